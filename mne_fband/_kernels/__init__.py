@@ -1,0 +1,15 @@
+"""Compiled loops. Import the submodules late: importing Numba is slow."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+LANES = 16  # values in one vector; the last axis of most kernel arrays
+N_PAIRED = LANES // 2  # signals whose pairs fit in one vector, real and imaginary
+
+
+def aligned_empty(size: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Allocate on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + LANES, dtype)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]

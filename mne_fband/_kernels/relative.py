@@ -1,0 +1,265 @@
+"""Kernels of the relative discrepancy, in single precision, one channel a lane.
+
+``sides`` (n_widths, n_bins, 2) holds one over the number of bins below and above
+each candidate. ``parts`` gives the stretch of the record that each window is in,
+and ``basis`` (n_cosines, n_parts) turns sums over stretches into cosine
+coefficients, the mean first. ``cuts`` lists how many cosines each slow scale keeps.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import LANES, N_PAIRED
+from .jit import kernel
+from .simd import evens, fill, first_halves, load, odds, sqrt, store, total
+
+Array = NDArray[Any]
+_TINY = 1e-20
+
+
+@kernel
+def cut_frames(series: Array, starts: Array, taper: Array, frames: Array) -> None:
+    """Copy tapered windows of ``series`` (n_times, p) to (n_windows, size, p)."""
+    flat, weights = series.ravel(), taper.ravel()
+    for t in range(starts.size):
+        source, target = flat[starts[t] * series.shape[1] :], frames[t].ravel()
+        for s in range(target.size):
+            target[s] = source[s] * weights[s]
+
+
+@kernel
+def split_parts(dft: Array, first: int, lane: int, out: Array) -> None:
+    """Copy bins of ``dft`` to ``out`` (n_windows, n_bins, 2, n_lanes).
+
+    ``dft`` (n_windows, n, 2 * p) has real and imaginary parts interleaved.
+    """
+    p = dft.shape[2] // 2
+    for t in range(dft.shape[0]):
+        for f in range(out.shape[1]):
+            if p in (LANES, N_PAIRED):
+                head = load(dft, (t, first + f))
+                tail = load(dft, (t, first + f, LANES)) if p == LANES else fill(dft, 0)
+                store(out, (t, f, 0, lane), evens(head, tail))
+                store(out, (t, f, 1, lane), odds(head, tail))
+            else:
+                for a in range(p):
+                    out[t, f, 0, lane + a] = dft[t, first + f, 2 * a]
+                    out[t, f, 1, lane + a] = dft[t, first + f, 2 * a + 1]
+
+
+@kernel
+def _zeros(shape: tuple[int, ...]) -> Array:
+    """Allocate on a cache line, so that no vector straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    spare = np.zeros(size + LANES, np.float32)
+    first = -np.int64(spare.ctypes.data) % 64 // 4
+    return spare[first : first + size].reshape(shape)
+
+
+@kernel
+def _power(z: Array, t: int, f: int, lane: int) -> Any:
+    re, im = load(z, (t, f, 0, lane)), load(z, (t, f, 1, lane))
+    return re * re + im * im
+
+
+@kernel
+def inverse_power(z: Array) -> Array:
+    """Return one over each bin's mean power, (n_bins, n_lanes)."""
+    out = _zeros((z.shape[1], z.shape[3]))
+    for t in range(z.shape[0]):
+        for f in range(z.shape[1]):
+            for lane in range(0, z.shape[3], LANES):
+                store(out, (f, lane), load(out, (f, lane)) + _power(z, t, f, lane))
+    out[:] = np.float32(z.shape[0]) / (out + np.float32(_TINY))
+    return out
+
+
+@kernel
+def _side_means(sums: Array, sides: Array, w: int, width: int, c: int) -> Any:
+    """Average the bins on each side of ``c``, given their running ``sums``."""
+    below = load(sums, (c,)) - load(sums, (max(c - width, 0),))
+    above = load(sums, (min(c + width + 1, sides.shape[1]),)) - load(sums, (c + 1,))
+    return below * sides[w, c, 0], above * sides[w, c, 1]
+
+
+@kernel
+def _add_moments(moments: Array, part: int, w: int, c: int, delta: Any) -> None:
+    last = moments.shape[0] - 1
+    store(moments, (part, w, c), load(moments, (part, w, c)) + delta)
+    store(moments, (last, w, c), load(moments, (last, w, c)) + delta * delta)
+
+
+@kernel
+def _variances(moments: Array, n_windows: int, basis: Array, cuts: Array) -> Array:
+    """Turn sums by stretch, and a last row of squares, into variance by scale."""
+    out = _zeros((cuts.size + 1, *moments.shape[1:]))
+    for w in range(moments.shape[1]):
+        for c in range(moments.shape[2]):
+            slow, scale = fill(out, 0), 0
+            for k in range(basis.shape[0]):
+                value = fill(out, 0)
+                for part in range(basis.shape[1]):
+                    value += load(moments, (part, w, c)) * basis[k, part]
+                if k == 0:
+                    square = load(moments, (basis.shape[1], w, c)) / n_windows
+                    store(out, (0, w, c), square - value * value)
+                else:
+                    slow += value * value
+                while scale < cuts.size and cuts[scale] == k:
+                    scale += 1
+                    store(out, (scale, w, c), slow)
+    return out
+
+
+@kernel
+def pool_channels(
+    z: Array,
+    n_channels: int,
+    widths: Array,
+    sides: Array,
+    parts: Array,
+    basis: Array,
+    cuts: Array,
+    out: Array,
+) -> None:
+    """Add channels' discrepancies to ``out[0]``; keep the largest in ``out[1]``."""
+    n_bins = z.shape[1]
+    scale = inverse_power(z)
+    sums = _zeros((n_bins + 1, LANES))
+    moments = _zeros((basis.shape[1] + 1, widths.size, n_bins, LANES))
+    for t in range(z.shape[0]):
+        running, part = fill(z, 0), parts[t]
+        for f in range(n_bins):
+            running += _power(z, t, f, 0) * load(scale, (f,))
+            store(sums, (f + 1,), running)
+        for w in range(widths.size):
+            width = widths[w]
+            for c in range(n_bins):
+                below, above = _side_means(sums, sides, w, width, c)
+                delta = (below - above) / (below + above + _TINY)
+                _add_moments(moments, part, w, c, delta)
+    values = _variances(moments, z.shape[0], basis, cuts)
+    for s, w, c in np.ndindex(values.shape[:3]):
+        added, largest = out[0, s, w, c], out[1, s, w, c]
+        for a in range(n_channels):
+            added += values[s, w, c, a]
+            largest = max(largest, values[s, w, c, a])
+        out[0, s, w, c], out[1, s, w, c] = added, largest
+
+
+@kernel
+def pool_pairs(
+    z: Array,
+    widths: Array,
+    sides: Array,
+    parts: Array,
+    basis: Array,
+    cuts: Array,
+    out: Array,
+) -> None:
+    """Add the discrepancies of all entries of the first ``N_PAIRED`` lanes' matrix.
+
+    One vector holds the real parts, then the imaginary parts, of the entries
+    (a, a + shift), so a few shifts cover the matrix.
+    """
+    n_bins, n_shifts = z.shape[1], N_PAIRED // 2 + 1
+    scale = inverse_power(z)
+    scale[:] = np.sqrt(scale)
+    left = _zeros((n_bins, 2, LANES))
+    right = _zeros((n_bins, 2, 2 * LANES))
+    norms = _zeros((widths.size, n_bins, 2 * LANES))
+    sums = _zeros((n_bins + 1, LANES))
+    shape = (n_shifts, basis.shape[1] + 1, widths.size, n_bins, LANES)
+    moments = _zeros(shape)
+    for t in range(z.shape[0]):
+        running, part = fill(z, 0), parts[t]
+        for f in range(n_bins):
+            x, y = (load(z, (t, f, 0)), load(z, (t, f, 1)))
+            x, y = x * load(scale, (f,)), y * load(scale, (f,))
+            store(left, (f, 0), first_halves(x, y))
+            store(left, (f, 1), first_halves(y, x * -1))
+            re, im = first_halves(x, x), first_halves(y, y)
+            for copy in (0, LANES):
+                store(right, (f, 0, copy), re)
+                store(right, (f, 1, copy), im)
+            running += re * re + im * im
+            store(sums, (f + 1,), running)
+        for w in range(widths.size):
+            for c in range(n_bins):
+                below, above = _side_means(sums, sides, w, widths[w], c)
+                norm = fill(z, 1) / sqrt(below + above + _TINY)
+                store(norms, (w, c, 0), norm)
+                store(norms, (w, c, LANES), norm)
+        for shift in range(n_shifts):
+            running, own = fill(z, 0), moments[shift]
+            for f in range(n_bins):
+                product = load(left, (f, 0)) * load(right, (f, 0, shift))
+                running += product + load(left, (f, 1)) * load(right, (f, 1, shift))
+                store(sums, (f + 1,), running)
+            for w in range(widths.size):
+                width = widths[w]
+                for c in range(n_bins):
+                    below, above = _side_means(sums, sides, w, width, c)
+                    norm = load(norms, (w, c, 0)) * load(norms, (w, c, shift))
+                    _add_moments(own, part, w, c, (below - above) * norm)
+    for shift in range(n_shifts):
+        values = _variances(moments[shift], z.shape[0], basis, cuts)
+        mirrored = 2 if 0 < shift < n_shifts - 1 else 1
+        for s, w, c in np.ndindex(values.shape[:3]):
+            out[s, w, c] += mirrored * total(load(values, (s, w, c)))
+
+
+@kernel
+def _add_entry(moments: Array, a: int, lane: int, re: Any, im: Any) -> None:
+    store(moments, (a, 0, lane), load(moments, (a, 0, lane)) + re)
+    store(moments, (a, 1, lane), load(moments, (a, 1, lane)) + im)
+    store(moments, (a, 2, lane), load(moments, (a, 2, lane)) + re * re + im * im)
+
+
+@kernel
+def all_pairs(z: Array, scale: Array, bins: Array, weights: Array) -> Array:
+    """Return every entry's discrepancy at one candidate, in the lower triangle.
+
+    ``weights`` average the ``bins`` of each side, and are negative above.
+    """
+    n_windows, n_lanes = z.shape[0], z.shape[3]
+    gains = np.sqrt(scale[bins] * np.abs(weights).reshape(-1, 1))
+    right = _zeros((bins.size, 2, n_lanes))
+    left = _zeros(right.shape)
+    moments = _zeros((n_lanes, 3, n_lanes))
+    zero = fill(z, 0)
+    for t in range(n_windows):
+        for lane in range(0, n_lanes, LANES):
+            both = zero + _TINY
+            for k in range(bins.size):
+                gain = load(gains, (k, lane))
+                both += _power(z, t, bins[k], lane) * gain * gain
+            norm = fill(z, 1) / sqrt(both)
+            for k in range(bins.size):
+                for part in range(2):
+                    x = load(z, (t, bins[k], part, lane)) * load(gains, (k, lane))
+                    store(right, (k, part, lane), x * norm)
+                    store(left, (k, part, lane), x * norm * np.sign(weights[k]))
+        for lane in range(0, n_lanes, LANES):
+            for a in range(lane, n_lanes, 4):
+                r0 = r1 = r2 = r3 = i0 = i1 = i2 = i3 = zero
+                for k in range(bins.size):
+                    x, y = load(right, (k, 0, lane)), load(right, (k, 1, lane))
+                    r0 = r0 + x * left[k, 0, a] + y * left[k, 1, a]
+                    i0 = i0 + x * left[k, 1, a] - y * left[k, 0, a]
+                    r1 = r1 + x * left[k, 0, a + 1] + y * left[k, 1, a + 1]
+                    i1 = i1 + x * left[k, 1, a + 1] - y * left[k, 0, a + 1]
+                    r2 = r2 + x * left[k, 0, a + 2] + y * left[k, 1, a + 2]
+                    i2 = i2 + x * left[k, 1, a + 2] - y * left[k, 0, a + 2]
+                    r3 = r3 + x * left[k, 0, a + 3] + y * left[k, 1, a + 3]
+                    i3 = i3 + x * left[k, 1, a + 3] - y * left[k, 0, a + 3]
+                _add_entry(moments, a, lane, r0, i0)
+                _add_entry(moments, a + 1, lane, r1, i1)
+                _add_entry(moments, a + 2, lane, r2, i2)
+                _add_entry(moments, a + 3, lane, r3, i3)
+    moments /= np.float32(n_windows)
+    return moments[:, 2] - moments[:, 0] ** 2 - moments[:, 1] ** 2

@@ -1,0 +1,1 @@
+"""Turn Raw, Epochs and arrays into clean spans of samples."""

@@ -1,0 +1,265 @@
+"""The bands of one recording."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+
+from .._recording.load import Coverage
+from .._recording.source import Selection, Source, open_array, pick_info
+from .._stats.detect import Curves, EdgeSet
+from .._stats.methods import get_method
+from .._stats.series import Array
+from .._stats.settings import Settings, check_option
+from .base import require
+from .edges import BandSet
+from .null_model import NullModel
+from .storage import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(eq=False, repr=False)
+class FrequencyBands(BandSet):
+    """The band edges of one recording.
+
+    Get one from :func:`compute_bands`, :func:`compute_bands_array` or
+    :func:`read_bands`; the constructor is private.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The analysed channels, at the recording's own sampling rate.
+    settings : Settings
+        The settings used, with every default filled in.
+    warnings : list of str
+        The warnings that the analysis gave.
+    """
+
+    _kind = "bands"
+
+    info: mne.Info
+    settings: Settings
+    warnings: list[str]
+    _found: EdgeSet
+    _curves: Curves
+    _coverage: Coverage
+    _samples: Array | None
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The analysed channels."""
+        return list(self.info.ch_names)
+
+    @property
+    def discrepancy(self) -> Array:
+        """The discrepancy, shape (n_widths, n_freqs); NaN where no candidate is.
+
+        For ``"relative"`` it is the mean over channels, without units. For ``"meba"``
+        it is the paper's, in the data's units to the fourth power unless standardised.
+        """
+        return self._curves.discrepancy
+
+    @property
+    def null_mean(self) -> Array:
+        """The replicates' mean discrepancy, shape (n_widths, n_freqs)."""
+        return self._curves.null_mean
+
+    @property
+    def null_sd(self) -> Array:
+        """The deviation of the replicates' discrepancy, shape (n_widths, n_freqs)."""
+        return self._curves.null_sd
+
+    @property
+    def width(self) -> float:
+        """The paper's single width in Hz: the widest that added an edge."""
+        return self._curves.width
+
+    @property
+    def duration_used(self) -> float:
+        """The length of the data that lie in a window, in seconds."""
+        return self._coverage.used
+
+    @property
+    def null_model(self) -> NullModel | None:
+        """The fitted null; None for a group's subjects, which keep no samples."""
+        if self._samples is None:
+            return None
+        return NullModel(self._samples, self.settings, self.info, self._coverage)
+
+    def to_data_frame(self) -> Any:
+        """Return a table with a row for each edge.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Columns ``edge``, ``ci_low`` and ``ci_high`` (95%, in Hz), ``pvalue``,
+            ``stability``, and ``role`` (such as ``"upper alpha"``).
+        """
+        return require("pandas").DataFrame(self._edge_columns())
+
+    def plot(
+        self, *, statistic: str = "discrepancy", axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Plot the discrepancy against its null envelope, with the edges.
+
+        Parameters
+        ----------
+        statistic : "discrepancy" | "score"
+            ``"score"`` shows the standardised statistic and its family-wise
+            threshold. It also reveals edges in coherence or in a few channels.
+        axes : matplotlib.axes.Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.curves import plot_discrepancy, plot_scores
+
+        check_option("statistic", statistic, ("discrepancy", "score"))
+        if statistic == "score":
+            return plot_scores(self._found, self._names(), axes, show)
+        return plot_discrepancy(
+            self._found, self._curves, self._names(), self._unit(), axes, show
+        )
+
+    def plot_null(self, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot the discrepancy over 50 null replicates, one panel for each width.
+
+        Parameters
+        ----------
+        axes : list of matplotlib.axes.Axes | None
+            One for each width.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.curves import plot_null_draws
+
+        return plot_null_draws(self._found, self._curves, self._unit(), axes, show)
+
+    def plot_spectrogram(
+        self,
+        inst: Any,
+        picks: Any = None,
+        *,
+        vlim: tuple[float | None, float | None] = (None, None),
+        cmap: Any = "magma",
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot one channel's trace and spectrogram, with the edges and intervals.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | ndarray
+            The recording. Epochs are laid end to end.
+        picks : str | int | None
+            One channel; by default the one whose alpha power varies most, or with no
+            alpha band, whose power in any band does.
+        vlim : tuple of float | None
+            The limits of the colour scale in dB.
+        cmap : str | matplotlib.colors.Colormap
+            The colours.
+        axes : list of matplotlib.axes.Axes | None
+            Two: for the trace, and for the spectrogram.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.time_courses import plot_spectrogram
+
+        if picks is None:
+            picks = self._liveliest(self._open(inst, None))
+        source = self._open(inst, [picks] if np.isscalar(picks) else picks)
+        if source.info["nchan"] != 1:
+            raise ValueError(f"picks must be one channel, got {source.info.ch_names}.")
+        window = self.settings.window
+        return plot_spectrogram(source, self._found, window, vlim, cmap, axes, show)
+
+    def plot_band_power(
+        self, inst: Any, picks: Any = None, *, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Plot each band's power over time, with the recording's annotations.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | ndarray
+            The recording.
+        picks : str | array-like | None
+            The channels to average, each in dB about its own mean.
+        axes : matplotlib.axes.Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.time_courses import plot_band_power
+
+        column, index, power = self._band_power(self._open(inst, picks))
+        raw = inst if isinstance(inst, mne.io.BaseRaw) else None
+        return plot_band_power(
+            column, index, power, list(self.to_dict()), raw, axes, show
+        )
+
+    def _liveliest(self, source: Source) -> str:
+        power = self._band_power(source)[2]
+        names = [name for name, _ in self._partition()]
+        if "alpha" in names:
+            power = power[..., [names.index("alpha")]]
+        spread = np.nanstd(np.log(power + np.finfo(float).tiny), axis=0)
+        return source.info.ch_names[spread.max(axis=1).argmax()]
+
+    def _unit(self) -> str:
+        return get_method(self.method).unit(self.settings)
+
+    def _facts(self) -> dict[str, str]:
+        data = f"{self.info['nchan']} channel(s), {self.duration_used:.1f} s"
+        return self._edge_facts() | {"Data": data}
+
+    def _selection(self, picks: Any) -> Selection:
+        own = self._coverage.selection
+        picks = self.ch_names if picks is None else picks
+        return own._replace(picks=picks, exclude="bads", tmin=None, tmax=None)
+
+    def _open_array(self, data: Any, picks: Any) -> Source:
+        whole = open_array(
+            data, self.info["sfreq"], Selection(), self._coverage.selection.picks
+        )
+        info = pick_info(whole.info, self.ch_names if picks is None else picks, ())
+        rows = [whole.info.ch_names.index(name) for name in info.ch_names]
+        return replace(whole, info=info, read=lambda *span: whole.read(*span)[rows])
+
+
+def read_bands(fname: PathLike) -> FrequencyBands:
+    """Read the file that :meth:`FrequencyBands.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    bands : FrequencyBands
+        The result, whole.
+    """
+    return FrequencyBands._read(fname)

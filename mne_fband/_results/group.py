@@ -1,0 +1,146 @@
+"""The bands of a cohort."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._recording.source import Selection, Source
+from .._stats.detect import EdgeSet
+from .._stats.settings import Settings
+from .bands import FrequencyBands
+from .base import require
+from .edges import BandSet
+from .storage import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Failure(NamedTuple):
+    """A recording that could not be analysed.
+
+    Attributes
+    ----------
+    position : int
+        Its place in the input, from 0.
+    name : str
+        Its path, or the name that it was given.
+    cause : str
+        The error's type and message.
+    """
+
+    position: int
+    name: str
+    cause: str
+
+
+@dataclass(eq=False, repr=False)
+class GroupBands(BandSet):
+    """The band edges of a group, and of each subject.
+
+    Get one from :func:`compute_group_bands` or :func:`read_group_bands`; the
+    constructor is private. The draws resample subjects.
+
+    Attributes
+    ----------
+    subjects : list of FrequencyBands
+        The result of each recording that could be analysed, in the input's order.
+    names : list of str
+        The name of each of ``subjects``.
+    failures : list of Failure
+        The other recordings, each with its cause.
+    settings : Settings
+        The most common settings among the subjects, with the group's seed.
+    warnings : list of str
+        The warnings about the group; each subject carries its own.
+    """
+
+    _kind = "group_bands"
+
+    subjects: list[FrequencyBands]
+    names: list[str]
+    failures: list[Failure]
+    settings: Settings
+    warnings: list[str]
+    _found: EdgeSet
+
+    def to_data_frame(self) -> Any:
+        """Return a tidy table with a row for each edge of the group and its subjects.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Columns ``level`` (``"group"`` or ``"subject"``) and ``subject``, then
+            those of :meth:`FrequencyBands.to_data_frame`.
+        """
+        return require("pandas").DataFrame(self._all_edge_columns())
+
+    def plot(
+        self,
+        *,
+        band: str = "alpha",
+        reference: tuple[float, float] | None = (8.0, 12.0),
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot each subject's edges in a row, under the group's.
+
+        Parameters
+        ----------
+        band : str
+            The band to draw as a bar in each row.
+        reference : tuple of float | None
+            The conventional range to shade, in Hz.
+        axes : matplotlib.axes.Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.cohort import plot_cohort
+
+        members = [self, *self.subjects]
+        rows = [(member._found, member.get_band(band)) for member in members]
+        return plot_cohort(rows, self.names, band, reference, axes, show)
+
+    def _all_edge_columns(self) -> dict[str, Any]:
+        tables = [member._edge_columns() for member in [self, *self.subjects]]
+        sizes = [len(table["edge"]) for table in tables]
+        labels = dict(
+            level=np.repeat(["group"] + ["subject"] * len(self.names), sizes),
+            subject=np.repeat(["group", *self.names], sizes),
+        )
+        return labels | {
+            key: np.concatenate([t[key] for t in tables]) for key in tables[0]
+        }
+
+    def _facts(self) -> dict[str, str]:
+        counts = f"{len(self.subjects)} analysed, {len(self.failures)} failed"
+        return self._edge_facts() | {"Subjects": counts}
+
+    def _selection(self, picks: Any) -> Selection:
+        return Selection(picks)
+
+    def _open_array(self, data: Any, picks: Any) -> Source:
+        raise TypeError("A group has no one sampling rate; pass a Raw or Epochs.")
+
+
+def read_group_bands(fname: PathLike) -> GroupBands:
+    """Read the file that :meth:`GroupBands.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    group : GroupBands
+        The result, whole.
+    """
+    return GroupBands._read(fname)

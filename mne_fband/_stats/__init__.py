@@ -1,0 +1,1 @@
+"""Discrepancies, null models, search and corrections, on plain arrays."""

@@ -1,0 +1,151 @@
+"""One test for a group, from a small summary of each subject."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from .detect import EdgeSet, critical_value, jitter
+from .estimator import Edge, Estimator
+from .null import Null, familywise, leave_one_out
+from .search import nearby_peaks, recurs, search_peaks
+from .series import Array
+from .settings import Settings
+from .threads import DRAWS, spawn
+
+_UNIT = 16  # scores are stored as integers, so that sums do not depend on order
+_CAP = 4 * _UNIT  # the most that one subject adds to the test
+_PEAK = 8  # the most that one subject adds to the curve that locates an edge
+
+
+class Summary(NamedTuple):
+    """What the group test needs of one subject."""
+
+    scores: Array  # int8, (1 + n_bootstraps, n_pools, n_widths, n_bins); observed first
+    evidence: Array  # the observed scores, scaled to peak at _PEAK or less
+    swing: Array  # (n_bins,), dB
+
+
+def summarise_subject(estimator: Estimator, null: Null) -> Summary:
+    """Standardise a subject's curves, so that length and noise set no weight."""
+    roots = np.concatenate([null.observed[None], null.held])
+    scores = np.empty(roots.shape, np.int8)
+    for row, values in zip(scores, leave_one_out(np.cbrt(roots, roots)), strict=True):
+        row[:] = np.rint(np.nan_to_num(values) * _UNIT).clip(-127, 127)
+    evidence = null.score(null.observed).astype(np.float32)
+    evidence /= max(np.nanmax(evidence) / _PEAK, 1)
+    return Summary(scores, evidence, estimator.modulation().swing())
+
+
+class Cohort:
+    """Running sums over subjects, kept apart for each frequency grid."""
+
+    def __init__(self) -> None:
+        self._sums: dict[tuple, tuple[Array, Array]] = {}
+        self._subjects: list[tuple[tuple, Array, Array]] = []
+
+    def add(self, settings: Settings, summary: Summary) -> None:
+        """Fold in one subject."""
+        key = (settings.window, settings.fmin, settings.fmax, settings.widths)
+        scores = summary.scores
+        if key not in self._sums:
+            self._sums[key] = (
+                np.zeros(scores.shape, np.int32),
+                np.full_like(scores, -127),
+            )
+        added, largest = self._sums[key]
+        added += scores.clip(-_CAP, _CAP)
+        np.maximum(largest, scores, out=largest)
+        self._subjects.append((key, summary.evidence, summary.swing))
+
+    def detect(self, alpha: float, n_draws: int, seed: int) -> EdgeSet:
+        """Test on the most common grid, and resample the subjects."""
+        common = Counter(key for key, _, _ in self._subjects).most_common(1)[0][0]
+        window, fmin, fmax, hertz = common
+        freqs = np.arange(round(fmin * window), round(fmax * window) + 1) / window
+        widths = np.rint(np.array(hertz) * window).astype(int)
+        curves = np.array(
+            [_regrid(e, k, freqs, hertz, np.nan) for k, e, _ in self._subjects]
+        )
+        n_present = np.isfinite(curves).sum(axis=0)
+        values = self._trimmed_sums(freqs, hertz, np.isfinite(curves))
+        # A frequency that few subjects cover is not tested.
+        values[:, 2 * n_present < len(curves)] = np.nan
+        rows = leave_one_out(values)
+        scores = next(rows).max(axis=0)
+        maxima = np.sort([np.fmax.reduce(row, axis=None) for row in rows])
+
+        untested = np.where(np.isnan(scores), np.nan, 0)
+        curves = np.nan_to_num(curves)
+        evidence = _combine(curves) + untested
+        edges = search_peaks(evidence, familywise(scores, maxima), widths, alpha)
+        draws, found = np.empty((n_draws, len(edges))), np.empty((n_draws, len(edges)))
+        for index in range(n_draws if edges else 0):
+            drawn = spawn(seed, DRAWS, index).integers(len(curves), size=len(curves))
+            moved = _combine(curves[drawn]) + untested
+            draws[index] = _centroids(moved, edges, widths)
+            shifted = scores + (moved - evidence) / np.sqrt(len(curves))
+            again = search_peaks(moved, familywise(shifted, maxima), widths, alpha)
+            found[index] = recurs(edges, again, widths)
+
+        bins = np.array([edge.bin for edge in edges], int)
+        swings = [
+            np.interp(freqs, np.linspace(key[1], key[2], len(swing)), swing)
+            for key, _, swing in self._subjects
+        ]
+        depths = [part.mean() for part in np.split(np.median(swings, axis=0), bins)]
+        index = np.arange(len(edges))
+        return EdgeSet(
+            edges=freqs[0] + _centroids(evidence, edges, widths, bins) / window,
+            pvalues=np.array([edge.pvalue for edge in edges]),
+            draws=freqs[0] + jitter(draws, len(freqs), seed) / window,
+            stability=found.mean(axis=0) if n_draws else np.full(len(edges), np.nan),
+            depths=np.array(depths),
+            extents=np.c_[np.r_[-1, index], np.r_[index, -1]],
+            freqs=freqs,
+            widths=np.array(hertz),
+            scores=scores,
+            threshold=critical_value(maxima, alpha),
+        )
+
+    def _trimmed_sums(self, freqs: Array, widths: tuple, present: Array) -> Array:
+        """Sum the capped scores without the largest, which no one can then force."""
+        added, largest = np.float32(0), np.float32(-127)
+        for key, sums in self._sums.items():
+            member = [k for k, _, _ in self._subjects].index(key)
+            own, top = (_regrid(x, key, freqs, widths, 0) for x in sums)
+            added = added + own.astype(np.float32)
+            largest = np.maximum(largest, np.where(present[member], top, -127))
+        trimmed = added - np.clip(largest, -_CAP, _CAP)
+        return np.where(present.sum(axis=0) > 1, trimmed, largest)
+
+
+def _regrid(
+    values: Array, key: tuple, freqs: Array, widths: tuple, fill: float
+) -> Array:
+    """Take a subject's nearest width and bin; ``fill`` what lies beyond its range."""
+    window, fmin, _, own = key
+    rows = np.abs(np.subtract.outer(widths, own)).argmin(axis=1)
+    columns = np.rint((freqs - fmin) * window).astype(int)
+    inside = (columns >= 0) & (columns < values.shape[-1])
+    return np.where(inside, values[..., rows[:, None], columns * inside], fill)
+
+
+def _combine(curves: Array) -> Array:
+    """Sum the subjects' evidence without the largest, and take the best pool."""
+    added = curves.sum(axis=0, dtype=float)
+    return (added - curves.max(axis=0) * (len(curves) > 1)).max(axis=0)
+
+
+def _centroids(
+    evidence: Array, edges: list[Edge], widths: Array, bins: Array | None = None
+) -> Array:
+    """Place each edge at the middle of its peak's top, which is steadier than its tip."""
+    out = []
+    peaks = nearby_peaks(evidence, edges, widths) if bins is None else bins
+    for edge, peak in zip(edges, peaks, strict=True):
+        curve, reach = np.nan_to_num(evidence[edge.scale]), widths[edge.scale] // 2
+        near = np.arange(max(peak - reach, 0), min(peak + reach + 1, len(curve)))
+        weights = np.maximum(curve[near] - curve[peak] / 2, 0) + 1e-12
+        out.append(np.average(near, weights=weights))
+    return np.array(out)

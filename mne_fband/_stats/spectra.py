@@ -1,0 +1,50 @@
+"""Tapered local spectra, in the layout that the kernels read."""
+
+import numpy as np
+from scipy import fft
+from scipy.signal.windows import tukey
+
+from .._kernels import LANES, aligned_empty
+from .series import Array
+
+_CHUNK = 2**17  # samples transformed at once: small enough to stay in cache
+
+
+class LocalSpectra:
+    """Transform windows of one size, and keep the bins ``low`` to ``high``."""
+
+    def __init__(self, size: int, low: int, high: int) -> None:
+        self.size, self.low, self.n_bins = size, low, high - low + 1
+        self._taper = tukey(size, 0.5, sym=False).astype(np.float32)
+
+    def allocate(self, n_windows: int, n_channels: int) -> Array:
+        """Return zeros of shape (n_windows, n_bins, 2, n_lanes)."""
+        n_lanes = -(-n_channels // LANES) * LANES
+        z = aligned_empty(n_windows * self.n_bins * 2 * n_lanes, np.float32)
+        z.fill(0)
+        return z.reshape(n_windows, self.n_bins, 2, n_lanes)
+
+    def fill(self, block: Array, starts: Array, out: Array, lane: int = 0) -> None:
+        """Write the spectra of ``block`` (n_times, p) to ``out``, from ``lane`` on."""
+        from .._kernels.relative import cut_frames, split_parts
+
+        block = np.ascontiguousarray(block, np.float32)
+        taper = np.repeat(self._taper, block.shape[1])
+        n = max(_CHUNK // taper.size, 1)
+        frames = np.empty((n, self.size, block.shape[1]), np.float32)
+        for first in range(0, len(starts), n):
+            some = starts[first : first + n]
+            cut_frames(block, some, taper, frames)
+            dft = fft.rfft(frames[: len(some)], axis=1)
+            split_parts(dft.view(np.float32), self.low, lane, out[first : first + n])
+
+    def power(self, data: Array, starts: Array) -> Array:
+        """Return the power of (p, n_times) data, (n_windows, n_bins, p)."""
+        power = np.empty((len(starts), self.n_bins, len(data)), np.float32)
+        z = self.allocate(len(starts), LANES)
+        for first in range(0, len(data), LANES):
+            block = data[first : first + LANES]
+            self.fill(block.T, starts, z)
+            squares = np.einsum("tfka,tfka->tfa", z, z)
+            power[..., first : first + LANES] = squares[..., : len(block)]
+        return power

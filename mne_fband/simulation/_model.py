@@ -1,0 +1,145 @@
+"""A sum of parts, and how to sample it."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+
+from .._stats.series import Array
+from .._stats.settings import check_count, check_number, check_option, make_seed
+from ._courses import Course, evaluate
+from ._samples import as_array, as_epochs, as_raw
+
+if TYPE_CHECKING:
+    from ._parts import Part
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Independent parts, added together.
+
+    Adding :class:`Band` and :class:`Background` objects makes one; so does adding
+    them to a model, which keeps its other attributes.
+
+    Parameters
+    ----------
+    parts : sequence of Band | Background
+        The parts.
+    info : mne.Info | None
+        The channels and sampling rate that :meth:`sample` uses by default.
+    gain : float | callable
+        A factor on the whole signal, as a function of rescaled time. It makes no edge.
+    margin : float
+        Seconds drawn and discarded at each end. Time courses stretch over them too.
+    """
+
+    parts: "tuple[Part, ...]"
+    _: KW_ONLY
+    info: mne.Info | None = None
+    gain: float | Course = 1.0
+    margin: float = 0.0
+
+    def __post_init__(self) -> None:
+        parts = self.parts.parts if isinstance(self.parts, Model) else self.parts
+        if not isinstance(parts, list | tuple) or not all(
+            hasattr(p, "_draw") for p in parts
+        ):
+            raise TypeError("parts must be a list of Band and Background objects.")
+        if not parts or check_number("margin", self.margin) < 0:
+            raise ValueError("A model needs a part, and a margin of 0 s or more.")
+        object.__setattr__(self, "parts", tuple(parts))
+
+    def __add__(self, other: "Model | Part") -> "Model":
+        if not isinstance(other, Model):
+            return replace(self, parts=(*self.parts, other))
+        if (other.gain, other.margin) != (self.gain, self.margin):
+            raise ValueError("Only models with the same gain and margin can be added.")
+        info = other.info if self.info is None else self.info
+        return replace(self, parts=self.parts + other.parts, info=info)
+
+    def sample(
+        self,
+        duration: float,
+        info: mne.Info | None = None,
+        *,
+        sfreq: float | None = None,
+        n_channels: int | None = None,
+        kind: str = "raw",
+        epoch_duration: float = 2.0,
+        rng: Any = None,
+    ) -> Any:
+        """Draw a recording.
+
+        Parameters
+        ----------
+        duration : float
+            Its length in seconds.
+        info : mne.Info | None
+            The channels and sampling rate; by default the model's own.
+        sfreq : float | None
+            In place of ``info``, the sampling rate in Hz.
+        n_channels : int | None
+            In place of ``info``, the number of EEG channels.
+        kind : "raw" | "epochs" | "array"
+            What to return.
+        epoch_duration : float
+            For ``"epochs"``, the length in seconds of the consecutive epochs.
+        rng : int | numpy.random.Generator | None
+            The source of randomness.
+
+        Returns
+        -------
+        inst : mne.io.Raw | mne.Epochs | ndarray, shape (n_channels, n_times)
+            The recording. Its attribute ``true_edges`` holds the sorted frequencies,
+            in Hz, at which the model's time-varying behaviour changes.
+        """
+        check_option("kind", kind, ("raw", "epochs", "array"))
+        info = self._resolve_info(info, sfreq, n_channels)
+        sfreq = info["sfreq"]
+        n_times = round(check_number("duration", duration, 1 / sfreq) * sfreq)
+        # Lags wrap around, so the samples that they would spoil are cut off too.
+        longest = max(np.abs(part._lags(info)).max() for part in self.parts)
+        margin = round(self.margin * sfreq)
+        extra = max(margin, int(np.ceil(longest * sfreq)))
+        u = (np.arange(n_times + 2 * extra) - extra + margin) / (
+            n_times + 2 * margin - 1
+        )
+        u = u.clip(0, 1)
+        generator = np.random.default_rng(make_seed(rng))
+        data = sum(part._draw(u, info, generator) for part in self.parts)
+        data = (data * evaluate("gain", self.gain, u))[:, extra : extra + n_times]
+        edges = self._true_edges(info)
+        if kind == "array":
+            return as_array(data, edges)
+        if kind == "raw":
+            return as_raw(data, info, edges)
+        size = round(check_number("epoch_duration", epoch_duration, 1 / sfreq) * sfreq)
+        if size > n_times:
+            raise ValueError("epoch_duration must not exceed duration.")
+        epochs = data[:, : n_times // size * size].reshape(len(data), -1, size)
+        return as_epochs(epochs.transpose(1, 0, 2), info, edges)
+
+    def _resolve_info(
+        self, info: mne.Info | None, sfreq: float | None, n_channels: int | None
+    ) -> mne.Info:
+        if info is None and sfreq is not None and n_channels is not None:
+            n_channels = check_count("n_channels", n_channels, 1)
+            return mne.create_info(n_channels, check_number("sfreq", sfreq, 0), "eeg")
+        info = self.info if info is None else info
+        if not isinstance(info, mne.Info) or (sfreq, n_channels) != (None, None):
+            raise ValueError("Give either an mne.Info, or both sfreq and n_channels.")
+        return info
+
+    def _true_edges(self, info: mne.Info) -> Array:
+        """Keep the band limits at which the varying part of the spectrum jumps."""
+        u = np.linspace(0, 1, 1009)
+        swings = np.array([part._swing(u, info) for part in self.parts])
+        lows, highs = np.array([part._limits() for part in self.parts]).T
+        edges = []
+        for limit in np.unique(np.r_[lows, highs]):
+            signs = (lows == limit).astype(int) - (highs == limit)
+            jump = np.abs(np.tensordot(signs, swings, 1)).max()
+            if 0 < limit < info["sfreq"] / 2 and jump > 1e-9 * np.abs(swings).max():
+                edges.append(limit)
+        return np.array(edges, float)

@@ -1,0 +1,201 @@
+"""The parts that a model adds together."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from scipy import fft
+from scipy.spatial.distance import cdist
+
+from .._stats.series import Array
+from .._stats.settings import check_number
+from ._courses import Course, evaluate
+from ._model import Model
+
+
+class Part(ABC):
+    """One independent Gaussian process."""
+
+    def __add__(self, other: "Part | Model") -> Model:
+        return other + self if isinstance(other, Model) else Model((self, other))
+
+    def sample(
+        self, duration: float, info: mne.Info | None = None, **kwargs: Any
+    ) -> Any:
+        """Draw a recording of this part alone.
+
+        Parameters
+        ----------
+        duration : float
+            Its length in seconds.
+        info : mne.Info | None
+            The channels and sampling rate.
+        **kwargs
+            The other arguments of :meth:`Model.sample`.
+
+        Returns
+        -------
+        inst : mne.io.Raw | mne.Epochs | ndarray
+            The recording, with its ``true_edges``.
+        """
+        return Model((self,)).sample(duration, info, **kwargs)
+
+    @abstractmethod
+    def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
+        """Return samples, (n_channels, len(u))."""
+
+    def _limits(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def _lags(self, info: mne.Info) -> Array:
+        return np.zeros(info["nchan"])
+
+    def _swing(self, u: Array, info: mne.Info) -> Array:
+        """Return how each channel's power, and its share of pairs', varies in time."""
+        return np.zeros((2, info["nchan"], len(u)))
+
+
+@dataclass(frozen=True, eq=False)
+class Band(Part):
+    """Noise with a flat spectrum between two frequencies, whose strength may vary.
+
+    Parameters
+    ----------
+    low, high : float
+        The limits in Hz.
+    amplitude : float
+        The root of the one-sided spectral density, in the data's units per root Hz.
+    course : float | callable
+        A factor on the amplitude, as a function of rescaled time u from 0 to 1; see
+        :func:`blocks`, :func:`ramp` and :func:`wave`.
+    pattern : float | array-like, shape (n_channels,) | dict
+        Each channel's weight. A dictionary gives it by name, and zero for the rest.
+    coherence : float | callable
+        The share of the power that comes from one common source, from 0 to 1. The
+        rest is independent in each channel.
+    lags : float | array-like, shape (n_channels,) | dict
+        Each channel's delay in seconds.
+    """
+
+    low: float
+    high: float
+    amplitude: float = 1.0
+    _: KW_ONLY
+    course: float | Course = 1.0
+    pattern: Any = 1.0
+    coherence: float | Course = 1.0
+    lags: Any = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= check_number("low", self.low) < check_number("high", self.high):
+            raise ValueError(f"A band needs 0 <= low < high, got {self._limits()}.")
+        check_number("amplitude", self.amplitude)
+
+    def _limits(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _lags(self, info: mne.Info) -> Array:
+        return _per_channel("lags", self.lags, info)
+
+    def _shared(self, u: Array) -> Array:
+        shared = evaluate("coherence", self.coherence, u)
+        if shared.min() < 0 or shared.max() > 1:
+            raise ValueError("coherence must stay between 0 and 1.")
+        return shared
+
+    def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
+        sfreq, n = info["sfreq"], len(u)
+        if self.high > sfreq / 2:
+            raise ValueError(
+                f"A band reaches {self.high:g} Hz, above the Nyquist frequency; use a "
+                f"sampling rate of at least {2 * self.high:g} Hz."
+            )
+        freqs, shared = fft.rfftfreq(n, 1 / sfreq), self._shared(u)
+        density = self.amplitude * ((freqs > self.low) & (freqs <= self.high))
+        data = np.sqrt(shared) * _noise(density, (1, n), sfreq, rng)
+        if shared.min() < 1:
+            data = data + np.sqrt(1 - shared) * _noise(
+                density, (info["nchan"], n), sfreq, rng
+            )
+        data = data * evaluate("course", self.course, u)
+        if (lags := self._lags(info)).any():
+            data = fft.irfft(
+                fft.rfft(data) * np.exp(-2j * np.pi * np.outer(lags, freqs)), n
+            )
+        return data * _per_channel("pattern", self.pattern, info)[:, None]
+
+    def _swing(self, u: Array, info: mne.Info) -> Array:
+        weights = self.amplitude * _per_channel("pattern", self.pattern, info)
+        power = evaluate("course", self.course, u) ** 2
+        probe = np.exp(1j * np.arange(len(weights)))  # lets no two patterns cancel
+        others = np.real(weights @ probe - weights * probe)
+        swing = np.stack(
+            [
+                np.outer(weights**2, power),
+                np.outer(weights * others, power * self._shared(u)),
+            ]
+        )
+        return swing - swing[..., :1]
+
+
+@dataclass(frozen=True, eq=False)
+class Background(Part):
+    """Stationary noise whose power falls as a power of frequency.
+
+    Parameters
+    ----------
+    exponent : float
+        The spectral density goes as ``1 / f ** exponent``; 0 is white noise.
+    amplitude : float
+        The root of the one-sided density at 1 Hz, in the data's units per root Hz.
+    spread : float
+        The distance in metres over which channels are correlated, as by volume
+        conduction. It needs a montage; with 0 the channels are independent.
+    """
+
+    exponent: float = 1.0
+    amplitude: float = 1.0
+    _: KW_ONLY
+    spread: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_number("exponent", self.exponent)
+        check_number("amplitude", self.amplitude)
+        if check_number("spread", self.spread) < 0:
+            raise ValueError(f"spread must be 0 m or more, got {self.spread}.")
+
+    def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
+        freqs = fft.rfftfreq(len(u), 1 / info["sfreq"])
+        density = self.amplitude * np.maximum(freqs, freqs[1]) ** (-self.exponent / 2)
+        data = _noise(density, (info["nchan"], len(u)), info["sfreq"], rng)
+        if not self.spread:
+            return data
+        places = np.array([channel["loc"][:3] for channel in info["chs"]])
+        if not np.isfinite(places).all():
+            raise ValueError("spread needs channel positions; set a montage on info.")
+        covariance = np.exp(-cdist(places, places) / self.spread)
+        return np.linalg.cholesky(covariance + 1e-9 * np.eye(len(places))) @ data
+
+
+def _noise(
+    density: Array, shape: tuple[int, int], sfreq: float, rng: np.random.Generator
+) -> Array:
+    white = fft.rfft(rng.standard_normal(shape))
+    return fft.irfft(white * (density * np.sqrt(sfreq / 2)), shape[1])
+
+
+def _per_channel(name: str, values: Any, info: mne.Info) -> Array:
+    if isinstance(values, Mapping):
+        if unknown := sorted(set(values) - set(info.ch_names)):
+            raise ValueError(f"{name} names channels that info lacks: {unknown}.")
+        values = [values.get(channel, 0.0) for channel in info.ch_names]
+    values = np.asarray(values, float)
+    if values.shape not in ((), (info["nchan"],)) or not np.isfinite(values).all():
+        raise ValueError(
+            f"{name} must be one finite number, or one for each of the "
+            f"{info['nchan']} channels."
+        )
+    return np.broadcast_to(values, info["nchan"])

@@ -1,0 +1,45 @@
+"""Simulated recordings that carry their true edges."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._stats.series import Array
+
+
+class SimulatedArray(np.ndarray):
+    """An array with a ``true_edges`` attribute, which views and copies keep."""
+
+    true_edges: Array | None
+
+    def __array_finalize__(self, original: Any) -> None:
+        self.true_edges = getattr(original, "true_edges", None)
+
+    def __array_wrap__(
+        self, out: Any, context: Any = None, scalar: bool = False
+    ) -> Any:
+        return out[()] if scalar else super().__array_wrap__(out, context, scalar)
+
+
+def as_array(data: Array, true_edges: Array) -> SimulatedArray:
+    """Wrap samples of any shape."""
+    array = np.asarray(data, float).view(SimulatedArray)
+    array.true_edges = true_edges
+    return array
+
+
+def as_raw(data: Array, info: mne.Info, true_edges: Array) -> mne.io.RawArray:
+    """Wrap samples of shape (n_channels, n_times)."""
+    raw = mne.io.RawArray(data, info.copy(), verbose=False)
+    raw.true_edges = true_edges
+    return raw
+
+
+def as_epochs(data: Array, info: mne.Info, true_edges: Array) -> mne.EpochsArray:
+    """Wrap consecutive epochs of shape (n_epochs, n_channels, n_times)."""
+    events = np.zeros((len(data), 3), int)
+    events[:, 0], events[:, 2] = np.arange(len(data)) * data.shape[2], 1
+    epochs = mne.EpochsArray(data, info.copy(), events, proj=False, verbose=False)
+    epochs.true_edges = true_edges
+    return epochs
