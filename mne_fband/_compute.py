@@ -167,7 +167,7 @@ def compute_bands_array(
         window has ``n_times ** 0.7`` samples.
     widths : array-like of float | None
         The widths of the compared sides in Hz. By default a third and a quarter of
-        the range, then an eighth and ever finer down to six bins; for ``"meba"``,
+        the range, then an eighth and ever finer down to eight bins; for ``"meba"``,
         a quarter, three eighths and a half.
     standardize : bool
         See :func:`compute_bands`.

@@ -17,16 +17,25 @@ from .simd import evens, fill, first_halves, load, odds, sqrt, store, total
 
 Array = NDArray[Any]
 _TINY = 1e-20
+# Added to the two sides' summed power, whose mean is 2. A window in which a band is
+# nearly silent holds mostly leakage, which would otherwise count in full.
+FLOOR = 0.25
 
 
 @kernel
 def cut_frames(series: Array, starts: Array, taper: Array, frames: Array) -> None:
-    """Copy tapered windows of ``series`` (n_times, p) to (n_windows, size, p)."""
+    """Copy tapered windows of ``series`` (n_times, p) to (n_windows, size, p).
+
+    Whatever hangs over either end of the series is zero.
+    """
     flat, weights = series.ravel(), taper.ravel()
     for t in range(starts.size):
-        source, target = flat[starts[t] * series.shape[1] :], frames[t].ravel()
+        first, frame = starts[t] * series.shape[1], frames[t].ravel()
+        low, high = max(-first, 0), min(frame.size, flat.size - first)
+        frame[:low] = frame[high:] = 0
+        source, window, target = flat[first + low :], weights[low:], frame[low:high]
         for s in range(target.size):
-            target[s] = source[s] * weights[s]
+            target[s] = source[s] * window[s]
 
 
 @kernel
@@ -140,7 +149,7 @@ def pool_channels(
             width = widths[w]
             for c in range(n_bins):
                 below, above = _side_means(sums, sides, w, width, c)
-                delta = (below - above) / (below + above + _TINY)
+                delta = (below - above) / (below + above + FLOOR)
                 _add_moments(moments, part, w, c, delta)
     values = _variances(moments, z.shape[0], basis, cuts)
     for s, w, c in np.ndindex(values.shape[:3]):
@@ -149,6 +158,29 @@ def pool_channels(
             added += values[s, w, c, a]
             largest = max(largest, values[s, w, c, a])
         out[0, s, w, c], out[1, s, w, c] = added, largest
+
+
+@kernel
+def _arrange(z: Array, t: int, scale: Array, left: Array, right: Array) -> None:
+    """Lay out a window so that ``_cross_sums`` can multiply lanes at any shift."""
+    for f in range(z.shape[1]):
+        x = load(z, (t, f, 0)) * load(scale, (f,))
+        y = load(z, (t, f, 1)) * load(scale, (f,))
+        store(left, (f, 0), first_halves(x, y))
+        store(left, (f, 1), first_halves(y, x * -1))
+        for copy in (0, LANES):
+            store(right, (f, 0, copy), first_halves(x, x))
+            store(right, (f, 1, copy), first_halves(y, y))
+
+
+@kernel
+def _cross_sums(left: Array, right: Array, shift: int, sums: Array) -> None:
+    """Accumulate the entries (a, a + shift) over bins: real parts, then imaginary."""
+    running = fill(left, 0)
+    for f in range(left.shape[0]):
+        product = load(left, (f, 0)) * load(right, (f, 0, shift))
+        running += product + load(left, (f, 1)) * load(right, (f, 1, shift))
+        store(sums, (f + 1,), running)
 
 
 @kernel
@@ -161,51 +193,49 @@ def pool_pairs(
     cuts: Array,
     out: Array,
 ) -> None:
-    """Add the discrepancies of all entries of the first ``N_PAIRED`` lanes' matrix.
-
-    One vector holds the real parts, then the imaginary parts, of the entries
-    (a, a + shift), so a few shifts cover the matrix.
-    """
-    n_bins, n_shifts = z.shape[1], N_PAIRED // 2 + 1
+    """Add the discrepancies of all entries of the first ``N_PAIRED`` lanes' matrix."""
+    n_windows, n_bins, n_shifts = z.shape[0], z.shape[1], N_PAIRED // 2 + 1
     scale = inverse_power(z)
     scale[:] = np.sqrt(scale)
-    left = _zeros((n_bins, 2, LANES))
-    right = _zeros((n_bins, 2, 2 * LANES))
-    norms = _zeros((widths.size, n_bins, 2 * LANES))
+    left, right = _zeros((n_bins, 2, LANES)), _zeros((n_bins, 2, 2 * LANES))
     sums = _zeros((n_bins + 1, LANES))
-    shape = (n_shifts, basis.shape[1] + 1, widths.size, n_bins, LANES)
-    moments = _zeros(shape)
-    for t in range(z.shape[0]):
-        running, part = fill(z, 0), parts[t]
-        for f in range(n_bins):
-            x, y = (load(z, (t, f, 0)), load(z, (t, f, 1)))
-            x, y = x * load(scale, (f,)), y * load(scale, (f,))
-            store(left, (f, 0), first_halves(x, y))
-            store(left, (f, 1), first_halves(y, x * -1))
-            re, im = first_halves(x, x), first_halves(y, y)
-            for copy in (0, LANES):
-                store(right, (f, 0, copy), re)
-                store(right, (f, 1, copy), im)
-            running += re * re + im * im
-            store(sums, (f + 1,), running)
-        for w in range(widths.size):
-            for c in range(n_bins):
-                below, above = _side_means(sums, sides, w, widths[w], c)
-                norm = fill(z, 1) / sqrt(below + above + _TINY)
-                store(norms, (w, c, 0), norm)
-                store(norms, (w, c, LANES), norm)
+
+    # A lag makes the sides differ even on average. With FLOOR that difference would
+    # seem to vary with the band's power, so each window's share of it is removed.
+    means = _zeros((n_shifts, n_bins + 1, LANES))
+    for t in range(n_windows):
+        _arrange(z, t, scale, left, right)
         for shift in range(n_shifts):
-            running, own = fill(z, 0), moments[shift]
-            for f in range(n_bins):
-                product = load(left, (f, 0)) * load(right, (f, 0, shift))
-                running += product + load(left, (f, 1)) * load(right, (f, 1, shift))
-                store(sums, (f + 1,), running)
+            _cross_sums(left, right, shift, sums)
+            for f in range(n_bins + 1):
+                store(means, (shift, f), load(means, (shift, f)) + load(sums, (f,)))
+    usual = _zeros((n_shifts, widths.size, n_bins, LANES))
+    for shift, w, c in np.ndindex(usual.shape[:3]):
+        below, above = _side_means(means[shift], sides, w, widths[w], c)
+        store(usual, (shift, w, c), (below - above) / (2 * n_windows))
+
+    norms = _zeros((widths.size, n_bins, 2, 2 * LANES))
+    moments = _zeros((n_shifts, basis.shape[1] + 1, widths.size, n_bins, LANES))
+    for t in range(n_windows):
+        _arrange(z, t, scale, left, right)
+        part = parts[t]
+        for shift in range(n_shifts):
+            _cross_sums(left, right, shift, sums)
+            own = moments[shift]
             for w in range(widths.size):
                 width = widths[w]
                 for c in range(n_bins):
                     below, above = _side_means(sums, sides, w, width, c)
-                    norm = load(norms, (w, c, 0)) * load(norms, (w, c, shift))
-                    _add_moments(own, part, w, c, (below - above) * norm)
+                    if shift == 0:
+                        power = first_halves(below + above, below + above)
+                        norm = fill(z, 1) / sqrt(power + FLOOR)
+                        for copy in (0, LANES):
+                            store(norms, (w, c, 0, copy), norm)
+                            store(norms, (w, c, 1, copy), sqrt(power))
+                    size = load(norms, (w, c, 1)) * load(norms, (w, c, 1, shift))
+                    norm = load(norms, (w, c, 0)) * load(norms, (w, c, 0, shift))
+                    delta = below - above - load(usual, (shift, w, c)) * size
+                    _add_moments(own, part, w, c, delta * norm)
     for shift in range(n_shifts):
         values = _variances(moments[shift], z.shape[0], basis, cuts)
         mirrored = 2 if 0 < shift < n_shifts - 1 else 1

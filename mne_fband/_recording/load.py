@@ -24,6 +24,7 @@ class Coverage(NamedTuple):
 
     kind: str
     selection: Selection
+    unpicked: list[str]
     spans: Array  # (n_spans, 3): segment, first sample, and one past the last
     lengths: Array  # samples in each unbroken stretch, before decimation
     factor: int  # of decimation
@@ -74,6 +75,7 @@ def load(
     coverage = Coverage(
         kind=source.kind,
         selection=source.selection,
+        unpicked=source.unpicked,
         spans=np.array([span for chain in chains for span in chain]),
         lengths=np.array([chain_length(chain) for chain in chains]),
         factor=factor,

@@ -45,6 +45,7 @@ class Source:
     spans: list[Span]
     first_time: float  # of each segment's first sample
     selection: Selection
+    unpicked: list[str]
 
     @property
     def sfreq(self) -> float:
@@ -132,7 +133,8 @@ def open_instance(inst: Any, selection: Selection) -> Source:
         gaps = _gaps(marks[span.segment], first_time, info["sfreq"], selection)
         spans += cut(span, gaps)
     selection = selection._replace(picks=info.ch_names, exclude=[])
-    return Source(kind, info, read, whole, spans, first_time, selection)
+    unpicked = [name for name in inst.ch_names if name not in info.ch_names]
+    return Source(kind, info, read, whole, spans, first_time, selection, unpicked)
 
 
 def open_array(
@@ -165,7 +167,7 @@ def open_array(
         return np.ma.filled(segments[segment][:, start:stop].astype(float), np.nan)
 
     selection = selection._replace(picks=info.ch_names, exclude=[])
-    return Source("array", info, read, whole, whole, 0.0, selection)
+    return Source("array", info, read, whole, whole, 0.0, selection, [])
 
 
 def pick_info(info: mne.Info, picks: Any, exclude: Any) -> mne.Info:

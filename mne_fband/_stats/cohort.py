@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .detect import EdgeSet, critical_value, jitter
+from .detect import EdgeSet, jitter
 from .estimator import Edge, Estimator
-from .null import Null, familywise, leave_one_out
+from .null import Null, critical_value, largest_by_bin, leave_one_out
 from .search import nearby_peaks, recurs, search_peaks
 from .series import Array
 from .settings import Settings
@@ -73,19 +73,19 @@ class Cohort:
         values[:, 2 * n_present < len(curves)] = np.nan
         rows = leave_one_out(values)
         scores = next(rows).max(axis=0)
-        maxima = np.sort([np.fmax.reduce(row, axis=None) for row in rows])
+        maxima = np.array([largest_by_bin(row) for row in rows])
 
         untested = np.where(np.isnan(scores), np.nan, 0)
         curves = np.nan_to_num(curves)
         evidence = _combine(curves) + untested
-        edges = search_peaks(evidence, familywise(scores, maxima), widths, alpha)
+        edges = search_peaks(evidence, scores, maxima, widths, alpha)
         draws, found = np.empty((n_draws, len(edges))), np.empty((n_draws, len(edges)))
         for index in range(n_draws if edges else 0):
             drawn = spawn(seed, DRAWS, index).integers(len(curves), size=len(curves))
             moved = _combine(curves[drawn]) + untested
             draws[index] = _centroids(moved, edges, widths)
             shifted = scores + (moved - evidence) / np.sqrt(len(curves))
-            again = search_peaks(moved, familywise(shifted, maxima), widths, alpha)
+            again = search_peaks(moved, shifted, maxima, widths, alpha)
             found[index] = recurs(edges, again, widths)
 
         bins = np.array([edge.bin for edge in edges], int)

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.stats import false_discovery_control
 
 from .estimator import Estimator
-from .null import Null, summarise
+from .null import Null, familywise, summarise
 from .series import Array
 from .settings import check_option
 from .threads import COMPONENTS, Runner, spawn
 
 # Each takes the raw p-values, (n_edges, n_entries), and their null.
 CORRECTIONS: dict[str, Callable[[Array, Null], Array]] = {
-    "maxstat": lambda raw, null: null.familywise(null.score(null.observed)),
+    "maxstat": lambda raw, null: familywise(null.score(null.observed), null.maxima),
     "bonferroni": lambda raw, null: np.minimum(raw * raw.shape[1], 1),
     "fdr": lambda raw, null: false_discovery_control(raw, axis=1),
     "none": lambda raw, null: raw,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .estimator import Edge, Estimator
 from .modulation import Modulation
-from .null import Null, summarise
+from .null import Null, critical_value, summarise
 from .search import nearby_peaks, recurs, single_width
 from .series import Array, resample_windows
 from .threads import DRAWS, JITTER, REPLICATES, Runner, spawn
@@ -38,6 +38,7 @@ class Curves(NamedTuple):
     width: float
 
 
+_MAIN_LOBE = 4 / 3  # bins, the half-width of the Tukey taper's
 _N_SHOWN = 50  # replicates kept for plotting
 
 
@@ -98,15 +99,9 @@ def intervals(found: EdgeSet, ci: float) -> Array:
     return np.c_[np.minimum(low, found.edges), np.maximum(high, found.edges)]
 
 
-def critical_value(maxima: Array, alpha: float) -> float:
-    """Return the score above which the family-wise p-value is at most ``alpha``."""
-    n_above = int(alpha * (len(maxima) + 1) + 1e-9)
-    return float(maxima[-n_above]) if n_above else np.inf
-
-
 def jitter(draws: Array, n_bins: int, seed: int) -> Array:
-    """Spread positions over a bin each way, which no window can resolve."""
-    noise = spawn(seed, JITTER).uniform(-1, 1, draws.shape)
+    """Spread positions over the main lobe, within which a window cannot tell."""
+    noise = spawn(seed, JITTER).uniform(-_MAIN_LOBE, _MAIN_LOBE, draws.shape)
     return np.sort((draws + noise).clip(0, n_bins - 1), axis=1)
 
 

@@ -63,7 +63,7 @@ class Modulation:
                 extents[band, side] = own
                 if not reaches[own]:
                     continue
-                end = _half_height(profiles[band], peaks[band], outward, bins[own])
+                end = self._half_height(profiles[band], peaks[band], outward, bins[own])
                 beyond = np.arange(own, len(bins) if side else -1, outward)
                 k = beyond[np.abs(bins[beyond] - end).argmin()]
                 if abs(bins[k] - end) <= reaches[k] and 0 < end < last:
@@ -78,6 +78,20 @@ class Modulation:
                 if np.all(spanned <= 2 * depths[band]):
                     extents[band, side] = k
         return Fit(positions, _DECIBELS * depths, extents)
+
+    def _half_height(self, profile: Array, peak: int, outward: int, edge: int) -> float:
+        """Find where the profile falls through half of its value at ``peak``."""
+        values, reach = profile[peak::outward], abs(edge - peak) + _GUARD
+        # A neighbour that moves the opposite way lowers the level to fall to.
+        beside = values[reach : reach + self.flank]
+        excess = values - (values[0] + min(beside.sum() / max(len(beside), 1), 0)) / 2
+        falls = np.flatnonzero((excess[:-1] > 0) & (excess[1:] <= 0))
+        if not len(falls):
+            return peak + outward * (len(excess) - 1)
+        # Noise can dip below half inside a band: take the fall that fits a step best.
+        inside = falls[falls <= reach]
+        k = inside[np.cumsum(excess)[inside].argmax()] if len(inside) else falls[0]
+        return float(peak + outward * (k + excess[k] / (excess[k] - excess[k + 1])))
 
     def _profiles(self, bounds: Array, counts: Array | None) -> Array:
         """Regress every bin on each band's own time course, (n_bands, n_bins)."""
@@ -117,15 +131,3 @@ def _means(weights: Array) -> Array:
 def _peak(profile: Array, first: int, last: int) -> int:
     margin = min(_GUARD, (last - first) // 2)
     return first + margin + int(profile[first + margin : last - margin + 1].argmax())
-
-
-def _half_height(profile: Array, peak: int, outward: int, edge: int) -> float:
-    """Find where the profile falls through half of its value at ``peak``."""
-    excess = profile[peak::outward] - profile[peak] / 2
-    falls = np.flatnonzero((excess[:-1] > 0) & (excess[1:] <= 0))
-    if not len(falls):
-        return peak + outward * (len(excess) - 1)
-    # Noise can dip below half inside a band: take the fall that fits a step best.
-    inside = falls[falls <= abs(edge - peak) + _GUARD]
-    k = inside[np.cumsum(excess)[inside].argmax()] if len(inside) else falls[0]
-    return float(peak + outward * (k + excess[k] / (excess[k] - excess[k + 1])))

@@ -21,21 +21,33 @@ class Null:
     counts: Array  # replicates above the observed value
     centre: Array  # the mean and deviation of the held replicates' cube roots
     spread: Array
-    maxima: Array  # each replicate's largest score, sorted
+    maxima: Array  # (n_replicates, n_bins): the largest scores
 
     def score(self, values: Array) -> Array:
         """Standardise cube roots, which are close to normal."""
         return (np.cbrt(values) - self.centre) / self.spread
 
-    def familywise(self, scores: Array) -> Array:
-        """Return p-values that allow for the whole array having been searched."""
-        return familywise(scores, self.maxima)
-
 
 def familywise(scores: Array, maxima: Array) -> Array:
-    """Compare scores with the sorted maxima of the replicates; NaN gives 1."""
-    below = np.searchsorted(maxima, np.nan_to_num(scores, nan=-np.inf))
+    """Compare scores with each replicate's largest; a NaN score gives 1."""
+    below = np.searchsorted(_largest(maxima), np.nan_to_num(scores, nan=-np.inf))
     return (1 + len(maxima) - below) / (1 + len(maxima))
+
+
+def critical_value(maxima: Array, alpha: float) -> float:
+    """Return the score above which the family-wise p-value is at most ``alpha``."""
+    n_above = int(alpha * (len(maxima) + 1) + 1e-9)
+    return float(_largest(maxima)[-n_above]) if n_above else np.inf
+
+
+def _largest(maxima: Array) -> Array:
+    return np.sort(np.fmax.reduce(maxima, axis=1, initial=-np.inf))
+
+
+def largest_by_bin(scores: Array) -> Array:
+    """Reduce (n_pools, n_widths, n_bins) to bins, and anything else to one value."""
+    flat = scores.reshape(-1, scores.shape[-1] if scores.ndim == 3 else 1)
+    return np.fmax.reduce(flat, axis=0)
 
 
 def leave_one_out(values: Array) -> Iterator[Array]:
@@ -67,13 +79,13 @@ def summarise(
     for row in values[1:]:
         row[:] = next(replicates)
     held, roots = values[1:], np.cbrt(values)
-    maxima = [np.fmax.reduce(row, axis=None) for row in leave_one_out(roots)][1:]
+    maxima = [largest_by_bin(row) for row in leave_one_out(roots)][1:]
     centre = roots[1:].mean(axis=0, dtype=float)
     squares = sum((row - centre) ** 2 for row in roots[1:])
     spread = _floor(np.sqrt(squares / (n_held - 1)), centre)
     added, counts = held.sum(axis=0, dtype=float), (held > observed).sum(axis=0)
     for row in replicates:
-        maxima.append(np.fmax.reduce((np.cbrt(row) - centre) / spread, axis=None))
+        maxima.append(largest_by_bin((np.cbrt(row) - centre) / spread))
         added += row
         counts += row > observed
-    return Null(observed, held, added / n, counts, centre, spread, np.sort(maxima))
+    return Null(observed, held, added / n, counts, centre, spread, np.array(maxima))

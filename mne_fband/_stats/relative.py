@@ -22,14 +22,16 @@ _NEURAL_WIDTHS = (1.5, 2.5, 4.0)  # Hz
 _N_PARTS = 16  # stretches of the record, on which the slow scales are defined
 _COSINES = np.array([1, 3, 9])  # the slowest cosines that each slow scale keeps
 _N_POWER_POOLS = 2 * (len(_COSINES) + 1)  # mean and largest channel, at each scale
+_POWER_SCORE = 3  # above which power, and not only coherence, shows an edge
+_SHORT = 10  # windows; in less, windows may hang over the ends of the record
 _LEAST_EPOCHS = 16  # fewer have too few phases to randomise across them
 
 
 class Relative(Estimator):
     """A sample is an iterable of blocks of channels, each (n_times, <= LANES).
 
-    With more than ``N_PAIRED`` channels, a last block holds the spatial components
-    whose pairs stand in for the channels'.
+    With more than ``N_PAIRED`` channels, a last block repeats the few whose pairs
+    are searched, which keeps the cost linear in channels.
     """
 
     skipped_bins = 1
@@ -51,6 +53,11 @@ class Relative(Estimator):
         self._spectra = LocalSpectra(size, grid.low, grid.high)
         hop = max(round(grid.hop * size / grid.size), 1)
         self._white_starts, self.draw_spans = window_starts(white.lengths, size, hop)
+        if len(white.lengths) == 1 and white.lengths[0] < _SHORT * size:
+            # Tapers hide a short record's ends, where slow change shows best.
+            padded = white.lengths + size // 2 * 2
+            starts, self.draw_spans = window_starts(padded, size, hop)
+            self._white_starts = starts - size // 2
         self._starts, self.draw_block = self._white_starts, -(-size // hop)
         self._overlap = size / hop
 
@@ -67,7 +74,8 @@ class Relative(Estimator):
         ]
         self._n_blocks = len(self.observed)
         if self.n_channels > N_PAIRED:
-            self.observed.append(self._spatial_components())
+            paired = white.data[self._paired_channels()] / gain
+            self.observed.append(np.ascontiguousarray(paired.T[kept]))
         self._surrogates = PhaseSurrogates(self.observed, period)
 
         below = np.arange(grid.n_bins).clip(1, grid.widths[:, None])
@@ -109,7 +117,7 @@ class Relative(Estimator):
         if outline.neural:
             return np.round(np.array(_NEURAL_WIDTHS) * window + 1e-3).astype(int)
         finer = extent // (8 * 3 ** np.arange(10))
-        return np.r_[extent // 3, extent // 4, finer[finer >= 6]]
+        return np.r_[extent // 3, extent // 4, finer[finer >= 8]]
 
     @staticmethod
     def bins_needed(width: int) -> int:
@@ -197,15 +205,14 @@ class Relative(Estimator):
 
     def search(self, curves: Array, null: Null) -> list[Edge]:
         """Take the peaks that pass the family-wise test."""
-        pvalues = null.familywise(null.score(curves).max(axis=0))
-        evidence = self.evidence(curves, null)
-        return search_peaks(evidence, pvalues, self.grid.widths, self.settings.alpha)
+        scores, evidence = null.score(curves).max(axis=0), self.evidence(curves, null)
+        widths, alpha = self.grid.widths, self.settings.alpha
+        return search_peaks(evidence, scores, null.maxima, widths, alpha)
 
     def reaches(self, edges: list[Edge], null: Null) -> Array:
         """Let an edge move only if power shows it: power says nothing of coherence."""
         scores = null.score(null.observed)[:_N_POWER_POOLS].max(axis=(0, 1))
-        shown = null.familywise(scores) <= self.settings.alpha
-        widths = self.grid.widths
+        widths, shown = self.grid.widths, scores > _POWER_SCORE
         return np.array(
             [shown[e.bin] * max(flank(widths), widths[e.scale] // 2) for e in edges]
         )
@@ -229,25 +236,23 @@ class Relative(Estimator):
             self._spectra.fill(block, self._starts, z, index * LANES)
         return z
 
-    def _spatial_components(self) -> Array:
-        """Project on the directions in which mean coherence varies with frequency.
+    def _paired_channels(self) -> list[int]:
+        """Choose the pairs whose mean coherence varies most with frequency.
 
         The surrogates keep the mean cross-spectrum, so the choice biases no test.
+        Spatial components would not do: a mixture of lagged channels is a filter,
+        whose time course changes with frequency where no channel's does.
         """
         p, spectra = self.n_channels, self._all_spectra(self.observed)
         n_groups = int(np.clip(self.grid.n_bins // flank(self.grid.widths), 2, 32))
-        matrices = []
+        coherences = []
         for group in np.array_split(spectra[..., :p], n_groups, axis=1):
             z = group[:, :, 0] + 1j * group[:, :, 1]
             z = (z / np.sqrt((np.abs(z) ** 2).mean(axis=0) + 1e-30)).reshape(-1, p)
-            matrices.append(z.T @ z.conj() / len(z))
-        changes = np.array(matrices, complex) - np.mean(matrices, axis=0)
-        sizes, directions = np.linalg.eigh((changes @ changes).sum(axis=0).real)
-        # Beyond the data's rank a direction holds only rounding error.
-        kept = sizes[-N_PAIRED:] >= 1e-9 * sizes[-1]
-        directions = (directions[:, -N_PAIRED:] * kept).astype(np.float32)
-        rows = np.split(directions, range(LANES, p, LANES))
-        return np.sum([b @ r for b, r in zip(self.observed, rows, strict=True)], axis=0)
+            coherences.append(np.abs(z.T @ z.conj()) / len(z))
+        pairs = np.transpose(np.triu_indices(p, 1))
+        order = np.argsort(-np.std(coherences, axis=0)[*pairs.T], kind="stable")
+        return sorted(list(dict.fromkeys(pairs[order].ravel().tolist()))[:N_PAIRED])
 
 
 def flank(widths: Array) -> int:

@@ -3,25 +3,37 @@
 import numpy as np
 
 from .estimator import Edge
+from .null import familywise
 from .series import Array
 
 
 def search_peaks(
-    evidence: Array, pvalues: Array, widths: Array, alpha: float
+    evidence: Array, scores: Array, maxima: Array, widths: Array, alpha: float
 ) -> list[Edge]:
     """Take significant local maxima, narrow widths first and then by height.
 
-    A peak within one width of an earlier edge is that edge seen again.
+    A peak within one width of an earlier edge is that edge seen again. Those bins
+    then leave the replicates' ``maxima`` (n_replicates, n_bins) and the rest are
+    tested anew, a step-down that keeps the family-wise error rate.
     """
+    # NaN compares false, so a curve that only rises into its end has no peak.
+    inner = evidence[:, 1:-1]
+    scales, peaks = np.nonzero((inner > evidence[:, :-2]) & (inner >= evidence[:, 2:]))
+    order = np.lexsort((-inner[scales, peaks], scales))
+    scales, peaks = scales[order], peaks[order] + 1
     edges: list[Edge] = []
-    for scale, (curve, width) in enumerate(zip(evidence, widths, strict=True)):
-        # NaN compares false, so a curve that only rises into its end has no peak.
-        inner = curve[1:-1]
-        peaks = 1 + np.flatnonzero((inner > curve[:-2]) & (inner >= curve[2:]))
-        peaks = peaks[pvalues[scale, peaks] <= alpha]
-        for peak in peaks[np.argsort(-curve[peaks], kind="stable")]:
+    left, least = np.ones(evidence.shape[1], bool), 0.0
+    while left.any():
+        pvalues = np.maximum(familywise(scores[:, peaks], maxima[:, left]), least)
+        n_before = len(edges)
+        for k in np.flatnonzero(pvalues[scales, np.arange(len(peaks))] <= alpha):
+            peak, width = int(peaks[k]), widths[scales[k]]
             if all(abs(peak - edge.bin) > width for edge in edges):
-                edges.append(Edge(int(peak), scale, float(pvalues[:, peak].min())))
+                edges.append(Edge(peak, int(scales[k]), float(pvalues[:, k].min())))
+                left[max(peak - width, 0) : peak + width + 1] = False
+        if len(edges) == n_before:
+            break
+        least = max(edge.pvalue for edge in edges)
     return sorted(edges)
 
 

@@ -1,0 +1,113 @@
+"""What the command prints and writes."""
+
+import csv
+import tempfile
+from pathlib import Path
+
+import mne
+
+from .._results.bands import FrequencyBands
+from .._results.edges import BandSet
+from .._results.group import GroupBands
+from .._results.maps import ChannelMaps
+from .._text import hertz, hertz_range, probability, spreadsheet_cell
+
+_FILES = ("report.html", "bands.tsv", "bands.h5", "contributions.h5")
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Fail before the analysis if its results could not be written."""
+    existing = [name for name in _FILES if (folder / name).exists()]
+    if existing and not overwrite:
+        raise FileExistsError(
+            f"{folder / existing[0]} exists; pass --overwrite, or choose another --out."
+        )
+    parent = next(
+        path for path in (folder, *folder.absolute().parents) if path.exists()
+    )
+    try:
+        tempfile.TemporaryFile(dir=parent).close()
+    except OSError as error:
+        raise OSError(
+            f"Cannot write to {folder} ({error.strerror}); choose another --out."
+        ) from None
+
+
+def write_results(
+    folder: Path,
+    bands: FrequencyBands | GroupBands,
+    contributions: ChannelMaps,
+    report: mne.Report,
+) -> None:
+    """Write everything aside first, so that a failure leaves old results intact."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
+        page, table, first, second = (Path(scratch, name) for name in _FILES)
+        report.save(page, open_browser=False, verbose=False)
+        _write_table(table, bands)
+        bands.save(first)
+        contributions.save(second)
+        for name in _FILES:
+            Path(scratch, name).replace(folder / name)
+    print(f"Wrote {folder / _FILES[0]}, with {', '.join(_FILES[1:])}")
+
+
+def _write_table(path: Path, bands: FrequencyBands | GroupBands) -> None:
+    """Write a row for each band; a limit that is no edge has no interval or p-value."""
+    members: list[tuple[list[str], BandSet]] = [([], bands)]
+    header = ["band", "low", "high"]
+    header += [
+        f"{end}_{x}" for end in header[1:] for x in ("ci_low", "ci_high", "pvalue")
+    ]
+    if isinstance(bands, GroupBands):
+        header = ["level", "subject", *header]
+        members = [(["group", "group"], bands)]
+        members += [
+            (["subject", n], s)
+            for n, s in zip(bands.names, bands.subjects, strict=True)
+        ]
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
+        writer.writerow(header)
+        for labels, member in members:
+            details = {
+                edge: [f"{value:.6g}" for value in values]
+                for edge, *values in zip(
+                    member.edges,
+                    *member.get_edge_intervals().T,
+                    member.pvalues,
+                    strict=True,
+                )
+            }
+            for name, limits in member._partition():
+                row = [*labels, name or "n/a", *(f"{limit:.6g}" for limit in limits)]
+                row += [x for limit in limits for x in details.get(limit, ["n/a"] * 3)]
+                writer.writerow(map(spreadsheet_cell, row))
+
+
+def print_results(
+    bands: BandSet, contributions: ChannelMaps, truth: list[float] | None = None
+) -> None:
+    """Print the edges and named bands, beside the ``truth`` of a simulation."""
+    rows = [["Edge (Hz)", "95% interval", "p", "Bounds", "Top channels"]]
+    for edge, low, high, pvalue, _, role in zip(
+        *bands._edge_columns().values(), strict=True
+    ):
+        top = ", ".join(contributions.get_top_channels(edge, 4))
+        p = probability(pvalue, bands.settings.n_bootstraps)
+        rows.append([hertz(edge), f"{hertz(low)}-{hertz(high)}", p, role, top])
+    if truth is not None:
+        nearest = [
+            hertz(min(truth, key=lambda x: abs(x - edge))) for edge in bands.edges
+        ]
+        for row, text in zip(rows, ["Nearest true", *nearest], strict=True):
+            row.insert(1, text)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print()
+    for row in rows if len(bands.edges) else [["No edge was found."]]:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print()
+    for name, limits in bands._partition():
+        if name:
+            print(f"{name.capitalize()} band: {hertz_range(*limits)}")
+    print(f"Seed: {bands.seed}")

@@ -1,0 +1,1 @@
+"""Figures. Import the submodules late: they import pyplot."""

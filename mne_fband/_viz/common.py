@@ -1,0 +1,52 @@
+"""Colours and axes that the figures share."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+FREQUENCY = "Frequency (Hz)"
+
+
+def get_axes(
+    axes: Any, n: int, size: tuple[float, float], n_columns: int = 1, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """Check the user's axes, or make a grid with ``size`` inches for each."""
+    if axes is None:
+        n_columns = min(n_columns, n)
+        n_rows = -(-n // n_columns)
+        figsize = (size[0] * n_columns + 1, size[1] * n_rows + 0.6)
+        fig, grid = plt.subplots(
+            n_rows,
+            n_columns,
+            figsize=figsize,
+            layout="constrained",
+            squeeze=False,
+            **options,
+        )
+        for spare in grid.ravel()[n:]:
+            spare.remove()
+        return fig, list(grid.ravel()[:n])
+    given = list(np.ravel(axes))
+    if not all(isinstance(ax, Axes) for ax in given):
+        raise TypeError("axes must be Matplotlib axes, or a list of them.")
+    if len(given) != n:
+        raise ValueError(f"This figure needs {n} axes, got {len(given)}.")
+    return given[0].figure, given
+
+
+def finish(fig: Figure, show: bool) -> Figure:
+    """Show the figure, where there is a screen to show it on."""
+    if show and plt.get_backend().lower() not in ("agg", "pdf", "svg", "ps"):
+        plt.show()
+    return fig
+
+
+def tidy(ax: Axes, xlabel: str, ylabel: str) -> None:
+    """Label the axes, and remove the two spines that carry nothing."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)

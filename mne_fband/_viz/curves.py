@@ -1,0 +1,119 @@
+"""The discrepancy over frequency, with the edges that it gave."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from .._stats.detect import Curves, EdgeSet, intervals
+from .._stats.labels import Bounds
+from .._stats.series import Array
+from .._text import hertz
+from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
+
+
+def plot_discrepancy(
+    found: EdgeSet,
+    curves: Curves,
+    names: dict[str, Bounds],
+    unit: str,
+    axes: Any,
+    show: bool,
+) -> Figure:
+    """Draw each width's discrepancy over the central 95% of its replicates."""
+    fig, (ax,) = get_axes(axes, 1, (7.5, 3.2))
+    for k, envelope in enumerate(curves.null_envelope.swapaxes(0, 1)):
+        ax.fill_between(found.freqs, *envelope, color=_colour(k), alpha=0.2, lw=0)
+    null = Patch(color=COLOURS[0], alpha=0.2, lw=0, label="Null, central 95%")
+    _draw(ax, found, curves.discrepancy, names, null, f"Discrepancy ({unit})")
+    _scale(ax, curves)
+    return finish(fig, show)
+
+
+def plot_scores(
+    found: EdgeSet, names: dict[str, Bounds], axes: Any, show: bool
+) -> Figure:
+    """Draw the standardised statistic, and the level that the search must exceed."""
+    fig, (ax,) = get_axes(axes, 1, (7.5, 3.2))
+    level = ax.axhline(
+        found.threshold, color="0.3", ls=":", label="Family-wise threshold"
+    )
+    _draw(ax, found, found.scores, names, level, "Score (null standard deviations)")
+    return finish(fig, show)
+
+
+def plot_null_draws(
+    found: EdgeSet, curves: Curves, unit: str, axes: Any, show: bool
+) -> Figure:
+    """Draw the discrepancy over single replicates, one panel for each width."""
+    fig, panels = get_axes(axes, len(found.widths), (7.5, 1.7), sharex=True)
+    for k, ax in enumerate(panels):
+        draws = ax.plot(found.freqs, curves.null_draws[:, k].T, color="0.7", lw=0.4)
+        (line,) = ax.plot(found.freqs, curves.discrepancy[k], color=_colour(k))
+        _draw_edges(ax, found)
+        ax.set_title(
+            f"Width {hertz(found.widths[k])} Hz", loc="left", fontsize="medium"
+        )
+        tidy(ax, FREQUENCY if ax is panels[-1] else "", f"Discrepancy\n({unit})")
+        if not k:
+            labels = ["Observed", f"{len(draws)} null replicates"]
+            ax.legend([line, draws[0]], labels, loc="upper right", fontsize="small")
+    return finish(fig, show)
+
+
+def _colour(k: int) -> str:
+    return COLOURS[k % len(COLOURS)]
+
+
+def _scale(ax: Axes, curves: Curves) -> None:
+    """Use a log axis when the null would otherwise vanish beside the data, or they beside it."""
+    peaks = np.nanmax(curves.discrepancy), np.nanmax(curves.null_mean)
+    if max(peaks) > 50 * min(peaks) > 0:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
+
+
+def _draw_edges(ax: Axes, found: EdgeSet) -> None:
+    for edge, (low, high) in zip(found.edges, intervals(found, 0.95), strict=True):
+        ax.axvline(edge, color="k", ls="--", lw=0.9)
+        if np.isfinite(low):
+            ax.axvspan(low, high, color="k", alpha=0.08, lw=0)
+    ax.set_xlim(found.freqs[0], found.freqs[-1])
+
+
+def _draw(
+    ax: Axes,
+    found: EdgeSet,
+    values: Array,
+    names: dict[str, Bounds],
+    null: Any,
+    ylabel: str,
+) -> None:
+    handles: list[Any] = []
+    for k, (width, curve) in enumerate(zip(found.widths, values, strict=True)):
+        label = f"Width {hertz(width)} Hz"
+        handles += ax.plot(found.freqs, curve, color=_colour(k), lw=1.4, label=label)
+    _draw_edges(ax, found)
+    above = ax.get_xaxis_transform()
+    for name, bounds in names.items():
+        limits = found.edges[list(bounds)]
+        ax.plot(
+            limits, [1.01] * 2, "k", lw=2, transform=above, clip_on=False, marker=""
+        )
+        ax.text(limits.mean(), 1.02, name, transform=above, ha="center", va="bottom")
+    label = "Edge, 95% interval" if len(found.edges) else "No edge found"
+    edge = Line2D(
+        [], [], color="k", ls="--" if len(found.edges) else "", lw=0.9, label=label
+    )
+    ax.legend(
+        handles=[*handles, null, edge],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+    )
+    tidy(ax, FREQUENCY, ylabel)

@@ -1,0 +1,26 @@
+"""Locate the shared recordings and reference numbers, which are read in place."""
+
+import os
+from pathlib import Path
+
+import mne
+import numpy as np
+
+ROOT = Path(os.environ.get("MNE_FBAND_SHARED", Path(__file__).parents[2] / "shared"))
+EEGMMIDB = ROOT / "data" / "eegmmidb"
+
+
+def list_subjects():
+    return sorted(int(path.name[1:4]) for path in EEGMMIDB.glob("S*R01.edf"))
+
+
+def baseline_paths(subject):
+    return tuple(EEGMMIDB / f"S{subject:03d}R{run:02d}.edf" for run in (1, 2))
+
+
+def read_eye_state():
+    lines = (ROOT / "data" / "other" / "eye_state.arff").read_text().splitlines()
+    names = [line.split()[1] for line in lines if line.upper().startswith("@ATTRIBUTE")]
+    data = np.loadtxt([line for line in lines if line[:1].isdigit()], delimiter=",")
+    info = mne.create_info(names[:-1], 128, "eeg")
+    return mne.io.RawArray(data[:, :-1].T * 1e-6, info, verbose=False)

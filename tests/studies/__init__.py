@@ -1,0 +1,1 @@
+"""Studies that regenerate the figures in ``doc/``; run each with ``python -m``."""

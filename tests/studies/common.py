@@ -1,0 +1,60 @@
+"""Run a study's simulations, and put its table on its page."""
+
+import argparse
+import re
+import zlib
+from pathlib import Path
+
+import joblib
+import mne
+import numpy as np
+
+DOC = Path(__file__).parents[2] / "doc"
+
+
+def parse_options(description, **sizes):
+    parser = argparse.ArgumentParser(description=description)
+    for name, default in sizes.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--write", action="store_true", help="update the page in doc/")
+    return parser.parse_args()
+
+
+def _quietly(function, seed):
+    with mne.use_log_level("error"):
+        return function(np.random.default_rng(seed))
+
+
+def repeat(function, name, n_runs, seed=0, jobs=1):
+    """Call ``function(rng)`` with seeds that depend on the case's name."""
+    seeds = [[seed, zlib.crc32(name.encode()), run] for run in range(n_runs)]
+    return joblib.Parallel(jobs)(joblib.delayed(_quietly)(function, s) for s in seeds)
+
+
+def is_correct(edges, truth, tolerance):
+    return len(edges) == len(truth) and bool(np.all(np.abs(edges - truth) <= tolerance))
+
+
+def publish(options, page, name, header, rows):
+    """Print a table; with ``--write``, replace the one marked ``name`` on the page."""
+    cells = [
+        [f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
+    rule = ["=" * width for width in widths]
+    table = "\n".join(
+        "  ".join(map(str.ljust, row, widths)).rstrip()
+        for row in (rule, header, rule, *cells, rule)
+    )
+    print(table, end="\n\n", flush=True)
+    if options.write:
+        path = DOC / page
+        marks = rf"(\.\. table {name}\n).*?(\.\. end of table\n)"
+        text, n = re.subn(
+            marks, lambda m: f"{m[1]}\n{table}\n\n{m[2]}", path.read_text(), flags=re.S
+        )
+        if n != 1:
+            raise ValueError(f"{path} has no table marked {name}.")
+        path.write_text(text)

@@ -1,0 +1,130 @@
+"""Whether the default method finds true edges, true channels and true intervals."""
+
+from functools import partial
+
+import numpy as np
+
+import mne_fband as fb
+from mne_fband.simulation import Background, Band, blocks, paper_scheme, wave
+
+from .common import is_correct, parse_options, publish, repeat
+
+SCHEMES = ("L3B", "S3B", "M3B-1", "M3B-2")
+ON_OFF = blocks(6, 0.2, 1)
+
+
+def scheme_correct(name, n_times, rng):
+    data = paper_scheme(name).sample(n_times, kind="array", rng=rng)
+    bands = fb.compute_bands_array(data, 1, n_bootstraps=199, n_draws=0, rng=rng)
+    return is_correct(bands.edges, data.true_edges, 1 / 16)
+
+
+def off_grid(rng):
+    return rng.uniform(7.5, 9), rng.uniform(11.5, 13)
+
+
+def some_channels(n, of, rng):
+    return rng.permutation(of) < n
+
+
+def coherence_band(rng):
+    return Background(1, 1) + Band(*off_grid(rng), 1, coherence=blocks(6, 0, 0.9))
+
+
+def close_rhythms(rng):
+    low, high = rng.uniform(6.5, 7), rng.uniform(9, 9.5)
+    second = Band(high + 2, high + 5, 1, course=wave(2.5, 0.2, 1))
+    return Background() + Band(low, high, 1, course=ON_OFF) + second
+
+
+def alpha_band(rng, amplitude=1.0, pattern=1.0):
+    rhythm = Band(*off_grid(rng), amplitude, course=ON_OFF, pattern=pattern)
+    return Background() + rhythm
+
+
+# Each case: a model's maker, then its channels and the form of the recording.
+BANDS = {
+    "Only coherence changes, 8 channels": (coherence_band, 8, "raw"),
+    "Only coherence changes, 32 channels": (coherence_band, 32, "raw"),
+    "2 of 64 channels carry the band": (
+        lambda rng: alpha_band(rng, pattern=some_channels(2, 64, rng)),
+        64,
+        "raw",
+    ),
+    "Two rhythms 2 Hz apart": (close_rhythms, 8, "raw"),
+    "A band in 2 s Epochs": (alpha_band, 8, "epochs"),
+}
+
+
+def band_correct(name, rng):
+    make, n_channels, kind = BANDS[name]
+    inst = make(rng).sample(120, sfreq=128, n_channels=n_channels, kind=kind, rng=rng)
+    bands = fb.compute_bands(inst, n_bootstraps=99, n_draws=0, rng=rng)
+    return is_correct(bands.edges, inst.true_edges, 0.75)
+
+
+def contribution_errors(rng):
+    """Return whether any entry without a carrier is flagged, and the carriers found."""
+    carriers = some_channels(4, 16, rng)
+    raw = alpha_band(rng, pattern=carriers).sample(
+        120, sfreq=128, n_channels=16, rng=rng
+    )
+    bands = fb.compute_bands(raw, n_bootstraps=99, n_draws=0, rng=rng)
+    flagged = fb.compute_contributions(raw, bands, n_bootstraps=99).significant
+    true = np.abs(bands.edges[:, None] - raw.true_edges).min(axis=1, initial=9) <= 0.75
+    found = flagged[true][:, carriers, carriers].sum() / (2 * carriers.sum())
+    return flagged[:, ~np.outer(carriers, carriers)].any(), found
+
+
+def interval_outcomes(method, amplitude, rng):
+    """Return, for each true edge, whether an interval covers it and that one's length."""
+    raw = alpha_band(rng, amplitude).sample(75, sfreq=128, n_channels=8, rng=rng)
+    settings = dict(step=0.25, fmax=32, widths=[2.5]) if method == "meba" else {}
+    bands = fb.compute_bands(raw, method, n_bootstraps=99, rng=rng, **settings)
+    if not len(bands.edges):
+        return [[0, np.nan]] * 2
+    nearest = np.abs(bands.edges[:, None] - raw.true_edges).argmin(axis=0)
+    low, high = bands.get_edge_intervals()[nearest].T
+    return np.c_[(low <= raw.true_edges) & (raw.true_edges <= high), high - low]
+
+
+def main():
+    options = parse_options(__doc__, runs=200)
+
+    def run(function, *args, share=1):
+        name, n_runs = f"{function.__name__} {args}", options.runs // share
+        job = partial(function, *args)
+        return np.array(repeat(job, name, n_runs, options.seed, options.jobs), float)
+
+    def show(name, header, rows):
+        publish(options, "validation.rst", name, header, rows)
+
+    rows = []
+    for n_times in (200, 500, 1000):
+        rates = [run(scheme_correct, name, n_times).mean() for name in SCHEMES]
+        rows.append([n_times, *rates, np.mean(rates)])
+    show("schemes", ["T", *SCHEMES, "Mean"], rows)
+
+    rows = [[name, run(band_correct, name, share=2).mean()] for name in BANDS]
+    show("bands", ["Model", "Every edge within 0.75 Hz, and no other"], rows)
+
+    false, found = run(contribution_errors).mean(axis=0)
+    header = ["Runs with a false channel or pair", "True channels found"]
+    show("contributions", header, [[f"{false:.3f}", found]])
+
+    rows = []
+    for method, amplitude in (
+        ("relative", 0.5),
+        ("relative", 1.0),
+        ("relative", 4.0),
+        ("meba", 1.0),
+    ):
+        covered, lengths = run(interval_outcomes, method, amplitude, share=2).T
+        decibels = f"{10 * np.log10(10 * amplitude**2):.0f} dB"
+        rows.append([method, decibels, covered.mean(), np.nanmedian(lengths)])
+    header = ["Method", "Rhythm over background", "Coverage", "Median length (Hz)"]
+    show("intervals", header, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""Score alpha bands on real EEG against the range that reacts to closing the eyes."""
+
+import warnings
+
+import joblib
+import mne
+import numpy as np
+from scipy import ndimage, signal
+
+import mne_fband as fb
+
+from .. import shared
+from .common import parse_options, publish
+
+POSTERIOR = ["O1", "Oz", "O2", "PO7", "PO3", "POz", "PO4", "PO8"]
+BIN = 0.25
+
+
+def read(subject):
+    return fb.datasets.load_eegbci(subject, path=shared.EEGMMIDB, verbose="error")
+
+
+def yardstick(raw):
+    """Return the reactive range and its peak, or None if the peak is under 6 dB."""
+    spectra = []
+    for onset in raw.annotations.onset[np.char.startswith(labels(raw), "eyes")]:
+        start = round(onset * 160)
+        data = raw.get_data(POSTERIOR, start, start + 59 * 160)
+        spectra.append(signal.welch(data, 160, nperseg=640)[1])
+    ratio = (10 * np.log10(spectra[1] / spectra[0])).mean(axis=0)
+    ratio = ndimage.gaussian_filter1d(ratio, 1.5)
+    low = high = peak = (
+        round(7 / BIN) + ratio[round(7 / BIN) : round(14 / BIN) + 1].argmax()
+    )
+    while low > 4 / BIN and ratio[low - 1] > ratio[peak] / 2:
+        low -= 1
+    while high < 17 / BIN and ratio[high + 1] > ratio[peak] / 2:
+        high += 1
+    limits = (low - 0.5) * BIN, (high + 0.5) * BIN
+    return (limits, peak * BIN) if ratio[peak] >= 6 else None
+
+
+def labels(raw):
+    return np.array(list(raw.annotations.description))
+
+
+def score(band, limits, peak):
+    if band is None:
+        return 0.0, False
+    shared_part = max(min(band[1], limits[1]) - max(band[0], limits[0]), 0)
+    whole = max(band[1], limits[1]) - min(band[0], limits[0])
+    return shared_part / whole, band[0] <= peak <= band[1]
+
+
+def fooof_band(raw):
+    """Take the half-maximum width of the largest peak in 7-14 Hz, over all channels."""
+    with warnings.catch_warnings(record=True):
+        from fooof import FOOOF
+
+    freqs, power = signal.welch(raw.get_data(), 160, nperseg=640)
+    model = FOOOF(peak_width_limits=(1, 8), max_n_peaks=6, verbose=False)
+    model.fit(freqs, power.mean(axis=0), (2, 40))
+    peaks = [peak for peak in model.gaussian_params_ if 7 <= peak[0] <= 14]
+    if not peaks:
+        return None
+    centre, _, deviation = max(peaks, key=lambda peak: peak[1])
+    half = deviation * np.sqrt(2 * np.log(2))
+    return centre - half, centre + half
+
+
+def relative_band(raw, seed, n_bootstraps=1000):
+    bands = fb.compute_bands(raw, n_bootstraps=n_bootstraps, n_draws=0, rng=seed)
+    return bands.get_band("alpha")
+
+
+def meba_band(raw, seed):
+    """Follow the paper: 16 channels at 64 Hz, and seven widths from N/12 to N/4."""
+    names = "Fp1 Fp2 FC5 Fz FC6 T7 Cz T8 P7 P3 Pz P4 P8 O1 Oz O2".split()
+    raw = raw.copy().pick(names).filter(1, None, method="iir").resample(64)
+    settings = dict(widths=np.linspace(64 / 12, 16, 7) - 0.1, step=0.5, n_draws=0)
+    bands = fb.compute_bands(raw, "meba", n_bootstraps=200, rng=seed, **settings)
+    return bands.get_band("alpha")
+
+
+def evaluate(subject, options):
+    raw = read(subject)
+    if (truth := yardstick(raw)) is None:
+        return None
+    with mne.use_log_level("error"):
+        bands = {
+            "relative": relative_band(raw, options.seed + subject, options.bootstraps),
+            "Fixed 8-12 Hz": (8, 12),
+            "Fixed 8-13 Hz": (8, 13),
+            "FOOOF 1.1": fooof_band(raw),
+            "meba": meba_band(raw, options.seed + subject),
+        }
+    scores = {name: score(band, *truth) for name, band in bands.items()}
+    if scores["relative"][0] < 0.6 or not scores["relative"][1]:
+        print(
+            f"Subject {subject}: found {bands['relative']}, reactive {truth}",
+            flush=True,
+        )
+    return scores
+
+
+def main():
+    options = parse_options(__doc__, bootstraps=1000)
+    tasks = (joblib.delayed(evaluate)(s, options) for s in shared.list_subjects())
+    kept = [scores for scores in joblib.Parallel(options.jobs)(tasks) if scores]
+    rows = []
+    for name in kept[0]:
+        overlap, inside = np.array([scores[name] for scores in kept], float).T
+        halves = overlap[::2].mean(), overlap[1::2].mean()
+        count = f"{inside.mean():.2f} ({inside.sum():.0f} of {len(kept)})"
+        rows.append([name, overlap.mean(), *halves, count])
+    header = ["Band", "Overlap", "Tuning half", "Other half", "Peak inside"]
+    publish(options, "validation.rst", "real-alpha", header, rows)
+
+
+if __name__ == "__main__":
+    main()
