@@ -1,6 +1,7 @@
 """The steps that single recordings and cohorts share."""
 
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def prepare(
     source: Source, request: Request, limits: Limits, runner: Runner
 ) -> Recording:
     """Read a source, unless the request is too large."""
-    return load(source, request, lambda *job: limits.enforce(*job, runner.n_threads))
+    return load(source, request, partial(limits.enforce, n_threads=runner.n_threads))
 
 
 def find_bands(

@@ -93,7 +93,7 @@ def compute_group_bands(
     group : GroupBands
         The group's edges, each subject's result, and the recordings that failed.
     """
-    get_method(method)
+    cohort = Cohort(get_method(method))
     recordings = list_recordings(insts)
     store = None if cache is None else Cache(cache)
     seed = store.seed() if store and rng is None else make_seed(rng)
@@ -107,7 +107,7 @@ def compute_group_bands(
         (entry, replace(request, seed=_subject_seed(seed, k)))
         for k, (_, entry) in enumerate(recordings)
     ]
-    cohort, subjects, names, failures = Cohort(), [], [], []
+    subjects, names, failures = [], [], []
     with mne.use_log_level(verbose):
         for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
             if isinstance(outcome, str):
@@ -175,7 +175,7 @@ def compute_group_contributions(
     """
     if not isinstance(group, GroupBands):
         raise TypeError(
-            f"group must be the result of compute_group_bands, got {type(group).__name__}."
+            f"group must come from compute_group_bands, got {type(group).__name__}."
         )
     check_option("individual", individual, [None, *CENTRES])
     correction = check_correction(correction)
@@ -192,7 +192,9 @@ def compute_group_contributions(
     roles = [f"lower {individual}", f"upper {individual}"]
     roles = roles if individual else group._edge_roles()
     tasks, names, warnings = [], [], []
-    for k, name, bands in zip(places, group.names, group.subjects, strict=True):
+    for k, name, bands in zip(
+        places.tolist(), group.names, group.subjects, strict=True
+    ):
         edges = _edges_of(bands, group, individual)
         if edges is None:
             warnings.append(f"{name} was left out: it has no {individual} band.")
@@ -222,7 +224,7 @@ def compute_group_contributions(
 
 
 def _subject_seed(seed: int, position: int) -> int:
-    return make_seed(spawn(seed, SUBJECTS, int(position)))
+    return make_seed(spawn(seed, SUBJECTS, position))
 
 
 def _edges_of(

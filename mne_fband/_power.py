@@ -1,4 +1,4 @@
-"""Plan a study: how often would an analysis find a model's edges?"""
+"""Plan a study: how often an analysis would find a model's edges."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -101,7 +101,7 @@ def estimate_power(
     n_runs, seed = check_count("n_runs", n_runs, 1), make_seed(rng)
     if tolerance is not None:
         check_number("tolerance", tolerance, 0)
-    settings = dict(picks="all", n_bootstraps=200, n_draws=0) | settings
+    settings = {"picks": "all", "n_bootstraps": 200, "n_draws": 0, **settings}
     form: dict[str, Any] = {}
     if epoch_duration is not None:
         form = dict(kind="epochs", epoch_duration=epoch_duration)

@@ -236,10 +236,11 @@ def _methods(
     text = (
         f"Band edges were estimated with mne-fband {version('mne-fband')} (method "
         f'"{used.method}"), which uses {get_method(used.method).summary}. The search '
-        f"covered {hertz_range(used.fmin, used.fmax)} with {used.window:.4g} s windows, "
-        f"a step of {used.step:.4g} s and widths of {', '.join(map(hertz, used.widths))} "
-        f"Hz, at level {used.alpha:g} with {used.n_bootstraps} null replicates (seed "
-        f"{used.seed}; standardize={used.standardize}). "
+        f"covered {hertz_range(used.fmin, used.fmax)} with {used.window:.4g} s "
+        f"windows, a step of {used.step:.4g} s and widths of "
+        f"{', '.join(map(hertz, used.widths))} Hz, at level {used.alpha:g} with "
+        f"{used.n_bootstraps} null replicates (seed {used.seed}; "
+        f"standardize={used.standardize}). "
     )
     resampled = "blocks of windows"
     if isinstance(bands, GroupBands):
@@ -253,10 +254,11 @@ def _methods(
     if used.n_draws:
         text += f"Intervals come from {used.n_draws} bootstrap draws of {resampled}. "
     if contributions is not None:
+        test = contributions.settings
         text += (
-            f"Channels and pairs were tested with {contributions.settings.n_bootstraps} "
-            f"replicates (seed {contributions.settings.seed}) at level "
-            f"{contributions.settings.alpha:g}, with {_CORRECTIONS[contributions.correction]}. "
+            f"Channels and pairs were tested at level {test.alpha:g} with "
+            f"{test.n_bootstraps} replicates (seed {test.seed}), and "
+            f"{_CORRECTIONS[contributions.correction]}. "
         )
     packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")
     versions = ", ".join(f"{name} {version(key)}" for key, name in packages.items())

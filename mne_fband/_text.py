@@ -37,7 +37,8 @@ def html_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> str
 
     head = f"<thead>{line(header, 'th')}</thead>" if header else ""
     body = "".join(line(row, "td") for row in rows)
-    return f'<table class="table table-sm table-striped">{head}<tbody>{body}</tbody></table>'
+    style = "table table-sm table-striped"
+    return f'<table class="{style}">{head}<tbody>{body}</tbody></table>'
 
 
 def spreadsheet_cell(value: Any) -> Any:

@@ -92,8 +92,8 @@ def list_recordings(insts: Any) -> list[tuple[str, Any]]:
             names.append(f"subject {k + 1}")
         else:
             raise TypeError(
-                f"Entry {k} of insts must be a Raw, an Epochs, a path, a tuple of paths "
-                f"or a function, got {type(entry).__name__}."
+                f"Entry {k} of insts must be a Raw, an Epochs, a path, a tuple of "
+                f"paths or a function, got {type(entry).__name__}."
             )
     if isinstance(insts, Mapping):
         names = [str(key) for key in insts]

@@ -136,5 +136,5 @@ def _find(folder: str | Path, name: str, *subfolders: str) -> Path:
     if found := next((place for place in places if place.is_file()), None):
         return found
     raise FileNotFoundError(
-        f"There is no {name} in {folder}. Put it there, or leave path out to download it."
+        f"There is no {name} in {folder}. Put it there, or omit path to download it."
     )

@@ -56,7 +56,8 @@ def _make_parser() -> argparse.ArgumentParser:
     add(
         "--montage",
         metavar="NAME",
-        help="a standard montage, a montage file, or 'none' (default: the file's positions, or else 10-05 names)",
+        help="a standard montage, a montage file, or 'none' (default: the file's "
+        "positions, or else 10-05 names)",
     )
     add(
         "--n-bootstraps",

@@ -101,7 +101,7 @@ def _open(montage: str | None, picks: list[str], *paths: Path) -> Any:
 
 
 def _select(inst: Any, picks: list[str], renaming: dict[str, str]) -> Any:
-    """Keep the picked channels, which may go by the file's names or the standard ones."""
+    """Keep the picked channels, named as in the file or as in the montage."""
     if not picks:
         return inst
     picks = [renaming.get(name, name) for name in picks]

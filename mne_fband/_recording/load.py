@@ -84,9 +84,10 @@ def load(
         fingerprint=_fingerprint(series),
     )
     logger.info(
-        f"Using {coverage.used:.1f} of {duration:.1f} s ({coverage.used / duration:.0%}) "
-        f"in {len(chains)} clean span(s), {len(channels)} channel(s), "
-        f"{settings.fmin:.4g}-{settings.fmax:.4g} Hz, {settings.window:.4g} s windows"
+        f"Using {coverage.used:.1f} of {duration:.1f} s "
+        f"({coverage.used / duration:.0%}) in {len(chains)} clean span(s), "
+        f"{len(channels)} channel(s), {settings.fmin:.4g}-{settings.fmax:.4g} Hz, "
+        f"{settings.window:.4g} s windows"
     )
     info = pick_info(source.info, channels, ())
     outline = replace(outline, lengths=series.lengths)
@@ -106,7 +107,8 @@ def reload(
 
     if not np.isclose(source.sfreq, info["sfreq"], rtol=1e-6):
         raise differs(
-            f"the sampling rate (sfreq) is {source.sfreq:g} Hz, not {info['sfreq']:g} Hz"
+            f"the sampling rate (sfreq) is {source.sfreq:g} Hz, "
+            f"not {info['sfreq']:g} Hz"
         )
     duration = sum(span.stop - span.start for span in source.whole) / source.sfreq
     if not np.isclose(duration, coverage.duration, rtol=1e-6):

@@ -31,7 +31,9 @@ class _Finding(NamedTuple):
 def screen(source: Source) -> Screening:
     """Read the data once; raise on non-finite samples."""
     least = max(round(_FLAT_SECONDS * source.sfreq), _FLAT_SAMPLES)
-    flats, spikes, bursts = [], [], []
+    flats: list[_Finding] = []
+    spikes: list[_Finding] = []
+    bursts: list[_Finding] = []
     for span in source.spans:
         for first, data in source.chunks(span, overlap=least):
             _check_finite(source, span.segment, first, data)
@@ -86,7 +88,7 @@ def _flat_runs(still: Array, least: int, segment: int, first: int) -> list[_Find
         turns = np.flatnonzero(np.diff(still[channel], prepend=False, append=False))
         runs = turns.reshape(-1, 2) + np.array([first, first + 1])
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= least].tolist():
-            found.append(_Finding(channel, Span(segment, start, stop)))
+            found.append(_Finding(int(channel), Span(segment, start, stop)))
     return found
 
 
@@ -104,7 +106,7 @@ def _huge_steps(steps: Array, segment: int, first: int) -> list[tuple[_Finding, 
             around = np.median(row[max(start - _AROUND, 0) : stop + _AROUND])
             isolated = stop - start < _AROUND and row[run].max() > _ISOLATED * around
             span = Span(segment, first + start + 1, first + max(stop, start + 1))
-            found.append((_Finding(channel, span), bool(isolated)))
+            found.append((_Finding(int(channel), span), bool(isolated)))
     return found
 
 

@@ -176,8 +176,8 @@ def pick_info(info: mne.Info, picks: Any, exclude: Any) -> mne.Info:
     try:
         probe.pick("data" if picks is None else picks, exclude=exclude, verbose=False)
         if picks is None or (isinstance(picks, str) and picks in ("data", "meg")):
-            kinds = np.array(probe.get_channel_types())
-            probe.pick(np.flatnonzero(kinds != "ref_meg"), verbose=False)
+            references = np.array(probe.get_channel_types()) == "ref_meg"
+            probe.pick(np.flatnonzero(~references), verbose=False)
     except (ValueError, IndexError) as error:
         kinds = sorted(set(info.get_channel_types()))
         raise ValueError(

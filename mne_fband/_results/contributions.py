@@ -65,7 +65,7 @@ class Contributions(ChannelMaps):
 
     @property
     def significant(self) -> Array:
-        """Where ``pvalues`` is at most alpha, shape (n_edges, n_channels, n_channels)."""
+        """Where ``pvalues`` is at most alpha, in the same shape."""
         return self.pvalues <= self.settings.alpha
 
     def _matrices(self) -> dict[str, Array]:

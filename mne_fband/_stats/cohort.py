@@ -7,6 +7,7 @@ import numpy as np
 
 from .detect import EdgeSet, jitter
 from .estimator import Edge, Estimator
+from .modulation import plain_extents
 from .null import Null, critical_value, largest_by_bin, leave_one_out
 from .search import nearby_peaks, recurs, search_peaks
 from .series import Array
@@ -33,14 +34,15 @@ def summarise_subject(estimator: Estimator, null: Null) -> Summary:
     for row, values in zip(scores, leave_one_out(np.cbrt(roots, roots)), strict=True):
         row[:] = np.rint(np.nan_to_num(values) * _UNIT).clip(-127, 127)
     evidence = null.score(null.observed).astype(np.float32)
-    evidence /= max(np.nanmax(evidence) / _PEAK, 1)
+    evidence /= max(float(np.nanmax(evidence)) / _PEAK, 1.0)
     return Summary(scores, evidence, estimator.modulation().swing())
 
 
 class Cohort:
     """Running sums over subjects, kept apart for each frequency grid."""
 
-    def __init__(self) -> None:
+    def __init__(self, method: type[Estimator]) -> None:
+        self._fold = method.fold
         self._sums: dict[tuple, tuple[Array, Array]] = {}
         self._subjects: list[tuple[tuple, Array, Array]] = []
 
@@ -72,21 +74,22 @@ class Cohort:
         # A frequency that few subjects cover is not tested.
         values[:, 2 * n_present < len(curves)] = np.nan
         rows = leave_one_out(values)
-        scores = next(rows).max(axis=0)
+        scores = self._fold(next(rows))
         maxima = np.array([largest_by_bin(row) for row in rows])
 
         untested = np.where(np.isnan(scores), np.nan, 0)
         curves = np.nan_to_num(curves)
-        evidence = _combine(curves) + untested
+        evidence = self._fold(_trim(curves)) + untested
         edges = search_peaks(evidence, scores, maxima, widths, alpha)
         draws, found = np.empty((n_draws, len(edges))), np.empty((n_draws, len(edges)))
         for index in range(n_draws if edges else 0):
             drawn = spawn(seed, DRAWS, index).integers(len(curves), size=len(curves))
-            moved = _combine(curves[drawn]) + untested
-            draws[index] = _centroids(moved, edges, widths)
+            moved = self._fold(_trim(curves[drawn])) + untested
+            peaks = nearby_peaks(moved, edges)
+            draws[index] = _centroids(moved, edges, peaks, widths)
             shifted = scores + (moved - evidence) / np.sqrt(len(curves))
             again = search_peaks(moved, shifted, maxima, widths, alpha)
-            found[index] = recurs(edges, again, widths)
+            found[index] = recurs(edges, again)
 
         bins = np.array([edge.bin for edge in edges], int)
         swings = [
@@ -94,23 +97,23 @@ class Cohort:
             for key, _, swing in self._subjects
         ]
         depths = [part.mean() for part in np.split(np.median(swings, axis=0), bins)]
-        index = np.arange(len(edges))
         return EdgeSet(
-            edges=freqs[0] + _centroids(evidence, edges, widths, bins) / window,
+            edges=freqs[0] + _centroids(evidence, edges, bins, widths) / window,
             pvalues=np.array([edge.pvalue for edge in edges]),
             draws=freqs[0] + jitter(draws, len(freqs), seed) / window,
             stability=found.mean(axis=0) if n_draws else np.full(len(edges), np.nan),
             depths=np.array(depths),
-            extents=np.c_[np.r_[-1, index], np.r_[index, -1]],
+            extents=plain_extents(len(edges)),
             freqs=freqs,
             widths=np.array(hertz),
-            scores=scores,
+            scores=scores.reshape(-1, len(widths), len(freqs)).max(axis=0),
             threshold=critical_value(maxima, alpha),
         )
 
     def _trimmed_sums(self, freqs: Array, widths: tuple, present: Array) -> Array:
         """Sum the capped scores without the largest, which no one can then force."""
-        added, largest = np.float32(0), np.float32(-127)
+        added: Array = np.zeros((), np.float32)
+        largest: Array = np.full((), -127, np.float32)
         for key, sums in self._sums.items():
             member = [k for k, _, _ in self._subjects].index(key)
             own, top = (_regrid(x, key, freqs, widths, 0) for x in sums)
@@ -131,21 +134,24 @@ def _regrid(
     return np.where(inside, values[..., rows[:, None], columns * inside], fill)
 
 
-def _combine(curves: Array) -> Array:
-    """Sum the subjects' evidence without the largest, and take the best pool."""
+def _trim(curves: Array) -> Array:
+    """Sum the subjects' evidence without the largest."""
     added = curves.sum(axis=0, dtype=float)
-    return (added - curves.max(axis=0) * (len(curves) > 1)).max(axis=0)
+    return added - curves.max(axis=0) * (len(curves) > 1)
 
 
 def _centroids(
-    evidence: Array, edges: list[Edge], widths: Array, bins: Array | None = None
+    evidence: Array, edges: list[Edge], peaks: Array, widths: Array
 ) -> Array:
-    """Place each edge at the middle of its peak's top, which is steadier than its tip."""
-    out = []
-    peaks = nearby_peaks(evidence, edges, widths) if bins is None else bins
-    for edge, peak in zip(edges, peaks, strict=True):
-        curve, reach = np.nan_to_num(evidence[edge.scale]), widths[edge.scale] // 2
-        near = np.arange(max(peak - reach, 0), min(peak + reach + 1, len(curve)))
-        weights = np.maximum(curve[near] - curve[peak] / 2, 0) + 1e-12
-        out.append(np.average(near, weights=weights))
-    return np.array(out)
+    """Place each edge at the middle of its peak, over the widths that fit its bands."""
+    gaps = np.diff([-np.inf, *peaks, np.inf])
+    fits = widths <= np.maximum(np.minimum(gaps[:-1], gaps[1:]) + 2, widths[0])[:, None]
+    reach, places = widths[0] // 2 + 1, []
+    for edge, peak, used in zip(edges, peaks, fits, strict=True):
+        near = np.arange(peak - reach, peak + reach + 1)
+        near = near[(near >= 0) & (near < evidence.shape[1])]
+        rows = edge.row // len(widths) * len(widths) + np.flatnonzero(used)
+        curve = np.nan_to_num(evidence[np.ix_(rows, near)]).sum(axis=0)
+        weights = np.maximum(curve - 0.8 * curve.max(), 0) + 1e-12
+        places.append(np.average(near, weights=weights))
+    return np.sort(places)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .estimator import Edge, Estimator
-from .modulation import Modulation
+from .modulation import Modulation, plain_extents
 from .null import Null, critical_value, summarise
 from .search import nearby_peaks, recurs, single_width
 from .series import Array, resample_windows
@@ -61,10 +61,10 @@ def detect(estimator: Estimator, null: Null, runner: Runner) -> tuple[EdgeSet, C
     """Find, refine and resample the edges."""
     settings, grid = estimator.settings, estimator.grid
     edges = estimator.search(null.observed, null)
-    positions, depths, extents = np.empty(0), np.full(1, np.nan), np.full((1, 2), -1)
+    positions, depths, extents = np.empty(0), np.full(1, np.nan), plain_extents(0)
     draws, stability = np.empty((settings.n_draws, 0)), np.empty(0)
     if edges:
-        modulation, reaches = estimator.modulation(), estimator.reaches(edges, null)
+        modulation, reaches = estimator.modulation(), estimator.reaches(edges)
         bins = np.array([edge.bin for edge in edges])
         positions, depths, extents = modulation.fit(bins, reaches)
         draws, stability = _resample(estimator, null, edges, modulation, runner)
@@ -113,10 +113,10 @@ def _resample(
     runner: Runner,
 ) -> tuple[Array, Array]:
     """Draw the edges' positions in bins, and the share of draws that find each."""
-    settings, widths = estimator.settings, estimator.grid.widths
+    settings = estimator.settings
     if not settings.n_draws:
         return np.empty((0, len(edges))), np.full(len(edges), np.nan)
-    reaches = estimator.reaches(edges, null)
+    reaches = estimator.reaches(edges)
 
     def counts(index: int) -> Array:
         rng = spawn(settings.seed, DRAWS, index)
@@ -131,10 +131,10 @@ def _resample(
 
     def locate(index: int) -> tuple[Array, list[bool]]:
         centred = np.maximum(curves[index] - bias, 0)
-        bins = nearby_peaks(estimator.evidence(centred, null), edges, widths)
+        bins = nearby_peaks(estimator.evidence(centred, null), edges)
         if reaches.any():
             bins = modulation.fit(bins, reaches, counts(index)).positions
-        return bins, recurs(edges, estimator.search(centred, null), widths)
+        return bins, recurs(edges, estimator.search(centred, null))
 
     positions, found = zip(
         *runner.map(locate, len(curves), "Edge positions"), strict=True

@@ -15,7 +15,8 @@ class Edge(NamedTuple):
     """A significant candidate."""
 
     bin: int  # counted from the lowest bin used
-    scale: int  # which of the widths found it
+    row: int  # of the evidence that showed it
+    width: int  # in bins
     pvalue: float
 
 
@@ -31,6 +32,9 @@ class Estimator(ABC):
     decimates: ClassVar[bool]  # whether the sampling rate may be lowered first
     counts_replicates: ClassVar[bool]  # whether p is the plain share of replicates
     caveat: ClassVar[str]  # what a reader of the results must know
+    families: ClassVar[
+        tuple[slice, ...]
+    ]  # of pools, in the order that they are searched
     summary: ClassVar[str]  # for a methods paragraph
 
     observed: Any
@@ -40,6 +44,11 @@ class Estimator(ABC):
     def __init__(self, series: Series, settings: Settings) -> None:
         self.settings, self.grid = settings, Grid.of(settings)
         self.n_channels = len(series.data)
+
+    @classmethod
+    def fold(cls, values: Array) -> Array:
+        """Take each family's largest pool, giving (n_families * n_widths, n_bins)."""
+        return np.vstack([values[family].max(axis=0) for family in cls.families])
 
     @staticmethod
     @abstractmethod
@@ -99,14 +108,14 @@ class Estimator(ABC):
 
     @abstractmethod
     def evidence(self, curves: Array, null: Null) -> Array:
-        """Return the curves whose peaks are edges, (n_widths, n_bins)."""
+        """Return the curves whose peaks are edges, as ``fold`` shapes them."""
 
     @abstractmethod
     def search(self, curves: Array, null: Null) -> list[Edge]:
         """Find the significant edges, in order of frequency."""
 
     @abstractmethod
-    def reaches(self, edges: list[Edge], null: Null) -> Array:
+    def reaches(self, edges: list[Edge]) -> Array:
         """Return how many bins each edge may be moved by refinement."""
 
     @abstractmethod

@@ -22,6 +22,7 @@ class Meba(Estimator):
     skipped_bins = 0
     decimates = False
     counts_replicates = True
+    families = (slice(None),)
     summary = (
         "the discrepancy, bootstrap and multiscale search of Sundararajan and Bruce "
         "(2025), as published"
@@ -159,7 +160,7 @@ class Meba(Estimator):
         alpha = self.settings.alpha
         return search_as_published(curves[0], pvalues, self.grid.widths, alpha)
 
-    def reaches(self, edges: list[Edge], null: Null) -> Array:
+    def reaches(self, edges: list[Edge]) -> Array:
         """Leave the edges on the paper's grid."""
         return np.zeros(len(edges), int)
 

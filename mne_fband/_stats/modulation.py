@@ -9,9 +9,9 @@ from scipy.ndimage import gaussian_filter1d
 from .series import Array
 
 _DECIBELS = 10 / np.log(10)
-_SMOOTHING = 1.5  # bins, the deviation of the Gaussian that smooths a profile
+_SMOOTHING = 0.15  # flanks: the deviation of the Gaussian that smooths a profile
 _GUARD = 2  # bins that a taper leaks into, and the least gap between two edges
-_FOCUS = 6  # a channel's weight is its share of the fluctuation to this power
+_FOCUS = 10  # a channel's weight is its share of the fluctuation to this power
 
 
 class Fit(NamedTuple):
@@ -53,26 +53,29 @@ class Modulation:
             [_peak(p, *b) for p, b in zip(profiles, bounds, strict=True)], int
         )
         depths = profiles[np.arange(len(peaks)), peaks]
+        # A rhythm falls away on both sides, so it claims its edges before a slope does.
+        prominences = [
+            p[k] - max(p[: k + 1].min(), p[k:].min())
+            for p, k in zip(profiles, peaks, strict=True)
+        ]
         positions, settled = bins.astype(float), reaches == 0
-        extents = np.full((len(bounds), 2), -1)
-        for band in np.argsort(-depths, kind="stable"):
+        extents = plain_extents(len(bins))
+        for band in np.argsort(np.negative(prominences), kind="stable"):
+            first, stop = bounds[band] + [-self.flank, self.flank + 1]
+            if np.abs(profiles[band, max(first, 0) : stop]).max() > 2 * depths[band]:
+                continue  # its time course is only its neighbours'
             for side, outward in enumerate((-1, 1)):
-                own = band - 1 + side
-                if not 0 <= own < len(bins):
-                    continue
-                extents[band, side] = own
-                if not reaches[own]:
+                own = extents[band, side]
+                if own < 0 or not reaches[own]:
                     continue
                 end = self._half_height(profiles[band], peaks[band], outward, bins[own])
                 beyond = np.arange(own, len(bins) if side else -1, outward)
                 k = beyond[np.abs(bins[beyond] - end).argmin()]
-                if abs(bins[k] - end) <= reaches[k] and 0 < end < last:
-                    before, _, after = np.r_[-np.inf, positions, np.inf][k : k + 3]
-                    if not settled[k] and before + _GUARD < end < after - _GUARD:
-                        positions[k], settled[k] = end, True
-                else:
-                    passed = beyond[(end - bins[beyond]) * outward > 0]
-                    k = passed[-1] if len(passed) else own
+                if abs(bins[k] - end) > reaches[k] or not 0 < end < last:
+                    continue
+                before, _, after = np.r_[-np.inf, positions, np.inf][k : k + 3]
+                if not settled[k] and before + _GUARD < end < after - _GUARD:
+                    positions[k], settled[k] = end, True
                 # A rhythm may span further edges, but not a far stronger band.
                 spanned = depths[min(k, own) + 1 : max(k, own) + 1]
                 if np.all(spanned <= 2 * depths[band]):
@@ -116,10 +119,16 @@ class Modulation:
             loadings = course @ level
             largest = loadings[np.abs(loadings).argmax()] or 1
             courses[band] = course * np.sign(largest)
-            focus[band] = np.maximum(loadings / largest, 1e-3) ** _FOCUS
+            focus[band] = np.maximum(loadings / largest, 1e-2) ** _FOCUS
         slopes = np.tensordot(courses, self.values, 1)
         profiles = np.einsum("bfa,ba->bf", slopes, _means(focus)).astype(float)
-        return gaussian_filter1d(profiles, _SMOOTHING, axis=1)
+        return gaussian_filter1d(profiles, _SMOOTHING * self.flank, axis=1)
+
+
+def plain_extents(n_edges: int) -> Array:
+    """Bound each band by its own two edges."""
+    index = np.arange(n_edges)
+    return np.c_[np.r_[-1, index], np.r_[index, -1]]
 
 
 def _means(weights: Array) -> Array:

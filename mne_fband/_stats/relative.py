@@ -22,8 +22,9 @@ _NEURAL_WIDTHS = (1.5, 2.5, 4.0)  # Hz
 _N_PARTS = 16  # stretches of the record, on which the slow scales are defined
 _COSINES = np.array([1, 3, 9])  # the slowest cosines that each slow scale keeps
 _N_POWER_POOLS = 2 * (len(_COSINES) + 1)  # mean and largest channel, at each scale
-_POWER_SCORE = 3  # above which power, and not only coherence, shows an edge
-_SHORT = 10  # windows; in less, windows may hang over the ends of the record
+_CONVINCING = 8  # a score
+_SHORT = 10  # windows side by side; a record with fewer is short
+_SHORT_REACH = 3  # bins; a short record's profiles are too noisy to move an edge far
 _LEAST_EPOCHS = 16  # fewer have too few phases to randomise across them
 
 
@@ -37,6 +38,7 @@ class Relative(Estimator):
     skipped_bins = 1
     decimates = True
     counts_replicates = False
+    families = (slice(_N_POWER_POOLS), slice(_N_POWER_POOLS, None))
     summary = (
         "a relative form of the discrepancy of Sundararajan and Bruce (2025), tested "
         "against phase-randomised surrogates with family-wise control over the search"
@@ -53,7 +55,8 @@ class Relative(Estimator):
         self._spectra = LocalSpectra(size, grid.low, grid.high)
         hop = max(round(grid.hop * size / grid.size), 1)
         self._white_starts, self.draw_spans = window_starts(white.lengths, size, hop)
-        if len(white.lengths) == 1 and white.lengths[0] < _SHORT * size:
+        self._short = white.lengths.sum() < _SHORT * size
+        if self._short and len(white.lengths) == 1:
             # Tapers hide a short record's ends, where slow change shows best.
             padded = white.lengths + size // 2 * 2
             starts, self.draw_spans = window_starts(padded, size, hop)
@@ -201,21 +204,23 @@ class Relative(Estimator):
 
     def evidence(self, curves: Array, null: Null) -> Array:
         """Take the largest ratio to the null mean, which peaks sharply at an edge."""
-        return (curves / (null.mean + 1e-30)).max(axis=0)
+        # The slow pools' ratios are large by chance, so an unconvincing one is damped.
+        trust = np.clip(null.score(curves) / _CONVINCING, 0, 1) ** 2
+        return self.fold(1 + trust * (curves / (null.mean + 1e-30) - 1))
 
     def search(self, curves: Array, null: Null) -> list[Edge]:
         """Take the peaks that pass the family-wise test."""
-        scores, evidence = null.score(curves).max(axis=0), self.evidence(curves, null)
+        scores, evidence = self.fold(null.score(curves)), self.evidence(curves, null)
         widths, alpha = self.grid.widths, self.settings.alpha
         return search_peaks(evidence, scores, null.maxima, widths, alpha)
 
-    def reaches(self, edges: list[Edge], null: Null) -> Array:
-        """Let an edge move only if power shows it: power says nothing of coherence."""
-        scores = null.score(null.observed)[:_N_POWER_POOLS].max(axis=(0, 1))
-        widths, shown = self.grid.widths, scores > _POWER_SCORE
-        return np.array(
-            [shown[e.bin] * max(flank(widths), widths[e.scale] // 2) for e in edges]
-        )
+    def reaches(self, edges: list[Edge]) -> Array:
+        """Let an edge move only if power showed it: power says nothing of coherence."""
+        widths = self.grid.widths
+        reaches = [
+            (e.row < len(widths)) * max(flank(widths), e.width // 2) for e in edges
+        ]
+        return np.minimum(reaches, _SHORT_REACH if self._short else self.grid.n_bins)
 
     def component_widths(self, bins: Array, width: int) -> Array:
         """Go as wide as the neighbouring edges allow, so they do not contribute."""

@@ -56,7 +56,7 @@ def resolve(request: Request, outline: Outline) -> Settings:
         raise ValueError(
             f"The range {fmin:g}-{fmax:g} Hz holds no candidate edge: fmin and fmax "
             f"must be at least {needed / window:g} Hz apart, with a width on each side "
-            "of an edge. Widen the range, or choose narrower widths and a longer window."
+            "of an edge. Widen the range, or use narrower widths and a longer window."
         )
     widths = np.unique(widths[2 * widths <= high - low])
     return Settings(

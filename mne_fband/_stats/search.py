@@ -6,35 +6,52 @@ from .estimator import Edge
 from .null import familywise
 from .series import Array
 
+_LEAKAGE = 8  # bins
+
 
 def search_peaks(
     evidence: Array, scores: Array, maxima: Array, widths: Array, alpha: float
 ) -> list[Edge]:
-    """Take significant local maxima, narrow widths first and then by height.
+    """Take significant local maxima, row by row and then by height.
 
-    A peak within one width of an earlier edge is that edge seen again. Those bins
-    then leave the replicates' ``maxima`` (n_replicates, n_bins) and the rest are
-    tested anew, a step-down that keeps the family-wise error rate.
+    ``evidence`` and ``scores`` have a row for each family and width, and ``evidence``
+    is 1 where there is no effect. The bins around each edge then leave the
+    replicates' ``maxima`` (n_replicates, n_bins) and the rest are tested anew, a
+    step-down that keeps the family-wise error rate.
     """
     # NaN compares false, so a curve that only rises into its end has no peak.
     inner = evidence[:, 1:-1]
-    scales, peaks = np.nonzero((inner > evidence[:, :-2]) & (inner >= evidence[:, 2:]))
-    order = np.lexsort((-inner[scales, peaks], scales))
-    scales, peaks = scales[order], peaks[order] + 1
+    rows, peaks = np.nonzero((inner > evidence[:, :-2]) & (inner >= evidence[:, 2:]))
+    order = np.lexsort((-inner[rows, peaks], rows))
+    rows, peaks = rows[order], peaks[order] + 1
     edges: list[Edge] = []
     left, least = np.ones(evidence.shape[1], bool), 0.0
     while left.any():
         pvalues = np.maximum(familywise(scores[:, peaks], maxima[:, left]), least)
         n_before = len(edges)
-        for k in np.flatnonzero(pvalues[scales, np.arange(len(peaks))] <= alpha):
-            peak, width = int(peaks[k]), widths[scales[k]]
-            if all(abs(peak - edge.bin) > width for edge in edges):
-                edges.append(Edge(peak, int(scales[k]), float(pvalues[:, k].min())))
-                left[max(peak - width, 0) : peak + width + 1] = False
+        for k in np.flatnonzero(pvalues[rows, np.arange(len(peaks))] <= alpha):
+            width = int(widths[rows[k] % len(widths)])
+            new = Edge(int(peaks[k]), int(rows[k]), width, float(pvalues[:, k].min()))
+            if all(_distinct(new, old, evidence[new.row], widths) for old in edges):
+                edges.append(new)
+                left[max(new.bin - width, 0) : new.bin + width + 1] = False
         if len(edges) == n_before:
             break
         least = max(edge.pvalue for edge in edges)
     return sorted(edges)
+
+
+def _distinct(new: Edge, old: Edge, curve: Array, widths: Array) -> bool:
+    """Tell whether a peak is more than an earlier edge seen again."""
+    low, high = sorted((new.bin, old.bin))
+    if new.row // len(widths) > old.row // len(widths):
+        # A strong rhythm leaks coherently, which pairs see well beyond its edge.
+        return high - low > new.width + _LEAKAGE
+    if not widths[0] < high - low <= new.width:
+        return high - low > new.width
+    # The two ends of a narrow band are close, but have a deep valley between them.
+    excess = curve[low : high + 1] - 1
+    return bool(excess.min() < min(excess[0], excess[-1]) / 2)
 
 
 def search_as_published(
@@ -52,31 +69,31 @@ def search_as_published(
             best = int(bins[left][discrepancy[scale, left].argmax()])
             if not pvalues[scale, best] < level:
                 break
-            edges.append(Edge(best, scale, float(pvalues[scale, best])))
+            edges.append(Edge(best, scale, int(width), float(pvalues[scale, best])))
             left &= np.abs(bins - best) > width
     return sorted(edges)
 
 
 def single_width(edges: list[Edge], widths: Array) -> int:
     """Return the widest width that added an edge, or the widest of all."""
-    return int(widths[max((edge.scale for edge in edges), default=-1)])
+    return max((edge.width for edge in edges), default=int(widths[-1]))
 
 
-def nearby_peaks(evidence: Array, edges: list[Edge], widths: Array) -> Array:
+def nearby_peaks(evidence: Array, edges: list[Edge]) -> Array:
     """Find each edge again in perturbed curves, keeping the edges in order."""
     bins = np.array([edge.bin for edge in edges])
     fences = np.r_[-1, (bins[:-1] + bins[1:]) // 2, evidence.shape[1] - 1]
     found = []
     for k, edge in enumerate(edges):
-        first = max(edge.bin - widths[edge.scale], fences[k] + 1)
-        last = min(edge.bin + widths[edge.scale], fences[k + 1])
-        found.append(first + np.nanargmax(evidence[edge.scale, first : last + 1]))
+        first = max(edge.bin - edge.width, fences[k] + 1)
+        last = min(edge.bin + edge.width, fences[k + 1])
+        found.append(first + np.nanargmax(evidence[edge.row, first : last + 1]))
     return np.array(found)
 
 
-def recurs(edges: list[Edge], again: list[Edge], widths: Array) -> list[bool]:
+def recurs(edges: list[Edge], again: list[Edge]) -> list[bool]:
     """Tell which edges a second search found too, within half a width."""
     return [
-        any(2 * abs(edge.bin - other.bin) <= widths[edge.scale] for other in again)
+        any(2 * abs(edge.bin - other.bin) <= edge.width for other in again)
         for edge in edges
     ]

@@ -69,7 +69,7 @@ def _colour(k: int) -> str:
 
 
 def _scale(ax: Axes, curves: Curves) -> None:
-    """Use a log axis when the null would otherwise vanish beside the data, or they beside it."""
+    """Use a log axis when the null and the data differ too much to share one."""
     peaks = np.nanmax(curves.discrepancy), np.nanmax(curves.null_mean)
     if max(peaks) > 50 * min(peaks) > 0:
         ax.set_yscale("log")

@@ -84,7 +84,13 @@ def plot_matrices(maps: Maps, axes: Any, show: bool) -> Figure:
         panels, maps.titles, maps.values, maps.marked, strict=True
     ):
         grid = np.ix_(order, order)
-        ax.imshow(values[grid], scale.cmap, scale.norm, interpolation="nearest")
+        ax.imshow(
+            values[grid],
+            scale.cmap,
+            vmin=scale.norm.vmin,
+            vmax=scale.norm.vmax,
+            interpolation="nearest",
+        )
         hidden = np.where(np.triu(~marked[grid], 1), 1, np.nan)
         ax.imshow(hidden, ListedColormap(["0.82"]), interpolation="nearest")
         size = min(mpl.rcParams["font.size"], 55 * side / len(ticks))
@@ -96,7 +102,7 @@ def plot_matrices(maps: Maps, axes: Any, show: bool) -> Figure:
         )
     maps.add_colorbar(fig, panels, scale)
     if axes is None:
-        note = f"Above the diagonal, only significant pairs keep their colour\n({maps.meaning})"
+        note = f"Above the diagonal, colour means: {maps.meaning}"
         fig.supxlabel(note, fontsize="small")
     return finish(fig, show)
 

@@ -6,7 +6,6 @@ import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from scipy import fft
 
 from .._recording.power import densities, window_size
@@ -16,6 +15,7 @@ from .._stats.series import Array
 from .._text import hertz, plain
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
 
+_LABEL = dict(facecolor="w", edgecolor="none", pad=1)
 _N_COLUMNS = 2000  # at most, in a spectrogram; ten times as many points in a trace
 
 
@@ -70,21 +70,12 @@ def plot_spectrogram(
     picture = ax.imshow(
         image, cmap, aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high
     )
-    outline = [withStroke(linewidth=2, foreground="k")]
     for edge, (first, last) in zip(found.edges, intervals(found, 0.95), strict=True):
         ax.axhline(edge, color="w", ls="--", lw=1)
         if np.isfinite(first):
             ax.axhspan(first, last, color="w", alpha=0.25, lw=0)
-        place = dict(transform=ax.get_yaxis_transform(), ha="right", va="bottom")
-        ax.text(
-            0.995,
-            edge,
-            f"{hertz(edge)} Hz",
-            c="w",
-            size="small",
-            path_effects=outline,
-            **place,
-        )
+        label: dict[str, Any] = dict(size="small", ha="right", va="center", bbox=_LABEL)
+        ax.text(0.99, edge, hertz(edge), transform=ax.get_yaxis_transform(), **label)
     xlabel = "Time (s)" if len(lengths) == 1 else "Time, with epochs end to end (s)"
     ax.set(xlabel=xlabel, ylabel=FREQUENCY, xlim=limits, ylim=extent[2:])
     squared = f"({unit})²" if "/" in unit else f"{unit}²"
@@ -148,18 +139,18 @@ def plot_band_power(
         frameon=False,
         fontsize="small",
     )
-    ax.margins(x=0)
+    ax.margins(x=0, y=0.12)
     tidy(ax, "Time (s)" if column == "time" else "Epoch", "Power about its mean (dB)")
     return finish(fig, show)
 
 
 def _draw_annotations(ax: Axes, raw: mne.io.BaseRaw) -> dict[str, Any]:
-    """Mark the most frequent kinds of annotation in a strip above the axes."""
+    """Mark the most frequent kinds of annotation in a strip at the top."""
     found, handles = raw.annotations, {}
     descriptions = np.array(list(found.description), object)
-    kinds, counts = np.unique(descriptions, return_counts=True)
+    every, counts = np.unique(descriptions, return_counts=True)
     kinds = [
-        k for k in kinds[np.argsort(-counts, kind="stable")] if "boundary" not in k
+        k for k in every[np.argsort(-counts, kind="stable")] if "boundary" not in k
     ]
     hatches = ("", "////", "", "....", "xxxx", "")
     shades = ("0.25", "w", "0.75", "w", "w", "0.5")
@@ -168,9 +159,8 @@ def _draw_annotations(ax: Axes, raw: mne.io.BaseRaw) -> dict[str, Any]:
         spans = np.c_[found.onset[chosen] - raw.first_time, found.duration[chosen]]
         handles[str(kind)] = ax.broken_barh(
             spans.tolist(),
-            (1.01, 0.05),
+            (0.95, 0.05),
             transform=ax.get_xaxis_transform(),
-            clip_on=False,
             facecolor=shade,
             edgecolor="0.25",
             hatch=hatch,

@@ -96,10 +96,9 @@ def _draw_head(
     )
     chosen = _by_site(marked, layout) > 0
     size = float(np.clip(900 / len(values), 7, 26))
-    ax.scatter(
-        *layout.positions[~chosen].T, size / 2, "none", edgecolors="0.45", lw=0.5
-    )
-    ax.scatter(*layout.positions[chosen].T, size, "k", edgecolors="w", lw=0.5, zorder=5)
+    x, y = layout.positions.T
+    ax.scatter(x[~chosen], y[~chosen], size / 2, "none", edgecolors="0.45", lw=0.5)
+    ax.scatter(x[chosen], y[chosen], size, "k", edgecolors="w", lw=0.5, zorder=5)
 
 
 def _draw_pairs(ax: Axes, layout: Layout, effects: Array, n_pairs: int) -> None:

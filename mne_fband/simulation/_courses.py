@@ -43,8 +43,7 @@ def ramp(start: float, stop: float) -> Course:
     course : callable
         A function of rescaled time.
     """
-    levels = [check_number("start", start), check_number("stop", stop)]
-    return partial(np.interp, xp=[0, 1], fp=levels)
+    return partial(_ramp, check_number("start", start), check_number("stop", stop))
 
 
 def wave(
@@ -66,12 +65,17 @@ def wave(
     course : callable
         A function of rescaled time.
     """
-    values = dict(cycles=cycles, low=low, high=high, phase=phase)
-    return partial(_wave, *(check_number(*item) for item in values.items()))
+    for name, value in dict(cycles=cycles, low=low, high=high, phase=phase).items():
+        check_number(name, value)
+    return partial(_wave, cycles, low, high, phase)
 
 
 def _blocks(n: int, first: float, second: float, u: Array) -> Array:
     return np.where(np.minimum(u * n, n - 1).astype(int) % 2, second, first)
+
+
+def _ramp(start: float, stop: float, u: Array) -> Array:
+    return start + (stop - start) * u
 
 
 def _wave(cycles: float, low: float, high: float, phase: float, u: Array) -> Array:

@@ -52,6 +52,11 @@ BANDS = {
         "raw",
     ),
     "Two rhythms 2 Hz apart": (close_rhythms, 8, "raw"),
+    "A rhythm 30 dB above the background": (
+        partial(alpha_band, amplitude=10),
+        4,
+        "raw",
+    ),
     "A band in 2 s Epochs": (alpha_band, 8, "epochs"),
 }
 
@@ -77,7 +82,7 @@ def contribution_errors(rng):
 
 
 def interval_outcomes(method, amplitude, rng):
-    """Return, for each true edge, whether an interval covers it and that one's length."""
+    """Return whether an interval covers each true edge, and that one's length."""
     raw = alpha_band(rng, amplitude).sample(75, sfreq=128, n_channels=8, rng=rng)
     settings = dict(step=0.25, fmax=32, widths=[2.5]) if method == "meba" else {}
     bands = fb.compute_bands(raw, method, n_bootstraps=99, rng=rng, **settings)
@@ -89,10 +94,10 @@ def interval_outcomes(method, amplitude, rng):
 
 
 def main():
-    options = parse_options(__doc__, runs=200)
+    options = parse_options(__doc__, runs=100)
 
-    def run(function, *args, share=1):
-        name, n_runs = f"{function.__name__} {args}", options.runs // share
+    def run(function, *args):
+        name, n_runs = f"{function.__name__} {args}", options.runs
         job = partial(function, *args)
         return np.array(repeat(job, name, n_runs, options.seed, options.jobs), float)
 
@@ -105,7 +110,7 @@ def main():
         rows.append([n_times, *rates, np.mean(rates)])
     show("schemes", ["T", *SCHEMES, "Mean"], rows)
 
-    rows = [[name, run(band_correct, name, share=2).mean()] for name in BANDS]
+    rows = [[name, run(band_correct, name).mean()] for name in BANDS]
     show("bands", ["Model", "Every edge within 0.75 Hz, and no other"], rows)
 
     false, found = run(contribution_errors).mean(axis=0)
@@ -119,7 +124,7 @@ def main():
         ("relative", 4.0),
         ("meba", 1.0),
     ):
-        covered, lengths = run(interval_outcomes, method, amplitude, share=2).T
+        covered, lengths = run(interval_outcomes, method, amplitude).T
         decibels = f"{10 * np.log10(10 * amplitude**2):.0f} dB"
         rows.append([method, decibels, covered.mean(), np.nanmedian(lengths)])
     header = ["Method", "Rhythm over background", "Coverage", "Median length (Hz)"]

@@ -24,7 +24,7 @@ def mix(data, rng):
 
 
 def coloured(rng, peak=0.0, width=1.0, n_times=N_TIMES):
-    """Draw correlated 1/f noise, cut from a longer record so that it is not periodic."""
+    """Draw correlated 1/f noise, cut from a longer record so as not to be periodic."""
     freqs = fft.rfftfreq(2 * n_times, 1 / SFREQ)
     power = 1 / np.maximum(freqs, 0.1) + peak * np.exp(
         -(((freqs - 10.1) / width) ** 2) / 2
@@ -103,7 +103,7 @@ def rate(name, method, n_runs, seed=0, jobs=1):
 
 
 def main():
-    options = parse_options(__doc__, runs=300, meba=50)
+    options = parse_options(__doc__, runs=300, meba=20)
     rows = []
     for name in CASES:
         sizes = dict(relative=options.runs, meba=options.meba)

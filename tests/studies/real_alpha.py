@@ -13,6 +13,7 @@ from .. import shared
 from .common import parse_options, publish
 
 POSTERIOR = ["O1", "Oz", "O2", "PO7", "PO3", "POz", "PO4", "PO8"]
+PAPER_CHANNELS = "Fp1 Fp2 FC5 Fz FC6 T7 Cz T8 P7 P3 Pz P4 P8 O1 Oz O2"
 BIN = 0.25
 
 
@@ -75,8 +76,12 @@ def relative_band(raw, seed, n_bootstraps=1000):
 
 def meba_band(raw, seed):
     """Follow the paper: 16 channels at 64 Hz, and seven widths from N/12 to N/4."""
-    names = "Fp1 Fp2 FC5 Fz FC6 T7 Cz T8 P7 P3 Pz P4 P8 O1 Oz O2".split()
-    raw = raw.copy().pick(names).filter(1, None, method="iir").resample(64)
+    raw = (
+        raw.copy()
+        .pick(PAPER_CHANNELS.split())
+        .filter(1, None, method="iir")
+        .resample(64)
+    )
     settings = dict(widths=np.linspace(64 / 12, 16, 7) - 0.1, step=0.5, n_draws=0)
     bands = fb.compute_bands(raw, "meba", n_bootstraps=200, rng=seed, **settings)
     return bands.get_band("alpha")
@@ -104,7 +109,7 @@ def evaluate(subject, options):
 
 
 def main():
-    options = parse_options(__doc__, bootstraps=1000)
+    options = parse_options(__doc__, bootstraps=500)
     tasks = (joblib.delayed(evaluate)(s, options) for s in shared.list_subjects())
     kept = [scores for scores in joblib.Parallel(options.jobs)(tasks) if scores]
     rows = []

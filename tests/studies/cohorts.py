@@ -1,0 +1,82 @@
+"""Whether the group test finds weak shared bands, and what the shared subjects give."""
+
+from functools import partial
+
+import numpy as np
+
+import mne_fband as fb
+from mne_fband.simulation import Background, Band, blocks
+
+from .. import shared
+from .common import DOC, is_correct, parse_options, publish, repeat
+
+N_SUBJECTS = 14
+WEAK = 0.22  # amplitude; the background's is 0.32 at 10 Hz
+
+
+def simulate(amplitude, varying, rng, n_subjects=N_SUBJECTS):
+    """Return a cohort's result and its true edges."""
+    limits = rng.uniform(7.5, 9), rng.uniform(11.5, 13)
+    raws = []
+    for _ in range(n_subjects):
+        course = blocks(int(rng.integers(2, 7)), 0, 1) if varying else 1.0
+        model = Background() + Band(*limits, amplitude, course=course)
+        raws.append(model.sample(rng.uniform(50, 70), sfreq=128, n_channels=4, rng=rng))
+    group = fb.compute_group_bands(raws, n_bootstraps=99, n_draws=0, rng=rng)
+    return group, raws[0].true_edges
+
+
+def weak_outcome(rng):
+    group, truth = simulate(WEAK, True, rng)
+    alone = np.mean([len(subject.edges) >= 2 for subject in group.subjects])
+    return is_correct(group.edges, truth, 0.5), alone
+
+
+def stationary_outcome(rng, n_subjects=N_SUBJECTS):
+    return len(simulate(1.0, False, rng, n_subjects)[0].edges) > 0
+
+
+def shared_subjects(options):
+    cohort = {
+        f"S{subject:03d}": partial(
+            fb.datasets.load_eegbci, subject, path=shared.EEGMMIDB
+        )
+        for subject in shared.list_subjects()
+    }
+    common = dict(n_bootstraps=options.bootstraps, n_jobs=options.jobs)
+    group = fb.compute_group_bands(cohort, rng=options.seed, **common)
+    contributions = fb.compute_group_contributions(cohort, group, **common)
+    rows = [
+        [
+            row.edge,
+            f"{row.ci_low:.2f}-{row.ci_high:.2f}",
+            row.role or "none",
+            ", ".join(contributions.get_top_channels(row.edge)),
+        ]
+        for row in group.to_data_frame().query("level == 'group'").itertuples()
+    ]
+    header = ["Edge (Hz)", "95% interval", "Bounds", "Leading channels"]
+    publish(options, "validation.rst", "shared-cohort", header, rows)
+    if options.write:
+        group.plot(show=False).savefig(DOC / "_static" / "cohort_edges.png", dpi=110)
+        fig = contributions.plot_topomap("alpha", show=False)
+        fig.savefig(DOC / "_static" / "cohort_topomap.png", dpi=130)
+
+
+def main():
+    options = parse_options(__doc__, runs=100, bootstraps=200)
+    if options.runs:
+        run = partial(repeat, n_runs=options.runs, seed=options.seed, jobs=options.jobs)
+        correct, alone = np.mean(run(weak_outcome, "weak"), axis=0)
+        rows = [
+            ["Weak band: both edges within 0.5 Hz, and no other", correct],
+            ["Weak band: subjects who show two edges alone", alone],
+            ["Stationary: any group edge", np.mean(run(stationary_outcome, "none"))],
+        ]
+        publish(options, "validation.rst", "cohorts", ["14 subjects", "Share"], rows)
+    if options.bootstraps:
+        shared_subjects(options)
+
+
+if __name__ == "__main__":
+    main()
