@@ -104,7 +104,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 run_demo(options)
             else:
                 analyse_files(options)
-    except (ValueError, TypeError, OSError) as error:
+    except (ValueError, TypeError, OSError, RuntimeError, EOFError) as error:
         _say("error", error)
         return 1
     except KeyboardInterrupt:

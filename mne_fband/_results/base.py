@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from types import ModuleType
 from typing import ClassVar, Self
 
-from .._stats.settings import check_flag
+from .._stats.settings import Settings, check_flag
 from .._text import html_table
 from . import storage
 from .encoding import decode, encode, equal
@@ -26,7 +26,18 @@ class Result(ABC):
     """A dataclass that can be shown, copied, compared and saved."""
 
     _kind: ClassVar[str]
+    settings: Settings
     warnings: list[str]
+
+    @property
+    def method(self) -> str:
+        """The method, ``"relative"`` or ``"meba"``."""
+        return self.settings.method
+
+    @property
+    def seed(self) -> int:
+        """The seed; pass it as ``rng`` to repeat the analysis."""
+        return self.settings.seed
 
     @abstractmethod
     def _facts(self) -> dict[str, str]:

@@ -54,16 +54,6 @@ class Contributions(ChannelMaps):
     warnings: list[str]
 
     @property
-    def method(self) -> str:
-        """The method, ``"relative"`` or ``"meba"``."""
-        return self.settings.method
-
-    @property
-    def seed(self) -> int:
-        """The seed; pass it as ``rng`` to repeat the test."""
-        return self.settings.seed
-
-    @property
     def significant(self) -> Array:
         """Where ``pvalues`` is at most alpha, in the same shape."""
         return self.pvalues <= self.settings.alpha

@@ -10,7 +10,7 @@ from .._recording.source import Selection, Source, is_array, open_instance
 from .._stats.detect import EdgeSet, intervals
 from .._stats.labels import find_band, name_bands
 from .._stats.series import Array
-from .._stats.settings import Settings, check_number
+from .._stats.settings import check_number
 from .._text import hertz, hertz_range
 from .base import Result, require
 
@@ -19,17 +19,6 @@ class BandSet(Result):
     """Edges, with their uncertainty and the bands that they make."""
 
     _found: EdgeSet
-    settings: Settings
-
-    @property
-    def method(self) -> str:
-        """The method, ``"relative"`` or ``"meba"``."""
-        return self.settings.method
-
-    @property
-    def seed(self) -> int:
-        """The seed; pass it as ``rng`` to repeat the analysis."""
-        return self.settings.seed
 
     @property
     def edges(self) -> Array:

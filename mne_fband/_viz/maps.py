@@ -41,7 +41,7 @@ class Maps(NamedTuple):
     cmap: Any
     colorbar: bool
 
-    def scale(self, shown: Array) -> ScalarMappable:
+    def scale(self, shown: Array) -> Any:
         """Return one colour scale for all that is ``shown``; darker is stronger."""
         low, high = self.vlim
         low = _SCALES[self.name][1] if low is None else low

@@ -121,7 +121,7 @@ def plot_band_power(
     fig, (ax,) = get_axes(axes, 1, (8.5, 3))
     decibels = 10 * np.log10(power + np.finfo(float).tiny)
     courses = (decibels - np.nanmean(decibels, axis=0)).mean(axis=1)
-    steps = np.diff(index)
+    steps = np.diff(index.astype(float))
     gaps = 1 + np.flatnonzero(steps > 1.5 * steps.min(initial=np.inf))
     x = np.insert(index.astype(float), gaps, np.nan)
     handles: list[Any] = []

@@ -112,5 +112,5 @@ def tabulate(options, runs):
 
 
 if __name__ == "__main__":
-    arguments = parse_options(__doc__, runs=100, bootstraps=500)
+    arguments = parse_options(__doc__, runs=100, bootstraps=300)
     tabulate(arguments, simulate(arguments))

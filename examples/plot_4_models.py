@@ -1,0 +1,48 @@
+"""
+How long must I record to find a band?
+======================================
+
+We state a model, sample it, check the fit, and then plan a study.
+"""
+
+# %%
+import matplotlib.pyplot as plt
+import mne
+
+import mne_fband as fb
+from mne_fband.simulation import Background, Band, blocks
+
+info = mne.create_info(["Fz", "Cz", "Pz", "Oz"], 128, "eeg")
+model = Background(exponent=1, amplitude=6e-6) + Band(
+    8.4, 11.7, 3e-6, course=blocks(4, 0.2, 1), pattern={"Pz": 0.7, "Oz": 1}
+)
+raw = model.sample(120, info, rng=0)
+bands = fb.compute_bands(raw, n_bootstraps=200, rng=0)
+print("True edges:", raw.true_edges)
+bands.to_data_frame()
+
+# %%
+# The null fits wherever the observed curve looks like one of its replicates, which
+# here is everywhere but around the edges.
+fig = bands.plot_null()
+
+# %%
+# A recording drawn from the fitted null has the same spectrum, but no band.
+fb.compute_bands(bands.null_model.sample(rng=1), n_bootstraps=200, rng=0)
+
+# %%
+# Repeating the analysis on fresh samples gives its power.
+durations = [20, 40, 80, 160]
+estimates = [
+    fb.estimate_power(
+        model, seconds, info, n_runs=20, n_bootstraps=59, rng=0, n_jobs=-1
+    )
+    for seconds in durations
+]
+fig, ax = plt.subplots(figsize=(5.5, 3.2), layout="constrained")
+ax.plot(durations, [each.power for each in estimates], "o-", label="Both edges found")
+ax.plot(
+    durations, [each.false_edge_rate for each in estimates], "s--", label="A false edge"
+)
+ax.set(xlabel="Duration (s)", ylabel="Share of 20 runs", ylim=(-0.03, 1.03))
+legend = ax.legend()

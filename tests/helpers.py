@@ -1,0 +1,25 @@
+import mne
+import numpy as np
+
+from mne_fband.simulation import Background, Band, blocks
+
+TRUTH = (8.1, 12.2)
+QUICK = dict(n_bootstraps=39, n_draws=0, rng=0)
+NAMES = ["O1", "Oz", "O2", "Pz"]
+
+
+def simulate(duration=80, sfreq=128, names=NAMES, rng=0, pattern=1.0, limits=TRUTH):
+    """Draw EEG in volts, with a band that switches on and off."""
+    rhythm = Band(*limits, 1.5e-6, course=blocks(6, 0.15, 1), pattern=pattern)
+    info = mne.create_info(list(names), sfreq, "eeg")
+    return (Background(1, 1e-6) + rhythm).sample(duration, info, rng=rng)
+
+
+def with_data(raw, data, **options):
+    return mne.io.RawArray(data, raw.info.copy(), **options)
+
+
+def assert_edges(found, expected, tolerance=0.25):
+    expected = getattr(expected, "edges", expected)
+    assert len(found.edges) == len(expected), found.edges
+    np.testing.assert_allclose(found.edges, expected, atol=tolerance, rtol=0)

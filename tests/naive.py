@@ -1,0 +1,73 @@
+"""Slow, obvious twins of the kernels. The published method's follow its equations."""
+
+import numpy as np
+from scipy import signal
+
+
+def local_periodograms(spans, size):
+    """Return I(t, bin, a, b), with a window for every sample."""
+    out = []
+    fourier = np.exp(-2j * np.pi * np.outer(range(size), range(size // 2 + 1)) / size)
+    for x in spans:
+        for t in range(x.shape[1]):
+            start = min(max(t - size // 2 + 1, 0), x.shape[1] - size)
+            dft = signal.detrend(x[:, start : start + size]) @ fourier
+            dft /= np.sqrt(2 * np.pi * size)
+            out.append(np.einsum("af,bf->fab", dft, dft.conj()))
+    return np.array(out)
+
+
+def meba_components(periodograms, centre, width):
+    demeaned = periodograms - periodograms.mean(axis=0)
+    terms = [
+        np.abs(demeaned[:, centre - k] - demeaned[:, centre + k]) ** 2
+        for k in range(1, width + 1)
+    ]
+    return np.mean(terms, axis=(0, 1))
+
+
+def meba_replicate(x, draws):
+    x = x - x.mean(axis=1, keepdims=True)
+    u = np.linspace(0, 1, x.shape[1])
+    out = np.empty_like(draws)
+    for t in range(len(u)):
+        weights = np.maximum(1 - np.abs(u - u[t]) / len(u) ** -0.3, 0)
+        values, vectors = np.linalg.eigh((x * weights) @ x.T / weights.sum())
+        out[:, t] = vectors @ np.diag(np.sqrt(values.clip(0))) @ vectors.T @ draws[:, t]
+    return out
+
+
+def tapered_spectra(x, starts, size, low, high):
+    """Return z(t, bin, a) of (n_times, p) data, with unit mean power in each bin."""
+    padded = np.pad(x.astype(float), [(size, size), (0, 0)])
+    taper = signal.windows.tukey(size, 0.5, sym=False)[:, None]
+    frames = [padded[size + start : 2 * size + start] * taper for start in starts]
+    z = np.fft.rfft(frames, axis=1)[:, low : high + 1]
+    return z / np.sqrt((np.abs(z) ** 2).mean(axis=0))
+
+
+def relative_differences(z, centre, width, floor=0.0):
+    """Return Delta(t, a, b), less each window's share of its mean if floored."""
+    products = np.einsum("tfa,tfb->tfab", z, z.conj())
+    below = products[:, max(centre - width, 0) : centre].mean(axis=1)
+    above = products[:, centre + 1 : centre + 1 + width].mean(axis=1)
+    power = np.einsum("taa->ta", below + above).real
+    difference = below - above
+    if floor:
+        size = np.sqrt(power[:, :, None] * power[:, None])
+        difference = difference - difference.mean(axis=0) * size / 2
+    power = power + floor
+    return difference / np.sqrt(power[:, :, None] * power[:, None])
+
+
+def variance_by_scale(delta):
+    """Return the variance over windows, then in the slowest 1, 3 and 9 cosines."""
+    n = len(delta)
+    n_parts = min(n, 16)
+    middles = (np.arange(n) * n_parts // n + 0.5) / n_parts
+    flat, out = delta.reshape(n, -1), [delta.var(axis=0)]
+    for order in (1, 3, 9):
+        cosines = np.cos(np.pi * np.outer(middles, range(min(order + 1, n_parts))))
+        fitted = cosines @ np.linalg.lstsq(cosines, flat)[0]
+        out.append(fitted.var(axis=0).reshape(delta.shape[1:]))
+    return np.array(out)

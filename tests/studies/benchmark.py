@@ -1,0 +1,245 @@
+"""Measure speed and memory. Run it on an idle machine, on Linux or macOS."""
+
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import mne
+import numpy as np
+from scipy import fft
+from threadpoolctl import threadpool_limits
+
+import mne_fband as fb
+from mne_fband._kernels import LANES, aligned_empty
+from mne_fband._kernels.jit import kernel
+from mne_fband._kernels.meba import add_gram
+from mne_fband._kernels.simd import fill, load, total
+from mne_fband.simulation import Background, Band, blocks, paper_scheme
+
+from .. import shared
+from .common import parse_options, publish
+
+EEG = (
+    Background()
+    + Band(0, 4, 2, course=blocks(6, 1, 0.2))
+    + Band(8, 12, course=blocks(6, 0.2, 1))
+    + Band(18, 24, 0.5, course=blocks(5, 0.2, 1))
+)
+FIRST_USE = """
+import time
+start = time.perf_counter()
+import mne_fband as fb
+imported = time.perf_counter()
+raw = fb.simulation.eyes_open_closed().sample(40, rng=0)
+bands = fb.compute_bands(raw, n_bootstraps=19, n_draws=1, rng=0, verbose=False)
+fb.compute_contributions(raw, bands, n_bootstraps=19, verbose=False)
+print(imported - start, time.perf_counter() - imported)
+"""
+
+
+def best(function, repeats=5):
+    return min(timeit.repeat(function, number=1, repeat=repeats))
+
+
+def replicate_time(analyse, n, **options):
+    """Time a replicate as a user meets it, less what an analysis costs only once."""
+    few, many = (
+        best(partial(analyse, n_bootstraps=count, n_draws=0, rng=0, **options), 3)
+        for count in (19, 19 + n)
+    )
+    return (many - few) / n
+
+
+def numpy_replicate(roots, rng, size=126, widths=(15, 23, 31)):
+    """Compute a replicate's discrepancy by the Gram-matrix formula, in plain NumPy."""
+    n_times, p = roots.shape[:2]
+    x = np.einsum("tab,tb->ta", roots, rng.standard_normal((n_times, p)))
+    starts = np.clip(np.arange(n_times) - size // 2 + 1, 0, n_times - size)
+    frames = np.lib.stride_tricks.sliding_window_view(x, size, axis=0)[starts]
+    line = np.linalg.qr(np.vander(np.arange(size), 2))[0]
+    dft = fft.rfft(frames - frames @ line @ line.T) / np.sqrt(2 * np.pi * size)
+    inner = dft.conj().transpose(0, 2, 1) @ dft
+    by_bin = np.ascontiguousarray(dft.transpose(2, 1, 0))
+    means = (by_bin @ by_bin.conj().transpose(0, 2, 1)).reshape(-1, p * p) / n_times
+    gram = (inner.real**2 + inner.imag**2).mean(axis=0) - (means @ means.conj().T).real
+    curves = []
+    for width in widths:
+        centres, k = (
+            np.arange(width, len(gram) - width)[:, None],
+            np.arange(1, width + 1),
+        )
+        i, j = centres - k, centres + k
+        curves.append((gram[i, i] + gram[j, j] - 2 * gram[i, j]).mean(axis=1))
+    return curves
+
+
+@kernel
+def multiply_add(values, n):
+    """Keep the arithmetic units full, with twelve independent chains."""
+    x, y = load(values, (0,)), fill(values, 1e-3)
+    a, b, c, d, e, f = x, x + 1, x + 2, x + 3, x + 4, x + 5
+    g, h, i, j, k, m = x + 6, x + 7, x + 8, x + 9, x + 10, x + 11
+    for _ in range(n):
+        a, b, c, d, e, f = (
+            a * x + y,
+            b * x + y,
+            c * x + y,
+            d * x + y,
+            e * x + y,
+            f * x + y,
+        )
+        g, h, i, j, k, m = (
+            g * x + y,
+            h * x + y,
+            i * x + y,
+            j * x + y,
+            k * x + y,
+            m * x + y,
+        )
+    return total(a + b + c + d + e + f + g + h + i + j + k + m)
+
+
+def published_method():
+    data = paper_scheme("L3B").sample(1000, kind="array", rng=0)
+    analyse = partial(fb.compute_bands_array, data, 1, "meba")
+    ours = replicate_time(analyse, 1000)
+    rng = np.random.default_rng(0)
+    plain = best(partial(numpy_replicate, rng.standard_normal((1000, 10, 10)), rng), 20)
+    yield "meba, T = 1000, p = 10: a replicate", f"{ours * 1e3:.2f} ms"
+    yield "The same in NumPy", f"{plain * 1e3:.0f} ms, {plain / ours:.0f} times as long"
+    yield (
+        "The same on two threads",
+        f"{ours / replicate_time(analyse, 1000, n_jobs=2):.2f} times as fast",
+    )
+
+    peak = (
+        24
+        * LANES
+        * 10**7
+        / best(partial(multiply_add, np.full(LANES, 0.5, "f4"), 10**7))
+    )
+    dft = aligned_empty(32 * 14 * 10 * 2 * LANES, "f4").reshape(32, 14, 10, 2, LANES)
+    dft[:] = rng.standard_normal(dft.shape)
+    gram = partial(add_gram, dft, np.ones((14, LANES), "f4"), 31, np.zeros((33, 34)))
+    rate = 32 * 33 / 2 * 14 * LANES * (8 * 10 + 5) / best(gram, 200)
+    yield (
+        "Its Gram kernel",
+        f"{rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s peak, {rate / peak:.0%}",
+    )
+
+
+def default_method():
+    def analysis(seconds=120, n_channels=64):
+        raw = EEG.sample(seconds, sfreq=160, n_channels=n_channels, rng=0)
+        return raw, partial(fb.compute_bands, raw)
+
+    raw, analyse = analysis()
+    ours = replicate_time(analyse, 100)
+    spectrum, frames = np.ones((64, 9601), "c8"), np.ones((64, 117, 640), "f4")
+    bare = best(lambda: (fft.irfft(spectrum), fft.rfft(frames)), 30)
+    yield "relative, 64 channels, 2 min, 160 Hz: a replicate", f"{ours * 1e3:.1f} ms"
+    yield (
+        "Its bare transforms",
+        f"{bare * 1e3:.1f} ms; we take {ours / bare:.2f} times that",
+    )
+    yield (
+        "On two threads",
+        f"{ours / replicate_time(analyse, 100, n_jobs=2):.2f} times as fast",
+    )
+    yield (
+        "Ten times the duration",
+        f"{replicate_time(analysis(1200)[1], 15) / ours:.1f} times as long",
+    )
+    yield (
+        "Four times the channels",
+        f"{replicate_time(analysis(120, 256)[1], 30) / ours:.1f} times as long",
+    )
+    start = time.perf_counter()
+    bands = analyse(rng=0)
+    search = time.perf_counter() - start
+    maps = best(partial(fb.compute_contributions, raw, bands), 1)
+    yield "The whole search, with defaults", f"{search:.1f} s"
+    yield (
+        f"Contributions at its {len(bands.edges)} edges",
+        f"{maps:.1f} s, {maps / search:.2f} times the search",
+    )
+
+
+def _measure(function):
+    mne.set_log_level("error")
+    seconds = best(function, 1)
+    if sys.platform == "linux":  # where ru_maxrss survives from the parent process
+        status = Path("/proc/self/status").read_text()
+        return seconds, int(status.split("VmHWM:")[1].split()[0]) * 1024
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def in_new_process(function):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        seconds, peak = pool.submit(_measure, function).result()
+    return f"{seconds:.0f} s, {peak / 1e9:.2f} GB"
+
+
+def analyse_file(path, n_bootstraps):
+    raw, options = mne.io.read_raw(path), dict(n_bootstraps=n_bootstraps, n_jobs=2)
+    bands = fb.compute_bands(raw, n_draws=n_bootstraps // 5, rng=0, **options)
+    fb.compute_contributions(raw, bands, **options)
+
+
+def large_inputs(n_bootstraps):
+    data = np.asarray(paper_scheme("S3B", 16).sample(4800, kind="array", rng=0))
+    widths = np.linspace(31, 94, 7) / 378
+    for label, step in (("every sample", None), ("a step of N/16", 378 // 16)):
+        job = partial(fb.compute_bands_array, data, 1, "meba", widths=widths, step=step)
+        yield f"meba, T = 4800, p = 16, seven widths, {label}", in_new_process(job)
+    for n_channels, minutes in ((256, 10), (64, 60)):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "long_raw.fif")
+            EEG.sample(60 * minutes, sfreq=500, n_channels=n_channels, rng=0).save(path)
+            job = partial(analyse_file, path, n_bootstraps)
+            label = f"{n_channels} channels, {minutes} min, {n_bootstraps} replicates"
+            yield label, in_new_process(job)
+
+
+def cohorts():
+    for subjects in (shared.list_subjects()[:5], shared.list_subjects()):
+        paths = [shared.baseline_paths(subject) for subject in subjects]
+        job = partial(fb.compute_group_bands, paths, n_bootstraps=50, n_draws=10, rng=0)
+        yield f"{len(paths)} subjects in series, 50 replicates", in_new_process(job)
+
+
+def start_up():
+    with tempfile.TemporaryDirectory() as folder:
+        env = os.environ | dict(NUMBA_CACHE_DIR=folder)
+        for label in ("compiling", "from the cache"):
+            output = subprocess.check_output([sys.executable, "-c", FIRST_USE], env=env)
+            importing, working = map(float, output.split())
+            yield f"A first small analysis, {label}", f"{working:.1f} s"
+    yield "Importing the package", f"{importing:.1f} s"
+
+
+def main():
+    options = parse_options(__doc__, bootstraps=100)
+    mne.set_log_level("error")
+    groups = {
+        "meba": published_method(),
+        "relative": default_method(),
+        "large": large_inputs(options.bootstraps),
+        "cohorts": cohorts(),
+        "start-up": start_up(),
+    }
+    with threadpool_limits(1):
+        for name, rows in groups.items():
+            publish(options, "performance.rst", name, ["Case", "Measured"], list(rows))
+
+
+if __name__ == "__main__":
+    main()

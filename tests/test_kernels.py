@@ -1,0 +1,159 @@
+"""Every kernel against its slow twin, and the published method against its authors."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import mne_fband as fb
+from mne_fband._kernels.meba import colour
+from mne_fband._kernels.relative import FLOOR
+from mne_fband._stats.meba import Meba, local_roots
+from mne_fband._stats.relative import Relative
+from mne_fband._stats.series import Series
+from mne_fband._stats.settings import Settings
+from mne_fband._stats.whiten import reduced_size
+
+from . import naive
+
+seeds = st.integers(0, 2**16)
+
+
+def fit(method, spans, size, hop, low, high, widths):
+    """Build an estimator whose bins are 1 Hz apart."""
+    settings = Settings(
+        "", size, low, high, 1, hop / size, widths, False, 2, 0, 0.05, 0
+    )
+    series = Series(np.hstack(spans), np.array([x.shape[1] for x in spans]))
+    return method(series, settings)
+
+
+def draw_spans(seed, p, lengths):
+    rng = np.random.default_rng(seed)
+    mixing = rng.standard_normal((p, p))
+    return [
+        mixing @ rng.standard_normal((p, n)) * np.linspace(1, 3, n) + 5 for n in lengths
+    ]
+
+
+@given(
+    seeds,
+    st.integers(1, 5),
+    st.lists(st.integers(26, 330), min_size=1, max_size=3),
+    st.sampled_from([22, 25, 26]),
+    st.integers(0, 2),
+)
+def test_meba_discrepancy_and_components(seed, p, lengths, size, low):
+    spans, high, widths = draw_spans(seed, p, lengths), size // 2, (1, 2, 4)
+    meba = fit(Meba, spans, size, 1, low, high, widths)
+    periodograms = naive.local_periodograms(spans, size)
+    expected = np.full((3, high - low + 1), np.nan)
+    for row, width in zip(expected, widths, strict=True):
+        for centre in range(low + width, high - width + 1):
+            row[centre - low] = naive.meba_components(periodograms, centre, width).sum()
+    assert_allclose(meba.curves(meba.observed)[0], expected, rtol=1e-8)
+    assert_allclose(meba.curves(meba.observed.astype("f4"))[0], expected, rtol=1e-3)
+
+    entries = meba.components(meba.observed, np.array([4, 5]), np.array([4, 2]))
+    for row, centre, width in zip(entries, (4, 5), (4, 2), strict=True):
+        matrix = naive.meba_components(periodograms, low + centre, width)
+        assert_allclose(row, matrix[np.tril_indices(p)], rtol=1e-8)
+
+
+@pytest.mark.parametrize("hop", [3, 40])
+def test_meba_step_keeps_each_samples_nearest_window(hop):
+    (x,) = spans = draw_spans(0, 3, [3000])
+    meba = fit(Meba, spans, 32, hop, 0, 16, (4,))
+    every = naive.local_periodograms(spans, 32)[15 : 3000 - 16][::hop]
+    nearest = np.rint((np.arange(x.shape[1]) - 15) / hop).clip(0, len(every) - 1)
+    expected = naive.meba_components(every[nearest.astype(int)], 7, 4).sum()
+    assert_allclose(meba.curves(meba.observed)[0, 0, 7], expected, rtol=1e-8)
+
+
+@given(seeds, st.integers(1, 4), st.integers(20, 80))
+def test_meba_replicate(seed, p, n_times):
+    (x,) = draw_spans(seed, p, [n_times])
+    draws = np.random.default_rng(seed + 1).standard_normal(x.shape)
+    ours = colour(local_roots(x - x.mean(axis=1, keepdims=True)), draws)
+    assert_allclose(ours, naive.meba_replicate(x, draws), atol=1e-7)
+
+
+@given(
+    seeds,
+    st.sampled_from([1, 3, 8, 11, 16, 19]),
+    st.lists(st.integers(130, 900), min_size=1, max_size=2),
+)
+def test_relative_discrepancy_and_components(seed, p, lengths):
+    widths, centres = (3, 6), np.array([2, 9, 16])
+    relative = fit(Relative, draw_spans(seed, p, lengths), 64, 16, 2, 20, widths)
+    z = naive.tapered_spectra(
+        np.hstack(relative.observed),
+        relative._starts,
+        reduced_size(relative.grid),
+        2,
+        20,
+    )
+    channels, paired = z[..., :p], z[..., -min(p, 8) :]
+    curves = relative.curves(relative.observed)
+    assert np.isnan(curves[..., [0, 1, -2, -1]]).all()
+    for w, width in enumerate(widths):
+        entries = relative.components(relative.observed, centres, np.full(3, width))
+        for centre, row in zip(centres, entries, strict=True):
+            single, pairs = (
+                naive.variance_by_scale(
+                    naive.relative_differences(x, centre, width, FLOOR)
+                )
+                for x in (channels, paired)
+            )
+            single = np.einsum("saa->sa", single)
+            expected = np.r_[
+                single.mean(axis=1), single.max(axis=1), pairs.mean(axis=(1, 2))
+            ]
+            assert_allclose(curves[:, w, centre], expected, rtol=2e-3, atol=1e-6)
+            matrix = naive.relative_differences(channels, centre, width).var(axis=0)
+            assert_allclose(row, matrix[np.tril_indices(p)], rtol=2e-3, atol=1e-6)
+
+
+def test_relative_replicates_keep_the_cross_spectrum():
+    relative = fit(Relative, draw_spans(0, 19, [1024]), 64, 16, 1, 31, (4,))
+    drawn = np.hstack(list(relative.replicate(np.random.default_rng(0))))
+    before, after = (
+        np.fft.rfft(x, axis=0) for x in (np.hstack(relative.observed), drawn)
+    )
+    products = [np.einsum("fa,fb->fab", x, x.conj()) for x in (before, after)]
+    assert_allclose(*products, atol=1e-4 * np.abs(products[0]).max())
+    assert abs(np.corrcoef(relative.observed[0][:, 0], drawn[:, 0])[0, 1]) < 0.3
+
+
+def read_reference(root, name, **options):
+    return np.loadtxt(root / "reference" / f"{name}.csv", delimiter=",", **options).T
+
+
+def test_authors_discrepancy_and_null(shared_root):
+    x = read_reference(shared_root, "series")
+    width, centre, observed, mean, sd = read_reference(
+        shared_root, "discrepancy", skiprows=1
+    )
+    bands = fb.compute_bands_array(
+        x, 54, "meba", widths=[3, 6, 9], standardize=False, rng=0
+    )
+    # Their sum runs from k = 0 to W - 1, and the paper's from 1 to W.
+    cells, factor = (
+        ((width.astype(int) - 4) // 3, centre.astype(int)),
+        (width - 1) / width,
+    )
+    assert_allclose(bands.discrepancy[cells] * factor, observed, rtol=1e-10)
+    assert np.all(
+        np.abs(bands.null_mean[cells] * factor - mean) < 4 * sd * np.sqrt(2 / 1000)
+    )
+    assert_allclose(bands.null_sd[cells] * factor, sd, rtol=0.15)
+
+
+def test_authors_bootstrap_series(shared_root):
+    x, draws, expected = (
+        read_reference(shared_root, name)
+        for name in ("series", "normal_draws", "replicate")
+    )
+    ours = colour(local_roots(x - x.mean(axis=1, keepdims=True)), draws)
+    assert_allclose(ours, expected, atol=1e-6)
