@@ -68,6 +68,14 @@ def test_step_down_lowers_the_threshold_but_no_pvalue():
     assert [(edge.bin, edge.pvalue) for edge in edges] == [(10, 0.02), (30, 0.02)]
 
 
+def test_power_and_pairs_do_not_echo_each_other():
+    scores, maxima = np.ones((2, 80)), np.full((99, 80), 4.0)
+    scores[0, [10, 50]] = 12, 5  # power
+    scores[1, [18, 42, 58]] = 6, 12, 12  # pairs
+    edges = search_peaks(scores, scores, maxima, np.array([6]), 0.05)
+    assert [edge.bin for edge in edges] == [10, 42, 58]
+
+
 @pytest.mark.parametrize(
     ("edges", "depths", "expected"),
     [

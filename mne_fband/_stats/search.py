@@ -7,6 +7,7 @@ from .null import familywise
 from .series import Array
 
 _LEAKAGE = 8  # bins
+_DOMINANT = 1.6  # a ratio of scores
 
 
 def search_peaks(
@@ -24,6 +25,8 @@ def search_peaks(
     rows, peaks = np.nonzero((inner > evidence[:, :-2]) & (inner >= evidence[:, 2:]))
     order = np.lexsort((-inner[rows, peaks], rows))
     rows, peaks = rows[order], peaks[order] + 1
+    clear = ~_overshadowed(scores, rows, peaks, widths)
+    rows, peaks = rows[clear], peaks[clear]
     edges: list[Edge] = []
     left, least = np.ones(evidence.shape[1], bool), 0.0
     while left.any():
@@ -39,6 +42,20 @@ def search_peaks(
             break
         least = max(edge.pvalue for edge in edges)
     return sorted(edges)
+
+
+def _overshadowed(scores: Array, rows: Array, peaks: Array, widths: Array) -> Array:
+    """Mark the peaks that lie beside a much higher one that only pairs show.
+
+    Where coherence comes and goes, the number of independent channels does too, so
+    inside such a band every pool is noisier than its null.
+    """
+    heights, scales = scores[rows, peaks], rows % len(widths)
+    only_pairs = (rows >= len(widths)) & (heights > 2 * scores[scales, peaks])
+    distances = np.abs(peaks[:, None] - peaks[only_pairs])
+    beside = (distances > widths[0]) & (distances <= widths[scales, None] + _LEAKAGE)
+    higher = heights[only_pairs] > _DOMINANT * heights[:, None]
+    return (beside & higher & (scales[:, None] == scales[only_pairs])).any(axis=1)
 
 
 def _distinct(new: Edge, old: Edge, curve: Array, widths: Array) -> bool:
