@@ -20,7 +20,7 @@ epochs = mne.Epochs(
     baseline=None,
     preload=True,
 )
-bands = fb.compute_bands(epochs, fmax=30, n_bootstraps=200, n_draws=0, rng=0, n_jobs=-1)
+bands = fb.compute_bands(epochs, fmax=16, n_bootstraps=200, n_draws=0, rng=0, n_jobs=-1)
 bands.to_dict()
 
 # %%

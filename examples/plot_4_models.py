@@ -14,7 +14,7 @@ from mne_fband.simulation import Background, Band, blocks
 
 info = mne.create_info(["Fz", "Cz", "Pz", "Oz"], 128, "eeg")
 model = Background(exponent=1, amplitude=6e-6) + Band(
-    8.4, 11.7, 3e-6, course=blocks(4, 0.2, 1), pattern={"Pz": 0.7, "Oz": 1}
+    8.4, 11.7, 4e-6, course=blocks(4, 0.2, 1), pattern={"Pz": 0.7, "Oz": 1}
 )
 raw = model.sample(120, info, rng=0)
 bands = fb.compute_bands(raw, n_bootstraps=200, rng=0)
@@ -32,7 +32,7 @@ fb.compute_bands(bands.null_model.sample(rng=1), n_bootstraps=200, rng=0)
 
 # %%
 # Repeating the analysis on fresh samples gives its power.
-durations = [20, 40, 80, 160]
+durations = [20, 40, 60, 120]
 estimates = [
     fb.estimate_power(
         model, seconds, info, n_runs=20, n_bootstraps=59, rng=0, n_jobs=-1

@@ -68,6 +68,13 @@ def test_step_down_lowers_the_threshold_but_no_pvalue():
     assert [(edge.bin, edge.pvalue) for edge in edges] == [(10, 0.02), (30, 0.02)]
 
 
+def test_ripples_on_a_significant_plateau_are_no_edges():
+    scores = np.r_[0, 10 + 0.5 * np.sin(np.arange(78)), 0][None]
+    scores[0, [20, 60]] = 20, 15
+    edges = search_peaks(scores, scores, np.full((99, 80), 4.0), np.array([6]), 0.05)
+    assert [edge.bin for edge in edges] == [20, 60]
+
+
 def test_power_and_pairs_do_not_echo_each_other():
     scores, maxima = np.ones((2, 80)), np.full((99, 80), 4.0)
     scores[0, [10, 50]] = 12, 5  # power

@@ -80,15 +80,16 @@ class Cohort:
         untested = np.where(np.isnan(scores), np.nan, 0)
         curves = np.nan_to_num(curves)
         evidence = self._fold(_trim(curves)) + untested
-        edges = search_peaks(evidence, scores, maxima, widths, alpha)
+        noise = np.sqrt(len(curves))
+        edges = search_peaks(evidence, scores, maxima, widths, alpha, evidence / noise)
         draws, found = np.empty((n_draws, len(edges))), np.empty((n_draws, len(edges)))
         for index in range(n_draws if edges else 0):
             drawn = spawn(seed, DRAWS, index).integers(len(curves), size=len(curves))
             moved = self._fold(_trim(curves[drawn])) + untested
             peaks = nearby_peaks(moved, edges)
             draws[index] = _centroids(moved, edges, peaks, widths)
-            shifted = scores + (moved - evidence) / np.sqrt(len(curves))
-            again = search_peaks(moved, shifted, maxima, widths, alpha)
+            shifted = scores + (moved - evidence) / noise
+            again = search_peaks(moved, shifted, maxima, widths, alpha, moved / noise)
             found[index] = recurs(edges, again)
 
         bins = np.array([edge.bin for edge in edges], int)

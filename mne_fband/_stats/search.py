@@ -7,25 +7,37 @@ from .null import familywise
 from .series import Array
 
 _LEAKAGE = 8  # bins
+_PLATEAU = 4  # a score
+_PROMINENCE = 2  # deviations
 _DOMINANT = 1.6  # a ratio of scores
 
 
 def search_peaks(
-    evidence: Array, scores: Array, maxima: Array, widths: Array, alpha: float
+    evidence: Array,
+    scores: Array,
+    maxima: Array,
+    widths: Array,
+    alpha: float,
+    heights: Array | None = None,
 ) -> list[Edge]:
     """Take significant local maxima, row by row and then by height.
 
     ``evidence`` and ``scores`` have a row for each family and width, and ``evidence``
     is 1 where there is no effect. The bins around each edge then leave the
     replicates' ``maxima`` (n_replicates, n_bins) and the rest are tested anew, a
-    step-down that keeps the family-wise error rate.
+    step-down that keeps the family-wise error rate. A peak's prominence is measured
+    in ``heights``, whose noise has unit deviation; by default they are the scores.
     """
     # NaN compares false, so a curve that only rises into its end has no peak.
     inner = evidence[:, 1:-1]
     rows, peaks = np.nonzero((inner > evidence[:, :-2]) & (inner >= evidence[:, 2:]))
     order = np.lexsort((-inner[rows, peaks], rows))
     rows, peaks = rows[order], peaks[order] + 1
+    heights = scores if heights is None else heights
     clear = ~_overshadowed(scores, rows, peaks, widths)
+    for k in np.flatnonzero(scores[rows, peaks] > _PLATEAU):
+        row = rows[k]
+        clear[k] &= not _is_ripple(evidence[row], scores[row], heights[row], peaks[k])
     rows, peaks = rows[clear], peaks[clear]
     edges: list[Edge] = []
     left, least = np.ones(evidence.shape[1], bool), 0.0
@@ -42,6 +54,22 @@ def search_peaks(
             break
         least = max(edge.pvalue for edge in edges)
     return sorted(edges)
+
+
+def _is_ripple(evidence: Array, scores: Array, heights: Array, peak: int) -> bool:
+    """Tell whether a peak barely rises above a stretch that is all significant.
+
+    Gradual change makes such stretches, and their noise has many maxima.
+    """
+    higher = np.flatnonzero(evidence > evidence[peak])
+    first = higher[higher < peak].max(initial=0)
+    last = higher[higher > peak].min(initial=len(evidence) - 1)
+    # NaN beyond the candidates counts as a deep valley.
+    return any(
+        scores[side].min() > _PLATEAU
+        and heights[peak] - heights[side].min() < _PROMINENCE
+        for side in (slice(first, peak + 1), slice(peak, last + 1))
+    )
 
 
 def _overshadowed(scores: Array, rows: Array, peaks: Array, widths: Array) -> Array:

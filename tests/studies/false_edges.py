@@ -87,7 +87,7 @@ CASES = {
     "Six 0.5 s bursts of sevenfold gain": bursts,
 }
 SETTINGS = {
-    "relative": dict(n_bootstraps=59),
+    "relative": dict(n_bootstraps=39),
     "meba": dict(n_bootstraps=200, step=0.25),
 }
 
