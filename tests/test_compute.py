@@ -111,6 +111,7 @@ def test_two_close_rhythms(second, course, expected):
         (dict(widths=[]), ValueError, "empty"),
         (dict(tmax=5), ValueError, "too short.*at least 8 s"),
         (dict(window=60), ValueError, "too short.*at least 120 s"),
+        (dict(step=500), ValueError, "leaves one window"),
         (dict(window=0.01), ValueError, "needs 16 samples"),
         (dict(tmin=50, tmax=10), ValueError, "before tmax"),
         (dict(tmax=1000), ValueError, "within the data"),
@@ -197,8 +198,10 @@ def test_rat_theta(shared_root):
         default = fb.compute_bands_array(data, 1000, **QUICK)
     assert np.any((default.edges > 4) & (default.edges < 10))
     bands = fb.compute_bands_array(data, 1000, fmax=45, widths=[1.5, 2.5, 4], **QUICK)
-    low, high = bands.get_band("theta")
-    assert 3 < low < 6.5 < high < 11
+    # Theta never stops here, but its frequency wanders, which puts an edge at its peak.
+    assert np.abs(bands.edges - 6.6).min() < 0.3
+    low, high = bands.get_band((5, 10))
+    assert 3 < low < 7 < high < 11
 
 
 def test_fmri_and_meg(shared_root):

@@ -278,6 +278,16 @@ def test_overlapping_epochs_count_each_sample_once(raw, bands):
     assert fb.compute_bands(epochs.resample(100), **QUICK).duration_used <= 80
 
 
+def test_overlap_of_very_short_epochs(raw):
+    epochs = mne.make_fixed_length_epochs(raw, 0.5, overlap=0.25)
+    assert fb.compute_bands(epochs, **QUICK).duration_used == 80
+
+
+def test_a_clock_column_is_left_out(raw):
+    with pytest.warns(RuntimeWarning, match="Flat channels were left out: 4"):
+        fb.compute_bands_array(np.vstack([raw.get_data(), raw.times]), 128, **LIKE_EEG)
+
+
 def test_hum_is_not_mistaken_for_overlap(raw):
     data = raw.get_data() + 1e-3 * np.sin(2 * np.pi * 50 * raw.times)
     epochs = mne.make_fixed_length_epochs(with_data(raw, data), 4)

@@ -11,6 +11,7 @@ from .._stats.series import Array
 from .source import Source, Span
 
 _ORDER = 8  # of the filter that whitens before correlating
+_LEAST = 12  # whitened samples that must match
 _MATCH = 0.9  # correlation above which two stretches are the same samples
 _FINER = 4  # lags per sample: decimated epochs may be a fraction of one apart
 
@@ -52,7 +53,7 @@ def _origins(source: Source, channels: Array) -> dict[int, int]:
 
 def _find_lag(earlier: Array, later: Array) -> int | None:
     """Return how far into ``earlier`` the samples of ``later`` begin, if they do."""
-    least = max(min(earlier.shape[1], later.shape[1]) // 8, 32)
+    least = max(min(earlier.shape[1], later.shape[1]) // 8, _LEAST)
     if min(earlier.shape[1], later.shape[1]) <= least + _ORDER:
         return None
     a, b = _whiten(np.diff(earlier), np.diff(later))

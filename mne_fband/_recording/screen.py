@@ -39,8 +39,12 @@ def screen(source: Source) -> Screening:
             _check_finite(source, span.segment, first, data)
             if data.shape[1] < _FLAT_SAMPLES:
                 continue
-            steps = np.abs(np.diff(data, axis=1))
-            still = steps <= 1e-12 * np.abs(data[:, 1:])
+            steps = np.diff(data, axis=1)
+            straight = np.ptp(steps, axis=1) <= 1e-7 * np.abs(
+                steps[:, 0]
+            )  # a clock, say
+            steps = np.abs(steps, out=steps)
+            still = (steps <= 1e-12 * np.abs(data[:, 1:])) | straight[:, None]
             flats += _flat_runs(still, min(least, data.shape[1]), span.segment, first)
             for finding, isolated in _huge_steps(steps, span.segment, first):
                 (spikes if isolated else bursts).append(finding)

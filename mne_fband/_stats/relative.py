@@ -24,6 +24,7 @@ _COSINES = np.array([1, 3, 9])  # the slowest cosines that each slow scale keeps
 _N_POWER_POOLS = 2 * (len(_COSINES) + 1)  # mean and largest channel, at each scale
 _CONVINCING = 8  # a score
 _SHORT = 10  # windows side by side; a record with fewer is short
+_REACH = 10  # bins that refinement may move an edge, or half its width if more
 _SHORT_REACH = 3  # bins; a short record's profiles are too noisy to move an edge far
 _LEAST_EPOCHS = 16  # fewer have too few phases to randomise across them
 
@@ -216,10 +217,8 @@ class Relative(Estimator):
 
     def reaches(self, edges: list[Edge]) -> Array:
         """Let an edge move only if power showed it: power says nothing of coherence."""
-        widths = self.grid.widths
-        reaches = [
-            (e.row < len(widths)) * max(flank(widths), e.width // 2) for e in edges
-        ]
+        n_widths, least = len(self.grid.widths), min(flank(self.grid.widths), _REACH)
+        reaches = [(e.row < n_widths) * max(least, e.width // 2) for e in edges]
         return np.minimum(reaches, _SHORT_REACH if self._short else self.grid.n_bins)
 
     def component_widths(self, bins: Array, width: int) -> Array:

@@ -10,7 +10,6 @@ from .methods import get_method
 from .settings import Grid, Outline, Request, Settings, check_number
 
 _MIN_SIZE = 16  # samples in a window
-_MIN_WINDOWS = 2  # that fit side by side
 _ROUNDING = 1e-6
 
 
@@ -36,6 +35,12 @@ def resolve(request: Request, outline: Outline) -> Settings:
     size = _window_size(request, outline)
     window = size / sfreq
     hop = method.default_hop(size) if request.step is None else request.step * sfreq
+    hop = max(round(hop), 1)
+    if np.maximum((outline.lengths - size) // hop + 1, 0).sum() < 2:
+        raise ValueError(
+            f"step ({request.step} s) leaves one window, in which nothing can vary; "
+            f"use a step of {window:g} s or less."
+        )
     fmin, fmax = resolve_range(request, outline)
     # A bin within a quarter step of a limit counts, so that odd rates lose none.
     low = max(math.ceil(fmin * window - 0.25), method.skipped_bins)
@@ -65,7 +70,7 @@ def resolve(request: Request, outline: Outline) -> Settings:
         fmin=low / window,
         fmax=high / window,
         window=window,
-        step=max(round(hop), 1) / sfreq,
+        step=hop / sfreq,
         widths=tuple((widths / window).tolist()),
         standardize=bool(request.standardize),
         n_bootstraps=int(request.n_bootstraps),
@@ -79,9 +84,9 @@ def _window_size(request: Request, outline: Outline) -> int:
     sfreq, lengths = outline.sfreq, outline.lengths
     if request.window is None:
         size = max(get_method(request.method).default_size(outline), _MIN_SIZE)
-        n_needed = 2 * _MIN_WINDOWS
+        n_needed = 4 if outline.neural else 3
     else:
-        size, n_needed = round(request.window * sfreq), _MIN_WINDOWS
+        size, n_needed = round(request.window * sfreq), 2
         if size < _MIN_SIZE:
             raise ValueError(
                 f"window ({request.window} s) is too short: it needs {_MIN_SIZE} "
