@@ -66,7 +66,6 @@ def make_report(
     if isinstance(inst, GroupBands):
         inst, bands, contributions = None, inst, contributions or bands  # type: ignore[assignment]
     bands = _check(inst, bands, contributions, report)
-    title = _escape(title)
     with mne.use_log_level(verbose):
         report = mne.Report(title=title) if report is None else report
         section = _Section(report, title)
@@ -113,12 +112,8 @@ def _check(
     return bands
 
 
-def _escape(text: str) -> str:
-    return html.escape(str(text))
-
-
 def _paragraph(text: str) -> str:
-    return f"<p>{_escape(text)}</p>"
+    return f"<p>{html.escape(text)}</p>"
 
 
 class _Section:
@@ -225,7 +220,7 @@ def _warnings(bands: BandSet, contributions: ChannelMaps | None) -> str:
     if isinstance(bands, GroupBands):
         for name, subject in zip(bands.names, bands.subjects, strict=True):
             texts += [f"{name}: {text}" for text in subject.warnings]
-    items = "".join(f"<li>{_escape(text)}</li>" for text in texts)
+    items = "".join(f"<li>{html.escape(text)}</li>" for text in texts)
     return f"<ul>{items}</ul>" if texts else _paragraph("None.")
 
 

@@ -141,6 +141,7 @@ def test_names_stay_text(hostile_page):
     page = hostile_page.read_text(encoding="utf-8")
     assert "<b>Oz" not in page
     assert "&lt;b&gt;Oz&lt;/b&gt;" in page
+    assert "&amp;lt;b" not in page
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
