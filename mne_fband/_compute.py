@@ -79,8 +79,8 @@ def compute_bands(
         The time between windows in seconds; by default a quarter of a window, or one
         sample for ``"meba"``.
     widths : array-like of float | None
-        The widths of the two sides compared at each candidate, in Hz. Edges lie more
-        than the narrowest apart before refinement. For ``"relative"`` on brain signals
+        The widths of the two sides compared at each candidate, in Hz. Edges lie at
+        least the narrowest apart before refinement. For ``"relative"`` on brain signals
         the default is 1.5, 2.5 and 4 Hz; otherwise they follow the range.
     standardize : bool
         For ``"meba"``, whether to remove a line from each channel and scale it to

@@ -18,7 +18,7 @@ class Fit(NamedTuple):
     """Refined edges, and a row for each of the ``n_edges + 1`` bands they make."""
 
     positions: Array  # in bins, fractional
-    depths: Array  # dB: the deviation over time of the band's log power
+    depths: Array  # dB: how far the band's own log power varies over time
     extents: Array  # the two edges that bound the band's rhythm; -1 if it has no end
 
 
@@ -80,6 +80,8 @@ class Modulation:
                 spanned = depths[min(k, own) + 1 : max(k, own) + 1]
                 if np.all(spanned <= 2 * depths[band]):
                     extents[band, side] = k
+        # The tail of a stronger neighbour, such as blinks', counts for half.
+        depths[1:-1] = np.clip(prominences, depths / 2, depths)[1:-1]
         return Fit(positions, _DECIBELS * depths, extents)
 
     def _half_height(self, profile: Array, peak: int, outward: int, edge: int) -> float:

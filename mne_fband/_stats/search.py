@@ -92,7 +92,7 @@ def _distinct(new: Edge, old: Edge, curve: Array, widths: Array) -> bool:
     if new.row // len(widths) > old.row // len(widths):
         # A strong rhythm leaks coherently, which pairs see well beyond its edge.
         return high - low > new.width + _LEAKAGE
-    if not widths[0] < high - low <= new.width:
+    if not widths[0] <= high - low <= new.width:
         return high - low > new.width
     # The two ends of a narrow band are close, but have a deep valley between them.
     excess = curve[low : high + 1] - 1
