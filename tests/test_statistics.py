@@ -81,6 +81,9 @@ def test_power_and_pairs_do_not_echo_each_other():
     scores[1, [18, 42, 58]] = 6, 12, 12  # pairs
     edges = search_peaks(scores, scores, maxima, np.array([6]), 0.05)
     assert [edge.bin for edge in edges] == [10, 42, 58]
+    scores[0, 10] = 5  # too weak to leak
+    edges = search_peaks(scores, scores, maxima, np.array([6]), 0.05)
+    assert [edge.bin for edge in edges] == [10, 18, 42, 58]
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,10 @@ class Modulation:
                 end = self._half_height(profiles[band], peaks[band], outward, bins[own])
                 beyond = np.arange(own, len(bins) if side else -1, outward)
                 k = beyond[np.abs(bins[beyond] - end).argmin()]
-                if abs(bins[k] - end) > reaches[k] or not 0 < end < last:
+                if (
+                    abs(bins[k] - end) > reaches[k]
+                    or not _GUARD <= end <= last - _GUARD
+                ):
                     continue
                 before, _, after = np.r_[-np.inf, positions, np.inf][k : k + 3]
                 if not settled[k] and before + _GUARD < end < after - _GUARD:

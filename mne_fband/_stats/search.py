@@ -47,7 +47,7 @@ def search_peaks(
         for k in np.flatnonzero(pvalues[rows, np.arange(len(peaks))] <= alpha):
             width = int(widths[rows[k] % len(widths)])
             new = Edge(int(peaks[k]), int(rows[k]), width, float(pvalues[:, k].min()))
-            if all(_distinct(new, old, evidence[new.row], widths) for old in edges):
+            if all(_distinct(new, old, evidence, scores, widths) for old in edges):
                 edges.append(new)
                 left[max(new.bin - width, 0) : new.bin + width + 1] = False
         if len(edges) == n_before:
@@ -86,16 +86,19 @@ def _overshadowed(scores: Array, rows: Array, peaks: Array, widths: Array) -> Ar
     return (beside & higher & (scales[:, None] == scales[only_pairs])).any(axis=1)
 
 
-def _distinct(new: Edge, old: Edge, curve: Array, widths: Array) -> bool:
+def _distinct(
+    new: Edge, old: Edge, evidence: Array, scores: Array, widths: Array
+) -> bool:
     """Tell whether a peak is more than an earlier edge seen again."""
     low, high = sorted((new.bin, old.bin))
-    if new.row // len(widths) > old.row // len(widths):
+    power = scores[: len(widths), old.bin].max()
+    if old.row < len(widths) <= new.row and power > scores[new.row, new.bin]:
         # A strong rhythm leaks coherently, which pairs see well beyond its edge.
         return high - low > new.width + _LEAKAGE
     if not widths[0] <= high - low <= new.width:
         return high - low > new.width
     # The two ends of a narrow band are close, but have a deep valley between them.
-    excess = curve[low : high + 1] - 1
+    excess = evidence[new.row, low : high + 1] - 1
     return bool(excess.min() < min(excess[0], excess[-1]) / 2)
 
 

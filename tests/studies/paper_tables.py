@@ -10,7 +10,7 @@ from mne_fband._stats.resolve import resolve
 from mne_fband._stats.search import search_as_published
 from mne_fband._stats.series import Series
 from mne_fband._stats.settings import Outline, Request
-from mne_fband._stats.threads import Runner, serial_blas
+from mne_fband._stats.threads import Runner
 from mne_fband.simulation import paper_scheme
 
 from .common import is_correct, parse_options, publish, repeat
@@ -55,9 +55,8 @@ def bootstrap_curves(name, p, n_times, n_bootstraps, rng):
         "meba", None, None, None, None, np.arange(1, size // 4 + 1) / size,
         False, n_bootstraps, 0, 0.05, int(rng.integers(2**32)),
     )  # fmt: skip
-    with serial_blas():
-        estimator = Meba(Series(data, outline.lengths), resolve(request, outline))
-        null = bootstrap(estimator, Runner(1, lambda items, n, label: items))
+    estimator = Meba(Series(data, outline.lengths), resolve(request, outline))
+    null = bootstrap(estimator, Runner(1, lambda items, n, label: items))
     return null.observed[0], null.counts[0] / n_bootstraps
 
 
@@ -112,5 +111,5 @@ def tabulate(options, runs):
 
 
 if __name__ == "__main__":
-    arguments = parse_options(__doc__, runs=100, bootstraps=300)
+    arguments = parse_options(__doc__, runs=100, bootstraps=200)
     tabulate(arguments, simulate(arguments))
