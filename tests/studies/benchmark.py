@@ -227,7 +227,7 @@ def start_up():
 
 
 def main():
-    options = parse_options(__doc__, bootstraps=100)
+    options = parse_options(__doc__, bootstraps=50)
     mne.set_log_level("error")
     groups = {
         "meba": published_method(),
