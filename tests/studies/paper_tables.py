@@ -16,6 +16,7 @@ from mne_fband.simulation import paper_scheme
 from .common import is_correct, parse_options, publish, repeat
 
 SCHEMES = ("WN1B", "L3B", "S3B", "M3B-1", "M3B-2")
+VARIANT_SCHEMES = ("L3B", "S3B", "M3B-2")
 TRUTH = np.array([0.15, 0.35])
 
 # From Sundararajan and Bruce's preprint. Keys are (p, T, N / W_min).
@@ -71,6 +72,42 @@ def search(curves, divisor):
     return np.array([edge.bin for edge in edges]) / size
 
 
+def search_variant(curves, divisor):
+    """Search with the choices in which the authors' program departs from the paper.
+
+    Its widths stop short of N / 4, each side has one bin fewer, the end candidates
+    stay, and a candidate that fails does not end the width.
+    """
+    discrepancy, pvalues = curves
+    bins = np.arange(discrepancy.shape[1])
+    size, edges = 2 * bins[-1], []
+    least = size // divisor
+    for width in least + (size // 4 - least + 1) // 3 * np.arange(3):
+        row = width - 2
+        inside = bins[(bins >= width) & (bins <= bins[-1] - width)]
+        left = [c for c in inside if all(abs(c - edge) > width for edge in edges)]
+        for c in sorted(left, key=lambda c: -discrepancy[row, c]):
+            if pvalues[row, c] < 0.05 / len(left) and all(
+                abs(c - e) > width for e in edges
+            ):
+                edges.append(c)
+    return np.sort(edges) / size
+
+
+def tabulate_variant(options, runs):
+    rows = []
+    for n_times, divisor in ((200, 8), (1000, 8), (1000, 10), (1000, 12)):
+        rows.append([n_times, f"N/{divisor}"])
+        for name in VARIANT_SCHEMES:
+            counts = [
+                1 + len(search_variant(run, divisor)) for run in runs[name, 10, n_times]
+            ]
+            theirs = PAPER_COUNTS[10, n_times, divisor][SCHEMES.index(name)]
+            rows[-1].append(f"{np.mean(counts):.2f} ({theirs:.2f})")
+    header = ["T", "Wmin", *VARIANT_SCHEMES]
+    publish(options, "validation.rst", "paper-variant", header, rows)
+
+
 def simulate(options):
     return {
         (name, p, n_times): repeat(
@@ -112,4 +149,6 @@ def tabulate(options, runs):
 
 if __name__ == "__main__":
     arguments = parse_options(__doc__, runs=100, bootstraps=200)
-    tabulate(arguments, simulate(arguments))
+    results = simulate(arguments)
+    tabulate(arguments, results)
+    tabulate_variant(arguments, results)
