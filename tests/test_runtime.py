@@ -25,8 +25,8 @@ ANALYSE = """
 import numpy, mne_fband
 data = numpy.random.default_rng(0).standard_normal((2, 200))
 mne_fband.compute_bands_array(data, 1, "meba", n_bootstraps=19, verbose=False)
-from mne_fband._kernels.meba import add_gram
-print(mne_fband.__file__, add_gram.stats.cache_path, len(add_gram.stats.cache_misses))
+from mne_fband._kernels.meba import add_run
+print(mne_fband.__file__, add_run.stats.cache_path, len(add_run.stats.cache_misses))
 """
 
 

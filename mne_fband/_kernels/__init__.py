@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 LANES = 16  # values in one vector; the last axis of most kernel arrays
+BLOCK = 14  # steps of the sliding DFT computed at once, sized for the cache
 N_PAIRED = LANES // 2  # signals whose pairs fit in one vector, real and imaginary
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import LANES
+from . import BLOCK, LANES
 from .jit import kernel
 from .simd import fill, load, store, total
 
@@ -159,6 +159,28 @@ def add_periodograms(dft: Array, weights: Array, mean: Array) -> None:
                 if b < a:
                     mean[i, a, b + 1, 0] += total(s[2])
                     mean[i, a, b + 1, 1] += total(s[3])
+
+
+@kernel
+def next_block(run: Any, first: int) -> Any:
+    """Return the DFTs and weights of a ``Run``'s block of steps, from ``first`` on."""
+    n_steps, (n_bins, p) = len(run.slopes), run.state.shape[:2]
+    n, hop = min(BLOCK, n_steps - first), len(run.changes) // n_steps
+    dft = run.buffer[: run.state.size * n].reshape(n_bins, n, p, 2, LANES)
+    changes = run.changes[first * hop : (first + n) * hop]
+    slide(run.state, changes, run.slopes[first : first + n], run.turn, run.ramp, dft)
+    if run.has_zero_bin:  # removing a fitted line leaves no mean
+        dft[0] = 0
+    return dft, run.weights[first : first + n]
+
+
+@kernel
+def add_run(run: Any, reach: int, gram: Array, mean: Array) -> None:
+    """Accumulate a whole ``Run`` in one call, so that threads seldom need the GIL."""
+    for first in range(0, len(run.slopes), BLOCK):
+        dft, weights = next_block(run, first)
+        add_gram(dft, weights, reach, gram)
+        add_periodograms(dft, weights, mean)
 
 
 @kernel

@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 from scipy import signal
 
-from .._kernels import LANES
+from .._kernels import BLOCK, LANES
 from .estimator import Edge, Estimator
 from .modulation import Modulation
 from .null import Null
 from .search import search_as_published
 from .series import Array, Series, window_starts
 from .settings import Grid, Outline, Settings
-from .sliding import BLOCK, SlidingWindows
+from .sliding import SlidingWindows
 from .spectra import LocalSpectra
 
 
@@ -114,7 +114,7 @@ class Meba(Estimator):
 
     def curves(self, sample: Array, counts: Array | None = None) -> Array:
         """Compute the paper's discrepancy from the Gram matrix of the DFTs."""
-        from .._kernels.meba import add_differences, add_gram, add_periodograms
+        from .._kernels.meba import add_differences, add_run
 
         grid, reach = self.grid, int(self.grid.widths[-1])
         # Bins mirrored about a candidate are both even or both odd.
@@ -122,9 +122,8 @@ class Meba(Estimator):
         grams = [np.zeros((len(bins) + 1, reach + 3)) for bins in groups]
         means = [self._zero_means(len(bins)) for bins in groups]
         windows = self._windows if counts is None else self._coarse
-        for odd, dft, weights in windows.blocks(sample, groups, counts):
-            add_gram(dft, weights, reach, grams[odd])
-            add_periodograms(dft, weights, means[odd])
+        for odd, run in windows.runs(sample, groups, counts):
+            add_run(run, reach, grams[odd], means[odd])
         terms = np.zeros((reach + 1, grid.n_bins))
         for odd in (0, 1):
             add_differences(grams[odd], means[odd], odd, terms)
@@ -133,7 +132,7 @@ class Meba(Estimator):
 
     def components(self, sample: Array, bins: Array, widths: Array) -> Array:
         """Compute the paper's statistic for every entry of the spectral matrix."""
-        from .._kernels.meba import add_periodograms
+        from .._kernels.meba import add_periodograms, next_block
 
         p, entries = self.n_channels, np.tril_indices(self.n_channels)
         groups = [
@@ -143,9 +142,11 @@ class Meba(Estimator):
         out = np.empty((len(bins), len(entries[0])))
         for row, group, width in zip(out, groups, widths, strict=True):
             mean, squares = self._zero_means(2 * width), np.zeros((p, p))
-            for _, dft, weights in self._windows.blocks(sample, [group]):
-                add_periodograms(dft, weights, mean)
-                squares += _squared_differences(dft[:, :, :p], weights)
+            for _, run in self._windows.runs(sample, [group]):
+                for first in range(0, len(run.weights), BLOCK):
+                    dft, weights = next_block(run, first)
+                    add_periodograms(dft, weights, mean)
+                    squares += _squared_differences(dft[:, :, :p], weights)
             shift = ((mean[:width] - mean[width:]) ** 2).sum(axis=(0, 3))
             row[:] = (squares[entries] - shift[entries]) * (self._unit / width)
         return np.maximum(out, 0)

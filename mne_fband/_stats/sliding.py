@@ -1,16 +1,29 @@
 """The paper's detrended local DFTs, a block of windows at a time."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from .._kernels import LANES, aligned_empty
+from .._kernels import BLOCK, LANES, aligned_empty
 from .series import Array, window_starts
 from .settings import Grid
 
 _LONGEST_RUN = 512  # samples slid before a fresh transform clears the rounding error
-BLOCK = 14  # steps computed at once, sized for the cache
+
+
+class Run(NamedTuple):
+    """What the kernels need to slide one group of bins along each lane's windows."""
+
+    state: Array
+    changes: Array
+    slopes: Array
+    turn: Array
+    ramp: Array
+    weights: Array  # over all runs they sum to one
+    buffer: Array
+    has_zero_bin: bool
 
 
 class SlidingWindows:
@@ -47,15 +60,11 @@ class SlidingWindows:
         self._turn = np.exp(2j * np.pi * bins / grid.size)
         self._ramp = fft.rfft(np.arange(grid.size))
 
-    def blocks(
+    def runs(
         self, series: Array, groups: list[Array], counts: Array | None = None
-    ) -> Iterator[tuple[int, Array, Array]]:
-        """Yield a group's index, its DFTs and their weights, which sum to one.
-
-        ``groups`` are arrays of bins. The DFTs are unscaled, have the kernels'
-        layout, and are overwritten by the next block.
-        """
-        from .._kernels.meba import slide, window_updates
+    ) -> Iterator[tuple[int, Run]]:
+        """Yield each group of bins' index and run, whose arrays the next one reuses."""
+        from .._kernels.meba import window_updates
 
         size, dtype = self.grid.size, series.dtype
         p = len(series) + len(series) % 2
@@ -78,11 +87,9 @@ class SlidingWindows:
                 state[:, : len(series), 0] = some.real
                 state[:, : len(series), 1] = some.imag
                 turn, ramp = self._turn[bins], self._ramp[bins]
-                for first in range(0, run, BLOCK):
-                    n = min(BLOCK, run - first)
-                    dft = buffer[: state.size * n].reshape(len(bins), n, p, 2, LANES)
-                    moved = changes[first * self.hop : (first + n) * self.hop]
-                    slide(state, moved, slopes[first : first + n], turn, ramp, dft)
-                    if bins[0] == 0:  # removing a fitted line leaves no mean
-                        dft[0] = 0
-                    yield index, dft, shares[first : first + n]
+                yield (
+                    index,
+                    Run(
+                        state, changes, slopes, turn, ramp, shares, buffer, bins[0] == 0
+                    ),
+                )
