@@ -5,7 +5,7 @@ from typing import Any
 
 import joblib
 from mne.utils import ProgressBar, logger
-from mne.utils import warn as _warn
+from mne.utils import warn as warn_like_mne
 
 from ._stats.settings import check_count
 from ._stats.threads import Runner
@@ -15,7 +15,7 @@ __all__ = ["count_jobs", "logger", "make_runner", "progress", "warn"]
 
 def warn(message: str) -> None:
     """Warn from the caller's line, unless the log level hides warnings."""
-    _warn(message, module="mne_fband", ignore_namespaces=("mne", "mne_fband"))
+    warn_like_mne(message, module="mne_fband", ignore_namespaces=("mne", "mne_fband"))
 
 
 def progress(items: Iterable[Any], n: int, label: str) -> Iterable[Any]:
