@@ -40,9 +40,8 @@ def screen(source: Source) -> Screening:
             if data.shape[1] < _FLAT_SAMPLES:
                 continue
             steps = np.diff(data, axis=1)
-            straight = np.ptp(steps, axis=1) <= 1e-7 * np.abs(
-                steps[:, 0]
-            )  # a clock, say
+            # A straight line, such as a column of times, is as empty as a flat one.
+            straight = np.ptp(steps, axis=1) <= 1e-7 * np.abs(steps[:, 0])
             steps = np.abs(steps, out=steps)
             still = (steps <= 1e-12 * np.abs(data[:, 1:])) | straight[:, None]
             flats += _flat_runs(still, min(least, data.shape[1]), span.segment, first)

@@ -38,7 +38,7 @@ class Curves(NamedTuple):
     width: float
 
 
-_MAIN_LOBE = 4 / 3  # bins, the half-width of the Tukey taper's
+_MAIN_LOBE = 4 / 3  # bins, half the width of the Tukey taper's main lobe
 _N_SHOWN = 50  # replicates kept for plotting
 
 

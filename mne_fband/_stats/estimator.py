@@ -32,9 +32,7 @@ class Estimator(ABC):
     decimates: ClassVar[bool]  # whether the sampling rate may be lowered first
     counts_replicates: ClassVar[bool]  # whether p is the plain share of replicates
     caveat: ClassVar[str]  # what a reader of the results must know
-    families: ClassVar[
-        tuple[slice, ...]
-    ]  # of pools, in the order that they are searched
+    families: ClassVar[tuple[slice, ...]]  # of pools, in the order of the search
     summary: ClassVar[str]  # for a methods paragraph
 
     observed: Any
