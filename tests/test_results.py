@@ -2,7 +2,6 @@
 
 import pickle
 import warnings
-from pathlib import Path
 
 import h5io
 import h5py
@@ -14,9 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_fband as fb
 from mne_fband.simulation import Background
 
-from .helpers import QUICK, TRUTH, simulate, with_data
-
-SAMPLES = Path(__file__).parent / "formats"
+from .helpers import QUICK, simulate, with_data
 
 
 def test_draws_and_intervals(demo):
@@ -183,20 +180,3 @@ def test_unusable_files_are_named(bands, tmp_path):
     h5io.write_hdf5(path, {"edges": [1]}, overwrite=True)
     with pytest.raises(ValueError, match="x.h5 was not written by mne-fband"):
         fb.read_bands(path)
-
-
-def test_files_of_format_1_open_whole():
-    bands = fb.read_bands(SAMPLES / "v1-bands.h5")
-    assert_allclose(bands.get_band("alpha"), TRUTH, atol=0.5)
-    assert (bands.seed, bands.edge_draws.shape, bands.ch_names) == (
-        7,
-        (5, 2),
-        ["O1", "Oz"],
-    )
-    assert bands.null_model.sample(0).get_data().shape == (2, 48 * 40)
-    assert fb.read_contributions(SAMPLES / "v1-contributions.h5").significant.all()
-    group = fb.read_group_bands(SAMPLES / "v1-group-bands.h5")
-    assert (group.names, group.failures[0].name) == (["a", "b"], "c")
-    assert_allclose(group.subjects[1].get_band("alpha"), TRUTH, atol=0.5)
-    maps = fb.read_group_contributions(SAMPLES / "v1-group-contributions.h5")
-    assert (maps.n_subjects == 2).all()

@@ -1,0 +1,1 @@
+"""The public names, arguments, flags and columns of each release."""
