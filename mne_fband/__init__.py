@@ -3,9 +3,12 @@
 from importlib.metadata import version as _version
 
 from . import datasets, simulation
-from ._compute import compute_bands, compute_bands_array, compute_contributions
-from ._group import compute_group_bands, compute_group_contributions
-from ._power import PowerEstimate, estimate_power
+from ._analyses.bands import compute_bands, compute_bands_array
+from ._analyses.contributions import compute_contributions
+from ._analyses.group_bands import compute_group_bands
+from ._analyses.group_contributions import compute_group_contributions
+from ._analyses.study_power import PowerEstimate, estimate_power
+from ._planning.settings import Settings
 from ._report import make_report
 from ._results.bands import FrequencyBands, read_bands
 from ._results.contributions import (
@@ -16,7 +19,6 @@ from ._results.contributions import (
 )
 from ._results.group import Failure, GroupBands, read_group_bands
 from ._results.null_model import NullModel
-from ._stats.settings import Settings
 
 __version__ = _version("mne-fband")
 

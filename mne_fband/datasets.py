@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 from scipy.io import loadmat
 from scipy.io.matlab import MatReadError
 
-from ._stats.settings import check_count
+from ._base.checks import check_count
+from ._base.types import Verbose
 
 __all__ = ["load_alpha_waves", "load_eegbci"]
 
@@ -24,7 +24,7 @@ _ALPHA_WAVES_SFREQ = 512.0
 
 
 def load_eegbci(
-    subject: int, *, path: str | Path | None = None, verbose: Any = None
+    subject: int, *, path: str | Path | None = None, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
     """Load a minute with eyes open, joined to a minute with eyes closed.
 
@@ -73,7 +73,7 @@ def load_eegbci(
 
 
 def load_alpha_waves(
-    subject: int, *, path: str | Path | None = None, verbose: Any = None
+    subject: int, *, path: str | Path | None = None, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
     """Load one of the recordings that Sundararajan and Bruce analyse.
 

@@ -9,11 +9,12 @@ from numpy.testing import assert_allclose
 import mne_fband as fb
 from mne_fband._kernels.meba import colour
 from mne_fband._kernels.relative import FLOOR
-from mne_fband._stats.meba import Meba, local_roots
-from mne_fband._stats.relative import Relative
+from mne_fband._methods.meba.null import local_roots
+from mne_fband._methods.meba.statistic import Meba
+from mne_fband._methods.relative.statistic import Relative
+from mne_fband._methods.relative.whiten import reduced_size
+from mne_fband._planning.settings import Settings
 from mne_fband._stats.series import Series
-from mne_fband._stats.settings import Settings
-from mne_fband._stats.whiten import reduced_size
 
 from . import naive
 

@@ -16,7 +16,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import mne_fband as fb
-from mne_fband._mne import progress
+from mne_fband._base.mne_api import progress
 from mne_fband.simulation import paper_scheme
 
 from .helpers import QUICK
@@ -96,7 +96,7 @@ def test_ctrl_c_stops_the_work_and_its_threads(raw, n_jobs, monkeypatch):
                 signal.raise_signal(signal.SIGINT)
             yield item
 
-    monkeypatch.setattr("mne_fband._mne.progress", interrupt_at_the_third)
+    monkeypatch.setattr("mne_fband._base.mne_api.progress", interrupt_at_the_third)
     before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         fb.compute_bands(raw, n_bootstraps=10_000, n_jobs=n_jobs)

@@ -6,10 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from mne_fband._methods.meba.search import search_as_published
 from mne_fband._stats import null
+from mne_fband._stats.edges import single_width
 from mne_fband._stats.labels import name_bands
 from mne_fband._stats.modulation import plain_extents
-from mne_fband._stats.search import search_as_published, search_peaks, single_width
+from mne_fband._stats.peaks import search_peaks
 from mne_fband._stats.series import count_samples_used, window_starts
 
 

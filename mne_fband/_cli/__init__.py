@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import mne
 
-from .._stats.methods import METHODS
+from .._methods import METHODS
 from .run import analyse_files, run_demo
 
 
@@ -81,7 +81,7 @@ def _make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _say(kind: str, message: Any) -> None:
+def _say(kind: str, message: object) -> None:
     print(f"mne-fband: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 

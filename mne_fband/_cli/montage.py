@@ -2,12 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
-from .._mne import logger
+from .._base.mne_api import Instance, logger
 
 DEFAULT = "colin27_1005"
 _NAME = re.compile(
@@ -32,7 +31,7 @@ def read_montage(name: str | None) -> mne.channels.DigMontage | None:
     return mne.channels.read_custom_montage(name)
 
 
-def place_channels(inst: Any, name: str | None) -> dict[str, str]:
+def place_channels(inst: Instance, name: str | None) -> dict[str, str]:
     """Rename and position ``inst``'s EEG channels, and return the renaming.
 
     Without a ``name``, positions that the file holds are kept.

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import mne
 
+from .._base.text import hertz, hertz_range, probability, spreadsheet_cell
+from .._results.band_set import BandSet
 from .._results.bands import FrequencyBands
-from .._results.edges import BandSet
+from .._results.channel_maps import ChannelMaps
 from .._results.group import GroupBands
-from .._results.maps import ChannelMaps
-from .._text import hertz, hertz_range, probability, spreadsheet_cell
 
 _FILES = ("report.html", "bands.tsv", "bands.h5", "contributions.h5")
 

@@ -3,17 +3,19 @@
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
-from .._compute import compute_bands, compute_contributions
-from .._files import read_recording
-from .._group import compute_group_bands, compute_group_contributions
+from .._analyses.bands import compute_bands
+from .._analyses.contributions import compute_contributions
+from .._analyses.group_bands import compute_group_bands
+from .._analyses.group_contributions import compute_group_contributions
+from .._base.mne_api import Instance
+from .._base.text import hertz, hertz_range
+from .._recording.files import read_recording
 from .._recording.source import pick_info
 from .._report import make_report
-from .._text import hertz, hertz_range
 from ..simulation import eyes_open_closed
 from .montage import place_channels, read_montage
 from .output import check_folder, print_results, write_results
@@ -73,7 +75,7 @@ def run_demo(options: Namespace) -> None:
 
 
 def _analyse_one(
-    inst: Any, name: str, options: Namespace, truth: list[float] | None = None
+    inst: Instance, name: str, options: Namespace, truth: list[float] | None = None
 ) -> None:
     bands = compute_bands(inst, **_settings(options))
     contributions = compute_contributions(
@@ -89,18 +91,18 @@ def _picks(options: Namespace) -> list[str]:
     return [name.strip() for each in options.picks or () for name in each.split(",")]
 
 
-def _settings(options: Namespace) -> dict[str, Any]:
+def _settings(options: Namespace) -> dict:
     names = "method", "fmin", "fmax", "window", "step", "n_bootstraps", "n_jobs"
     settings = {name: getattr(options, name) for name in names}
     return settings | dict(rng=options.seed, picks="all" if options.picks else None)
 
 
-def _open(montage: str | None, picks: list[str], *paths: Path) -> Any:
+def _open(montage: str | None, picks: list[str], *paths: Path) -> Instance:
     inst = read_recording(*paths)
     return _select(inst, picks, place_channels(inst, montage))
 
 
-def _select(inst: Any, picks: list[str], renaming: dict[str, str]) -> Any:
+def _select(inst: Instance, picks: list[str], renaming: dict[str, str]) -> Instance:
     """Keep the picked channels, named as in the file or as in the montage."""
     if not picks:
         return inst

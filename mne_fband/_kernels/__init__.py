@@ -1,16 +1,31 @@
 """Compiled loops. Import the submodules late: importing Numba is slow."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
+
+from .._base.types import Array
 
 LANES = 16  # values in one vector; the last axis of most kernel arrays
 BLOCK = 14  # steps of the sliding DFT computed at once, sized for the cache
 N_PAIRED = LANES // 2  # signals whose pairs fit in one vector, real and imaginary
 
 
-def aligned_empty(size: int, dtype: DTypeLike) -> NDArray[Any]:
+def aligned_empty(size: int, dtype: DTypeLike) -> Array:
     """Allocate on a cache line, so that no vector straddles two."""
     spare = np.empty(size + LANES, dtype)
     return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]
+
+
+class Run(NamedTuple):
+    """What the kernels need to slide one group of bins along each lane's windows."""
+
+    state: Array
+    changes: Array
+    slopes: Array
+    turn: Array
+    ramp: Array
+    weights: Array  # over all runs they sum to one
+    buffer: Array
+    has_zero_bin: bool

@@ -5,16 +5,15 @@ Each lane follows its own run of consecutive windows. ``dft`` always has shape
 channels. ``weights`` has shape (n_steps, LANES).
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from . import BLOCK, LANES
+from .._base.types import Array
+from . import BLOCK, LANES, Run
 from .jit import kernel
-from .simd import fill, load, store, total
+from .simd import Vector, fill, load, store, total
 
-Array = NDArray[Any]
+Tile = tuple[Vector, Vector, Vector, Vector, Vector, Vector, Vector, Vector]
+Two = tuple[Vector, Vector, Vector, Vector]
 
 
 @kernel
@@ -82,7 +81,7 @@ def slide(
 
 
 @kernel
-def _tile(sums: Any, left: Any, right: Any) -> Any:
+def _tile(sums: Tile, left: Two, right: Two) -> Tile:
     """Add the four products of two complex vectors with two others' conjugates."""
     a, ai, b, bi = left
     c, ci, d, di = right
@@ -99,7 +98,7 @@ def _tile(sums: Any, left: Any, right: Any) -> Any:
 
 
 @kernel
-def _two(dft: Array, n: int, i: int, a: int, j: int, b: int) -> Any:
+def _two(dft: Array, n: int, i: int, a: int, j: int, b: int) -> Two:
     return (
         load(dft, (i, n, a, 0)),
         load(dft, (i, n, a, 1)),
@@ -162,7 +161,7 @@ def add_periodograms(dft: Array, weights: Array, mean: Array) -> None:
 
 
 @kernel
-def next_block(run: Any, first: int) -> Any:
+def next_block(run: Run, first: int) -> tuple[Array, Array]:
     """Return the DFTs and weights of a ``Run``'s block of steps, from ``first`` on."""
     n_steps, (n_bins, p) = len(run.slopes), run.state.shape[:2]
     n, hop = min(BLOCK, n_steps - first), len(run.changes) // n_steps
@@ -175,7 +174,7 @@ def next_block(run: Any, first: int) -> Any:
 
 
 @kernel
-def add_run(run: Any, reach: int, gram: Array, mean: Array) -> None:
+def add_run(run: Run, reach: int, gram: Array, mean: Array) -> None:
     """Accumulate a whole ``Run`` in one call, so that threads seldom need the GIL."""
     for first in range(0, len(run.slopes), BLOCK):
         dft, weights = next_block(run, first)

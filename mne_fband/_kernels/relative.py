@@ -6,16 +6,13 @@ and ``basis`` (n_cosines, n_parts) turns sums over stretches into cosine
 coefficients, the mean first. ``cuts`` lists how many cosines each slow scale keeps.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from .._base.types import Array
 from . import LANES, N_PAIRED
 from .jit import kernel
-from .simd import evens, fill, first_halves, load, odds, sqrt, store, total
+from .simd import Vector, evens, fill, first_halves, load, odds, sqrt, store, total
 
-Array = NDArray[Any]
 _TINY = 1e-20
 # Added to the two sides' summed power, whose mean is 2. A window in which a band is
 # nearly silent holds mostly leakage, which would otherwise count in full.
@@ -70,7 +67,7 @@ def _zeros(shape: tuple[int, ...]) -> Array:
 
 
 @kernel
-def _power(z: Array, t: int, f: int, lane: int) -> Any:
+def _power(z: Array, t: int, f: int, lane: int) -> Vector:
     re, im = load(z, (t, f, 0, lane)), load(z, (t, f, 1, lane))
     return re * re + im * im
 
@@ -88,7 +85,9 @@ def inverse_power(z: Array) -> Array:
 
 
 @kernel
-def _side_means(sums: Array, sides: Array, w: int, width: int, c: int) -> Any:
+def _side_means(
+    sums: Array, sides: Array, w: int, width: int, c: int
+) -> tuple[Vector, Vector]:
     """Average the bins on each side of ``c``, given their running ``sums``."""
     below = load(sums, (c,)) - load(sums, (max(c - width, 0),))
     above = load(sums, (min(c + width + 1, sides.shape[1]),)) - load(sums, (c + 1,))
@@ -96,7 +95,7 @@ def _side_means(sums: Array, sides: Array, w: int, width: int, c: int) -> Any:
 
 
 @kernel
-def _add_moments(moments: Array, part: int, w: int, c: int, delta: Any) -> None:
+def _add_moments(moments: Array, part: int, w: int, c: int, delta: Vector) -> None:
     last = moments.shape[0] - 1
     store(moments, (part, w, c), load(moments, (part, w, c)) + delta)
     store(moments, (last, w, c), load(moments, (last, w, c)) + delta * delta)
@@ -211,7 +210,7 @@ def pool_pairs(
                 store(means, (shift, f), load(means, (shift, f)) + load(sums, (f,)))
     usual = _zeros((n_shifts, widths.size, n_bins, LANES))
     for shift, w, c in np.ndindex(usual.shape[:3]):
-        below, above = _side_means(means[shift], sides, w, widths[w], c)
+        below, above = _side_means(means[shift], sides, w, int(widths[w]), c)
         store(usual, (shift, w, c), (below - above) / (2 * n_windows))
 
     norms = _zeros((widths.size, n_bins, 2, 2 * LANES))
@@ -244,7 +243,7 @@ def pool_pairs(
 
 
 @kernel
-def _add_entry(moments: Array, a: int, lane: int, re: Any, im: Any) -> None:
+def _add_entry(moments: Array, a: int, lane: int, re: Vector, im: Vector) -> None:
     store(moments, (a, 0, lane), load(moments, (a, 0, lane)) + re)
     store(moments, (a, 1, lane), load(moments, (a, 1, lane)) + im)
     store(moments, (a, 2, lane), load(moments, (a, 2, lane)) + re * re + im * im)

@@ -5,17 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
-from .._stats.series import Array
-from .._stats.settings import Grid
+from .._base.types import Array
 
 _HALF_TAPS = 13  # output samples on each side: 80 dB from 0.4 to 0.6 of the new rate
-
-
-def choose_factor(grid: Grid) -> int:
-    """Return the largest factor that keeps the range, preferably on the same bins."""
-    most = max(min(int(0.4 * grid.size / (grid.high + 4)), grid.size // 32), 1)
-    exact = max(q for q in range(1, most + 1) if grid.size % q == 0)
-    return exact if 2 * exact > most else most
 
 
 def decimate(chunks: Iterator[Array], factor: int) -> Iterator[Array]:

@@ -7,7 +7,7 @@ Overlap is read from the samples. Event numbers cannot tell: arrays have none,
 import numpy as np
 from scipy import fft, linalg, signal
 
-from .._stats.series import Array
+from .._base.types import Array
 from .source import Source, Span
 
 _ORDER = 8  # of the filter that whitens before correlating

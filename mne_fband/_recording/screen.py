@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._stats.series import Array
+from .._base.types import Array
 from .source import Source, Span, cut
 
 _FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 16  # a flat stretch lasts at least both

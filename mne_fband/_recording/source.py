@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeGuard, cast
 
 import mne
 import numpy as np
 
-from .._stats.series import Array
-from .._stats.settings import check_flag, check_number
+from .._base.checks import check_flag, check_number
+from .._base.mne_api import Instance
+from .._base.types import Array, ArrayData, Exclude, Picks
 
 _NEURAL = {"eeg", "csd", "mag", "grad", "seeg", "ecog", "dbs"}
 _CHUNK = 2**22  # values read at once
@@ -26,12 +27,17 @@ class Span(NamedTuple):
 class Selection(NamedTuple):
     """The arguments that choose what to read."""
 
-    picks: Any = None
-    exclude: Any = "bads"
+    picks: Picks = None
+    exclude: Exclude = "bads"
     tmin: float | None = None
     tmax: float | None = None
     proj: bool = False
     reject_by_annotation: bool = True
+
+    @property
+    def names(self) -> list[str]:
+        """The picked channels, once a source has resolved them."""
+        return cast("list[str]", self.picks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +57,11 @@ class Source:
     def sfreq(self) -> float:
         """The sampling rate in Hz."""
         return float(self.info["sfreq"])
+
+    @property
+    def duration(self) -> float:
+        """The length of all that was selected, in seconds."""
+        return sum(span.stop - span.start for span in self.whole) / self.sfreq
 
     @property
     def neural(self) -> bool:
@@ -74,12 +85,12 @@ class Source:
         return f"{time} of {'epoch' if self.kind == 'epochs' else 'segment'} {segment}"
 
 
-def is_array(inst: Any) -> bool:
+def is_array(inst: object) -> TypeGuard[ArrayData]:
     """Tell arrays, and lists of them, from everything else."""
     return isinstance(inst, np.ndarray | list | tuple)
 
 
-def check_instance(inst: Any) -> None:
+def check_instance(inst: object) -> None:
     """Raise unless ``inst`` is a Raw or Epochs."""
     if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(
@@ -89,7 +100,7 @@ def check_instance(inst: Any) -> None:
         )
 
 
-def open_instance(inst: Any, selection: Selection) -> Source:
+def open_instance(inst: Instance, selection: Selection) -> Source:
     """Open a Raw or Epochs."""
     check_instance(inst)
     check_flag("proj", selection.proj)
@@ -138,7 +149,7 @@ def open_instance(inst: Any, selection: Selection) -> Source:
 
 
 def open_array(
-    data: Any,
+    data: ArrayData,
     sfreq: float,
     selection: Selection,
     ch_names: list[str] | None = None,
@@ -170,7 +181,7 @@ def open_array(
     return Source("array", info, read, whole, whole, 0.0, selection, [])
 
 
-def pick_info(info: mne.Info, picks: Any, exclude: Any) -> mne.Info:
+def pick_info(info: mne.Info, picks: Picks, exclude: Exclude) -> mne.Info:
     """Apply MNE's rules for picks to a copy of ``info``."""
     probe = mne.EvokedArray(np.zeros((info["nchan"], 1)), info.copy(), verbose=False)
     try:
@@ -239,7 +250,7 @@ def _check_real(data: Array) -> None:
         raise TypeError(f"The data must be real numbers, got dtype {data.dtype}.")
 
 
-def _as_segments(data: Any) -> list[Array]:
+def _as_segments(data: ArrayData) -> list[Array]:
     if not is_array(data) or any(
         isinstance(x, mne.io.BaseRaw | mne.BaseEpochs)
         for x in (data if isinstance(data, list | tuple) else ())

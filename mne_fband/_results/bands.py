@@ -1,23 +1,26 @@
 """The bands of one recording."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._recording.load import Coverage
+from .._base.checks import check_option, require
+from .._base.mne_api import Data
+from .._base.types import Array, ArrayData, ColourLimits, PathLike, Picks
+from .._methods import get_method
+from .._planning.settings import Settings
+from .._recording.coverage import Coverage
 from .._recording.source import Selection, Source, open_array, pick_info
-from .._stats.detect import Curves, EdgeSet
-from .._stats.methods import get_method
-from .._stats.series import Array
-from .._stats.settings import Settings, check_option
-from .base import require
-from .edges import BandSet
+from .._stats.edges import Curves, EdgeSet
+from .._storage.layout import BANDS
+from .._viz.types import AxesLike, Colours
+from .band_set import BandSet
 from .null_model import NullModel
-from .storage import PathLike
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 
@@ -38,7 +41,7 @@ class FrequencyBands(BandSet):
         The warnings that the analysis gave.
     """
 
-    _kind = "bands"
+    _layout = BANDS
 
     info: mne.Info
     settings: Settings
@@ -89,7 +92,7 @@ class FrequencyBands(BandSet):
             return None
         return NullModel(self._samples, self.settings, self.info, self._coverage)
 
-    def to_data_frame(self) -> Any:
+    def to_data_frame(self) -> "pandas.DataFrame":
         """Return a table with a row for each edge.
 
         Returns
@@ -101,7 +104,11 @@ class FrequencyBands(BandSet):
         return require("pandas").DataFrame(self._edge_columns())
 
     def plot(
-        self, *, statistic: str = "discrepancy", axes: Any = None, show: bool = True
+        self,
+        *,
+        statistic: str = "discrepancy",
+        axes: AxesLike = None,
+        show: bool = True,
     ) -> "Figure":
         """Plot the discrepancy against its null envelope, with the edges.
 
@@ -129,7 +136,7 @@ class FrequencyBands(BandSet):
             self._found, self._curves, self._names(), self._unit(), axes, show
         )
 
-    def plot_null(self, *, axes: Any = None, show: bool = True) -> "Figure":
+    def plot_null(self, *, axes: AxesLike = None, show: bool = True) -> "Figure":
         """Plot the discrepancy over 50 null replicates, one panel for each width.
 
         Parameters
@@ -150,12 +157,12 @@ class FrequencyBands(BandSet):
 
     def plot_spectrogram(
         self,
-        inst: Any,
-        picks: Any = None,
+        inst: Data,
+        picks: Picks = None,
         *,
-        vlim: tuple[float | None, float | None] = (None, None),
-        cmap: Any = "magma",
-        axes: Any = None,
+        vlim: ColourLimits = (None, None),
+        cmap: Colours = "magma",
+        axes: AxesLike = None,
         show: bool = True,
     ) -> "Figure":
         """Plot one channel's trace and spectrogram, with the edges and intervals.
@@ -185,14 +192,19 @@ class FrequencyBands(BandSet):
 
         if picks is None:
             picks = self._liveliest(self._open(inst, None))
-        source = self._open(inst, [picks] if np.isscalar(picks) else picks)
+        source = self._open(inst, [picks] if isinstance(picks, str) else picks)
         if source.info["nchan"] != 1:
             raise ValueError(f"picks must be one channel, got {source.info.ch_names}.")
         window = self.settings.window
         return plot_spectrogram(source, self._found, window, vlim, cmap, axes, show)
 
     def plot_band_power(
-        self, inst: Any, picks: Any = None, *, axes: Any = None, show: bool = True
+        self,
+        inst: Data,
+        picks: Picks = None,
+        *,
+        axes: AxesLike = None,
+        show: bool = True,
     ) -> "Figure":
         """Plot each band's power over time, with the recording's annotations.
 
@@ -229,20 +241,20 @@ class FrequencyBands(BandSet):
         return source.info.ch_names[spread.max(axis=1).argmax()]
 
     def _unit(self) -> str:
-        return get_method(self.method).unit(self.settings)
+        return get_method(self.method).describe(self.settings).unit
 
     def _facts(self) -> dict[str, str]:
         data = f"{self.info['nchan']} channel(s), {self.duration_used:.1f} s"
         return self._edge_facts() | {"Data": data}
 
-    def _selection(self, picks: Any) -> Selection:
+    def _selection(self, picks: Picks) -> Selection:
         own = self._coverage.selection
         picks = self.ch_names if picks is None else picks
         return own._replace(picks=picks, exclude="bads", tmin=None, tmax=None)
 
-    def _open_array(self, data: Any, picks: Any) -> Source:
+    def _open_array(self, data: ArrayData, picks: Picks) -> Source:
         whole = open_array(
-            data, self.info["sfreq"], Selection(), self._coverage.selection.picks
+            data, self.info["sfreq"], Selection(), self._coverage.selection.names
         )
         info = pick_info(whole.info, self.ch_names if picks is None else picks, ())
         rows = [whole.info.ch_names.index(name) for name in info.ch_names]

@@ -2,30 +2,21 @@
 
 import copy
 import html
-import importlib
 from abc import ABC, abstractmethod
-from types import ModuleType
 from typing import ClassVar, Self
 
-from .._stats.settings import Settings, check_flag
-from .._text import html_table
-from . import storage
-from .encoding import decode, encode, equal
-from .storage import PathLike
-
-
-def require(package: str) -> ModuleType:
-    """Import an optional package, or say how to get it."""
-    try:
-        return importlib.import_module(package)
-    except ImportError:
-        raise ImportError(f"This needs {package}: pip install {package}") from None
+from .._base.checks import check_flag
+from .._base.text import html_table
+from .._base.types import PathLike
+from .._planning.settings import Settings
+from .._storage import files
+from .._storage.codecs import Record, equal
 
 
 class Result(ABC):
     """A dataclass that can be shown, copied, compared and saved."""
 
-    _kind: ClassVar[str]
+    _layout: ClassVar[Record]
     settings: Settings
     warnings: list[str]
 
@@ -52,7 +43,9 @@ class Result(ABC):
         return f"<strong>{html.escape(type(self).__name__)}</strong>{html_table(rows)}"
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and equal(encode(self), encode(other))
+        return type(other) is type(self) and equal(
+            *map(self._layout.dump, (self, other))
+        )
 
     def copy(self) -> Self:
         """Return a deep copy.
@@ -74,10 +67,8 @@ class Result(ABC):
         overwrite : bool
             Whether to replace an existing file. A failed write leaves it intact.
         """
-        storage.write(
-            fname, self._kind, encode(self), check_flag("overwrite", overwrite)
-        )
+        files.write(fname, self._layout, self, check_flag("overwrite", overwrite))
 
     @classmethod
-    def _read(cls, fname: PathLike) -> Self:
-        return storage.read(fname, cls._kind, lambda content: decode(content, cls))
+    def _read(cls, fname: PathLike, **nested: type) -> Self:
+        return files.read(fname, cls._layout, cls, **nested)

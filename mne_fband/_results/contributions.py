@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import mne
 
-from .._stats.series import Array
-from .._stats.settings import Settings
-from .maps import ChannelMaps
-from .storage import PathLike
+from .._base.types import Array, PathLike
+from .._planning.settings import Settings
+from .._storage.layout import CONTRIBUTIONS, GROUP_CONTRIBUTIONS
+from .channel_maps import ChannelMaps
 
 
 @dataclass(eq=False, repr=False)
@@ -39,7 +39,7 @@ class Contributions(ChannelMaps):
         The warnings that the test gave.
     """
 
-    _kind = "contributions"
+    _layout = CONTRIBUTIONS
 
     info: mne.Info
     edges: Array
@@ -109,7 +109,7 @@ class GroupContributions(ChannelMaps):
         The warnings given, among them every subject left out.
     """
 
-    _kind = "group_contributions"
+    _layout = GROUP_CONTRIBUTIONS
 
     info: mne.Info
     edges: Array

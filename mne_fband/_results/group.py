@@ -1,19 +1,22 @@
 """The bands of a cohort."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._base.checks import require
+from .._base.types import Array, ArrayData, PathLike, Picks
+from .._planning.settings import Settings
 from .._recording.source import Selection, Source
-from .._stats.detect import EdgeSet
-from .._stats.settings import Settings
+from .._stats.edges import EdgeSet
+from .._storage.layout import GROUP_BANDS
+from .._viz.types import AxesLike
+from .band_set import BandSet
 from .bands import FrequencyBands
-from .base import require
-from .edges import BandSet
-from .storage import PathLike
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 
@@ -56,7 +59,7 @@ class GroupBands(BandSet):
         The warnings about the group; each subject carries its own.
     """
 
-    _kind = "group_bands"
+    _layout = GROUP_BANDS
 
     subjects: list[FrequencyBands]
     names: list[str]
@@ -65,7 +68,7 @@ class GroupBands(BandSet):
     warnings: list[str]
     _found: EdgeSet
 
-    def to_data_frame(self) -> Any:
+    def to_data_frame(self) -> "pandas.DataFrame":
         """Return a tidy table with a row for each edge of the group and its subjects.
 
         Returns
@@ -81,7 +84,7 @@ class GroupBands(BandSet):
         *,
         band: str = "alpha",
         reference: tuple[float, float] | None = (8.0, 12.0),
-        axes: Any = None,
+        axes: AxesLike = None,
         show: bool = True,
     ) -> "Figure":
         """Plot each subject's edges in a row, under the group's.
@@ -108,7 +111,7 @@ class GroupBands(BandSet):
         rows = [(member._found, member.get_band(band)) for member in members]
         return plot_cohort(rows, self.names, band, reference, axes, show)
 
-    def _all_edge_columns(self) -> dict[str, Any]:
+    def _all_edge_columns(self) -> dict[str, Array]:
         tables = [member._edge_columns() for member in [self, *self.subjects]]
         sizes = [len(table["edge"]) for table in tables]
         labels = dict(
@@ -123,10 +126,10 @@ class GroupBands(BandSet):
         counts = f"{len(self.subjects)} analysed, {len(self.failures)} failed"
         return self._edge_facts() | {"Subjects": counts}
 
-    def _selection(self, picks: Any) -> Selection:
+    def _selection(self, picks: Picks) -> Selection:
         return Selection(picks)
 
-    def _open_array(self, data: Any, picks: Any) -> Source:
+    def _open_array(self, data: ArrayData, picks: Picks) -> Source:
         raise TypeError("A group has no one sampling rate; pass a Raw or Epochs.")
 
 
@@ -143,4 +146,4 @@ def read_group_bands(fname: PathLike) -> GroupBands:
     group : GroupBands
         The result, whole.
     """
-    return GroupBands._read(fname)
+    return GroupBands._read(fname, bands=FrequencyBands, failure=Failure)

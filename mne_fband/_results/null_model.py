@@ -1,16 +1,18 @@
 """The fitted null, as something to draw recordings from."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
 from scipy import signal
 
-from .._recording.load import Coverage
-from .._stats.methods import get_method
-from .._stats.series import Array, Series
-from .._stats.settings import Settings, make_seed
+from .._base.checks import make_seed
+from .._base.mne_api import Data
+from .._base.types import Array, Seed
+from .._methods import get_method
+from .._planning.settings import Settings
+from .._recording.coverage import Coverage
+from .._stats.series import Series
 from ..simulation._samples import as_array, as_epochs, as_raw
 
 
@@ -31,7 +33,7 @@ class NullModel:
     def __repr__(self) -> str:
         return f"<NullModel | {self._settings.method}, {len(self._samples)} channels>"
 
-    def sample(self, rng: Any = None) -> Any:
+    def sample(self, rng: Seed = None) -> Data:
         """Draw a recording from the model.
 
         Parameters
@@ -52,7 +54,7 @@ class NullModel:
         method = get_method(self._settings.method)
         generator = np.random.default_rng(make_seed(rng))
         drawn = Series(
-            method.draw_recording(series, self._settings, generator), series.lengths
+            method.draw_null(series, self._settings, generator), series.lengths
         )
         spans = [
             signal.resample_poly(span, factor, 1, axis=1, padtype="line")[:, :length]

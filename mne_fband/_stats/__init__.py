@@ -1,1 +1,1 @@
-"""Discrepancies, null models, search and corrections, on plain arrays."""
+"""What the methods share: spectra, nulls, corrections and resampling."""

@@ -1,18 +1,19 @@
 """One test for a group, from a small summary of each subject."""
 
 from collections import Counter
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .detect import EdgeSet, jitter
-from .estimator import Edge, Estimator
+from .._base.threads import DRAWS, spawn
+from .._base.types import Array
+from .._planning.settings import Settings
+from .edges import Edge, EdgeSet
 from .modulation import plain_extents
-from .null import Null, critical_value, largest_by_bin, leave_one_out
-from .search import nearby_peaks, recurs, search_peaks
-from .series import Array
-from .settings import Settings
-from .threads import DRAWS, spawn
+from .null import Null, critical_value, fold, largest_by_bin, leave_one_out
+from .peaks import search_peaks
+from .resampling import jitter, nearby_peaks, recurs
 
 _UNIT = 16  # scores are stored as integers, so that sums do not depend on order
 _CAP = 4 * _UNIT  # the most that one subject adds to the test
@@ -25,9 +26,10 @@ class Summary(NamedTuple):
     scores: Array  # int8, (1 + n_bootstraps, n_pools, n_widths, n_bins); observed first
     evidence: Array  # the observed scores, scaled to peak at _PEAK or less
     swing: Array  # (n_bins,), dB
+    families: Array  # (n_pools,): which pools are searched together
 
 
-def summarise_subject(estimator: Estimator, null: Null) -> Summary:
+def summarise_subject(null: Null, swing: Array, families: Array) -> Summary:
     """Standardise a subject's curves, so that length and noise set no weight."""
     roots = np.concatenate([null.observed[None], null.held])
     scores = np.empty(roots.shape, np.int8)
@@ -35,21 +37,20 @@ def summarise_subject(estimator: Estimator, null: Null) -> Summary:
         row[:] = np.rint(np.nan_to_num(values) * _UNIT).clip(-127, 127)
     evidence = null.score(null.observed).astype(np.float32)
     evidence /= max(float(np.nanmax(evidence)) / _PEAK, 1.0)
-    return Summary(scores, evidence, estimator.modulation().swing())
+    return Summary(scores, evidence, swing, families)
 
 
 class Cohort:
     """Running sums over subjects, kept apart for each frequency grid."""
 
-    def __init__(self, method: type[Estimator]) -> None:
-        self._fold = method.fold
+    def __init__(self) -> None:
         self._sums: dict[tuple, tuple[Array, Array]] = {}
         self._subjects: list[tuple[tuple, Array, Array]] = []
 
     def add(self, settings: Settings, summary: Summary) -> None:
         """Fold in one subject."""
         key = (settings.window, settings.fmin, settings.fmax, settings.widths)
-        scores = summary.scores
+        scores, self._fold = summary.scores, partial(fold, families=summary.families)
         if key not in self._sums:
             self._sums[key] = (
                 np.zeros(scores.shape, np.int32),

@@ -1,16 +1,17 @@
 """Test every channel and channel pair at given edges."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from .estimator import Estimator
+from .._base.checks import check_option
+from .._base.threads import COMPONENTS, Runner, spawn
+from .._base.types import Array
+from .._planning.settings import Grid, Settings
 from .null import Null, familywise, summarise
-from .series import Array
-from .settings import check_option
-from .threads import COMPONENTS, Runner, spawn
 
 # Each takes the raw p-values, (n_edges, n_entries), and their null.
 CORRECTIONS: dict[str, Callable[[Array, Null], Array]] = {
@@ -19,6 +20,15 @@ CORRECTIONS: dict[str, Callable[[Array, Null], Array]] = {
     "fdr": lambda raw, null: false_discovery_control(raw, axis=1),
     "none": lambda raw, null: raw,
 }
+
+
+class ChannelTest(NamedTuple):
+    """A method's statistic for the lower triangle of each edge's matrix."""
+
+    widths: Array  # (n_edges,), in bins
+    observed: Array  # (n_edges, n_entries)
+    replicate: Callable[[np.random.Generator], Array]
+    pvalues: Callable[[Array], Array]  # from the counts of larger replicates
 
 
 class Components(NamedTuple):
@@ -43,32 +53,32 @@ def replicates_needed(correction: str, n_channels: int, alpha: float) -> int:
     return int(np.ceil(n_tests / alpha - 1e-9)) - 1
 
 
-def assess_components(
-    estimator: Estimator, edges: Array, width: float, correction: str, runner: Runner
-) -> Components:
-    """Test the entries at ``edges``; these and the single ``width`` are in Hz."""
-    settings, grid, p = estimator.settings, estimator.grid, estimator.n_channels
+def edge_bins(edges: Array, settings: Settings) -> Array:
+    """Return the nearest bin to each edge that has a neighbour on both sides."""
+    grid = Grid.of(settings)
     bins = np.rint(edges * settings.window).astype(int) - grid.low
-    bins = bins.clip(1, grid.n_bins - 2)
-    widths = estimator.component_widths(bins, round(width * settings.window))
+    return bins.clip(1, grid.n_bins - 2)
+
+
+def assess_components(
+    test: ChannelTest, settings: Settings, correction: str, runner: Runner
+) -> Components:
+    """Compare every entry with its replicates."""
 
     def replicate(index: int) -> Array:
-        sample = estimator.replicate(spawn(settings.seed, COMPONENTS, index))
-        return estimator.components(sample, bins, widths)
+        return test.replicate(spawn(settings.seed, COMPONENTS, index))
 
-    n = settings.n_bootstraps
-    observed = estimator.components(estimator.observed, bins, widths)
+    n, observed = settings.n_bootstraps, test.observed
     null = summarise(observed, runner.map(replicate, n, "Contributions"), n)
-    raw = (
-        null.counts / n if estimator.counts_replicates else (1 + null.counts) / (1 + n)
-    )
+    raw = test.pvalues(null.counts)
     ratio = np.divide(observed, null.mean, np.ones(raw.shape), where=null.mean > 0)
     corrected = CORRECTIONS[correction](raw, null)
-    matrices = (_symmetric(x, p) for x in (observed, ratio, corrected, raw))
-    return Components(widths / settings.window, *matrices)
+    matrices = (_symmetric(x) for x in (observed, ratio, corrected, raw))
+    return Components(test.widths / settings.window, *matrices)
 
 
-def _symmetric(entries: Array, p: int) -> Array:
+def _symmetric(entries: Array) -> Array:
+    p = math.isqrt(2 * entries.shape[1])
     rows, columns = np.tril_indices(p)
     out = np.empty((len(entries), p, p))
     out[:, rows, columns] = out[:, columns, rows] = entries

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .series import Array
-from .settings import check_number
+from .._base.checks import check_number
+from .._base.types import Array, BandName
 
 # Where a band's centre must lie, in Hz. Alpha comes first and so wins an overlap.
 CENTRES = {
@@ -44,7 +44,7 @@ def name_bands(edges: Array, depths: Array, extents: Array) -> dict[str, Bounds]
 
 
 def find_band(
-    edges: Array, depths: Array, extents: Array, band: str | tuple[float, float]
+    edges: Array, depths: Array, extents: Array, band: BandName
 ) -> Bounds | None:
     """Look a band up by name, or by the range in which its centre lies."""
     if isinstance(band, str) and band.lower() in CENTRES:

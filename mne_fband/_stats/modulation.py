@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.ndimage import gaussian_filter1d
 
-from .series import Array
+from .._base.types import Array
 
 _DECIBELS = 10 / np.log(10)
 _SMOOTHING = 0.15  # flanks: the deviation of the Gaussian that smooths a profile
@@ -145,3 +145,8 @@ def _means(weights: Array) -> Array:
 def _peak(profile: Array, first: int, last: int) -> int:
     margin = min(_GUARD, (last - first) // 2)
     return first + margin + int(profile[first + margin : last - margin + 1].argmax())
+
+
+def unfitted() -> Fit:
+    """Return the fit of a recording that has no edge."""
+    return Fit(np.empty(0), np.full(1, np.nan), plain_extents(0))

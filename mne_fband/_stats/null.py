@@ -1,11 +1,13 @@
 """Summarise null replicates, and compare observed values with them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .series import Array
+from .._base.threads import REPLICATES, Runner, spawn
+from .._base.types import Array
+from .._planning.settings import Settings
 
 HELD_BYTES = 2**27  # of replicates held at once; later ones are folded in singly
 _LEAST_HELD = 50
@@ -89,3 +91,26 @@ def summarise(
         added += row
         counts += row > observed
     return Null(observed, held, added / n, counts, centre, spread, np.array(maxima))
+
+
+def bootstrap(
+    observed: Array,
+    replicate: Callable[[np.random.Generator], Array],
+    settings: Settings,
+    runner: Runner,
+    hold_all: bool,
+) -> Null:
+    """Draw the null distribution of the ``observed`` curves."""
+    n, seed = settings.n_bootstraps, settings.seed
+    replicates = runner.map(
+        lambda index: replicate(spawn(seed, REPLICATES, index)), n, "Null replicates"
+    )
+    return summarise(observed, replicates, n, hold_all)
+
+
+def fold(values: Array, families: Array) -> Array:
+    """Take each family's largest pool, giving (n_families * n_widths, n_bins).
+
+    ``families`` numbers the family of each pool, in the order of the search.
+    """
+    return np.vstack([values[families == k].max(axis=0) for k in np.unique(families)])

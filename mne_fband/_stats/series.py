@@ -1,12 +1,10 @@
 """Clean samples, and the windows that fit in them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .._base.types import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +32,3 @@ def count_samples_used(lengths: Array, size: int, hop: int) -> int:
     """Count the samples that lie in at least one window."""
     n_hops = (lengths[lengths >= size] - size) // hop
     return int((size + n_hops * min(hop, size)).sum())
-
-
-def resample_windows(span: Array, block: int, rng: np.random.Generator) -> Array:
-    """Count how often each window is drawn, in blocks that keep overlap together."""
-    n = len(span)
-    block = min(block, int(np.bincount(span).max()))
-    first = rng.integers(n, size=-(-n // block))
-    return np.bincount((first[:, None] + np.arange(block)).ravel()[:n] % n, minlength=n)

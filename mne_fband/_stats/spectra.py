@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 from scipy.signal.windows import tukey
 
+from .._base.types import Array
 from .._kernels import LANES, aligned_empty
-from .series import Array
 
 _CHUNK = 2**17  # samples transformed at once: small enough to stay in cache
 
@@ -48,3 +48,19 @@ class LocalSpectra:
             squares = np.einsum("tfka,tfka->tfa", z, z)
             power[..., first : first + LANES] = squares[..., : len(block)]
         return power
+
+
+def mean_spectrum(spans: list[Array], taper: Array) -> Array:
+    """Average the periodograms of half-overlapping windows, (p, n_freqs)."""
+    size = len(taper)
+    added, count = np.zeros((len(spans[0]), size // 2 + 1)), 0
+    for span in spans:
+        frames = np.lib.stride_tricks.sliding_window_view(span, size, axis=1)
+        frames = frames[:, :: size // 2]
+        n = max(2**20 // frames[:, 0].size, 1)
+        for first in range(0, frames.shape[1], n):
+            some = frames[:, first : first + n]
+            dft = fft.rfft((some - some.mean(axis=2, keepdims=True)) * taper)
+            added += (dft.real**2 + dft.imag**2).sum(axis=1)
+        count += frames.shape[1]
+    return added / count

@@ -1,15 +1,15 @@
 """Each subject's edges in a row."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .._stats.detect import EdgeSet, intervals
-from .._text import plain
+from .._base.text import plain
+from .._stats.edges import EdgeSet, intervals
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
+from .types import AxesLike
 
 _MOST_NAMES = 80
 
@@ -19,7 +19,7 @@ def plot_cohort(
     names: list[str],
     band: str,
     reference: tuple[float, float] | None,
-    axes: Any,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw the group, which is the first row, and then the subjects."""
@@ -45,7 +45,7 @@ def plot_cohort(
     )
     for edge in group.edges:
         ax.axvline(edge, color=COLOURS[1], ls="--", lw=0.8)
-    keys: list[Any] = [
+    keys: list[Artist] = [
         Line2D([], [], ls="", marker="|", c="k", label="Subject's edge"),
         Line2D(
             [], [], marker="D", ms=4, c=COLOURS[1], label="Group edge, 95% interval"

@@ -1,11 +1,13 @@
 """Colours and axes that the figures share."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from .types import AxesLike
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -13,7 +15,12 @@ FREQUENCY = "Frequency (Hz)"
 
 
 def get_axes(
-    axes: Any, n: int, size: tuple[float, float], n_columns: int = 1, **options: Any
+    axes: AxesLike,
+    n: int,
+    size: tuple[float, float],
+    n_columns: int = 1,
+    sharex: bool = False,
+    height_ratios: Sequence[float] | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """Check the user's axes, or make a grid with ``size`` inches for each."""
     if axes is None:
@@ -26,12 +33,13 @@ def get_axes(
             figsize=figsize,
             layout="constrained",
             squeeze=False,
-            **options,
+            sharex=sharex,
+            height_ratios=height_ratios,
         )
         for spare in grid.ravel()[n:]:
             spare.remove()
         return fig, list(grid.ravel()[:n])
-    given = list(np.ravel(axes))
+    given = list(np.array(axes, object).ravel())
     if not all(isinstance(ax, Axes) for ax in given):
         raise TypeError("axes must be Matplotlib axes, or a list of them.")
     if len(given) != n:

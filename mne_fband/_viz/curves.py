@@ -1,18 +1,18 @@
 """The discrepancy over frequency, with the edges that it gave."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .._stats.detect import Curves, EdgeSet, intervals
+from .._base.text import hertz
+from .._base.types import Array
+from .._stats.edges import Curves, EdgeSet, intervals
 from .._stats.labels import Bounds
-from .._stats.series import Array
-from .._text import hertz
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
+from .types import AxesLike
 
 
 def plot_discrepancy(
@@ -20,7 +20,7 @@ def plot_discrepancy(
     curves: Curves,
     names: dict[str, Bounds],
     unit: str,
-    axes: Any,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw each width's discrepancy over the central 95% of its replicates."""
@@ -34,7 +34,7 @@ def plot_discrepancy(
 
 
 def plot_scores(
-    found: EdgeSet, names: dict[str, Bounds], axes: Any, show: bool
+    found: EdgeSet, names: dict[str, Bounds], axes: AxesLike, show: bool
 ) -> Figure:
     """Draw the standardised statistic, and the level that the search must exceed."""
     fig, (ax,) = get_axes(axes, 1, (7.5, 3.2))
@@ -46,7 +46,7 @@ def plot_scores(
 
 
 def plot_null_draws(
-    found: EdgeSet, curves: Curves, unit: str, axes: Any, show: bool
+    found: EdgeSet, curves: Curves, unit: str, axes: AxesLike, show: bool
 ) -> Figure:
     """Draw the discrepancy over single replicates, one panel for each width."""
     fig, panels = get_axes(axes, len(found.widths), (7.5, 1.7), sharex=True)
@@ -90,10 +90,10 @@ def _draw(
     found: EdgeSet,
     values: Array,
     names: dict[str, Bounds],
-    null: Any,
+    null: Artist,
     ylabel: str,
 ) -> None:
-    handles: list[Any] = []
+    handles: list[Artist] = []
     for k, (width, curve) in enumerate(zip(found.widths, values, strict=True)):
         label = f"Width {hertz(width)} Hz"
         handles += ax.plot(found.freqs, curve, color=_colour(k), lw=1.4, label=label)

@@ -1,13 +1,14 @@
 """Where MNE draws the sensors, found by its public functions alone."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._base.types import Array
 from .._recording.source import pick_info
-from .._stats.series import Array
+from .types import Sphere
 
 _LEAST_SITES = 3
 
@@ -21,7 +22,7 @@ class Layout(NamedTuple):
     sphere: tuple[float, float, float, float]
 
 
-def find_layouts(info: mne.Info, ch_type: str | None, sphere: Any) -> list[Layout]:
+def find_layouts(info: mne.Info, ch_type: str | None, sphere: Sphere) -> list[Layout]:
     """Lay out each channel type that has enough positions for a map."""
     kinds = np.array(info.get_channel_types())
     if ch_type is not None and ch_type not in kinds:
@@ -51,7 +52,7 @@ def find_layouts(info: mne.Info, ch_type: str | None, sphere: Any) -> list[Layou
 
 
 def _project(
-    info: mne.Info, kind: str, sphere: Any
+    info: mne.Info, kind: str, sphere: Sphere
 ) -> tuple[Array, tuple[float, float, float, float]]:
     """Read the positions and the head's outline off a sensor plot."""
     ax = Figure().add_subplot()

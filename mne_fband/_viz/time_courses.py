@@ -1,19 +1,19 @@
 """A recording over time: one channel's spectrogram, and the power in each band."""
 
-from typing import Any
-
 import mne
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import fft
 
-from .._recording.power import densities, window_size
+from .._base.text import hertz, plain
+from .._base.types import Array, ColourLimits
+from .._recording.band_power import densities, window_size
 from .._recording.source import Source
-from .._stats.detect import EdgeSet, intervals
-from .._stats.series import Array
-from .._text import hertz, plain
+from .._stats.edges import EdgeSet, intervals
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
+from .types import AxesLike, Colours
 
 _LABEL = dict(facecolor="w", edgecolor="none", pad=1)
 _N_COLUMNS = 2000  # at most, in a spectrogram; ten times as many points in a trace
@@ -23,9 +23,9 @@ def plot_spectrogram(
     source: Source,
     found: EdgeSet,
     window: float,
-    vlim: tuple[float | None, float | None],
-    cmap: Any,
-    axes: Any,
+    vlim: ColourLimits,
+    cmap: Colours,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw the trace and spectrogram of a source's one channel."""
@@ -74,7 +74,7 @@ def plot_spectrogram(
         ax.axhline(edge, color="w", ls="--", lw=1)
         if np.isfinite(first):
             ax.axhspan(first, last, color="w", alpha=0.25, lw=0)
-        label: dict[str, Any] = dict(size="small", ha="right", va="center", bbox=_LABEL)
+        label: dict = dict(size="small", ha="right", va="center", bbox=_LABEL)
         ax.text(0.99, edge, hertz(edge), transform=ax.get_yaxis_transform(), **label)
     xlabel = "Time (s)" if len(lengths) == 1 else "Time, with epochs end to end (s)"
     ax.set(xlabel=xlabel, ylabel=FREQUENCY, xlim=limits, ylim=extent[2:])
@@ -114,7 +114,7 @@ def plot_band_power(
     power: Array,
     labels: list[str],
     raw: mne.io.BaseRaw | None,
-    axes: Any,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw (n, n_channels, n_bands) power in dB about each channel's mean."""
@@ -124,7 +124,7 @@ def plot_band_power(
     steps = np.diff(index.astype(float))
     gaps = 1 + np.flatnonzero(steps > 1.5 * steps.min(initial=np.inf))
     x = np.insert(index.astype(float), gaps, np.nan)
-    handles: list[Any] = []
+    handles: list[Artist] = []
     for k, course in enumerate(courses.T):
         style = ("-", "--", ":")[k // len(COLOURS) % 3]
         y = np.insert(course, gaps, np.nan)
@@ -144,9 +144,10 @@ def plot_band_power(
     return finish(fig, show)
 
 
-def _draw_annotations(ax: Axes, raw: mne.io.BaseRaw) -> dict[str, Any]:
+def _draw_annotations(ax: Axes, raw: mne.io.BaseRaw) -> dict[str, Artist]:
     """Mark the most frequent kinds of annotation in a strip at the top."""
-    found, handles = raw.annotations, {}
+    found = raw.annotations
+    handles: dict[str, Artist] = {}
     descriptions = np.array(list(found.description), object)
     every, counts = np.unique(descriptions, return_counts=True)
     kinds = [

@@ -1,7 +1,5 @@
 """Contributions on the head."""
 
-from typing import Any
-
 import mne
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from .._stats.series import Array
-from .._text import plain
+from .._base.text import plain
+from .._base.types import Array
 from .common import COLOURS, finish, get_axes
-from .maps import Maps, plot_nothing
+from .matrices import Maps, plot_nothing
 from .sensors import Layout, find_layouts
+from .types import AxesLike, Sphere
 
 
 def plot_topomaps(
@@ -23,8 +22,8 @@ def plot_topomaps(
     ch_type: str | None,
     n_pairs: int,
     show_names: bool,
-    sphere: Any,
-    axes: Any,
+    sphere: Sphere,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw a head for each channel type and edge."""

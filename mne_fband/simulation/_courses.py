@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from .._stats.series import Array
-from .._stats.settings import check_count, check_number
+from .._base.checks import check_count, check_number
+from .._base.types import Array
 
 Course = Callable[[Array], Array]
 

@@ -1,18 +1,95 @@
-"""A sum of parts, and how to sample it."""
+"""What a part is, and how to sample a sum of parts."""
 
+from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Literal, TypedDict, Unpack, overload
 
 import mne
 import numpy as np
 
-from .._stats.series import Array
-from .._stats.settings import check_count, check_number, check_option, make_seed
+from .._base.checks import check_count, check_number, check_option, make_seed
+from .._base.mne_api import Data
+from .._base.types import Array, Seed
 from ._courses import Course, evaluate
 from ._samples import as_array, as_epochs, as_raw
 
-if TYPE_CHECKING:
-    from ._parts import Part
+
+class SampleOptions(TypedDict, total=False):
+    """The keyword arguments of ``Model.sample``, besides ``kind``."""
+
+    sfreq: float | None
+    n_channels: int | None
+    epoch_duration: float
+    rng: Seed
+
+
+class Part(ABC):
+    """One independent Gaussian process."""
+
+    def __add__(self, other: "Part | Model") -> "Model":
+        return other + self if isinstance(other, Model) else Model((self, other))
+
+    @overload
+    def sample(
+        self,
+        duration: float,
+        info: mne.Info | None = None,
+        *,
+        kind: Literal["raw"] = "raw",
+        **kwargs: Unpack[SampleOptions],
+    ) -> mne.io.RawArray: ...
+
+    @overload
+    def sample(
+        self,
+        duration: float,
+        info: mne.Info | None = None,
+        *,
+        kind: str,
+        **kwargs: Unpack[SampleOptions],
+    ) -> Data: ...
+
+    def sample(
+        self,
+        duration: float,
+        info: mne.Info | None = None,
+        *,
+        kind: str = "raw",
+        **kwargs: Unpack[SampleOptions],
+    ) -> Data:
+        """Draw a recording of this part alone.
+
+        Parameters
+        ----------
+        duration : float
+            Its length in seconds.
+        info : mne.Info | None
+            The channels and sampling rate.
+        kind : "raw" | "epochs" | "array"
+            What to return.
+        **kwargs
+            The other arguments of :meth:`Model.sample`.
+
+        Returns
+        -------
+        inst : mne.io.Raw | mne.Epochs | ndarray
+            The recording, with its ``true_edges``.
+        """
+        return Model((self,)).sample(duration, info, kind=kind, **kwargs)
+
+    @abstractmethod
+    def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
+        """Return samples, (n_channels, len(u))."""
+
+    def _limits(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def _lags(self, info: mne.Info) -> Array:
+        return np.zeros(info["nchan"])
+
+    def _swing(self, u: Array, info: mne.Info) -> Array:
+        """Return how each channel's power, and its share of pairs', varies in time."""
+        return np.zeros((2, info["nchan"], len(u)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +111,7 @@ class Model:
         Seconds drawn and discarded at each end. Time courses stretch over them too.
     """
 
-    parts: "tuple[Part, ...]"
+    parts: tuple[Part, ...]
     _: KW_ONLY
     info: mne.Info | None = None
     gain: float | Course = 1.0
@@ -43,7 +120,7 @@ class Model:
     def __post_init__(self) -> None:
         parts = self.parts.parts if isinstance(self.parts, Model) else self.parts
         if not isinstance(parts, list | tuple) or not all(
-            hasattr(p, "_draw") for p in parts
+            isinstance(p, Part) for p in parts
         ):
             raise TypeError("parts must be a list of Band and Background objects.")
         if not parts or check_number("margin", self.margin) < 0:
@@ -58,6 +135,26 @@ class Model:
         info = other.info if self.info is None else self.info
         return replace(self, parts=self.parts + other.parts, info=info)
 
+    @overload
+    def sample(
+        self,
+        duration: float,
+        info: mne.Info | None = None,
+        *,
+        kind: Literal["raw"] = "raw",
+        **kwargs: Unpack[SampleOptions],
+    ) -> mne.io.RawArray: ...
+
+    @overload
+    def sample(
+        self,
+        duration: float,
+        info: mne.Info | None = None,
+        *,
+        kind: str,
+        **kwargs: Unpack[SampleOptions],
+    ) -> Data: ...
+
     def sample(
         self,
         duration: float,
@@ -67,8 +164,8 @@ class Model:
         n_channels: int | None = None,
         kind: str = "raw",
         epoch_duration: float = 2.0,
-        rng: Any = None,
-    ) -> Any:
+        rng: Seed = None,
+    ) -> Data:
         """Draw a recording.
 
         Parameters

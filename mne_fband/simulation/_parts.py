@@ -1,61 +1,17 @@
 """The parts that a model adds together."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import mne
 import numpy as np
 from scipy import fft
 from scipy.spatial.distance import cdist
 
-from .._stats.series import Array
-from .._stats.settings import check_number
+from .._base.checks import check_number
+from .._base.types import Array, PerChannel
 from ._courses import Course, evaluate
-from ._model import Model
-
-
-class Part(ABC):
-    """One independent Gaussian process."""
-
-    def __add__(self, other: "Part | Model") -> Model:
-        return other + self if isinstance(other, Model) else Model((self, other))
-
-    def sample(
-        self, duration: float, info: mne.Info | None = None, **kwargs: Any
-    ) -> Any:
-        """Draw a recording of this part alone.
-
-        Parameters
-        ----------
-        duration : float
-            Its length in seconds.
-        info : mne.Info | None
-            The channels and sampling rate.
-        **kwargs
-            The other arguments of :meth:`Model.sample`.
-
-        Returns
-        -------
-        inst : mne.io.Raw | mne.Epochs | ndarray
-            The recording, with its ``true_edges``.
-        """
-        return Model((self,)).sample(duration, info, **kwargs)
-
-    @abstractmethod
-    def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
-        """Return samples, (n_channels, len(u))."""
-
-    def _limits(self) -> tuple[float, float]:
-        return 0.0, np.inf
-
-    def _lags(self, info: mne.Info) -> Array:
-        return np.zeros(info["nchan"])
-
-    def _swing(self, u: Array, info: mne.Info) -> Array:
-        """Return how each channel's power, and its share of pairs', varies in time."""
-        return np.zeros((2, info["nchan"], len(u)))
+from ._model import Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +41,9 @@ class Band(Part):
     amplitude: float = 1.0
     _: KW_ONLY
     course: float | Course = 1.0
-    pattern: Any = 1.0
+    pattern: PerChannel = 1.0
     coherence: float | Course = 1.0
-    lags: Any = 0.0
+    lags: PerChannel = 0.0
 
     def __post_init__(self) -> None:
         if not 0 <= check_number("low", self.low) < check_number("high", self.high):
@@ -187,7 +143,7 @@ def _noise(
     return fft.irfft(white * (density * np.sqrt(sfreq / 2)), shape[1])
 
 
-def _per_channel(name: str, values: Any, info: mne.Info) -> Array:
+def _per_channel(name: str, values: PerChannel, info: mne.Info) -> Array:
     if isinstance(values, Mapping):
         if unknown := sorted(set(values) - set(info.ch_names)):
             raise ValueError(f"{name} names channels that info lacks: {unknown}.")

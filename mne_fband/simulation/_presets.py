@@ -5,11 +5,11 @@ from functools import partial
 import mne
 import numpy as np
 
-from .._stats.series import Array
-from .._stats.settings import check_count, check_flag, check_option
+from .._base.checks import check_count, check_flag, check_option
+from .._base.types import Array
 from ._courses import Course, blocks, evaluate, ramp, wave
-from ._model import Model
-from ._parts import Background, Band, Part
+from ._model import Model, Part
+from ._parts import Background, Band
 
 _UNIT = np.sqrt(2)  # the amplitude of white noise with unit variance, sampled at 1 Hz
 _FALL, _RISE = ramp(10, 1), ramp(1, 10)
@@ -18,9 +18,9 @@ _SINES = (
     wave(2, 0, 10, np.pi / 2),
     wave(1.5, 0, 17, -np.pi / 16),
 )
-Curves = dict[float, float | Course]  # each band's upper limit, and its time course
-_LINEAR: Curves = {0.15: _FALL, 0.35: 1.0, 0.5: _RISE}
-_SINUSOIDAL: Curves = dict(zip((0.15, 0.35, 0.5), _SINES, strict=True))
+Courses = dict[float, float | Course]  # each band's upper limit, and its time course
+_LINEAR: Courses = {0.15: _FALL, 0.35: 1.0, 0.5: _RISE}
+_SINUSOIDAL: Courses = dict(zip((0.15, 0.35, 0.5), _SINES, strict=True))
 
 
 def paper_scheme(name: str, n_channels: int = 10, *, printed: bool = False) -> Model:
@@ -55,9 +55,9 @@ def paper_scheme(name: str, n_channels: int = 10, *, printed: bool = False) -> M
         gain = _FALL if name == "TD1B" else 1.0
         return Model((Background(0, _UNIT),), info=info, gain=gain)
 
-    first: Curves = {0.15: _FALL, 0.5: 1.0 if printed else _RISE}
-    rest: Curves = {0.35: _SINES[printed], 0.5: _SINES[1 + printed]}
-    groups: dict[str, list[tuple[int, Curves]]] = {
+    first: Courses = {0.15: _FALL, 0.5: 1.0 if printed else _RISE}
+    rest: Courses = {0.35: _SINES[printed], 0.5: _SINES[1 + printed]}
+    groups: dict[str, list[tuple[int, Courses]]] = {
         "WN1B": [(p, {0.5: 1.0})],
         "L3B": [(p, _LINEAR)],
         "S3B": [(p, _SINUSOIDAL)],

@@ -1,11 +1,9 @@
 """Simulated recordings that carry their true edges."""
 
-from typing import Any
-
 import mne
 import numpy as np
 
-from .._stats.series import Array
+from .._base.types import Array
 
 
 class SimulatedArray(np.ndarray):
@@ -13,12 +11,12 @@ class SimulatedArray(np.ndarray):
 
     true_edges: Array | None
 
-    def __array_finalize__(self, original: Any) -> None:
+    def __array_finalize__(self, original: object) -> None:
         self.true_edges = getattr(original, "true_edges", None)
 
-    def __array_wrap__(
-        self, out: Any, context: Any = None, scalar: bool = False
-    ) -> Any:
+    def __array_wrap__(  # type: ignore[override]
+        self, out: Array, context: tuple | None = None, scalar: bool = False
+    ) -> Array:
         return out[()] if scalar else super().__array_wrap__(out, context, scalar)
 
 

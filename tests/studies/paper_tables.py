@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from mne_fband._stats.detect import bootstrap
-from mne_fband._stats.meba import Meba
-from mne_fband._stats.resolve import resolve
-from mne_fband._stats.search import search_as_published
+from mne_fband._base.threads import SERIAL
+from mne_fband._methods.meba import plan
+from mne_fband._methods.meba.search import search_as_published
+from mne_fband._methods.meba.statistic import Meba
+from mne_fband._planning.settings import Outline, Request
+from mne_fband._stats.null import bootstrap
 from mne_fband._stats.series import Series
-from mne_fband._stats.settings import Outline, Request
-from mne_fband._stats.threads import Runner
 from mne_fband.simulation import paper_scheme
 
 from .common import is_correct, parse_options, publish, repeat
@@ -56,8 +56,15 @@ def bootstrap_curves(name, p, n_times, n_bootstraps, rng):
         "meba", None, None, None, None, np.arange(1, size // 4 + 1) / size,
         False, n_bootstraps, 0, 0.05, int(rng.integers(2**32)),
     )  # fmt: skip
-    estimator = Meba(Series(data, outline.lengths), resolve(request, outline))
-    null = bootstrap(estimator, Runner(1, lambda items, n, label: items))
+    settings = plan(request, outline).settings
+    meba = Meba(Series(data, outline.lengths), settings)
+    null = bootstrap(
+        meba.curves(meba.observed),
+        lambda rng: meba.curves(meba.replicate(rng)),
+        settings,
+        SERIAL,
+        True,
+    )
     return null.observed[0], null.counts[0] / n_bootstraps
 
 

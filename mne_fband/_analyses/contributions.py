@@ -1,0 +1,139 @@
+"""The channels and pairs that drive one recording's edges."""
+
+from dataclasses import fields, replace
+
+import mne
+import numpy as np
+
+from .._base.checks import check_count, check_number, make_seed
+from .._base.mne_api import Data, make_runner, warn
+from .._base.threads import Runner, serial_blas
+from .._base.types import Array, Seed, Verbose
+from .._methods import get_method
+from .._planning.settings import Plan, Request, Settings
+from .._recording.coverage import reload
+from .._results.bands import FrequencyBands
+from .._results.contributions import Contributions
+from .._stats.components import (
+    Components,
+    assess_components,
+    check_correction,
+    edge_bins,
+)
+from .limits import MAX_MEMORY, MAX_WORK, Limits
+from .pipeline import too_few
+
+
+def compute_contributions(
+    inst: Data,
+    bands: FrequencyBands,
+    *,
+    correction: str | None = "maxstat",
+    n_bootstraps: int = 1000,
+    alpha: float | None = None,
+    rng: Seed = None,
+    max_memory: float = MAX_MEMORY,
+    max_work: float = MAX_WORK,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Contributions:
+    """Test which channels and channel pairs drive each edge.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs | ndarray | list of ndarray
+        The data from which ``bands`` came. Any difference is an error.
+    bands : FrequencyBands
+        The edges; their method, channels and windows are used again.
+    correction : "maxstat" | "bonferroni" | "fdr" | "none"
+        ``"maxstat"`` controls the chance of any false entry at any edge. Bonferroni
+        (the paper's) and Benjamini-Hochberg correct each edge by itself; Bonferroni
+        needs about ``n_channels ** 2 / (2 * alpha)`` replicates.
+    n_bootstraps : int
+        The number of null replicates.
+    alpha : float | None
+        The significance level; by default that of ``bands``.
+    rng : int | numpy.random.Generator | None
+        The source of randomness; by default the seed of ``bands``, on a new stream.
+    max_memory, max_work : float
+        The limits on gigabytes and on operations; see :func:`compute_bands`.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    contributions : Contributions
+        A statistic, effect size and p-value for every channel and pair at each edge.
+    """
+    if not isinstance(bands, FrequencyBands):
+        raise TypeError(
+            f"bands must be the result of compute_bands, got {type(bands).__name__}. "
+            "For a group, use compute_group_contributions."
+        )
+    correction = check_correction(correction)
+    settings = retest(bands.settings, n_bootstraps, alpha, rng)
+    limits, runner = Limits(max_memory, max_work), make_runner(n_jobs)
+    with mne.use_log_level(verbose), serial_blas():
+        contributions = find_contributions(
+            inst,
+            bands,
+            bands.edges,
+            bands._edge_roles(),
+            settings,
+            correction,
+            limits,
+            runner,
+        )
+        for message in contributions.warnings:
+            warn(message)
+    return contributions
+
+
+def find_contributions(
+    inst: Data,
+    bands: FrequencyBands,
+    edges: Array,
+    roles: list[str],
+    settings: Settings,
+    correction: str,
+    limits: Limits,
+    runner: Runner,
+) -> Contributions:
+    """Test the channels of the recording behind ``bands``, at any ``edges``."""
+    series, outline = reload(inst, settings, bands.info, bands._coverage)
+    p = outline.n_channels
+    components = Components(np.empty(0), *np.empty((4, 0, p, p)))
+    if len(edges):
+        request = Request(
+            **{f.name: getattr(settings, f.name) for f in fields(Request)}
+        )
+        plan = Plan(settings, bands._coverage.factor, 0.0)
+        limits.enforce(request, outline, plan, runner.n_threads, len(edges))
+        bins, width = edge_bins(edges, settings), round(bands.width * settings.window)
+        test = get_method(settings.method).channel_test(series, settings, bins, width)
+        del series
+        components = assess_components(test, settings, correction, runner)
+    warnings = too_few(settings, correction, p) if len(edges) else []
+    return Contributions(
+        bands.info.copy(),
+        edges.copy(),
+        roles,
+        *components,
+        correction,
+        settings,
+        warnings,
+    )
+
+
+def retest(
+    settings: Settings, n_bootstraps: int, alpha: float | None, rng: Seed
+) -> Settings:
+    """Return the settings of a second test on the same windows."""
+    return replace(
+        settings,
+        n_bootstraps=check_count("n_bootstraps", n_bootstraps, 2),
+        alpha=settings.alpha if alpha is None else check_number("alpha", alpha, 0, 1),
+        seed=settings.seed if rng is None else make_seed(rng),
+    )

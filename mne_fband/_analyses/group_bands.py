@@ -1,0 +1,149 @@
+"""The edges that a cohort shares."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
+import mne
+
+from .._base.checks import make_seed
+from .._base.mne_api import warn
+from .._base.threads import SERIAL
+from .._base.types import Exclude, PathLike, Picks, Seed, Verbose, Widths
+from .._methods import get_method
+from .._planning.settings import Request
+from .._recording.source import Selection, open_instance
+from .._results.group import Failure, GroupBands
+from .._stats.cohort import Cohort
+from .cache import Cache, Subject
+from .cohort import (
+    Entry,
+    Recordings,
+    list_recordings,
+    open_entry,
+    run_all,
+    subject_seed,
+)
+from .limits import MAX_MEMORY, MAX_WORK, Limits
+from .pipeline import find_bands, prepare
+
+
+def compute_group_bands(
+    insts: Recordings,
+    method: str = "relative",
+    fmin: float | None = None,
+    fmax: float | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    picks: Picks = None,
+    *,
+    exclude: Exclude = "bads",
+    proj: bool = False,
+    reject_by_annotation: bool = True,
+    window: float | None = None,
+    step: float | None = None,
+    widths: Widths = None,
+    standardize: bool = True,
+    n_bootstraps: int = 1000,
+    n_draws: int = 200,
+    alpha: float = 0.05,
+    rng: Seed = None,
+    cache: PathLike | None = None,
+    max_memory: float = MAX_MEMORY,
+    max_work: float = MAX_WORK,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> GroupBands:
+    """Find the edges that a cohort shares, and each subject's own.
+
+    The test rejects "no subject has an edge here". It does not show that most of the
+    population has one: judge that by ``subjects`` and ``edge_stability``.
+
+    Parameters
+    ----------
+    insts : list | dict
+        One entry for each subject: a Raw, an Epochs, a file's path, a tuple of paths
+        to concatenate, or a function without arguments that returns a Raw or Epochs.
+        A dictionary's keys name the subjects. Lengths, rates and channels may differ.
+    method, fmin, fmax, tmin, tmax, picks
+        As in :func:`compute_bands`, for every subject.
+    exclude, proj, reject_by_annotation, window, step, widths, standardize
+        As in :func:`compute_bands`, for every subject.
+    n_bootstraps, n_draws, alpha, rng
+        As in :func:`compute_bands`. The group's draws resample subjects.
+    cache : path-like | None
+        A folder for finished subjects. A repeated call recomputes only those whose
+        data, settings or place in ``insts`` changed. With ``rng=None`` the seed is
+        kept there too.
+    max_memory, max_work : float
+        The limits for each subject; see :func:`compute_bands`.
+    n_jobs : int | None
+        The number of joblib workers; None follows ``joblib.parallel_config``. Each
+        reads its own files. Neither it nor the backend changes the result.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    group : GroupBands
+        The group's edges, each subject's result, and the recordings that failed.
+    """
+    get_method(method)
+    cohort = Cohort()
+    recordings = list_recordings(insts)
+    store = None if cache is None else Cache(cache)
+    seed = store.seed() if store and rng is None else make_seed(rng)
+    request = Request(
+        method, fmin, fmax, window, step, widths, standardize,
+        n_bootstraps, n_draws, alpha, seed,
+    )  # fmt: skip
+    selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
+    work = partial(_analyse_subject, selection, Limits(max_memory, max_work), store)
+    tasks = [
+        (entry, replace(request, seed=subject_seed(seed, k)))
+        for k, (_, entry) in enumerate(recordings)
+    ]
+    subjects, names, failures = [], [], []
+    with mne.use_log_level(verbose):
+        for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
+            if isinstance(outcome, str):
+                failures.append(Failure(k, recordings[k][0], outcome))
+            else:
+                cohort.add(outcome.bands.settings, outcome.summary)
+                subjects.append(outcome.bands)
+                names.append(recordings[k][0])
+        warnings = [f"{each.name} was left out: {each.cause}" for each in failures]
+        if not subjects:
+            raise ValueError(
+                " ".join(["No recording could be analysed.", *warnings[:3]])
+            )
+        if warned := sum(bool(subject.warnings) for subject in subjects):
+            warnings.append(
+                f"{warned} of {len(subjects)} subjects gave warnings; see the "
+                "warnings attribute of each."
+            )
+        for message in warnings:
+            warn(message)
+    counts = Counter(replace(subject.settings, seed=seed) for subject in subjects)
+    found = cohort.detect(alpha, n_draws, seed)
+    return GroupBands(
+        subjects, names, failures, counts.most_common(1)[0][0], warnings, found
+    )
+
+
+def _analyse_subject(
+    selection: Selection,
+    limits: Limits,
+    cache: Cache | None,
+    entry: Entry,
+    request: Request,
+) -> Subject:
+    source = open_instance(open_entry(entry), selection)
+    recording = prepare(source, request, limits, SERIAL)
+
+    def compute() -> Subject:
+        bands, summary = find_bands(recording, SERIAL, for_group=True)
+        assert summary is not None
+        return Subject(bands, summary)
+
+    return compute() if cache is None else cache.subject(recording, compute)

@@ -1,0 +1,143 @@
+"""The channels and pairs that drive a cohort's edges."""
+
+from functools import partial
+
+import mne
+import numpy as np
+
+from .._base.checks import check_option
+from .._base.mne_api import warn
+from .._base.threads import SERIAL
+from .._base.types import Array, Seed, Verbose
+from .._planning.settings import Settings
+from .._results.bands import FrequencyBands
+from .._results.contributions import Contributions, GroupContributions
+from .._results.group import GroupBands
+from .._stats.components import check_correction
+from .._stats.labels import CENTRES
+from .cohort import (
+    Entry,
+    Recordings,
+    list_recordings,
+    open_entry,
+    run_all,
+    subject_seed,
+)
+from .contributions import find_contributions, retest
+from .limits import MAX_MEMORY, MAX_WORK, Limits
+from .pooling import ContributionPool
+
+
+def compute_group_contributions(
+    insts: Recordings,
+    group: GroupBands,
+    *,
+    individual: str | None = None,
+    correction: str | None = "maxstat",
+    n_bootstraps: int = 1000,
+    alpha: float | None = None,
+    rng: Seed = None,
+    max_memory: float = MAX_MEMORY,
+    max_work: float = MAX_WORK,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> GroupContributions:
+    """Test every subject's channels and pairs, and average the results.
+
+    Parameters
+    ----------
+    insts : list | dict
+        The recordings that gave ``group``, in the same order.
+    group : GroupBands
+        The cohort's bands.
+    individual : str | None
+        A band's name, such as ``"alpha"``, to test at each subject's own lower and
+        upper edge of it; subjects without one are left out. By default the test is at
+        the group's edges.
+    correction, n_bootstraps, alpha, rng, max_memory, max_work
+        As in :func:`compute_contributions`, for every subject.
+    n_jobs : int | None
+        The number of joblib workers; see :func:`compute_group_bands`.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    contributions : GroupContributions
+        The mean effect size, share of subjects significant, and mean p-value.
+    """
+    if not isinstance(group, GroupBands):
+        raise TypeError(
+            f"group must come from compute_group_bands, got {type(group).__name__}."
+        )
+    check_option("individual", individual, [None, *CENTRES])
+    correction = check_correction(correction)
+    settings = retest(group.settings, n_bootstraps, alpha, rng)
+    entries = [entry for _, entry in list_recordings(insts)]
+    if len(entries) != len(group.subjects) + len(group.failures):
+        raise ValueError(
+            f"insts has {len(entries)} recordings, but the group came from "
+            f"{len(group.subjects) + len(group.failures)}; pass the same ones."
+        )
+    places = np.delete(
+        np.arange(len(entries)), [each.position for each in group.failures]
+    )
+    roles = [f"lower {individual}", f"upper {individual}"]
+    roles = roles if individual else group._edge_roles()
+    tasks, names, warnings = [], [], []
+    for k, name, bands in zip(
+        places.tolist(), group.names, group.subjects, strict=True
+    ):
+        edges = _edges_of(bands, group, individual)
+        if edges is None:
+            warnings.append(f"{name} was left out: it has no {individual} band.")
+            continue
+        seed = subject_seed(settings.seed, k)
+        own = retest(bands.settings, n_bootstraps, settings.alpha, seed)
+        tasks.append((entries[k], bands, edges, own))
+        names.append(name)
+
+    work = partial(_test_subject, correction, Limits(max_memory, max_work))
+    pool = ContributionPool([bands.info for bands in group.subjects], len(roles))
+    with mne.use_log_level(verbose):
+        for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
+            if isinstance(outcome, str):
+                warnings.append(f"{names[k]} was left out: {outcome}")
+            else:
+                pool.add(outcome, np.isfinite(tasks[k][2]))
+                warnings += [text for text in outcome.warnings if text not in warnings]
+        if not pool.n_added:
+            raise ValueError(" ".join(["No subject could be tested.", *warnings[:3]]))
+        for message in warnings:
+            warn(message)
+    edges = pool.mean_edges() if individual else group.edges.copy()
+    return GroupContributions(
+        pool.info, edges, roles, *pool.means(), correction, settings, warnings
+    )
+
+
+def _edges_of(
+    bands: FrequencyBands, group: GroupBands, individual: str | None
+) -> Array | None:
+    """Return where to test one subject; NaN marks an edge outside its range."""
+    if individual:
+        limits = bands.get_band(individual)
+        return None if limits is None else np.array(limits)
+    inside = (group.edges > bands.freqs[1]) & (group.edges < bands.freqs[-2])
+    return np.where(inside, group.edges, np.nan)
+
+
+def _test_subject(
+    correction: str,
+    limits: Limits,
+    entry: Entry,
+    bands: FrequencyBands,
+    edges: Array,
+    settings: Settings,
+) -> Contributions:
+    """Test one subject's channels at the finite ``edges``."""
+    edges = edges[np.isfinite(edges)]
+    roles = [""] * len(edges)
+    return find_contributions(
+        open_entry(entry), bands, edges, roles, settings, correction, limits, SERIAL
+    )

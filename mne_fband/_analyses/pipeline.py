@@ -1,0 +1,142 @@
+"""The way of one recording: screen it, settle the settings, run a method, wrap up."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from .._base.threads import Runner
+from .._methods import get_method
+from .._planning.settings import Grid, Plan, Request, Settings
+from .._recording.clean import clean_source, unscreened
+from .._recording.coverage import Coverage, cover
+from .._recording.passband import apparent_passband
+from .._recording.source import Source
+from .._results.bands import FrequencyBands
+from .._stats.cohort import Summary
+from .._stats.components import replicates_needed
+from .._stats.series import Series
+from .limits import Limits
+
+
+class Recording(NamedTuple):
+    """Clean samples, ready for a method."""
+
+    series: Series
+    settings: Settings
+    info: mne.Info
+    coverage: Coverage
+    warnings: list[str]
+
+
+def prepare(
+    source: Source, request: Request, limits: Limits, runner: Runner
+) -> Recording:
+    """Screen and read a source, unless the request is too large."""
+    method = get_method(request.method)
+    _refuse_early(source, request, limits, runner)
+    clean = clean_source(source)
+    outline = clean.outline
+    with citing(clean.warnings):
+        plan = method.plan(request, outline)
+    limits.enforce(request, outline, plan, runner.n_threads)
+    size = Grid.of(plan.settings).size
+    clean = clean.holding(size, plan.factor)
+    series = clean.read(plan.factor)
+    seen = apparent_passband(series, size, plan.settings.sfreq)
+    plan, notes = keep_to_passband(
+        plan, outline.passband, seen, partial(method.plan, request, outline)
+    )
+    coverage = cover(clean, series, plan)
+    return Recording(
+        series, plan.settings, clean.info, coverage, clean.warnings + notes
+    )
+
+
+def _refuse_early(
+    source: Source, request: Request, limits: Limits, runner: Runner
+) -> None:
+    """Judge the request by the header alone, to spare a pass over a large file."""
+    outline = unscreened(source).outline
+    try:
+        draft = get_method(request.method).plan(request, outline)
+    except ValueError:
+        if len(source.whole) == 1:  # short epochs may yet join into long spans
+            raise
+    else:
+        limits.enforce(request, outline, draft, runner.n_threads)
+
+
+@contextmanager
+def citing(warnings: list[str]) -> Iterator[None]:
+    """Add the screening's warnings to an error, whose cause they may be."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(" ".join([str(error), *warnings])) from None
+
+
+def keep_to_passband(
+    plan: Plan,
+    stated: tuple[float, float],
+    seen: tuple[float, float],
+    narrow: Callable[[tuple[float, float]], Plan],
+) -> tuple[Plan, list[str]]:
+    """Warn of a search outside the pass band, and avoid a filter that info hides."""
+    if plan.leaves(stated):
+        return plan, [
+            f"The search ({plan.settings.fmin:.4g}-{plan.settings.fmax:.4g} Hz) "
+            f"reaches outside the pass band ({stated[0]:.4g}-{stated[1]:.4g} Hz), "
+            "where a filter's cut-off can look like an edge. Set fmin and fmax "
+            "within it."
+        ]
+    band = max(stated[0], seen[0]), min(stated[1], seen[1])
+    if not plan.leaves(band):
+        return plan, []
+    plan = narrow(band)
+    return plan, [
+        f"The data look filtered to {band[0]:.4g}-{band[1]:.4g} Hz, though info "
+        "does not say so. "
+        + (
+            "The search reaches outside that pass band, where a cut-off can look "
+            "like an edge. Set fmin and fmax within it."
+            if plan.leaves(band)
+            else "Only that pass band was searched; fmin and fmax override this."
+        )
+    ]
+
+
+def find_bands(
+    recording: Recording, runner: Runner, for_group: bool = False
+) -> tuple[FrequencyBands, Summary | None]:
+    """Run the search. For a group, keep a summary and none of the samples."""
+    series, settings = recording.series, recording.settings
+    method = get_method(settings.method)
+    found, curves, summary = method.find_edges(series, settings, runner, for_group)
+    samples = None
+    if not for_group:
+        samples = np.empty(series.data.shape, np.float32)
+        np.subtract(series.data, series.data.mean(axis=1, keepdims=True), out=samples)
+    warnings = recording.warnings + too_few(settings, "maxstat", 1)
+    bands = FrequencyBands(
+        recording.info, settings, warnings, found, curves, recording.coverage, samples
+    )
+    return bands, summary
+
+
+def too_few(settings: Settings, correction: str, n_channels: int) -> list[str]:
+    """Warn if the replicates cannot give a small enough p-value."""
+    needed = replicates_needed(correction, n_channels, settings.alpha)
+    if settings.n_bootstraps >= needed:
+        return []
+    effect = get_method(settings.method).describe(settings).few_replicates
+    bonferroni = correction == "bonferroni"
+    return [
+        f"With {settings.n_bootstraps} replicates {effect} at alpha={settings.alpha:g}"
+        + (" after Bonferroni correction" if bonferroni else "")
+        + f". Use n_bootstraps={needed} or more"
+        + (", or correction='maxstat'." if bonferroni else ".")
+    ]

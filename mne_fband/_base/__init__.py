@@ -1,0 +1,1 @@
+"""Types, argument checks, text and threads, which every layer may use."""

@@ -1,0 +1,51 @@
+"""MNE's types, and its public but undocumented helpers, in this one place."""
+
+from collections.abc import Iterable
+from typing import TypeAlias, TypeVar
+
+import joblib
+import mne
+from mne.utils import ProgressBar, logger
+from mne.utils import warn as warn_like_mne
+
+from .checks import check_count
+from .threads import Runner
+from .types import ArrayData
+
+__all__ = [
+    "Data",
+    "Instance",
+    "count_jobs",
+    "logger",
+    "make_runner",
+    "progress",
+    "warn",
+]
+
+T = TypeVar("T")
+Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
+Data: TypeAlias = Instance | ArrayData
+
+
+def warn(message: str) -> None:
+    """Warn from the caller's line, unless the log level hides warnings."""
+    warn_like_mne(message, module="mne_fband", ignore_namespaces=("mne", "mne_fband"))
+
+
+def progress(items: Iterable[T], n: int, label: str) -> Iterable[T]:
+    """Show a bar once the work has taken a second, if the log level allows."""
+    return ProgressBar(items, max_value=n, mesg=label, delay=1, mininterval=0.2)
+
+
+def count_jobs(n_jobs: int | None) -> int:
+    """Read ``n_jobs`` as joblib does: None is one, and -1 is every core."""
+    if n_jobs is None:
+        return 1
+    if check_count("n_jobs", n_jobs, -(2**16)) == 0:
+        raise ValueError("n_jobs cannot be 0; use 1 for one core, or -1 for all.")
+    return int(n_jobs if n_jobs > 0 else max(joblib.cpu_count() + 1 + n_jobs, 1))
+
+
+def make_runner(n_jobs: int | None) -> Runner:
+    """Return threads that show their progress."""
+    return Runner(count_jobs(n_jobs), progress)

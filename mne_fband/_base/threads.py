@@ -1,0 +1,97 @@
+"""Run seeded replicates on threads, with results that ignore the thread count."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Protocol, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS = range(5)  # independent streams
+
+
+def spawn(seed: int, stream: int, index: int = 0) -> np.random.Generator:
+    """Return the generator of one replicate."""
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(stream, index))
+    )
+
+
+class Progress(Protocol):
+    """Pass items through, showing how many of ``n`` are done."""
+
+    def __call__(self, items: Iterable[T], n: int, label: str) -> Iterable[T]:
+        """Yield the same items."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Threads, and a way to show their progress."""
+
+    n_threads: int
+    progress: Progress
+
+    def map(self, function: Callable[[int], T], n: int, label: str) -> Iterator[T]:
+        """Yield ``function(0)`` to ``function(n - 1)``, in order."""
+        return iter(self.progress(self._results(function, n), n, label))
+
+    def _results(self, function: Callable[[int], T], n: int) -> Iterator[T]:
+        if self.n_threads == 1:
+            yield from map(function, range(n))
+            return
+        # Few tasks are queued at a time, which bounds memory and the wait on Ctrl-C.
+        pending: deque[Future[T]] = deque()
+        pool = ThreadPoolExecutor(self.n_threads)
+        try:
+            for index in range(n):
+                pending.append(pool.submit(function, index))
+                if len(pending) > 4 * self.n_threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+SERIAL = Runner(1, lambda items, n, label: items)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _BlasLimit:
+    """Hold BLAS to one thread until the last concurrent analysis is done."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.lock, self.n_users = threading.Lock(), 0
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self.lock:
+            if not self.n_users:
+                self.limit = _controller().limit(limits=1, user_api="blas")
+            self.n_users += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.n_users -= 1
+                if not self.n_users:
+                    self.limit.restore_original_limits()
+
+
+serial_blas = _BlasLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=serial_blas.reset)

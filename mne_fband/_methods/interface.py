@@ -1,0 +1,104 @@
+"""What a method that finds edges offers, and what it returns."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._base.threads import Runner
+from .._base.types import Array
+from .._planning.settings import Grid, Outline, Plan, Request, Settings
+from .._stats.cohort import Summary
+from .._stats.components import ChannelTest
+from .._stats.edges import Curves, Edge, EdgeSet, single_width
+from .._stats.modulation import Fit
+from .._stats.null import Null, critical_value
+from .._stats.resampling import Draws
+from .._stats.series import Series
+
+_N_SHOWN = 50  # replicates kept for plotting
+
+
+class Findings(NamedTuple):
+    """The outcome of a search."""
+
+    found: EdgeSet
+    curves: Curves
+    summary: Summary | None  # for a group's test, if it was asked for
+
+
+class Wording(NamedTuple):
+    """What users are told of a method."""
+
+    summary: str  # for a methods paragraph
+    caveat: str  # what a reader of the results must know
+    unit: str  # of the discrepancy
+    few_replicates: str  # what too few replicates do to the test
+
+
+class Method(Protocol):
+    """The functions of a method's folder."""
+
+    def plan(
+        self,
+        request: Request,
+        outline: Outline,
+        passband: tuple[float, float] | None = None,
+    ) -> Plan:
+        """Fill in the defaults. ``passband`` narrows the range, but not the rate."""
+
+    def cost(
+        self, grid: Grid, outline: Outline, n_threads: int, n_edges: int
+    ) -> tuple[float, float]:
+        """Estimate the bytes held, and the operations of one replicate."""
+
+    def find_edges(
+        self, series: Series, settings: Settings, runner: Runner, for_group: bool
+    ) -> Findings:
+        """Test, locate and resample the edges."""
+
+    def channel_test(
+        self, series: Series, settings: Settings, bins: Array, width: int
+    ) -> ChannelTest:
+        """Prepare to test channels at ``bins``; ``width`` is the paper's single W."""
+
+    def draw_null(
+        self, series: Series, settings: Settings, rng: np.random.Generator
+    ) -> Array:
+        """Draw samples from the fitted null, in the units and shape of ``series``."""
+
+    def describe(self, settings: Settings) -> Wording:
+        """Put the method into words."""
+
+
+def gather(
+    settings: Settings,
+    null: Null,
+    edges: list[Edge],
+    fit: Fit,
+    draws: Draws,
+    summary: Summary | None,
+) -> Findings:
+    """Convert a search from bins to Hz, and keep what figures need of its null."""
+    grid = Grid.of(settings)
+    found = EdgeSet(
+        edges=(grid.low + fit.positions) / settings.window,
+        pvalues=np.array([edge.pvalue for edge in edges]),
+        draws=(grid.low + draws.positions) / settings.window,
+        stability=draws.stability,
+        depths=fit.depths,
+        extents=fit.extents,
+        freqs=np.arange(grid.low, grid.high + 1) / settings.window,
+        widths=np.array(settings.widths),
+        scores=null.score(null.observed).max(axis=0),
+        threshold=critical_value(null.maxima, settings.alpha),
+    )
+    shown = null.held[:, 0]
+    curves = Curves(
+        discrepancy=null.observed[0].astype(float),
+        null_mean=null.mean[0].copy(),
+        null_sd=shown.std(axis=0, ddof=1, dtype=float),
+        null_envelope=np.quantile(shown, [0.025, 0.975], axis=0),
+        null_draws=shown[:_N_SHOWN].copy(),
+        width=single_width(edges, grid.widths) / settings.window,
+    )
+    return Findings(found, curves, summary)

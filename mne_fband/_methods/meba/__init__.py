@@ -1,0 +1,23 @@
+"""The published method: Sundararajan and Bruce, Biometrics 81(3), 2025."""
+
+from ..._planning.settings import Settings
+from ..interface import Wording
+from .defaults import cost, plan
+from .null import draw_null
+from .search import channel_test, find_edges
+
+__all__ = ["channel_test", "cost", "describe", "draw_null", "find_edges", "plan"]
+
+
+def describe(settings: Settings) -> Wording:
+    """Put the method into words."""
+    return Wording(
+        summary="the discrepancy, bootstrap and multiscale search of Sundararajan and "
+        "Bruce (2025), as published",
+        caveat="This method's null is white noise, so a coloured spectrum such as "
+        "EEG's gives edges even where nothing varies in time.",
+        unit="standardised units"
+        if settings.standardize
+        else "data units\N{SUPERSCRIPT FOUR}",
+        few_replicates="the error rate is not controlled",
+    )

@@ -1,0 +1,85 @@
+"""The paper's search for edges, and its test of channels."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from ..._base.threads import Runner
+from ..._base.types import Array
+from ..._planning.settings import Settings
+from ..._stats.cohort import summarise_subject
+from ..._stats.components import ChannelTest
+from ..._stats.edges import Edge
+from ..._stats.modulation import unfitted
+from ..._stats.null import bootstrap
+from ..._stats.resampling import draw_edges, nearby_peaks
+from ..._stats.series import Series
+from ..interface import Findings, gather
+from .statistic import Meba
+
+
+def find_edges(
+    series: Series, settings: Settings, runner: Runner, for_group: bool
+) -> Findings:
+    """Run Algorithm 1, and leave the edges on the paper's grid."""
+    meba = Meba(series, settings)
+    curves_of = partial(meba.curves, meba.observed)
+    null = bootstrap(
+        curves_of(),
+        lambda rng: meba.curves(meba.replicate(rng)),
+        settings,
+        runner,
+        True,
+    )
+
+    def search(curves: Array) -> list[Edge]:
+        pvalues = (null.held[:, 0] > curves[0]).mean(axis=0)
+        return search_as_published(curves[0], pvalues, meba.grid.widths, settings.alpha)
+
+    def locate(curves: Array, counts: Array) -> tuple[Array, list[Edge]]:
+        return nearby_peaks(curves[0], edges), search(curves)
+
+    edges, modulation = search(null.observed), cache(meba.modulation)
+    bins = np.array([edge.bin for edge in edges])
+    fit = modulation().fit(bins, np.zeros_like(bins)) if edges else unfitted()
+    draws = draw_edges(
+        edges, null.observed, meba.windows, curves_of, locate, settings, runner
+    )
+    summary = None
+    if for_group:
+        summary = summarise_subject(null, modulation().swing(), np.zeros(1, int))
+    return gather(settings, null, edges, fit, draws, summary)
+
+
+def search_as_published(
+    discrepancy: Array, pvalues: Array, widths: Array, alpha: float
+) -> list[Edge]:
+    """Run the paper's Algorithm 1, with a Bonferroni level for each width."""
+    bins = np.arange(discrepancy.shape[1])
+    edges: list[Edge] = []
+    for scale, width in enumerate(widths):
+        left = (bins > width) & (bins < bins[-1] - width)
+        for edge in edges:
+            left &= np.abs(bins - edge.bin) > width
+        level = alpha / max(left.sum(), 1)
+        while left.any():
+            best = int(bins[left][discrepancy[scale, left].argmax()])
+            if not pvalues[scale, best] < level:
+                break
+            edges.append(Edge(best, scale, int(width), float(pvalues[scale, best])))
+            left &= np.abs(bins - best) > width
+    return sorted(edges)
+
+
+def channel_test(
+    series: Series, settings: Settings, bins: Array, width: int
+) -> ChannelTest:
+    """Use the paper's single W, narrowed only where the range ends."""
+    meba = Meba(series, settings)
+    widths = np.minimum(width, np.minimum(bins, meba.grid.n_bins - 1 - bins))
+    return ChannelTest(
+        widths,
+        meba.components(meba.observed, bins, widths),
+        lambda rng: meba.components(meba.replicate(rng), bins, widths),
+        lambda counts: counts / settings.n_bootstraps,
+    )

@@ -1,0 +1,23 @@
+"""The default method: where the relative time course of the spectrum changes."""
+
+from ..._planning.settings import Settings
+from ..interface import Wording
+from .defaults import cost, plan
+from .null import draw_null
+from .search import channel_test, find_edges
+
+__all__ = ["channel_test", "cost", "describe", "draw_null", "find_edges", "plan"]
+
+
+def describe(settings: Settings) -> Wording:
+    """Put the method into words."""
+    return Wording(
+        summary="a relative form of the discrepancy of Sundararajan and Bruce (2025), "
+        "tested against phase-randomised surrogates with family-wise control over the "
+        "search",
+        caveat="An edge marks a change in how power or coherence varies over time. A "
+        "rhythm that never varies has none, and artefacts that come and go have their "
+        "own.",
+        unit="unitless",
+        few_replicates="nothing can be significant",
+    )

@@ -1,0 +1,97 @@
+"""The default method's settings, and what they cost."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._kernels import LANES, N_PAIRED
+from ..._planning.resolve import (
+    Range,
+    choose_factor,
+    choose_hop,
+    choose_range,
+    choose_size,
+    choose_widths,
+    make_settings,
+)
+from ..._planning.settings import Grid, Outline, Plan, Request
+from ..._stats.null import HELD_BYTES
+from ..._stats.series import window_starts
+from .statistic import least_side
+from .whiten import reduced_size
+
+_NEURAL_RANGE = (1.0, 45.0)  # Hz: above drift and below mains
+_NEURAL_WINDOWS = (4.0, 2.0)  # s: the second is for recordings under 16 s
+_NEURAL_WIDTHS = (1.5, 2.5, 4.0)  # Hz
+
+
+def plan(
+    request: Request, outline: Outline, passband: tuple[float, float] | None = None
+) -> Plan:
+    """Step by a quarter of a window, at the lowest rate that holds the range."""
+    size = choose_size(request, outline, _default_size(outline))
+    factor = choose_factor(size, _choose_range(request, outline, size).high)
+    size, outline = size // factor, outline.decimated(factor)
+    window, hop = size / outline.sfreq, choose_hop(request, outline, size, size / 4)
+    outline = replace(outline, passband=passband or outline.passband)
+    used = _choose_range(request, outline, size)
+    default = _default_widths(outline, window, used.high - used.low)
+    widths = choose_widths(request, window, used, default, _bins_needed)
+    grid = Grid(size, hop, used.low, used.high, widths)
+    return Plan(make_settings(request, outline.sfreq, grid), factor, 1 / window)
+
+
+def _choose_range(request: Request, outline: Outline, size: int) -> Range:
+    """Keep to the pass band, and for brain signals to the classical range."""
+    low, high = outline.passband
+    if outline.neural and high > 4 * _NEURAL_RANGE[0]:
+        low = max(low, _NEURAL_RANGE[0])
+        start = low if request.fmin is None else request.fmin
+        if start < _NEURAL_RANGE[1] - _NEURAL_WIDTHS[-1]:
+            high = min(high, _NEURAL_RANGE[1])
+    return choose_range(request, outline.sfreq, size, (low, high), 1)
+
+
+def _default_size(outline: Outline) -> int:
+    """Use seconds for brain signals, and the paper's rule for the rest."""
+    if not outline.neural:
+        return outline.paper_window
+    long, short = (round(window * outline.sfreq) for window in _NEURAL_WINDOWS)
+    usable = outline.lengths[outline.lengths >= long].sum()
+    if usable >= 4 * long and outline.typical_length >= long:
+        return long
+    if outline.epoched:
+        return min(outline.typical_length // 2 * 2, long)
+    return short
+
+
+def _default_widths(outline: Outline, window: float, extent: int) -> Array:
+    """Use Hz for brain signals; otherwise go from a third of the range down."""
+    if outline.neural:
+        return np.round(np.array(_NEURAL_WIDTHS) * window + 1e-3).astype(int)
+    finer = extent // (8 * 3 ** np.arange(10))
+    return np.r_[extent // 3, extent // 4, finer[finer >= 8]]
+
+
+def _bins_needed(width: int) -> int:
+    """Leave room for both sides, and for a peak to have neighbours."""
+    return max(2 * width, 2 * least_side(width) + 2)
+
+
+def cost(
+    grid: Grid, outline: Outline, n_threads: int, n_edges: int
+) -> tuple[float, float]:
+    """Count the transforms and the kernels."""
+    p, size = outline.n_channels + N_PAIRED, reduced_size(grid)
+    n_times = float(outline.lengths.sum()) * size / grid.size
+    n_windows = len(window_starts(outline.lengths, grid.size, grid.hop)[0])
+    cells = float(n_windows) * grid.n_bins
+    memory = 12 * p * n_times + 2 * HELD_BYTES
+    memory += n_threads * LANES * (8 * cells + 8 * n_times)
+    memory += 8 * p * cells * (n_threads if n_edges else 1)
+    # Weighted by ten, since transforms run that much slower than the kernels.
+    work = 25 * p * (n_times + n_windows * size) * np.log2(size)
+    work += 12 * (p + 5 * LANES) * cells * len(grid.widths)
+    work += 8 * n_edges * p**2 * float(n_windows) * grid.widths.max()
+    return memory, work

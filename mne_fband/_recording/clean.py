@@ -1,0 +1,98 @@
+"""Screen a source, and read what is left."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from .._base.mne_api import logger
+from .._base.types import Array
+from .._planning.settings import Outline
+from .._stats.series import Series
+from .decimate import decimate
+from .overlap import chain_length, chain_spans
+from .screen import screen
+from .source import Source, Span, pick_info
+
+
+class Clean(NamedTuple):
+    """The usable channels and samples of a source, before they are read."""
+
+    source: Source
+    chains: list[list[Span]]  # each is one unbroken stretch
+    channels: Array
+    warnings: list[str]
+
+    @property
+    def info(self) -> mne.Info:
+        """The usable channels."""
+        return pick_info(self.source.info, self.channels, ())
+
+    @property
+    def outline(self) -> Outline:
+        """What a method's defaults need to know."""
+        if not self.chains:
+            raise ValueError(
+                "The recording is too short: BAD annotations or flat stretches cover "
+                "all of it. Check them, or pass reject_by_annotation=False."
+            )
+        source, info = self.source, self.source.info
+        return Outline(
+            sfreq=source.sfreq,
+            n_channels=len(self.channels),
+            lengths=np.array([chain_length(chain) for chain in self.chains]),
+            passband=(
+                info["highpass"],
+                min(info["lowpass"] or np.inf, source.sfreq / 2),
+            ),
+            neural=source.neural,
+            epoched=source.kind != "raw",
+        )
+
+    def holding(self, size: int, factor: int) -> "Clean":
+        """Keep the stretches that hold ``size`` samples after decimation."""
+        chains = [c for c in self.chains if -(-chain_length(c) // factor) >= size]
+        return self._replace(chains=chains)
+
+    def stream(self, chain: list[Span], factor: int) -> Iterator[Array]:
+        """Yield consecutive pieces of one stretch, each (n_channels, n_times)."""
+        return decimate(self._chunks(chain), factor)
+
+    def read(self, factor: int) -> Series:
+        """Read every stretch."""
+        lengths = self.outline.decimated(factor).lengths
+        out, filled = np.empty((len(self.channels), lengths.sum())), 0
+        for chain in self.chains:
+            for data in self.stream(chain, factor):
+                out[:, filled : filled + data.shape[1]] = data
+                filled += data.shape[1]
+        return Series(out, lengths)
+
+    def _chunks(self, chain: list[Span]) -> Iterator[Array]:
+        last = None
+        for span in chain:
+            for first, data in self.source.chunks(span):
+                data = data[self.channels]
+                # Epochs have their own baselines, so links meet at a shared sample.
+                if first == span.start:
+                    offset = 0.0 if last is None else data[:, :1] - last
+                    data = data if last is None else data[:, 1:]
+                data = data - offset
+                last = data[:, -1:]
+                yield data
+
+
+def unscreened(source: Source) -> Clean:
+    """Take a source as it is, without reading a sample."""
+    chains = [[span] for span in source.spans]
+    return Clean(source, chains, np.arange(source.info["nchan"]), [])
+
+
+def clean_source(source: Source) -> Clean:
+    """Leave out what holds no signal, and join epochs that share samples."""
+    spans, channels, warnings = screen(source)
+    chains = chain_spans(source, spans, channels)
+    if len(chains) < len(spans):
+        logger.info("Overlapping epochs were joined, so that each sample counts once")
+    return Clean(source, chains, channels, warnings)

@@ -1,0 +1,252 @@
+"""What the bands of one recording and of a group have in common."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.checks import check_number, require
+from .._base.mne_api import Data
+from .._base.text import hertz, hertz_range
+from .._base.types import Array, ArrayData, BandName, Picks
+from .._recording.band_power import band_power
+from .._recording.source import Selection, Source, is_array, open_instance
+from .._stats.edges import EdgeSet, intervals
+from .._stats.labels import find_band, name_bands
+from .base import Result
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+
+class BandSet(Result):
+    """Edges, with their uncertainty and the bands that they make."""
+
+    _found: EdgeSet
+
+    @property
+    def edges(self) -> Array:
+        """The significant edges in Hz, sorted, shape (n_edges,)."""
+        return self._found.edges
+
+    @property
+    def pvalues(self) -> Array:
+        """Each edge's p-value, shape (n_edges,).
+
+        They are family-wise, except for ``"meba"`` on one recording, where they are
+        the paper's uncorrected share of larger replicates and can be zero.
+        """
+        return self._found.pvalues
+
+    @property
+    def freqs(self) -> Array:
+        """The frequency bins in Hz, shape (n_freqs,)."""
+        return self._found.freqs
+
+    @property
+    def widths(self) -> Array:
+        """The widths of the compared sides in Hz, shape (n_widths,)."""
+        return self._found.widths
+
+    @property
+    def scores(self) -> Array:
+        """The largest standardised discrepancy, shape (n_widths, n_freqs)."""
+        return self._found.scores
+
+    @property
+    def edge_draws(self) -> Array:
+        """Bootstrap draws (not a posterior) in Hz, shape (n_draws, n_edges)."""
+        return self._found.draws
+
+    @property
+    def edge_stability(self) -> Array:
+        """The share of draws in which each edge is found again, shape (n_edges,)."""
+        return self._found.stability
+
+    def get_edge_intervals(self, ci: float = 0.95) -> Array:
+        """Return a bootstrap interval for each edge.
+
+        Parameters
+        ----------
+        ci : float
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        intervals : ndarray, shape (n_edges, 2)
+            The lower and upper limits in Hz; NaN if ``n_draws`` was 0.
+        """
+        return intervals(self._found, check_number("ci", ci, 0, 1))
+
+    def get_band(self, band: BandName) -> tuple[float, float] | None:
+        """Return the most strongly modulated band whose centre lies in a range.
+
+        A band runs between two detected edges. It spans a further edge where its
+        modulation stays above half of its peak. A quiet gap between two rhythms is
+        not a band.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            ``"delta"`` (centre in 0.5-4 Hz), ``"theta"`` (4-7), ``"alpha"`` (7-14),
+            ``"beta"`` (14-30), ``"gamma"`` (above 30), or your own range in Hz.
+
+        Returns
+        -------
+        limits : tuple of float | None
+            The lower and upper edge in Hz, or None if there is no such band.
+        """
+        found = find_band(self.edges, self._found.depths, self._found.extents, band)
+        if found is None:
+            return None
+        return float(self.edges[found[0]]), float(self.edges[found[1]])
+
+    def to_dict(self) -> dict[str, tuple[float, float]]:
+        """Return the bands in the form that MNE's ``plot_topomap(bands=...)`` takes.
+
+        Returns
+        -------
+        bands : dict
+            Titles such as ``"alpha (8.50-11.40 Hz)"``, with limits in Hz. The bands
+            tile the searched range, so the outermost limits are not edges.
+        """
+        return {
+            f"{name} ({hertz_range(*limits)})" if name else hertz_range(*limits): limits
+            for name, limits in self._partition()
+        }
+
+    def get_band_power(
+        self,
+        inst: Data,
+        picks: Picks = None,
+        *,
+        return_times: bool = False,
+        as_data_frame: bool = False,
+    ) -> "Array | tuple[Array, Array] | pandas.DataFrame":
+        """Measure the power in each band, over time or by epoch.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | ndarray
+            Any recording, not only the analysed one. Windows avoid BAD spans.
+        picks : str | array-like | None
+            The channels; by default those analysed.
+        return_times : bool
+            Whether to return the times too.
+        as_data_frame : bool
+            Whether to return a tidy table instead, with a row for each value.
+
+        Returns
+        -------
+        power : ndarray, shape (n_windows | n_epochs, n_channels, n_bands) | DataFrame
+            Hann-window spectral density integrated over each band of
+            :meth:`to_dict`, in the data's units squared. An epoch's is the mean of
+            its windows, or NaN if it has no clean one.
+        times : ndarray, shape (n_windows | n_epochs,)
+            Each window's middle in s, or each epoch's index. Only with
+            ``return_times``.
+        """
+        source = self._open(inst, picks)
+        column, index, power = self._band_power(source)
+        if not as_data_frame:
+            return (power, index) if return_times else power
+        tables, bands = require("pandas"), self._partition()
+        labels = [name or hertz_range(*limits) for name, limits in bands]
+        rows = tables.MultiIndex.from_product(
+            [index, source.info.ch_names, labels], names=[column, "channel", "band"]
+        )
+        limits = np.tile([limits for _, limits in bands], (power[..., 0].size, 1))
+        columns = dict(low=limits[:, 0], high=limits[:, 1], power=power.ravel())
+        return tables.DataFrame(columns, index=rows).reset_index()
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return the draws with named dimensions, in a form that ArviZ reads.
+
+        Returns
+        -------
+        dataset : xarray.Dataset
+            ``edge_draws`` in Hz, with dimensions (chain, draw, edge) and one chain.
+            The estimates, p-values and stabilities are coordinates.
+        """
+        return require("xarray").Dataset(
+            {"edge_draws": (("chain", "draw", "edge"), self.edge_draws[None].copy())},
+            coords=dict(
+                chain=[0],
+                draw=np.arange(len(self.edge_draws)),
+                edge=np.arange(len(self.edges)),
+                frequency=("edge", self.edges.copy()),
+                pvalue=("edge", self.pvalues.copy()),
+                stability=("edge", self.edge_stability.copy()),
+            ),
+            attrs=dict(
+                method=self.method, units="Hz", draws="bootstrap, not posterior"
+            ),
+        )
+
+    def _names(self) -> dict[str, tuple[int, int]]:
+        return name_bands(self.edges, self._found.depths, self._found.extents)
+
+    def _partition(self) -> list[tuple[str, tuple[float, float]]]:
+        """List the bands that tile the range, each with its name or none."""
+        limits = np.r_[self.freqs[0], self.edges, self.freqs[-1]].tolist()
+        named = {
+            low + 1: (name, high + 1) for name, (low, high) in self._names().items()
+        }
+        bands, low = [], 0
+        while low < len(limits) - 1:
+            name, high = named.get(low, ("", low + 1))
+            bands.append((name, (limits[low], limits[high])))
+            low = high
+        return bands
+
+    def _edge_roles(self) -> list[str]:
+        """Say which named bands each edge bounds."""
+        roles: list[list[str]] = [[] for _ in self.edges]
+        for name, (low, high) in sorted(self._names().items(), key=lambda x: x[1]):
+            roles[low].append(f"lower {name}")
+            roles[high].append(f"upper {name}")
+        return [", ".join(role) for role in roles]
+
+    def _edge_columns(self) -> dict[str, Array]:
+        low, high = self.get_edge_intervals().T
+        return dict(
+            edge=self.edges,
+            ci_low=low,
+            ci_high=high,
+            pvalue=self.pvalues,
+            stability=self.edge_stability,
+            role=np.array(self._edge_roles(), object),
+        )
+
+    def _edge_facts(self) -> dict[str, str]:
+        edges = ", ".join(map(hertz, self.edges)) + " Hz" if len(self.edges) else "none"
+        named = {n.capitalize(): hertz_range(*x) for n, x in self._partition() if n}
+        searched = hertz_range(self.freqs[0], self.freqs[-1])
+        return {"Method": self.method, "Edges": edges, **named, "Range": searched}
+
+    def _band_power(self, source: Source) -> tuple[str, Array, Array]:
+        """Return the name of the first axis, its values, and the power."""
+        limits = np.array([limits for _, limits in self._partition()])
+        window = self.settings.window
+        step = max(self.settings.step, window / 4)
+        segments, times, power = band_power(source, limits, window, step)
+        if source.kind != "epochs" and len(source.whole) == 1:
+            return "time", times, power
+        means = np.full((len(source.whole), *power.shape[1:]), np.nan)
+        for segment in np.unique(segments):
+            means[segment] = power[segments == segment].mean(axis=0)
+        return "epoch", np.arange(len(means)), means
+
+    def _open(self, inst: Data, picks: Picks) -> Source:
+        if is_array(inst):
+            return self._open_array(inst, picks)
+        return open_instance(inst, self._selection(picks))
+
+    @abstractmethod
+    def _selection(self, picks: Picks) -> Selection:
+        """Say what to read of a Raw or Epochs, for measuring power."""
+
+    @abstractmethod
+    def _open_array(self, data: ArrayData, picks: Picks) -> Source:
+        """Open an array, for measuring power."""

@@ -1,0 +1,241 @@
+"""What the contributions of one recording and of a group have in common."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from .._base.checks import check_count, check_number, check_option, require
+from .._base.text import hertz
+from .._base.types import Array, ColourLimits
+from .._stats.labels import CENTRES
+from .._viz.types import AxesLike, Colours, Sphere
+from .base import Result
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.figure import Figure
+
+    from .._viz.matrices import Maps
+
+
+class ChannelMaps(Result):
+    """Symmetric channel-by-channel matrices, one for each edge."""
+
+    info: mne.Info
+    edges: Array
+    _roles: list[str]
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels, in the order of the matrices."""
+        return list(self.info.ch_names)
+
+    def get_top_channels(self, edge: float, n: int = 5) -> list[str]:
+        """Rank the channels by their effect size at one edge.
+
+        Parameters
+        ----------
+        edge : float
+            A frequency in Hz; the nearest edge is used.
+        n : int
+            How many to return.
+
+        Returns
+        -------
+        names : list of str
+            The strongest first, whether significant or not.
+        """
+        if not len(self.edges):
+            raise ValueError("There are no edges, so no channels drive one.")
+        nearest = np.abs(self.edges - check_number("edge", edge)).argmin()
+        effects = np.diag(self._matrices()["effect_size"][nearest])
+        order = np.argsort(-effects, kind="stable")[: check_count("n", n, 1)]
+        return [self.ch_names[k] for k in order]
+
+    def to_data_frame(self) -> "pandas.DataFrame":
+        """Return a table with a row for each edge and each channel or pair.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Columns ``edge`` (Hz), ``channel_a``, ``channel_b`` (the same for a single
+            channel), and one for each matrix.
+        """
+        a, b = np.triu_indices(self.info["nchan"])
+        names, n_edges = np.array(self.ch_names, object), len(self.edges)
+        columns = dict(
+            edge=np.repeat(self.edges, len(a)),
+            channel_a=np.tile(names[a], n_edges),
+            channel_b=np.tile(names[b], n_edges),
+        )
+        values = {key: x[:, a, b].ravel() for key, x in self._matrices().items()}
+        return require("pandas").DataFrame(columns | values)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return the matrices with named dimensions.
+
+        Returns
+        -------
+        dataset : xarray.Dataset
+            With dimensions (edge, channel_a, channel_b); ``edge`` is in Hz.
+        """
+        dims = ("edge", "channel_a", "channel_b")
+        return require("xarray").Dataset(
+            {key: (dims, x.copy()) for key, x in self._matrices().items()},
+            coords=dict(
+                zip(dims, (self.edges, self.ch_names, self.ch_names), strict=True)
+            ),
+        )
+
+    def plot_topomap(
+        self,
+        band: str | None = None,
+        *,
+        value: str = "effect_size",
+        ch_type: str | None = None,
+        n_pairs: int = 10,
+        show_names: bool = False,
+        vlim: ColourLimits = (None, None),
+        cmap: Colours = None,
+        sphere: Sphere = None,
+        colorbar: bool = True,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot a head for each edge, all on one colour scale.
+
+        Colour shows single channels, filled dots the significant ones, and lines the
+        strongest significant pairs. For a group, significant means in at least half
+        of the subjects.
+
+        Parameters
+        ----------
+        band : str | None
+            A name such as ``"alpha"``, for its two edges; by default every edge.
+        value : str
+            The matrix to show, by its attribute's name.
+        ch_type : str | None
+            One channel type; by default each gets its own heads. The two
+            gradiometers at a site are averaged.
+        n_pairs : int
+            How many pairs to draw.
+        show_names : bool
+            Whether to write the channels' names.
+        vlim : tuple of float | None
+            The limits of the colour scale.
+        cmap : str | matplotlib.colors.Colormap | None
+            The colours.
+        sphere : float | array-like | str | None
+            The head's outline, as in :func:`mne.viz.plot_topomap`.
+        colorbar : bool
+            Whether to draw the colour bar.
+        axes : list of matplotlib.axes.Axes | None
+            One for each head, type by type.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.topomap import plot_topomaps
+
+        maps = self._select(band, value, vlim, cmap, colorbar)
+        n_pairs = check_count("n_pairs", n_pairs, 0)
+        return plot_topomaps(maps, ch_type, n_pairs, show_names, sphere, axes, show)
+
+    def plot_matrix(
+        self,
+        band: str | None = None,
+        *,
+        value: str = "effect_size",
+        vlim: ColourLimits = (None, None),
+        cmap: Colours = None,
+        colorbar: bool = True,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot each edge's matrix, with the channels ordered front to back.
+
+        Above the diagonal, entries that are not significant are grey.
+
+        Parameters
+        ----------
+        band : str | None
+            A name such as ``"alpha"``, for its two edges; by default every edge.
+        value : str
+            The matrix to show, by its attribute's name.
+        vlim : tuple of float | None
+            The limits of the colour scale.
+        cmap : str | matplotlib.colors.Colormap | None
+            The colours.
+        colorbar : bool
+            Whether to draw the colour bar.
+        axes : list of matplotlib.axes.Axes | None
+            One for each edge.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.matrices import plot_matrices
+
+        return plot_matrices(
+            self._select(band, value, vlim, cmap, colorbar), axes, show
+        )
+
+    def _select(
+        self,
+        band: str | None,
+        value: str,
+        vlim: ColourLimits,
+        cmap: Colours,
+        colorbar: bool,
+    ) -> "Maps":
+        from .._viz.matrices import Maps
+
+        matrices = self._matrices()
+        check_option("value", value, [key for key in matrices if key != "significant"])
+        band = band.lower() if isinstance(band, str) else band
+        check_option("band", band, [None, *CENTRES])
+        chosen = [k for k, role in enumerate(self._roles) if not band or band in role]
+        if band and not chosen and len(self.edges):
+            raise ValueError(
+                f"No {band} band was found; leave band out to see all edges."
+            )
+        titles = [f"{hertz(self.edges[k])} Hz\n{self._roles[k]}" for k in chosen]
+        marked, meaning = self._marked()
+        return Maps(
+            self.info,
+            titles,
+            value,
+            matrices[value][chosen],
+            matrices["effect_size"][chosen],
+            marked[chosen],
+            meaning,
+            vlim,
+            cmap,
+            colorbar,
+        )
+
+    def _edge_facts(self) -> dict[str, str]:
+        facts = {
+            f"{hertz(edge)} Hz": ", ".join(self.get_top_channels(edge, 3))
+            for edge in self.edges
+        }
+        return {"Channels": str(self.info["nchan"])} | (facts or {"Edges": "none"})
+
+    @abstractmethod
+    def _matrices(self) -> dict[str, Array]:
+        """Return the public matrices by name; one is ``effect_size``."""
+
+    @abstractmethod
+    def _marked(self) -> tuple[Array, str]:
+        """Return the entries that figures mark, and what the mark means."""

@@ -1,0 +1,55 @@
+"""Edges, and the curves that showed them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+
+
+class Edge(NamedTuple):
+    """A significant candidate."""
+
+    bin: int  # counted from the lowest bin used
+    row: int  # of the evidence that showed it
+    width: int  # in bins
+    pvalue: float
+
+
+class EdgeSet(NamedTuple):
+    """The edges of one recording or of a group, in Hz."""
+
+    edges: Array
+    pvalues: Array
+    draws: Array
+    stability: Array
+    depths: Array
+    extents: Array
+    freqs: Array
+    widths: Array
+    scores: Array
+    threshold: float
+
+
+class Curves(NamedTuple):
+    """One recording's discrepancy and its null distribution."""
+
+    discrepancy: Array
+    null_mean: Array
+    null_sd: Array
+    null_envelope: Array
+    null_draws: Array
+    width: float
+
+
+def intervals(found: EdgeSet, ci: float) -> Array:
+    """Return percentile intervals that hold the estimate, NaN without draws."""
+    if not found.draws.size:
+        return np.full((len(found.edges), 2), np.nan)
+    low, high = np.quantile(found.draws, [(1 - ci) / 2, (1 + ci) / 2], axis=0)
+    return np.c_[np.minimum(low, found.edges), np.maximum(high, found.edges)]
+
+
+def single_width(edges: list[Edge], widths: Array) -> int:
+    """Return the widest width that added an edge, or the widest of all."""
+    return max((edge.width for edge in edges), default=int(widths[-1]))

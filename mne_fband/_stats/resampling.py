@@ -1,0 +1,99 @@
+"""Draw a recording's windows again, and find its edges again."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.threads import DRAWS, JITTER, Runner, spawn
+from .._base.types import Array
+from .._planning.settings import Settings
+from .edges import Edge
+
+_MAIN_LOBE = 4 / 3  # bins, half the width of the Tukey taper's main lobe
+
+
+class Windows(NamedTuple):
+    """The windows that draws resample."""
+
+    spans: Array  # the span that each is in
+    block: int  # how many of them overlap
+
+
+class Draws(NamedTuple):
+    """Bootstrap draws of the edges."""
+
+    positions: Array  # (n_draws, n_edges), in bins
+    stability: Array  # (n_edges,): the share of draws that find each
+
+
+def draw_edges(
+    edges: list[Edge],
+    observed: Array,
+    windows: Windows,
+    curves_of: Callable[[Array], Array],
+    locate: Callable[[Array, Array], tuple[Array, list[Edge]]],
+    settings: Settings,
+    runner: Runner,
+) -> Draws:
+    """Resample the windows behind the ``observed`` curves.
+
+    ``curves_of`` takes how often each window is drawn. ``locate`` takes a draw's
+    curves and those counts, and returns each edge's position and a fresh search.
+    """
+    if not (edges and settings.n_draws):
+        positions = np.empty((settings.n_draws, len(edges)))
+        return Draws(positions, np.full(len(edges), np.nan))
+
+    def counts(index: int) -> Array:
+        return resample_windows(*windows, spawn(settings.seed, DRAWS, index))
+
+    curves = list(
+        runner.map(
+            lambda index: curves_of(counts(index)), settings.n_draws, "Edge draws"
+        )
+    )
+    # Repeated windows look like slow change, which would flatter every edge.
+    bias = sum(curves) / len(curves) - observed
+
+    def find(index: int) -> tuple[Array, list[bool]]:
+        positions, again = locate(np.maximum(curves[index] - bias, 0), counts(index))
+        return positions, recurs(edges, again)
+
+    places, found = zip(*runner.map(find, len(curves), "Edge positions"), strict=True)
+    positions = jitter(np.array(places), observed.shape[-1], settings.seed)
+    return Draws(positions, np.mean(found, axis=0))
+
+
+def resample_windows(span: Array, block: int, rng: np.random.Generator) -> Array:
+    """Count how often each window is drawn, in blocks that keep overlap together."""
+    n = len(span)
+    block = min(block, int(np.bincount(span).max()))
+    first = rng.integers(n, size=-(-n // block))
+    return np.bincount((first[:, None] + np.arange(block)).ravel()[:n] % n, minlength=n)
+
+
+def jitter(draws: Array, n_bins: int, seed: int) -> Array:
+    """Spread positions over the main lobe, within which a window cannot tell."""
+    noise = spawn(seed, JITTER).uniform(-_MAIN_LOBE, _MAIN_LOBE, draws.shape)
+    return np.sort((draws + noise).clip(0, n_bins - 1), axis=1)
+
+
+def nearby_peaks(evidence: Array, edges: list[Edge]) -> Array:
+    """Find each edge again in perturbed curves, keeping the edges in order."""
+    bins = np.array([edge.bin for edge in edges])
+    fences = np.r_[-1, (bins[:-1] + bins[1:]) // 2, evidence.shape[1] - 1]
+    found = []
+    for k, edge in enumerate(edges):
+        first = max(edge.bin - edge.width, fences[k] + 1)
+        last = min(edge.bin + edge.width, fences[k + 1])
+        found.append(first + np.nanargmax(evidence[edge.row, first : last + 1]))
+    return np.array(found)
+
+
+def recurs(edges: list[Edge], again: list[Edge]) -> list[bool]:
+    """Tell which edges a second search found too, within half a width."""
+    return [
+        any(2 * abs(edge.bin - other.bin) <= edge.width for other in again)
+        for edge in edges
+    ]

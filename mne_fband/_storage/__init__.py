@@ -1,0 +1,1 @@
+"""The file format, apart from the classes that it stores."""
