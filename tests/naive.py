@@ -71,3 +71,31 @@ def variance_by_scale(delta):
         fitted = cosines @ np.linalg.lstsq(cosines, flat)[0]
         out.append(fitted.var(axis=0).reshape(delta.shape[1:]))
     return np.array(out)
+
+
+def block_spectra(data, sizes, size, sfreq):
+    """Return (n_blocks, n_channels, n_freqs) in dB, one Welch estimate at a time."""
+    hop, first, blocks = size // 4, 0, []
+    for n in sizes:
+        piece = data[:, first : first + (n - 1) * hop + size]
+        blocks.append(signal.welch(piece, sfreq, "hann", size, size - hop)[1])
+        first += n * hop
+    return 10 * np.log10(blocks)
+
+
+def explained(rows, covariance, shapes):
+    """Return the mean fall in generalised squared error, fitting each row by itself."""
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+    falls = []
+    for row in rows:
+        white, design = whitener @ row, whitener @ shapes.T
+        left = white - design @ np.linalg.lstsq(design, white)[0]
+        falls.append(white @ white - left @ left)
+    return np.mean(falls)
+
+
+def grid_posterior(density, estimate, deviation, values):
+    """Return the mean and deviation of a prior times a Gaussian, by quadrature."""
+    weights = density(values) * np.exp(-0.5 * ((values - estimate) / deviation) ** 2)
+    mean = np.average(values, weights=weights)
+    return mean, np.sqrt(np.average((values - mean) ** 2, weights=weights))

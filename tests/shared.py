@@ -18,6 +18,16 @@ def baseline_paths(subject):
     return tuple(EEGMMIDB / f"S{subject:03d}R{run:02d}.edf" for run in (1, 2))
 
 
+def list_rest():
+    """List the eyes-closed files of the odd-numbered people; the rest are held out."""
+    paths = sorted((ROOT / "data" / "rest19").glob("*_closed.edf"))
+    return [path for path in paths if int(path.name.split("_")[0][-2:]) % 2]
+
+
+def read_rest(path):
+    return mne.io.read_raw_edf(path, preload=True, verbose="error")
+
+
 def read_eye_state():
     lines = (ROOT / "data" / "other" / "eye_state.arff").read_text().splitlines()
     names = [line.split()[1] for line in lines if line.upper().startswith("@ATTRIBUTE")]

@@ -7,13 +7,17 @@ import numpy as np
 
 from .._base.checks import check_count, check_number, make_seed
 from .._base.mne_api import Data, make_runner, warn
+from .._base.text import hertz
 from .._base.threads import Runner, serial_blas
 from .._base.types import Array, Seed, Verbose
 from .._methods import get_method
+from .._methods.relative.defaults import on_same_windows
 from .._planning.settings import Plan, Request, Settings
 from .._recording.coverage import reload
+from .._recording.source import is_neural
 from .._results.bands import FrequencyBands
 from .._results.contributions import Contributions
+from .._results.rhythms import Rhythms
 from .._stats.components import (
     Components,
     assess_components,
@@ -26,7 +30,7 @@ from .pipeline import too_few
 
 def compute_contributions(
     inst: Data,
-    bands: FrequencyBands,
+    bands: FrequencyBands | Rhythms,
     *,
     correction: str | None = "maxstat",
     n_bootstraps: int = 1000,
@@ -43,8 +47,10 @@ def compute_contributions(
     ----------
     inst : mne.io.Raw | mne.Epochs | ndarray | list of ndarray
         The data from which ``bands`` came. Any difference is an error.
-    bands : FrequencyBands
-        The edges; their method, channels and windows are used again.
+    bands : FrequencyBands | Rhythms
+        The edges; their method, channels and windows are used again. The limits of
+        rhythms are tested as edges of the method ``"relative"``. That tests change
+        over time, so a steady rhythm may have nothing to show, and you are told so.
     correction : "maxstat" | "bonferroni" | "fdr" | "none"
         ``"maxstat"`` controls the chance of any false entry at any edge. Bonferroni
         (the paper's) and Benjamini-Hochberg correct each edge by itself; Bonferroni
@@ -67,33 +73,48 @@ def compute_contributions(
     contributions : Contributions
         A statistic, effect size and p-value for every channel and pair at each edge.
     """
-    if not isinstance(bands, FrequencyBands):
+    if not isinstance(bands, FrequencyBands | Rhythms):
         raise TypeError(
-            f"bands must be the result of compute_bands, got {type(bands).__name__}. "
-            "For a group, use compute_group_contributions."
+            f"bands must be the result of compute_bands or fit_rhythms, got "
+            f"{type(bands).__name__}. For a group, use compute_group_contributions."
         )
     correction = check_correction(correction)
-    settings = retest(bands.settings, n_bootstraps, alpha, rng)
+    if isinstance(bands, Rhythms):
+        settings = on_same_windows(bands.settings, is_neural(bands.info))
+        edges, roles = bands._limits()
+    else:
+        settings, edges, roles = bands.settings, bands.edges, bands._edge_roles()
+    settings = retest(settings, n_bootstraps, alpha, rng)
     limits, runner = Limits(max_memory, max_work), make_runner(n_jobs)
     with mne.use_log_level(verbose), serial_blas():
         contributions = find_contributions(
-            inst,
-            bands,
-            bands.edges,
-            bands._edge_roles(),
-            settings,
-            correction,
-            limits,
-            runner,
+            inst, bands, edges, roles, settings, correction, limits, runner
         )
+        if isinstance(bands, Rhythms) and not contributions.warnings:
+            contributions.warnings += _steady_limits(contributions)
         for message in contributions.warnings:
             warn(message)
     return contributions
 
 
+def _steady_limits(contributions: Contributions) -> list[str]:
+    """Say at which limits the test found no change over time."""
+    quiet = np.flatnonzero(~contributions.significant.any(axis=(1, 2)))
+    places = [
+        f"{hertz(contributions.edges[k])} Hz ({contributions._roles[k]})" for k in quiet
+    ]
+    if not places:
+        return []
+    return [
+        f"No channel or pair shows a change over time at {', '.join(places)}, so those "
+        "maps show only noise. A steady rhythm gives this test nothing to find; to see "
+        "where it is, use rhythms.plot_topomap()."
+    ]
+
+
 def find_contributions(
     inst: Data,
-    bands: FrequencyBands,
+    bands: FrequencyBands | Rhythms,
     edges: Array,
     roles: list[str],
     settings: Settings,
@@ -111,7 +132,8 @@ def find_contributions(
         )
         plan = Plan(settings, bands._coverage.factor, 0.0)
         limits.enforce(request, outline, plan, runner.n_threads, len(edges))
-        bins, width = edge_bins(edges, settings), round(bands.width * settings.window)
+        hz = settings.widths[0] if isinstance(bands, Rhythms) else bands.width
+        bins, width = edge_bins(edges, settings), round(hz * settings.window)
         test = get_method(settings.method).channel_test(series, settings, bins, width)
         del series
         components = assess_components(test, settings, correction, runner)

@@ -12,7 +12,7 @@ from .._base.threads import Runner
 from .._methods import get_method
 from .._planning.settings import Grid, Plan, Request, Settings
 from .._recording.clean import clean_source, unscreened
-from .._recording.coverage import Coverage, cover
+from .._recording.coverage import Coverage, Probes, cover
 from .._recording.passband import apparent_passband
 from .._recording.source import Source
 from .._results.bands import FrequencyBands
@@ -50,7 +50,7 @@ def prepare(
     plan, notes = keep_to_passband(
         plan, outline.passband, seen, partial(method.plan, request, outline)
     )
-    coverage = cover(clean, series, plan)
+    coverage = cover(clean, Probes.of(series).fingerprint, plan)
     return Recording(
         series, plan.settings, clean.info, coverage, clean.warnings + notes
     )
@@ -84,13 +84,14 @@ def keep_to_passband(
     stated: tuple[float, float],
     seen: tuple[float, float],
     narrow: Callable[[tuple[float, float]], Plan],
+    sought: str = "an edge",
 ) -> tuple[Plan, list[str]]:
     """Warn of a search outside the pass band, and avoid a filter that info hides."""
     if plan.leaves(stated):
         return plan, [
             f"The search ({plan.settings.fmin:.4g}-{plan.settings.fmax:.4g} Hz) "
             f"reaches outside the pass band ({stated[0]:.4g}-{stated[1]:.4g} Hz), "
-            "where a filter's cut-off can look like an edge. Set fmin and fmax "
+            f"where a filter's cut-off can look like {sought}. Set fmin and fmax "
             "within it."
         ]
     band = max(stated[0], seen[0]), min(stated[1], seen[1])
@@ -102,7 +103,7 @@ def keep_to_passband(
         "does not say so. "
         + (
             "The search reaches outside that pass band, where a cut-off can look "
-            "like an edge. Set fmin and fmax within it."
+            f"like {sought}. Set fmin and fmax within it."
             if plan.leaves(band)
             else "Only that pass band was searched; fmin and fmax override this."
         )

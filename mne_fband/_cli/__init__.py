@@ -23,7 +23,8 @@ def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mne-fband",
         description="Find a recording's own frequency bands, and the channels that "
-        "drive them. Writes report.html, bands.tsv, bands.h5 and contributions.h5.",
+        "drive them. Writes report.html, bands.tsv, bands.h5 and contributions.h5. One "
+        "recording also gets a fit of its rhythms, in rhythms.tsv and rhythms.h5.",
         epilog="'mne-fband demo' analyses simulated EEG, and needs no file or network.",
     )
     add = parser.add_argument

@@ -2,22 +2,26 @@
 
 import csv
 import tempfile
+import textwrap
 from pathlib import Path
 
 import mne
 
 from .._base.text import hertz, hertz_range, probability, spreadsheet_cell
+from .._report.rhythms import compare_alpha
 from .._results.band_set import BandSet
 from .._results.bands import FrequencyBands
 from .._results.channel_maps import ChannelMaps
 from .._results.group import GroupBands
+from .._results.rhythms import Rhythms
 
 _FILES = ("report.html", "bands.tsv", "bands.h5", "contributions.h5")
+_RHYTHM_FILES = ("rhythms.tsv", "rhythms.h5")
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
     """Fail before the analysis if its results could not be written."""
-    existing = [name for name in _FILES if (folder / name).exists()]
+    existing = [name for name in _FILES + _RHYTHM_FILES if (folder / name).exists()]
     if existing and not overwrite:
         raise FileExistsError(
             f"{folder / existing[0]} exists; pass --overwrite, or choose another --out."
@@ -38,6 +42,7 @@ def write_results(
     bands: FrequencyBands | GroupBands,
     contributions: ChannelMaps,
     report: mne.Report,
+    rhythms: Rhythms | None = None,
 ) -> None:
     """Write everything aside first, so that a failure leaves old results intact."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -47,9 +52,29 @@ def write_results(
         _write_table(table, bands)
         bands.save(first)
         contributions.save(second)
-        for name in _FILES:
+        names: tuple[str, ...] = _FILES
+        if rhythms is not None:
+            names += _RHYTHM_FILES
+            _write_rhythms(Path(scratch, _RHYTHM_FILES[0]), rhythms)
+            rhythms.save(Path(scratch, _RHYTHM_FILES[1]))
+        for name in names:
             Path(scratch, name).replace(folder / name)
-    print(f"Wrote {folder / _FILES[0]}, with {', '.join(_FILES[1:])}")
+    # An earlier run's rhythms would pass for this one's.
+    for name in set(_RHYTHM_FILES) - set(names):
+        (folder / name).unlink(missing_ok=True)
+    print(f"Wrote {folder / names[0]}, with {', '.join(names[1:])}")
+
+
+def _write_rhythms(path: Path, rhythms: Rhythms) -> None:
+    columns = rhythms._columns()
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
+        writer.writerow(columns)
+        for row in zip(*columns.values(), strict=True):
+            writer.writerow(
+                f"{x:.6g}" if isinstance(x, float) else spreadsheet_cell(x or "n/a")
+                for x in row
+            )
 
 
 def _write_table(path: Path, bands: FrequencyBands | GroupBands) -> None:
@@ -111,3 +136,10 @@ def print_results(
         if name:
             print(f"{name.capitalize()} band: {hertz_range(*limits)}")
     print(f"Seed: {bands.seed}")
+
+
+def print_rhythms(rhythms: Rhythms, bands: FrequencyBands) -> None:
+    """Print the rhythms, and how their alpha compares with that of the edges."""
+    print(f"\nRhythms: {rhythms._facts()['Rhythms']}")
+    if verdict := compare_alpha(bands, rhythms):
+        print(textwrap.fill(verdict, 88))

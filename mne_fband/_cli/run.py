@@ -11,14 +11,17 @@ from .._analyses.bands import compute_bands
 from .._analyses.contributions import compute_contributions
 from .._analyses.group_bands import compute_group_bands
 from .._analyses.group_contributions import compute_group_contributions
-from .._base.mne_api import Instance
+from .._analyses.rhythms import fit_rhythms
+from .._base.mne_api import Instance, warn
 from .._base.text import hertz, hertz_range
 from .._recording.files import read_recording
 from .._recording.source import pick_info
 from .._report import make_report
+from .._results.bands import FrequencyBands
+from .._results.rhythms import Rhythms
 from ..simulation import eyes_open_closed
 from .montage import place_channels, read_montage
-from .output import check_folder, print_results, write_results
+from .output import check_folder, print_results, print_rhythms, write_results
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
 
@@ -81,10 +84,34 @@ def _analyse_one(
     contributions = compute_contributions(
         inst, bands, n_bootstraps=options.n_bootstraps, n_jobs=options.n_jobs
     )
+    rhythms = _fit(inst, options, bands)
     print_results(bands, contributions, truth)
+    if rhythms is not None:
+        print_rhythms(rhythms, bands)
     title = f"Frequency bands: {name}"
-    report = make_report(inst, bands, contributions, title=title, verbose=False)
-    write_results(options.out, bands, contributions, report)
+    report = make_report(
+        inst, bands, contributions, rhythms=rhythms, title=title, verbose=False
+    )
+    write_results(options.out, bands, contributions, report, rhythms)
+
+
+def _fit(inst: Instance, options: Namespace, bands: FrequencyBands) -> Rhythms | None:
+    """Fit the same data; settings that suit only edges must not cost the edges."""
+    shared = {
+        key: _settings(options)[key] for key in ("fmin", "fmax", "picks", "n_jobs")
+    }
+    window = options.window if options.method == "relative" else None
+    try:
+        rhythms = fit_rhythms(
+            inst, window=window, rng=bands.seed, verbose="error", **shared
+        )
+    except ValueError as error:
+        warn(f"No rhythms were fitted. {error}")
+        return None
+    for message in rhythms.warnings:
+        if message not in bands.warnings:
+            warn(message)
+    return rhythms
 
 
 def _picks(options: Namespace) -> list[str]:

@@ -11,6 +11,9 @@ from .settings import Grid, Outline, Request, Settings
 
 _MIN_SIZE = 16  # samples in a window
 _ROUNDING = 1e-6
+_NEURAL_RANGE = (1.0, 45.0)  # Hz: above drift and below mains
+_LEAST_EXTENT = 4.0  # Hz: an fmin closer to the top of that range lifts the top
+_NEURAL_WINDOWS = (4.0, 2.0)  # s: the second is for recordings under 16 s
 
 
 class Range(NamedTuple):
@@ -20,6 +23,30 @@ class Range(NamedTuple):
     fmax: float
     low: int
     high: int
+
+
+def usual_size(outline: Outline) -> int:
+    """Use seconds for brain signals, and the paper's rule for the rest."""
+    if not outline.neural:
+        return outline.paper_window
+    long, short = (round(window * outline.sfreq) for window in _NEURAL_WINDOWS)
+    usable = outline.lengths[outline.lengths >= long].sum()
+    if usable >= 4 * long and outline.typical_length >= long:
+        return long
+    if outline.epoched:
+        return min(outline.typical_length // 2 * 2, long)
+    return short
+
+
+def usual_range(request: Request, outline: Outline) -> tuple[float, float]:
+    """Keep to the pass band, and for brain signals to the classical range."""
+    low, high = outline.passband
+    if outline.neural and high > 4 * _NEURAL_RANGE[0]:
+        low = max(low, _NEURAL_RANGE[0])
+        start = low if request.fmin is None else request.fmin
+        if start < _NEURAL_RANGE[1] - _LEAST_EXTENT:
+            high = min(high, _NEURAL_RANGE[1])
+    return low, high
 
 
 def choose_size(request: Request, outline: Outline, default: int) -> int:

@@ -85,7 +85,8 @@ class Settings:
     Attributes
     ----------
     method : str
-        ``"relative"`` or ``"meba"``.
+        ``"relative"`` or ``"meba"``; for a fit, ``"rhythms"``, which has no widths,
+        replicates or standardising.
     sfreq : float
         The rate at which the samples were analysed, after any decimation, in Hz.
     fmin, fmax : float
@@ -97,7 +98,7 @@ class Settings:
     standardize : bool
         Whether channels were detrended and scaled to unit variance.
     n_bootstraps, n_draws : int
-        The number of null replicates, and of draws of the edges.
+        The number of null replicates, and of draws of the edges or rhythms.
     alpha : float
         The significance level.
     seed : int

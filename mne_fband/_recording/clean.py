@@ -69,6 +69,20 @@ class Clean(NamedTuple):
                 filled += data.shape[1]
         return Series(out, lengths)
 
+    def excerpt(self, factor: int, n_times: int) -> Series:
+        """Read about ``n_times`` samples, from the start of the longest stretches."""
+        spans: list[Array] = []
+        for chain in sorted(self.chains, key=chain_length, reverse=True):
+            if (wanted := n_times - sum(span.shape[1] for span in spans)) <= 0:
+                break
+            pieces: list[Array] = []
+            for piece in self.stream(chain, factor):
+                pieces.append(piece[:, :wanted].copy())
+                if (wanted := wanted - piece.shape[1]) <= 0:
+                    break
+            spans.append(np.hstack(pieces))
+        return Series(np.hstack(spans), np.array([span.shape[1] for span in spans]))
+
     def _chunks(self, chain: list[Span]) -> Iterator[Array]:
         last = None
         for span in chain:

@@ -1,5 +1,6 @@
 """Record which data an analysis used, and find the same data again."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import mne
@@ -27,10 +28,44 @@ class Coverage(NamedTuple):
     fingerprint: Array  # (n_channels, n_probes): some standardised samples
 
 
-def cover(clean: Clean, series: Series, plan: Plan) -> Coverage:
+class Probes:
+    """Keep a few evenly spaced samples of a recording that passes by in pieces."""
+
+    def __init__(self, n_channels: int, n_times: int) -> None:
+        self._places = np.linspace(0, n_times - 1, 128).astype(int)
+        self._values = np.zeros((n_channels, len(self._places)))
+
+    @classmethod
+    def of(cls, series: Series) -> "Probes":
+        """Probe samples that are all in memory."""
+        probes = cls(*series.data.shape)
+        probes._take(series.data)
+        return probes
+
+    def watch(self, pieces: Iterable[Array]) -> Iterator[Array]:
+        """Pass on the next consecutive pieces."""
+        for piece in pieces:
+            self._take(piece)
+            yield piece
+
+    def _take(self, piece: Array) -> None:
+        inside = (self._places >= 0) & (self._places < piece.shape[1])
+        self._values[:, inside] = piece[:, self._places[inside]]
+        self._places -= piece.shape[1]
+
+    @property
+    def fingerprint(self) -> Array:
+        """The samples, standardised in each channel."""
+        values = self._values - self._values.mean(axis=1, keepdims=True)
+        scales = values.std(axis=1, keepdims=True)
+        return (values / np.where(scales > 0, scales, 1)).astype(np.float32)
+
+
+def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
     """Describe and log what was read."""
     source, settings, grid = clean.source, plan.settings, Grid.of(plan.settings)
-    used = count_samples_used(series.lengths, grid.size, grid.hop) / settings.sfreq
+    lengths = clean.outline.decimated(plan.factor).lengths
+    used = count_samples_used(lengths, grid.size, grid.hop) / settings.sfreq
     used = min(used, source.duration)
     logger.info(
         f"Using {used:.1f} of {source.duration:.1f} s ({used / source.duration:.0%}) "
@@ -46,7 +81,7 @@ def cover(clean: Clean, series: Series, plan: Plan) -> Coverage:
         factor=plan.factor,
         duration=source.duration,
         used=used,
-        fingerprint=_fingerprint(series),
+        fingerprint=fingerprint,
     )
 
 
@@ -77,7 +112,9 @@ def reload(
     if not np.array_equal(_spans(clean), coverage.spans):
         raise differs("other annotations, flat stretches or epochs leave other spans")
     series = clean.read(coverage.factor)
-    other = np.abs(_fingerprint(series) - coverage.fingerprint).max(axis=1) > 1e-3
+    other = (
+        np.abs(Probes.of(series).fingerprint - coverage.fingerprint).max(axis=1) > 1e-3
+    )
     if other.any():
         names = ", ".join(np.array(info.ch_names)[other][:5])
         raise differs(
@@ -101,11 +138,3 @@ def _reopen(inst: Data, info: mne.Info, selection: Selection) -> Source:
 
 def _spans(clean: Clean) -> Array:
     return np.array([span for chain in clean.chains for span in chain])
-
-
-def _fingerprint(series: Series) -> Array:
-    probes = np.linspace(0, series.data.shape[1] - 1, 128).astype(int)
-    values = series.data[:, probes]
-    values = values - values.mean(axis=1, keepdims=True)
-    scales = values.std(axis=1, keepdims=True)
-    return (values / np.where(scales > 0, scales, 1)).astype(np.float32)

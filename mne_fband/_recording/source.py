@@ -66,7 +66,7 @@ class Source:
     @property
     def neural(self) -> bool:
         """Whether the data hold EEG, MEG or intracranial channels."""
-        return bool(_NEURAL & set(self.info.get_channel_types()))
+        return is_neural(self.info)
 
     def chunks(self, span: Span, overlap: int = 0) -> Iterator[tuple[int, Array]]:
         """Yield the first sample and the data of each piece of a span."""
@@ -83,6 +83,11 @@ class Source:
         if len(self.whole) == 1 and self.kind != "epochs":
             return time
         return f"{time} of {'epoch' if self.kind == 'epochs' else 'segment'} {segment}"
+
+
+def is_neural(info: mne.Info) -> bool:
+    """Tell whether there are EEG, MEG or intracranial channels."""
+    return bool(_NEURAL & set(info.get_channel_types()))
 
 
 def is_array(inst: object) -> TypeGuard[ArrayData]:

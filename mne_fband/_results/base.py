@@ -22,7 +22,7 @@ class Result(ABC):
 
     @property
     def method(self) -> str:
-        """The method, ``"relative"`` or ``"meba"``."""
+        """The method, ``"relative"``, ``"meba"`` or ``"rhythms"``."""
         return self.settings.method
 
     @property

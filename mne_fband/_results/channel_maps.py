@@ -1,13 +1,15 @@
 """What the contributions of one recording and of a group have in common."""
 
+import re
 from abc import abstractmethod
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
 from .._base.checks import check_count, check_number, check_option, require
-from .._base.text import hertz
+from .._base.text import hertz, plain
 from .._base.types import Array, ColourLimits
 from .._stats.labels import CENTRES
 from .._viz.types import AxesLike, Colours, Sphere
@@ -204,13 +206,16 @@ class ChannelMaps(Result):
         matrices = self._matrices()
         check_option("value", value, [key for key in matrices if key != "significant"])
         band = band.lower() if isinstance(band, str) else band
-        check_option("band", band, [None, *CENTRES])
-        chosen = [k for k, role in enumerate(self._roles) if not band or band in role]
+        bounded = [
+            re.split(r"(?:^|, )(?:lower|upper) ", r.lower())[1:] for r in self._roles
+        ]
+        check_option("band", band, [None, *dict.fromkeys(chain(CENTRES, *bounded))])
+        chosen = [k for k, names in enumerate(bounded) if not band or band in names]
         if band and not chosen and len(self.edges):
             raise ValueError(
                 f"No {band} band was found; leave band out to see all edges."
             )
-        titles = [f"{hertz(self.edges[k])} Hz\n{self._roles[k]}" for k in chosen]
+        titles = [f"{hertz(self.edges[k])} Hz\n{plain(self._roles[k])}" for k in chosen]
         marked, meaning = self._marked()
         return Maps(
             self.info,

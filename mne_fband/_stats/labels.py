@@ -1,5 +1,9 @@
 """Give conventional names to detected bands."""
 
+import re
+from collections import Counter
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._base.checks import check_number
@@ -43,18 +47,72 @@ def name_bands(edges: Array, depths: Array, extents: Array) -> dict[str, Bounds]
     return names
 
 
+def name_of(frequency: float) -> str | None:
+    """Return the classical name of the range in which a frequency lies."""
+    names = (name for name, (low, high) in CENTRES.items() if low <= frequency <= high)
+    return next(names, None)
+
+
+def label_peaks(
+    peaks: Array, heights: Array, sources: Array, neural: bool
+) -> list[str]:
+    """Name rhythms by their peaks; of two with one name, the lesser gets a number.
+
+    A harmonic is named after its taller source, whose index ``sources`` gives.
+    """
+    names, labels, counts = [""] * len(peaks), [""] * len(peaks), Counter[str]()
+    for k in np.argsort(-heights, kind="stable"):
+        name = (name_of(peaks[k]) if neural else None) or "rhythm"
+        names[k] = name if sources[k] < 0 else names[sources[k]]
+        name = name if sources[k] < 0 else f"{names[k]} harmonic"
+        counts[name] += 1
+        alone = counts[name] == 1 and name != "rhythm"
+        labels[k] = name if alone else f"{name} {counts[name]}"
+    return labels
+
+
+def check_centres(
+    band: BandName, names: Iterable[str] = CENTRES
+) -> tuple[float, float]:
+    """Return a range given as two numbers, or raise and list the valid ``names``."""
+    if isinstance(band, str) or np.shape(band) != (2,):
+        raise ValueError(
+            f"band must be one of {', '.join(map(repr, names))}, or the (low, high) "
+            f"range of its centre in Hz, got {band!r}."
+        )
+    low = check_number("band", band[0])
+    return low, check_number("band", band[1], low)
+
+
+def find_peak(
+    band: BandName,
+    names: list[str],
+    peaks: Array,
+    heights: Array,
+    harmonic: Array,
+    neural: bool,
+) -> int | None:
+    """Look a rhythm up by label, by classical name, or by the range of its peak.
+
+    ``names`` holds the rhythms' labels, and then those of any that are absent.
+    """
+    key = band.lower() if isinstance(band, str) else ""
+    if key in (known := [name.lower() for name in names]):
+        return k if (k := known.index(key)) < len(peaks) else None
+    if key in CENTRES:
+        inside = np.array([neural and name_of(peak) == key for peak in peaks], bool)
+    elif re.fullmatch(rf"({'|'.join(CENTRES)}|rhythm)( harmonic)?( \d+)?", key):
+        return None
+    else:
+        low, high = check_centres(band, dict.fromkeys([*names, *CENTRES]))
+        inside = (peaks >= low) & (peaks <= high)
+    return next((int(k) for k in np.lexsort((-heights, harmonic)) if inside[k]), None)
+
+
 def find_band(
     edges: Array, depths: Array, extents: Array, band: BandName
 ) -> Bounds | None:
     """Look a band up by name, or by the range in which its centre lies."""
     if isinstance(band, str) and band.lower() in CENTRES:
         return name_bands(edges, depths, extents).get(band.lower())
-    if isinstance(band, str) or np.shape(band) != (2,):
-        raise ValueError(
-            f"band must be one of {', '.join(map(repr, CENTRES))}, or the (low, high) "
-            f"range of its centre in Hz, got {band!r}."
-        )
-    low = check_number("band", band[0])
-    return _strongest(
-        edges, depths, extents, (low, check_number("band", band[1], low)), []
-    )
+    return _strongest(edges, depths, extents, check_centres(band), [])

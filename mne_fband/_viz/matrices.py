@@ -61,13 +61,15 @@ class Maps(NamedTuple):
             fig.colorbar(scale, ax=axes, label=_SCALES[self.name][0], shrink=shrink)
 
 
-def plot_nothing(axes: AxesLike, show: bool) -> Figure:
-    """Say that there are no edges."""
+def plot_nothing(
+    axes: AxesLike, show: bool, text: str = "No edges were found"
+) -> Figure:
+    """Say that there is nothing to draw."""
     fig, panels = get_axes(
         axes, 1 if axes is None else np.array(axes, object).size, (3, 1)
     )
     for ax in panels:
-        ax.text(0.5, 0.5, "No edges were found", ha="center", va="center")
+        ax.text(0.5, 0.5, text, ha="center", va="center")
         ax.set_axis_off()
     return finish(fig, show)
 

@@ -34,10 +34,10 @@ def plot_topomaps(
     n_columns = -(-len(maps.titles) // -(-len(maps.titles) // 4))
     side = 3.8 if show_names else 2.7
     fig, panels = get_axes(axes, len(heads), (side, side + 0.2), max(n_columns, 2))
-    values = [_by_site(np.diag(maps.values[k]), layout) for layout, k in heads]
+    values = [by_site(np.diag(maps.values[k]), layout) for layout, k in heads]
     scale = maps.scale(np.concatenate(values))
     for ax, (layout, k), own in zip(panels, heads, values, strict=True):
-        _draw_head(ax, layout, own, np.diag(maps.marked[k]), scale)
+        draw_head(ax, layout, own, np.diag(maps.marked[k]), scale)
         _draw_pairs(ax, layout, np.where(maps.marked[k], maps.effects[k], 0), n_pairs)
         for position, members in zip(layout.positions, layout.members, strict=True):
             if show_names:
@@ -72,13 +72,15 @@ def plot_topomaps(
     return finish(fig, show)
 
 
-def _by_site(values: Array, layout: Layout) -> Array:
+def by_site(values: Array, layout: Layout) -> Array:
+    """Average the channels that share a site."""
     return np.array([values[members].mean() for members in layout.members])
 
 
-def _draw_head(
+def draw_head(
     ax: Axes, layout: Layout, values: Array, marked: Array, scale: ScalarMappable
 ) -> None:
+    """Colour a head by site, and fill the dots of the ``marked`` channels."""
     known = np.isfinite(values)
     mne.viz.plot_topomap(
         np.where(known, values, values[known].mean() if known.any() else 0),
@@ -93,7 +95,7 @@ def _draw_head(
         axes=ax,
         show=False,
     )
-    chosen = _by_site(marked, layout) > 0
+    chosen = by_site(marked, layout) > 0
     size = float(np.clip(900 / len(values), 7, 26))
     x, y = layout.positions.T
     ax.scatter(x[~chosen], y[~chosen], size / 2, "none", edgecolors="0.45", lw=0.5)

@@ -11,7 +11,7 @@ from .._base.checks import check_count, check_number, check_option, make_seed
 from .._base.mne_api import Data
 from .._base.types import Array, Seed
 from ._courses import Course, evaluate
-from ._samples import as_array, as_epochs, as_raw
+from ._samples import Truth, as_array, as_epochs, as_raw
 
 
 class SampleOptions(TypedDict, total=False):
@@ -81,6 +81,16 @@ class Part(ABC):
     def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
         """Return samples, (n_channels, len(u))."""
 
+    def _settle(self, settled: list["Part"], rng: np.random.Generator) -> "Part":
+        """Draw the part's numbers from their priors, after the ``settled`` parts."""
+        return self
+
+    def _stands_on_others(self) -> bool:
+        return False
+
+    def _truth(self) -> Truth:
+        return {}
+
     def _limits(self) -> tuple[float, float]:
         return 0.0, np.inf
 
@@ -96,12 +106,12 @@ class Part(ABC):
 class Model:
     """Independent parts, added together.
 
-    Adding :class:`Band` and :class:`Background` objects makes one; so does adding
-    them to a model, which keeps its other attributes.
+    Adding :class:`Background`, :class:`Band` and :class:`Rhythm` objects makes one; so
+    does adding them to a model, which keeps its other attributes.
 
     Parameters
     ----------
-    parts : sequence of Band | Background
+    parts : sequence of Background | Band | Rhythm
         The parts.
     info : mne.Info | None
         The channels and sampling rate that :meth:`sample` uses by default.
@@ -122,7 +132,9 @@ class Model:
         if not isinstance(parts, list | tuple) or not all(
             isinstance(p, Part) for p in parts
         ):
-            raise TypeError("parts must be a list of Band and Background objects.")
+            raise TypeError(
+                "parts must be a list of Rhythm, Band and Background objects."
+            )
         if not parts or check_number("margin", self.margin) < 0:
             raise ValueError("A model needs a part, and a margin of 0 s or more.")
         object.__setattr__(self, "parts", tuple(parts))
@@ -190,6 +202,8 @@ class Model:
         inst : mne.io.Raw | mne.Epochs | ndarray, shape (n_channels, n_times)
             The recording. Its attribute ``true_edges`` holds the sorted frequencies,
             in Hz, at which the model's time-varying behaviour changes.
+            ``true_rhythms`` maps each :class:`Rhythm`'s name to the ``peak``, ``low``,
+            ``high`` and ``height`` that were drawn for it.
         """
         check_option("kind", kind, ("raw", "epochs", "array"))
         info = self._resolve_info(info, sfreq, n_channels)
@@ -204,18 +218,22 @@ class Model:
         )
         u = u.clip(0, 1)
         generator = np.random.default_rng(make_seed(rng))
-        data = sum(part._draw(u, info, generator) for part in self.parts)
+        parts: list[Part] = []
+        for part in sorted(self.parts, key=lambda part: part._stands_on_others()):
+            parts.append(part._settle(parts, generator))
+        data = sum(part._draw(u, info, generator) for part in parts)
         data = (data * evaluate("gain", self.gain, u))[:, extra : extra + n_times]
-        edges = self._true_edges(info)
+        edges = replace(self, parts=tuple(parts))._true_edges(info)
+        rhythms = {name: x for part in parts for name, x in part._truth().items()}
         if kind == "array":
-            return as_array(data, edges)
+            return as_array(data, edges, rhythms)
         if kind == "raw":
-            return as_raw(data, info, edges)
+            return as_raw(data, info, edges, rhythms)
         size = round(check_number("epoch_duration", epoch_duration, 1 / sfreq) * sfreq)
         if size > n_times:
             raise ValueError("epoch_duration must not exceed duration.")
         epochs = data[:, : n_times // size * size].reshape(len(data), -1, size)
-        return as_epochs(epochs.transpose(1, 0, 2), info, edges)
+        return as_epochs(epochs.transpose(1, 0, 2), info, edges, rhythms)
 
     def _resolve_info(
         self, info: mne.Info | None, sfreq: float | None, n_channels: int | None

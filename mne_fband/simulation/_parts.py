@@ -1,7 +1,8 @@
 """The parts that a model adds together."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
 
 import mne
 import numpy as np
@@ -10,8 +11,16 @@ from scipy.spatial.distance import cdist
 
 from .._base.checks import check_number
 from .._base.types import Array, PerChannel
+from .._methods.rhythms.beliefs import Belief, Prior
 from ._courses import Course, evaluate
 from ._model import Part
+
+
+class Unstated(float):
+    """A default that is a number in a sample, and free in a fit."""
+
+
+UNSTATED = Unstated(1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +63,7 @@ class Band(Part):
         return self.low, self.high
 
     def _lags(self, info: mne.Info) -> Array:
-        return _per_channel("lags", self.lags, info)
+        return per_channel("lags", self.lags, info)
 
     def _shared(self, u: Array) -> Array:
         shared = evaluate("coherence", self.coherence, u)
@@ -71,9 +80,9 @@ class Band(Part):
             )
         freqs, shared = fft.rfftfreq(n, 1 / sfreq), self._shared(u)
         density = self.amplitude * ((freqs > self.low) & (freqs <= self.high))
-        data = np.sqrt(shared) * _noise(density, (1, n), sfreq, rng)
+        data = np.sqrt(shared) * noise(density, (1, n), sfreq, rng)
         if shared.min() < 1:
-            data = data + np.sqrt(1 - shared) * _noise(
+            data = data + np.sqrt(1 - shared) * noise(
                 density, (info["nchan"], n), sfreq, rng
             )
         data = data * evaluate("course", self.course, u)
@@ -81,10 +90,10 @@ class Band(Part):
             data = fft.irfft(
                 fft.rfft(data) * np.exp(-2j * np.pi * np.outer(lags, freqs)), n
             )
-        return data * _per_channel("pattern", self.pattern, info)[:, None]
+        return data * per_channel("pattern", self.pattern, info)[:, None]
 
     def _swing(self, u: Array, info: mne.Info) -> Array:
-        weights = self.amplitude * _per_channel("pattern", self.pattern, info)
+        weights = self.amplitude * per_channel("pattern", self.pattern, info)
         power = evaluate("course", self.course, u) ** 2
         probe = np.exp(1j * np.arange(len(weights)))  # lets no two patterns cancel
         others = np.real(weights @ probe - weights * probe)
@@ -101,32 +110,52 @@ class Band(Part):
 class Background(Part):
     """Stationary noise whose power falls as a power of frequency.
 
+    ``exponent`` and ``amplitude`` each take a number, a ``(low, high)`` range or a
+    frozen SciPy distribution, as the arguments of :class:`Rhythm` do. One that is left
+    out is 1 in a sample, and is estimated freely by :func:`mne_fband.fit_rhythms`.
+
     Parameters
     ----------
-    exponent : float
+    exponent : float | tuple | distribution
         The spectral density goes as ``1 / f ** exponent``; 0 is white noise.
-    amplitude : float
+    amplitude : float | tuple | distribution
         The root of the one-sided density at 1 Hz, in the data's units per root Hz.
     spread : float
         The distance in metres over which channels are correlated, as by volume
         conduction. It needs a montage; with 0 the channels are independent.
     """
 
-    exponent: float = 1.0
-    amplitude: float = 1.0
+    exponent: Prior = UNSTATED
+    amplitude: Prior = UNSTATED
     _: KW_ONLY
     spread: float = 0.0
 
     def __post_init__(self) -> None:
-        check_number("exponent", self.exponent)
-        check_number("amplitude", self.amplitude)
+        self._beliefs()
         if check_number("spread", self.spread) < 0:
             raise ValueError(f"spread must be 0 m or more, got {self.spread}.")
 
+    def _beliefs(self) -> tuple[Belief, Belief]:
+        # In a sample, a fixed amplitude may be zero or negative.
+        least = -np.inf if isinstance(self.amplitude, Real) else 0
+        exponent = Belief.of("exponent", self.exponent)
+        return exponent, Belief.of("amplitude", self.amplitude, least)
+
+    def _settle(self, settled: list[Part], rng: np.random.Generator) -> Part:
+        exponent, amplitude = (
+            float(belief.at(0.0 if belief.fixed else rng.standard_normal()))
+            for belief in self._beliefs()
+        )
+        return replace(self, exponent=exponent, amplitude=amplitude)
+
+    def _density(self, freqs: Array) -> Array:
+        """Return the root of the density; 0 Hz gets that of the next frequency."""
+        exponent, amplitude = (belief.at(0.0) for belief in self._beliefs())
+        return amplitude * np.maximum(freqs, freqs[freqs > 0][0]) ** (-exponent / 2)
+
     def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
-        freqs = fft.rfftfreq(len(u), 1 / info["sfreq"])
-        density = self.amplitude * np.maximum(freqs, freqs[1]) ** (-self.exponent / 2)
-        data = _noise(density, (info["nchan"], len(u)), info["sfreq"], rng)
+        density = self._density(fft.rfftfreq(len(u), 1 / info["sfreq"]))
+        data = noise(density, (info["nchan"], len(u)), info["sfreq"], rng)
         if not self.spread:
             return data
         places = np.array([channel["loc"][:3] for channel in info["chs"]])
@@ -136,14 +165,16 @@ class Background(Part):
         return np.linalg.cholesky(covariance + 1e-9 * np.eye(len(places))) @ data
 
 
-def _noise(
+def noise(
     density: Array, shape: tuple[int, int], sfreq: float, rng: np.random.Generator
 ) -> Array:
+    """Return Gaussian noise with a given root of the one-sided density."""
     white = fft.rfft(rng.standard_normal(shape))
     return fft.irfft(white * (density * np.sqrt(sfreq / 2)), shape[1])
 
 
-def _per_channel(name: str, values: PerChannel, info: mne.Info) -> Array:
+def per_channel(name: str, values: PerChannel, info: mne.Info) -> Array:
+    """Return one value for each channel."""
     if isinstance(values, Mapping):
         if unknown := sorted(set(values) - set(info.ch_names)):
             raise ValueError(f"{name} names channels that info lacks: {unknown}.")

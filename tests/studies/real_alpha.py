@@ -1,7 +1,5 @@
 """Score alpha bands on real EEG against the range that reacts to closing the eyes."""
 
-import warnings
-
 import joblib
 import mne
 import numpy as np
@@ -11,6 +9,7 @@ import mne_fband as fb
 
 from .. import shared
 from .common import parse_options, publish
+from .rhythm_common import fooof_alpha, overlap
 
 POSTERIOR = ["O1", "Oz", "O2", "PO7", "PO3", "POz", "PO4", "PO8"]
 PAPER_CHANNELS = "Fp1 Fp2 FC5 Fz FC6 T7 Cz T8 P7 P3 Pz P4 P8 O1 Oz O2"
@@ -48,25 +47,7 @@ def labels(raw):
 def score(band, limits, peak):
     if band is None:
         return 0.0, False
-    shared_part = max(min(band[1], limits[1]) - max(band[0], limits[0]), 0)
-    whole = max(band[1], limits[1]) - min(band[0], limits[0])
-    return shared_part / whole, band[0] <= peak <= band[1]
-
-
-def fooof_band(raw):
-    """Take the half-maximum width of the largest peak in 7-14 Hz, over all channels."""
-    with warnings.catch_warnings(record=True):
-        from fooof import FOOOF
-
-    freqs, power = signal.welch(raw.get_data(), 160, nperseg=640)
-    model = FOOOF(peak_width_limits=(1, 8), max_n_peaks=6, verbose=False)
-    model.fit(freqs, power.mean(axis=0), (2, 40))
-    peaks = [peak for peak in model.gaussian_params_ if 7 <= peak[0] <= 14]
-    if not peaks:
-        return None
-    centre, _, deviation = max(peaks, key=lambda peak: peak[1])
-    half = deviation * np.sqrt(2 * np.log(2))
-    return centre - half, centre + half
+    return overlap(band, limits), band[0] <= peak <= band[1]
 
 
 def relative_band(raw, seed, n_bootstraps=1000):
@@ -96,7 +77,7 @@ def evaluate(subject, options):
             "relative": relative_band(raw, options.seed + subject, options.bootstraps),
             "Fixed 8-12 Hz": (8, 12),
             "Fixed 8-13 Hz": (8, 13),
-            "FOOOF 1.1": fooof_band(raw),
+            "FOOOF 1.1": fooof_alpha(raw),
             "meba": meba_band(raw, options.seed + subject),
         }
     scores = {name: score(band, *truth) for name, band in bands.items()}
@@ -114,10 +95,10 @@ def main():
     kept = [scores for scores in joblib.Parallel(options.jobs)(tasks) if scores]
     rows = []
     for name in kept[0]:
-        overlap, inside = np.array([scores[name] for scores in kept], float).T
-        halves = overlap[::2].mean(), overlap[1::2].mean()
+        overlaps, inside = np.array([scores[name] for scores in kept], float).T
+        halves = overlaps[::2].mean(), overlaps[1::2].mean()
         count = f"{inside.mean():.2f} ({inside.sum():.0f} of {len(kept)})"
-        rows.append([name, overlap.mean(), *halves, count])
+        rows.append([name, overlaps.mean(), *halves, count])
     header = ["Band", "Overlap", "Tuning half", "Other half", "Peak inside"]
     publish(options, "validation.rst", "real-alpha", header, rows)
 

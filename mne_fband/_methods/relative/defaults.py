@@ -14,15 +14,15 @@ from ..._planning.resolve import (
     choose_size,
     choose_widths,
     make_settings,
+    usual_range,
+    usual_size,
 )
-from ..._planning.settings import Grid, Outline, Plan, Request
+from ..._planning.settings import Grid, Outline, Plan, Request, Settings
 from ..._stats.null import HELD_BYTES
 from ..._stats.series import window_starts
 from .statistic import least_side
 from .whiten import reduced_size
 
-_NEURAL_RANGE = (1.0, 45.0)  # Hz: above drift and below mains
-_NEURAL_WINDOWS = (4.0, 2.0)  # s: the second is for recordings under 16 s
 _NEURAL_WIDTHS = (1.5, 2.5, 4.0)  # Hz
 
 
@@ -30,45 +30,33 @@ def plan(
     request: Request, outline: Outline, passband: tuple[float, float] | None = None
 ) -> Plan:
     """Step by a quarter of a window, at the lowest rate that holds the range."""
-    size = choose_size(request, outline, _default_size(outline))
+    size = choose_size(request, outline, usual_size(outline))
     factor = choose_factor(size, _choose_range(request, outline, size).high)
     size, outline = size // factor, outline.decimated(factor)
     window, hop = size / outline.sfreq, choose_hop(request, outline, size, size / 4)
     outline = replace(outline, passband=passband or outline.passband)
     used = _choose_range(request, outline, size)
-    default = _default_widths(outline, window, used.high - used.low)
+    default = _default_widths(outline.neural, window, used.high - used.low)
     widths = choose_widths(request, window, used, default, _bins_needed)
     grid = Grid(size, hop, used.low, used.high, widths)
     return Plan(make_settings(request, outline.sfreq, grid), factor, 1 / window)
 
 
+def on_same_windows(settings: Settings, neural: bool) -> Settings:
+    """Return this method's settings for the windows and range of another."""
+    extent = Grid.of(settings).n_bins - 1
+    widths = np.maximum(_default_widths(neural, settings.window, extent), 2)
+    widths = np.unique(widths.clip(None, extent // 2)) / settings.window
+    return replace(settings, method="relative", widths=tuple(widths.tolist()))
+
+
 def _choose_range(request: Request, outline: Outline, size: int) -> Range:
-    """Keep to the pass band, and for brain signals to the classical range."""
-    low, high = outline.passband
-    if outline.neural and high > 4 * _NEURAL_RANGE[0]:
-        low = max(low, _NEURAL_RANGE[0])
-        start = low if request.fmin is None else request.fmin
-        if start < _NEURAL_RANGE[1] - _NEURAL_WIDTHS[-1]:
-            high = min(high, _NEURAL_RANGE[1])
-    return choose_range(request, outline.sfreq, size, (low, high), 1)
+    return choose_range(request, outline.sfreq, size, usual_range(request, outline), 1)
 
 
-def _default_size(outline: Outline) -> int:
-    """Use seconds for brain signals, and the paper's rule for the rest."""
-    if not outline.neural:
-        return outline.paper_window
-    long, short = (round(window * outline.sfreq) for window in _NEURAL_WINDOWS)
-    usable = outline.lengths[outline.lengths >= long].sum()
-    if usable >= 4 * long and outline.typical_length >= long:
-        return long
-    if outline.epoched:
-        return min(outline.typical_length // 2 * 2, long)
-    return short
-
-
-def _default_widths(outline: Outline, window: float, extent: int) -> Array:
+def _default_widths(neural: bool, window: float, extent: int) -> Array:
     """Use Hz for brain signals; otherwise go from a third of the range down."""
-    if outline.neural:
+    if neural:
         return np.round(np.array(_NEURAL_WIDTHS) * window + 1e-3).astype(int)
     finer = extent // (8 * 3 ** np.arange(10))
     return np.r_[extent // 3, extent // 4, finer[finer >= 8]]

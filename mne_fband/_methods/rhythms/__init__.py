@@ -1,0 +1,1 @@
+"""A model of rhythms on a smooth background, fitted to log spectra."""

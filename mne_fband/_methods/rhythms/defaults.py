@@ -1,0 +1,67 @@
+"""The settings of a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._planning.resolve import (
+    choose_factor,
+    choose_range,
+    choose_size,
+    make_settings,
+    usual_range,
+    usual_size,
+)
+from ..._planning.settings import Grid, Outline, Plan, Request
+
+_LEAST_BINS, _USUAL_BINS, _MOST_BINS = 10, 400, 1200
+_SKIPPED = 2  # bins at each end of the spectrum, which a Hann window mixes with it
+
+
+def request(
+    fmin: float | None,
+    fmax: float | None,
+    window: float | None,
+    n_draws: int,
+    seed: int,
+) -> Request:
+    """Check the arguments of a fit, which has no step, widths or replicates."""
+    return Request(
+        "rhythms", fmin, fmax, window, None, None, False, 2, n_draws, 0.05, seed
+    )
+
+
+def plan(
+    request: Request, outline: Outline, passband: tuple[float, float] | None = None
+) -> Plan:
+    """Take the edges' windows and range, unless that makes too many bins."""
+
+    def bins(outline: Outline, size: int) -> tuple[int, int]:
+        default = usual_range(request, outline)
+        return choose_range(request, outline.sfreq, size, default, _SKIPPED)[2:]
+
+    size = usual_size(outline)
+    low, high = bins(outline, size)
+    if high - low > _USUAL_BINS:
+        size = size * _USUAL_BINS // (high - low) // 4 * 4
+    size = choose_size(request, outline, size)
+    factor = choose_factor(size, bins(outline, size)[1])
+    size, outline = size // factor, outline.decimated(factor)
+    low, high = bins(replace(outline, passband=passband or outline.passband), size)
+    window = size / outline.sfreq
+    if not _LEAST_BINS <= high - low <= _MOST_BINS:
+        few = high - low < _LEAST_BINS
+        raise ValueError(
+            f"With {window:g} s windows, {low / window:g}-{high / window:g} Hz holds "
+            f"{max(high - low, 0)} frequency steps, and a fit needs "
+            f"{_LEAST_BINS} to {_MOST_BINS}. "
+            + (
+                "Widen the range, or lengthen"
+                if few
+                else "Narrow the range, or shorten"
+            )
+            + " the window."
+        )
+    grid = Grid(size, round(size / 4), low, high, np.empty(0))
+    settings = replace(make_settings(request, outline.sfreq, grid), n_bootstraps=0)
+    return Plan(settings, factor, 1 / window)

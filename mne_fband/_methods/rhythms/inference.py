@@ -1,0 +1,68 @@
+"""From a recording's moments to the posterior of its rhythms."""
+
+import numpy as np
+
+from ..._base.text import hertz
+from ..._planning.settings import Grid, Settings
+from .background import make_background
+from .candidates import find_candidates
+from .describe import Spectra, describe_rhythms, describe_spectrum
+from .lines import Lines, find_lines
+from .members import Member, apply_priors
+from .moments import Moments
+from .posterior import Posterior, Spectrum
+from .presence import Expected
+from .priors import Declaration
+
+_KNEE = 3.0  # Hz
+
+
+def infer(
+    moments: Moments,
+    spectra: Spectra,
+    settings: Settings,
+    declaration: Declaration,
+    neural: bool,
+    line_freq: float | None,
+) -> tuple[Posterior, Spectrum, list[str]]:
+    """Fit the model; ``spectra`` reads the recording again, for the time courses."""
+    grid = Grid.of(settings)
+    freqs = np.arange(grid.low, grid.high + 1) / settings.window
+    error = np.sqrt(moments.noise[0, 0] / moments.n_blocks)
+    lines = find_lines(moments.means, freqs, error, neural, line_freq)
+    knee = min(_KNEE, freqs[-1] / 2) if neural else freqs[-1] / 9
+    background = make_background(moments, freqs, lines.mask, knee)
+    expected = Expected(neural, tuple(prior.peak for prior in declaration.rhythms))
+    found = find_candidates(moments, background, expected)
+    members, warnings = apply_priors(found, declaration, moments, freqs, settings)
+    shown = [m for m in members if m.name is not None or not declaration.rhythms]
+    posterior = describe_rhythms(shown, moments, spectra, settings, neural)
+    spectrum, conflicts = describe_spectrum(
+        members, shown, background, moments, declaration, settings
+    )
+    return (
+        posterior,
+        spectrum,
+        _line_warnings(lines, shown, settings) + warnings + conflicts,
+    )
+
+
+def _line_warnings(
+    lines: Lines, members: list[Member], settings: Settings
+) -> list[str]:
+    warnings = []
+    if lines.others:
+        warnings.append(
+            f"Narrow lines at {', '.join(map(hertz, lines.others))} Hz were set aside. "
+            "A machine, a stimulus or the heart leaves such lines, and they are not "
+            "reported as rhythms. Look at rhythms.plot() to see what they cover."
+        )
+    for member in members:
+        peak, low, high = member.draws[:, :3].mean(axis=0)
+        if any(low <= line <= high for line in lines.lone):
+            warnings.append(
+                f"The peak at {hertz(peak)} Hz is as narrow as {settings.window:g} s "
+                "windows can show, so its limits reflect the window. It may come from "
+                "a machine or a stimulus rather than from the brain."
+            )
+    return warnings

@@ -1,0 +1,93 @@
+"""What a fit keeps, and the spectra that it predicts."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array
+from .measures import combine
+from .shape import from_limits, tapered_shapes
+
+QUANTITIES = ("peak", "low", "high", "height")  # and last, the shape's exponent
+_N_CURVES = 100  # draws behind the predictive band
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The rhythms that are present, in order of frequency."""
+
+    labels: list[str]
+    estimates: Array  # (n_rhythms, 5): the means of the draws
+    draws: Array  # (n_draws, n_rhythms, 5)
+    probabilities: Array  # (n_rhythms,)
+    harmonics: Array  # (n_rhythms,): the index of the fundamental, or -1
+    topographies: Array  # (n_rhythms, n_channels) in dB
+    channel_peaks: Array  # (n_rhythms, n_channels) in Hz
+    courses: Array  # (n_rhythms, n_blocks) in dB
+
+    @property
+    def names(self) -> list[str]:
+        """The labels for display, on which every harmonic is marked."""
+        return [
+            f"{label} (a harmonic)"
+            if source >= 0 and "harmonic" not in label
+            else label
+            for label, source in zip(self.labels, self.harmonics, strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The mean log spectra, and the background under the rhythms."""
+
+    observed: Array  # (n_channels, n_bins) in dB
+    background: Array  # (n_channels, n_bins) in dB
+    errors: Array  # (2, n_bins): of one channel, and of the mean of all
+    mask: Array  # (n_bins,): 1 where a line or a notch was set aside
+    law: Array  # (2, n_channels): each channel's exponent, and offset in dB
+    law_draws: Array  # (n_draws, 2): of their means over the channels
+
+
+class Prediction(NamedTuple):
+    """The mean spectrum of some channels, and the model's account of it, in dB."""
+
+    freqs: Array
+    observed: Array
+    background: Array
+    rhythms: Array  # (n_rhythms, n_bins): each by itself, above the background
+    fitted: Array
+    deviation: Array  # of the spectra that the model predicts
+    mask: Array
+
+
+def parameters_of(values: Array) -> Array:
+    """Return the (..., 4) shape parameters of (..., 5) estimates or draws."""
+    peak, low, high, _, exponent = np.moveaxis(values, -1, 0)
+    return from_limits(low, peak, high, exponent)
+
+
+def predict(
+    posterior: Posterior, spectrum: Spectrum, freqs: Array, rows: list[int]
+) -> Prediction:
+    """Average the fit over the channels ``rows``."""
+    heights, sizes = posterior.topographies[:, rows], posterior.estimates[:, 3]
+    shapes = tapered_shapes(parameters_of(posterior.estimates), sizes, freqs)
+    means = np.maximum(heights, 0).mean(axis=1)
+    background = spectrum.background[rows].mean(axis=0)
+    # Channels that are equally correlated have a mean whose variance is linear in 1/n.
+    places = [1 / len(spectrum.observed), 1]
+    share = np.interp(1 / len(rows), places, [0, 1])
+    variance = share * spectrum.errors[0] ** 2 + (1 - share) * spectrum.errors[1] ** 2
+    if (draws := posterior.draws[:_N_CURVES]).size:
+        curves = tapered_shapes(parameters_of(draws), sizes, freqs)
+        variance += (means @ curves).var(axis=0)
+    return Prediction(
+        freqs,
+        spectrum.observed[rows].mean(axis=0),
+        background,
+        means[:, None] * shapes,
+        background + combine(shapes, heights).mean(axis=0),
+        np.sqrt(variance),
+        spectrum.mask > 0,
+    )

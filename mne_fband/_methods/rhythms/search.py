@@ -1,0 +1,70 @@
+"""Choose the rhythms: add bumps while they help, then drop those that are no rhythm."""
+
+import numpy as np
+
+from ..._base.types import Array
+from .background import Background
+from .likelihood import ROUGH, WEIGHT, Fit, refine
+from .moments import Moments
+from .presence import Expected, log_presence
+from .priors import SHAPE_MEAN, shape_penalty
+from .shape import limits, shapes
+from .split import split_in_frequency
+
+_MOST = 7
+_WIDTHS = np.array([0.05, 0.09, 0.14, 0.2, 0.3, 0.45, 0.7])  # over the peak
+_LEAST_GAIN = 0.1  # in twice the log likelihood of a block
+_GAP = 0.35  # in widths, between a new bump and an earlier one
+
+
+def search(moments: Moments, background: Background, expected: Expected) -> Fit:
+    """Return the rhythms that are more likely present than not."""
+    fit = Fit.empty(background, moments)
+    grid = _grid(background.freqs)
+    curves, penalties = shapes(grid, background.freqs), shape_penalty(grid) / WEIGHT
+    # Nothing is refined until all are placed, or the first would swallow a neighbour.
+    for _ in range(_MOST):
+        gains = _gains(fit, moments, curves)
+        open_ = np.flatnonzero(_apart(grid, fit.parameters) & (gains > _LEAST_GAIN))
+        if not len(open_):
+            break
+        fit = fit.adding(grid[open_[[np.argmax((gains - penalties)[open_])]]])
+    fit = refine(fit, tolerance=ROUGH)
+    for k in reversed(range(len(fit))):
+        fit = split_in_frequency(fit, k, moments, expected)
+    return _prune(fit, moments, expected)
+
+
+def _prune(fit: Fit, moments: Moments, expected: Expected) -> Fit:
+    """Drop the least probable bumps and refit, until all that remain are rhythms."""
+    while len(fit):
+        logs = log_presence(fit, moments, expected)
+        if logs.min() > np.log(0.5):
+            break
+        fit = refine(fit.keeping(logs > logs.min()), tolerance=ROUGH)
+    return fit.keeping(np.argsort(fit.parameters[:, 0]))
+
+
+def _grid(freqs: Array) -> Array:
+    """Return the parameters of symmetric shapes whose limits lie in the range."""
+    step, rows = freqs[1] - freqs[0], []
+    for width in _WIDTHS:
+        first = max(freqs[0] / (1 - width / 2) + step, 2 * step / width)
+        logs = np.arange(np.log(first), np.log(freqs[-1] / (1 + width / 2)), width / 4)
+        rows += [[log, log + np.log(width), 0, SHAPE_MEAN[3]] for log in logs]
+    return np.reshape(rows, (-1, 4))
+
+
+def _gains(fit: Fit, moments: Moments, curves: Array) -> Array:
+    """Return what each curve would explain, or zero if it would be a dip."""
+    weights = fit.unexplained(curves)
+    gains = np.sum((weights @ fit.moment) * weights, 1) / np.sum(weights * curves, 1)
+    heights = weights @ (moments.means - moments.means.mean(1, keepdims=True)).T
+    return gains * (np.sum(heights**3, axis=1) > 0)
+
+
+def _apart(candidates: Array, taken: Array) -> Array:
+    low, _, high = limits(candidates[:, None])
+    first, _, last = limits(taken)
+    gap = _GAP * (last - first)
+    return np.all((high <= first - gap) | (low >= last + gap), axis=1)

@@ -1,0 +1,103 @@
+"""The parts of a report that show edges, and the channels that drive them."""
+
+from functools import partial
+
+from .._base.mne_api import Data
+from .._base.text import hertz, hertz_range, html_table, probability
+from .._methods import get_method
+from .._results.band_set import BandSet
+from .._results.bands import FrequencyBands
+from .._results.channel_maps import ChannelMaps
+from .._results.contributions import GroupContributions
+from .._results.group import GroupBands
+from .section import Section, paragraph
+
+
+def add_edges(
+    section: Section,
+    inst: Data | None,
+    bands: FrequencyBands | GroupBands,
+    maps: ChannelMaps | None,
+) -> None:
+    """Add the edges, their maps, and the subjects or the figures over time."""
+    section.text("Bands", _summary(bands))
+    if isinstance(bands, GroupBands):
+        section.figure("Edges of each subject", bands.plot)
+    else:
+        section.figure("Discrepancy", bands.plot)
+        section.figure("Test statistic", partial(bands.plot, statistic="score"))
+    if maps is not None and len(maps.edges):
+        add_contributions(section, maps)
+    if isinstance(bands, GroupBands):
+        section.text("Subjects", _subjects(bands))
+    elif inst is not None:
+        section.figure("Spectrogram", partial(bands.plot_spectrogram, inst))
+        section.figure("Band power", partial(bands.plot_band_power, inst))
+
+
+def _summary(bands: BandSet) -> str:
+    caveat = paragraph(get_method(bands.method).describe(bands.settings).caveat)
+    if not len(bands.edges):
+        searched = hertz_range(bands.freqs[0], bands.freqs[-1])
+        return paragraph(f"No edge was found in {searched}.") + caveat
+    named = "; ".join(f"{n} {hertz_range(*x)}" for n, x in bands._partition() if n)
+    drawn = len(bands.edge_draws) > 0
+    rows = [
+        (
+            hertz(edge),
+            f"{hertz(low)}-{hertz(high)}" if drawn else "not computed",
+            probability(pvalue, bands.settings.n_bootstraps),
+            f"{stability:.0%}" if drawn else "not computed",
+            role,
+        )
+        for edge, low, high, pvalue, stability, role in zip(
+            *bands._edge_columns().values(), strict=True
+        )
+    ]
+    header = "Edge (Hz)", "95% interval (Hz)", "p", "Found again in draws", "Bounds"
+    lead = (
+        f"Named bands: {named}." if named else "No band lies between two of the edges."
+    )
+    return paragraph(lead) + html_table(rows, header) + caveat
+
+
+def add_contributions(section: Section, maps: ChannelMaps) -> None:
+    """Add the leading channels, the heads and the matrices."""
+    from .._viz.sensors import find_layouts
+
+    rows = [
+        (hertz(edge), role, ", ".join(maps.get_top_channels(edge)))
+        for edge, role in zip(maps.edges, maps._roles, strict=True)
+    ]
+    section.text(
+        "Leading channels", html_table(rows, ("Edge (Hz)", "Bounds", "Channels"))
+    )
+    band = (
+        "alpha"
+        if any("lower alpha" in role.split(", ") for role in maps._roles)
+        else None
+    )
+    try:
+        find_layouts(maps.info, None, None)
+    except ValueError as error:
+        section.text("Topomaps", paragraph(str(error)))
+    else:
+        section.figure("Topomaps", maps.plot_topomap)
+        if band and len(maps.edges) > 2:
+            section.figure(
+                "Lower and upper alpha edge", partial(maps.plot_topomap, band)
+            )
+        if isinstance(maps, GroupContributions):
+            share = partial(maps.plot_topomap, band, value="share_significant")
+            section.figure("Share of subjects", share)
+    section.figure("Channel pairs", partial(maps.plot_matrix, band))
+
+
+def _subjects(group: GroupBands) -> str:
+    rows = []
+    for name, bands in zip(group.names, group.subjects, strict=True):
+        alpha, edges = bands.get_band("alpha"), ", ".join(map(hertz, bands.edges))
+        used = f"{bands.duration_used:.0f} of {bands._coverage.duration:.0f} s"
+        band = hertz_range(*alpha) if alpha else "none"
+        rows.append((name, band, edges or "none", len(bands.ch_names), used))
+    return html_table(rows, ("Subject", "Alpha", "Edges (Hz)", "Channels", "Used"))

@@ -1,0 +1,82 @@
+"""The report's account of the methods, which a paper can cite."""
+
+from importlib.metadata import version
+
+from .._base.text import hertz, hertz_range
+from .._methods import get_method
+from .._results.band_set import BandSet
+from .._results.contributions import Contributions, GroupContributions
+from .._results.group import GroupBands
+from .._results.rhythms import Rhythms
+from .section import paragraph
+
+_CITATION = (
+    "Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of "
+    "nonstationary multivariate time series. Biometrics 81(3). "
+    "doi:10.1093/biomtc/ujaf083"
+)
+_CORRECTIONS = {
+    "maxstat": "maximum-statistic correction over all entries and edges",
+    "bonferroni": "Bonferroni correction at each edge",
+    "fdr": "Benjamini-Hochberg correction at each edge",
+    "none": "no correction for multiple tests",
+}
+
+
+def describe_methods(
+    bands: BandSet | None,
+    rhythms: Rhythms | None,
+    contributions: Contributions | GroupContributions | None,
+) -> str:
+    """Return the settings as prose, in HTML."""
+    text = "" if bands is None else _edges(bands)
+    if contributions is not None:
+        test = contributions.settings
+        text += (
+            f"Channels and pairs were tested at level {test.alpha:g} with "
+            f"{test.n_bootstraps} replicates (seed {test.seed}), and "
+            f"{_CORRECTIONS[contributions.correction]}. "
+        )
+    if rhythms is not None:
+        text += _rhythms(rhythms)
+    packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")
+    versions = ", ".join(f"{name} {version(key)}" for key, name in packages.items())
+    return paragraph(f"{text}Software: {versions}.") + paragraph(_CITATION)
+
+
+def _edges(bands: BandSet) -> str:
+    used = bands.settings
+    summary = get_method(used.method).describe(used).summary
+    text = (
+        f"Band edges were estimated with mne-fband {version('mne-fband')} (method "
+        f'"{used.method}"), which uses {summary}. The search '
+        f"covered {hertz_range(used.fmin, used.fmax)} with {used.window:.4g} s "
+        f"windows, a step of {used.step:.4g} s and widths of "
+        f"{', '.join(map(hertz, used.widths))} Hz, at level {used.alpha:g} with "
+        f"{used.n_bootstraps} null replicates (seed {used.seed}; "
+        f"standardize={used.standardize}). "
+    )
+    resampled = "blocks of windows"
+    if isinstance(bands, GroupBands):
+        resampled = "subjects"
+        text += (
+            f"The standardised discrepancies of {len(bands.subjects)} subjects were "
+            "capped and summed without the largest, and tested against their "
+            "replicates combined alike. This shows that an edge is present in the "
+            "sample, not that it is typical of the population. "
+        )
+    if used.n_draws:
+        text += f"Intervals come from {used.n_draws} bootstrap draws of {resampled}. "
+    return text
+
+
+def _rhythms(rhythms: Rhythms) -> str:
+    used, priors = rhythms.settings, "; ".join(rhythms._priors)
+    return (
+        f"Rhythms were fitted with mne-fband {version('mne-fband')}, as peaks on a "
+        f"smooth background in the log spectra of {used.window:.4g} s Hann windows, "
+        f"over {hertz_range(used.fmin, used.fmax)}. A rhythm's limits lie where it "
+        f"falls to half its height in dB. Intervals come from {used.n_draws} posterior "
+        f"draws (seed {used.seed}). "
+        + (f"The declared priors (95% ranges) were: {priors}. " if priors else "")
+    )

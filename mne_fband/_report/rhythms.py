@@ -1,0 +1,101 @@
+"""The parts of a report that show rhythms, and compare them with edges."""
+
+from functools import partial
+
+import numpy as np
+
+from .._base.text import hertz, hertz_range, html_table
+from .._results.bands import FrequencyBands
+from .._results.rhythms import Rhythms
+from .section import Section, paragraph
+
+_AGREEING = 0.6  # the least overlap, as intersection over union
+
+
+def add_rhythms(
+    section: Section, rhythms: Rhythms, bands: FrequencyBands | None
+) -> None:
+    """Add the table, the spectrum with any edges on it, the heads and time courses."""
+    from .._viz.sensors import find_layouts
+
+    verdict = "" if bands is None else compare_alpha(bands, rhythms)
+    section.text("Rhythms", _summary(rhythms) + (verdict and paragraph(verdict)))
+    edges = None if bands is None else bands.edges
+    title = "Spectrum and rhythms" if bands is None else "Spectrum, rhythms and edges"
+    section.figure(title, partial(rhythms.plot, edges=edges))
+    if not rhythms.labels:
+        return
+    try:
+        find_layouts(rhythms.info, None, None)
+    except ValueError as error:
+        section.text("Where the rhythms are", paragraph(str(error)))
+    else:
+        section.figure("Where the rhythms are", rhythms.plot_topomap)
+    section.figure("Rhythms over time", rhythms.plot_time_courses)
+
+
+def compare_alpha(bands: FrequencyBands, rhythms: Rhythms) -> str:
+    """Say whether the two alpha bands agree, and if not, which to use."""
+    edged, fitted = bands.get_band("alpha"), rhythms._own_alpha()
+    if edged is None and fitted is not None:
+        return (
+            "The edges and the fit disagree: no edges bound an alpha band, as is usual "
+            f"when alpha is steady. Use the fitted band, {hertz_range(*fitted)}."
+        )
+    if edged is None:
+        return ""
+    if fitted is None:
+        return (
+            "The edges and the fit disagree: power changes over time in "
+            f"{hertz_range(*edged)}, but the spectrum has no alpha peak. Use that band "
+            "only to describe the change, and do not report it as this person's alpha."
+        )
+    both = (
+        f"{hertz_range(*edged)} from the edges and {hertz_range(*fitted)} from the fit"
+    )
+    shared = min(edged[1], fitted[1]) - max(edged[0], fitted[0])
+    if shared >= _AGREEING * np.ptp([*edged, *fitted]):
+        return f"The two alpha bands agree: {both}."
+    return (
+        f"The two alpha bands disagree: {both}. Use the fitted band as this person's "
+        "alpha, because it repeats better between recordings. Use the edges if you ask "
+        "which frequencies changed, as between open and closed eyes."
+    )
+
+
+def _summary(rhythms: Rhythms) -> str:
+    lead = f"The background falls with an exponent of {rhythms.exponent:.2f}. "
+    if not rhythms.labels:
+        searched = hertz_range(rhythms.settings.fmin, rhythms.settings.fmax)
+        return paragraph(f"{lead}No rhythm stands above it in {searched}.")
+    columns = rhythms._columns()
+
+    def cell(name: str, k: int) -> str:
+        value, low, high = (
+            columns[name + end][k] for end in ("", "_ci_low", "_ci_high")
+        )
+        show = "{:.1f}".format if name == "height" else hertz
+        return show(value) + (
+            "" if np.isnan(low) else f" ({show(low)} to {show(high)})"
+        )
+
+    rows = [
+        (
+            label,
+            *(cell(name, k) for name in ("peak", "low", "high", "height")),
+            "> 0.99" if probability > 0.99 else f"{probability:.2f}",
+        )
+        for k, (label, probability) in enumerate(
+            zip(rhythms._posterior.names, rhythms.probabilities, strict=True)
+        )
+    ]
+    header = (
+        "Rhythm",
+        "Peak (Hz)",
+        "Lower limit (Hz)",
+        "Upper limit (Hz)",
+        "Height (dB)",
+        "Probability",
+    )
+    lead += "These rhythms stand above it, with 95% intervals in brackets."
+    return paragraph(lead) + html_table(rows, header)

@@ -1,0 +1,323 @@
+"""The rhythms of one recording."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from .._base.checks import check_number, make_seed, require
+from .._base.mne_api import warn
+from .._base.text import hertz, hertz_range
+from .._base.types import Array, BandName, PathLike, Seed
+from .._methods.rhythms.posterior import QUANTITIES, Posterior, Spectrum
+from .._methods.rhythms.synthesis import draw_scene, synthesize
+from .._planning.settings import Settings
+from .._recording.coverage import Coverage
+from .._recording.source import is_neural
+from .._stats.labels import CENTRES, find_peak, name_of
+from .._storage import layout
+from .rhythm_figures import RhythmFigures
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+
+@dataclass(eq=False, repr=False)
+class Rhythms(RhythmFigures):
+    """The rhythms of a recording, and the background on which they stand.
+
+    :func:`fit_rhythms` makes it. It lists the rhythms that are more likely present
+    than not, in order of frequency. Estimates are posterior means.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The channels that were used.
+    settings : Settings
+        The settings, with every default filled in.
+    warnings : list of str
+        What the fit warned of.
+    times : ndarray, shape (n_times,)
+        The centre of each block of the time courses, in seconds. Epochs count as if
+        laid end to end.
+    """
+
+    _layout = layout.RHYTHMS
+
+    info: mne.Info
+    settings: Settings
+    warnings: list[str]
+    times: Array
+    _posterior: Posterior
+    _spectrum: Spectrum
+    _coverage: Coverage
+    _declared: list[str]  # the names in the model, found or not
+    _priors: list[str]  # the declared priors, in words
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels that were used."""
+        return list(self.info.ch_names)
+
+    @property
+    def labels(self) -> list[str]:
+        """Each rhythm's declared or classical name; a lesser alpha is "alpha 2"."""
+        return list(self._posterior.labels)
+
+    @property
+    def peaks(self) -> Array:
+        """The peaks in Hz, shape (n_rhythms,)."""
+        return self._posterior.estimates[:, 0].copy()
+
+    @property
+    def bands(self) -> Array:
+        """Where each rhythm has half its height in dB, in Hz, shape (n_rhythms, 2)."""
+        return self._posterior.estimates[:, 1:3].copy()
+
+    @property
+    def heights(self) -> Array:
+        """The heights in dB in the channels that show them, shape (n_rhythms,)."""
+        return self._posterior.estimates[:, 3].copy()
+
+    @property
+    def probabilities(self) -> Array:
+        """The probability that each rhythm is present, shape (n_rhythms,)."""
+        return self._posterior.probabilities.copy()
+
+    @property
+    def harmonic_of(self) -> list[str | None]:
+        """For each rhythm, the label of the one whose harmonic it seems, or None."""
+        return [None if k < 0 else self.labels[k] for k in self._posterior.harmonics]
+
+    @property
+    def topographies(self) -> Array:
+        """Each channel's mean height in dB, shape (n_rhythms, n_channels)."""
+        return self._posterior.topographies.copy()
+
+    @property
+    def time_courses(self) -> Array:
+        """The heights in dB at :attr:`times`, shape (n_rhythms, n_times)."""
+        return self._posterior.courses.copy()
+
+    @property
+    def channel_peaks(self) -> Array:
+        """Each channel's own peak in Hz, or NaN; shape (n_rhythms, n_channels)."""
+        return self._posterior.channel_peaks.copy()
+
+    @property
+    def exponent(self) -> float:
+        """The background's exponent, averaged over the channels."""
+        return float(self.channel_exponents.mean())
+
+    @property
+    def offset(self) -> float:
+        """The background's power law at 1 Hz in dB, averaged over the channels."""
+        return float(self.channel_offsets.mean())
+
+    @property
+    def channel_exponents(self) -> Array:
+        """Each channel's exponent: power goes as ``1 / f ** exponent``."""
+        return self._spectrum.law[0].copy()
+
+    @property
+    def channel_offsets(self) -> Array:
+        """Each channel's offset, in dB relative to one squared unit (V, T) per Hz."""
+        return self._spectrum.law[1].copy()
+
+    def get_band(self, band: BandName) -> tuple[float, float] | None:
+        """Return the limits of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            A label, a classical name, or the range in Hz in which the peak lies. Of
+            several there, the tallest is taken, and a harmonic only as a last resort.
+
+        Returns
+        -------
+        limits : tuple of float | None
+            The lower and upper limit in Hz, or None if there is no such rhythm.
+        """
+        if (k := self._find(band)) is None:
+            return None
+        low, high = self.bands[k].tolist()
+        return low, high
+
+    def get_peak(self, band: BandName) -> float | None:
+        """Return the peak of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_band`.
+
+        Returns
+        -------
+        peak : float | None
+            The frequency in Hz, or None if there is no such rhythm.
+        """
+        return None if (k := self._find(band)) is None else float(self.peaks[k])
+
+    def get_draws(self, band: BandName) -> dict[str, Array] | None:
+        """Return the posterior draws of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_band`.
+
+        Returns
+        -------
+        draws : dict | None
+            Arrays of shape (n_draws,) under ``"peak"``, ``"low"`` and ``"high"`` in
+            Hz and ``"height"`` in dB, or None if there is no such rhythm.
+        """
+        if (k := self._find(band)) is None:
+            return None
+        draws = self._posterior.draws[:, k]
+        return {name: draws[:, i].copy() for i, name in enumerate(QUANTITIES)}
+
+    def sample(
+        self, duration: float | None = None, *, rng: Seed = None
+    ) -> mne.io.RawArray:
+        """Draw a recording from the posterior.
+
+        It has each channel's fitted background and topographies, the fitted time
+        courses, and one draw of each rhythm's shape and height. Its channels are
+        independent, so it says nothing about connectivity.
+
+        Parameters
+        ----------
+        duration : float | None
+            Its length in seconds, over which the time courses are stretched; by
+            default that of the data that were used.
+        rng : int | numpy.random.Generator | None
+            The source of randomness.
+
+        Returns
+        -------
+        raw : mne.io.Raw
+            The recording, with the channels and sampling rate of the fitted one.
+        """
+        sfreq, generator = self.info["sfreq"], np.random.default_rng(make_seed(rng))
+        duration = self._coverage.used if duration is None else duration
+        n_times = round(check_number("duration", duration, 4 / sfreq) * sfreq)
+        scene = draw_scene(self._posterior, self._spectrum, self.freqs, generator)
+        data = synthesize(scene, n_times, sfreq, self.settings.window, generator)
+        return mne.io.RawArray(data, self.info.copy(), verbose=False)
+
+    def to_data_frame(self) -> "pandas.DataFrame":
+        """Return a table with a row for each rhythm.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Columns ``rhythm``; ``peak``, ``low`` and ``high`` in Hz; ``height`` in dB;
+            ``probability``; ``harmonic_of``; and the ends of each 95% interval, such
+            as ``peak_ci_low`` and ``peak_ci_high``.
+        """
+        return require("pandas").DataFrame(self._columns())
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return the posterior draws, in a form that ArviZ reads.
+
+        Returns
+        -------
+        dataset : xarray.Dataset
+            ``peak``, ``low``, ``high`` and ``height`` with dimensions (chain, draw,
+            rhythm), and the background's ``exponent`` and ``offset``. There is one
+            chain. ArviZ names the rows ``peak[alpha]`` and so on.
+        """
+        draws, law = self._posterior.draws[None], self._spectrum.law_draws[None]
+        dims, units = ("chain", "draw", "rhythm"), ("Hz", "Hz", "Hz", "dB")
+        variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]] = {
+            name: (dims, draws[..., i].copy(), dict(units=units[i]))
+            for i, name in enumerate(QUANTITIES if self.labels else ())
+        }
+        variables["exponent"] = (dims[:2], law[..., 0].copy(), {})
+        variables["offset"] = (dims[:2], law[..., 1].copy(), dict(units="dB"))
+        return require("xarray").Dataset(
+            variables,
+            coords=dict(
+                chain=[0],
+                draw=np.arange(draws.shape[1]),
+                rhythm=np.array(self.labels, object),
+                probability=("rhythm", self.probabilities),
+            ),
+            attrs=dict(method=self.method, draws="posterior"),
+        )
+
+    def _find(self, band: BandName) -> int | None:
+        harmonic = self._posterior.harmonics >= 0
+        names = self.labels + [n for n in self._declared if n not in self.labels]
+        neural = is_neural(self.info)
+        k = find_peak(band, names, self.peaks, self.heights, harmonic, neural)
+        by_name = isinstance(band, str) and band.lower() in CENTRES
+        if k is not None and by_name and harmonic[k] and not self._declared:
+            warn(
+                f"The only peak in the {band} range, at {hertz(self.peaks[k])} Hz, "
+                f"seems to be a harmonic of {self.harmonic_of[k]}, not a rhythm of its "
+                f"own. If you want it, ask for {self.labels[k]!r}."
+            )
+        return k
+
+    def _own_alpha(self) -> tuple[float, float] | None:
+        """Return the alpha band, unless it would be another rhythm's harmonic."""
+        sources = zip(self.peaks, self.harmonic_of, strict=True)
+        own = any(name_of(peak) == "alpha" and not source for peak, source in sources)
+        return self.get_band("alpha") if own else None
+
+    def _intervals(self) -> Array:
+        """Return the 95% intervals, (2, n_rhythms, 4); NaN if no draws were kept."""
+        draws = self._posterior.draws[..., : len(QUANTITIES)]
+        if not draws.size:
+            return np.full((2, *draws.shape[1:]), np.nan)
+        return np.quantile(draws, [0.025, 0.975], axis=0)
+
+    def _columns(self) -> dict[str, Array]:
+        estimates, intervals = self._posterior.estimates, self._intervals()
+        columns = dict(rhythm=np.array(self.labels, object))
+        columns |= {name: estimates[:, i].copy() for i, name in enumerate(QUANTITIES)}
+        columns["probability"] = self.probabilities
+        columns["harmonic_of"] = np.array(self.harmonic_of, object)
+        for i, name in enumerate(QUANTITIES):
+            columns[f"{name}_ci_low"], columns[f"{name}_ci_high"] = intervals[..., i]
+        return columns
+
+    def _limits(self) -> tuple[Array, list[str]]:
+        """Return every limit in order, and what each bounds."""
+        roles = [f"{end} {name}" for name in self.labels for end in ("lower", "upper")]
+        order = np.argsort(self.bands.ravel(), kind="stable")
+        return self.bands.ravel()[order], [roles[k] for k in order]
+
+    def _facts(self) -> dict[str, str]:
+        rhythms = [
+            f"{name} at {hertz(peak)} Hz ({hertz_range(low, high)}, {height:.1f} dB)"
+            for name, (peak, low, high, height, _) in zip(
+                self._posterior.names, self._posterior.estimates, strict=True
+            )
+        ]
+        return {
+            "Rhythms": ", ".join(rhythms) or "none",
+            "Background exponent": f"{self.exponent:.2f}",
+            "Range": hertz_range(self.settings.fmin, self.settings.fmax),
+            "Data": f"{self.info['nchan']} channel(s), {self._coverage.used:.1f} s",
+        }
+
+
+def read_rhythms(fname: PathLike) -> Rhythms:
+    """Read saved rhythms.
+
+    Parameters
+    ----------
+    fname : path-like
+        A file written by :meth:`Rhythms.save`.
+
+    Returns
+    -------
+    rhythms : Rhythms
+        The result as it was saved.
+    """
+    return Rhythms._read(fname)
