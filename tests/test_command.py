@@ -31,6 +31,26 @@ def test_demo(capsys, tmp_path):
     assert "Topomaps" in (tmp_path / "here" / "report.html").read_text(encoding="utf-8")
 
 
+def test_rhythms_are_fitted_too(capsys):
+    assert main(["a_raw.fif", "--fmax", "30", *FAST]) == 0
+    assert "alpha bands agree" in capsys.readouterr().out
+    rhythms = fb.read_rhythms("fband-results/rhythms.h5")
+    assert (rhythms.settings.fmax, rhythms.seed) == (30, 0)
+    table = pd.read_csv("fband-results/rhythms.tsv", sep="\t")
+    assert list(table) == list(rhythms.to_data_frame())
+    assert list(table["rhythm"]) == ["alpha"]
+    assert_allclose(table[["low", "high"]], [TRUTH], atol=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:No rhythms were fitted")
+def test_settings_that_suit_only_edges_leave_no_old_rhythms(tmp_path):
+    assert main(["a_raw.fif", *FAST]) == 0
+    narrow = ["--fmin", "5", "--fmax", "13", "--window", "1"]
+    assert main(["a_raw.fif", *narrow, "--overwrite", *FAST]) == 0
+    assert fb.read_bands("fband-results/bands.h5").settings.window == 1
+    assert not list(tmp_path.glob("fband-results/rhythms.*"))
+
+
 def test_one_file_and_no_overwriting(capsys):
     assert main(["a_raw.fif", *FAST]) == 0
     assert "Matched 3 of 4 EEG channels" in capsys.readouterr().out

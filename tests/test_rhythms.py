@@ -149,8 +149,10 @@ def test_mains_hum_is_no_rhythm(mains, fmax):
 
 def test_lines_are_set_aside_or_doubted():
     raw = resting()
-    tones = 3e-6 * np.sin(2 * np.pi * np.outer([17.1, 34.2], raw.times))
-    with pytest.warns(RuntimeWarning, match=r"lines at 17.00, 34.25 Hz were set aside"):
+    tones = 3e-6 * np.sin(2 * np.pi * np.outer([17.1, 25.5, 34.2], raw.times))
+    with pytest.warns(
+        RuntimeWarning, match=r"lines at 17.00, 25.50, 34.25 Hz were set aside"
+    ):
         assert_alpha(fit(with_data(raw, raw.get_data() + tones.sum(axis=0))))
     with pytest.warns(RuntimeWarning, match="as narrow as 4 s windows"):
         rhythms = fit(with_data(raw, raw.get_data() + tones[0]))

@@ -5,8 +5,20 @@ from functools import partial
 import numpy as np
 import pytest
 
-from .studies import cohorts, detection, false_edges, paper_tables, real_alpha
+from . import shared
+from .studies import (
+    cohorts,
+    detection,
+    false_edges,
+    paper_tables,
+    real_alpha,
+    rhythm_people,
+    rhythm_posterior,
+    rhythm_signals,
+    rhythm_simulations,
+)
 from .studies.common import is_correct, repeat
+from .studies.rhythm_common import icc, our_alpha, overlap
 
 
 def mean_of(function, n_runs, *args):
@@ -62,6 +74,44 @@ def test_real_alpha(shared_root):
         raw = real_alpha.read(subject)
         band = real_alpha.relative_band(raw, 0, n_bootstraps=39)
         scores.append(real_alpha.score(band, *real_alpha.yardstick(raw)))
-    overlap, inside = np.mean(scores, axis=0)
-    assert overlap >= 0.75
+    shared_part, inside = np.mean(scores, axis=0)
+    assert shared_part >= 0.75
     assert inside == 1
+
+
+@pytest.mark.parametrize("name", rhythm_signals.NO_RHYTHM)
+def test_false_rhythms(name):
+    assert mean_of(rhythm_simulations.any_rhythm, 6, name, (8, 120)) <= 1 / 6
+
+
+@pytest.mark.parametrize("name", [rhythm_simulations.OWN, *rhythm_signals.PROFILES])
+def test_coverage_of_rhythms(name):
+    assert mean_of(rhythm_simulations.covered, 8, name, (4, 60)).mean() >= 0.8
+
+
+def test_calibration_of_rhythms():
+    shares = np.array(repeat(rhythm_posterior.ranks, "ranks", 20))
+    # Uniform ranks lie 0.25 from the middle; intervals that are too wide give less.
+    assert 0.17 < np.abs(shares - 0.5).mean() < 0.3
+
+
+def test_mu_beside_alpha():
+    assert mean_of(rhythm_simulations.parted, 5, "Gaussian in power") >= 4 / 5
+
+
+def test_rhythms_of_real_people(shared_root):
+    pairs = [map(our_alpha, rhythm_people.halves(p)) for p in shared.list_rest()[:4]]
+    assert np.mean([overlap(*pair) for pair in pairs]) >= 0.8
+
+
+def test_the_intraclass_correlation():
+    # Shrout and Fleiss (1979) give 0.29 for these ratings.
+    ratings = [
+        [9, 2, 5, 8],
+        [6, 1, 3, 2],
+        [8, 4, 6, 8],
+        [7, 1, 2, 6],
+        [10, 5, 6, 9],
+        [6, 2, 4, 7],
+    ]
+    assert icc(np.array(ratings)) == pytest.approx(0.29, abs=0.005)

@@ -13,7 +13,7 @@ import mne
 import numpy as np
 
 import mne_fband as fb
-from mne_fband.simulation import Background, paper_scheme
+from mne_fband.simulation import Background, Rhythm, paper_scheme
 
 from ..helpers import simulate
 
@@ -48,6 +48,10 @@ def make_results():
     empty = fb.compute_bands(noise, **SMALL)
     yield "empty", empty
     yield "empty-contributions", fb.compute_contributions(noise, empty)
+
+    yield "empty-rhythms", fb.fit_rhythms(noise, n_draws=0, rng=3)
+    model = Background(1) + Rhythm("ü $b$", (8, 13)) + Rhythm("theta")
+    yield "rhythms", fb.fit_rhythms(raw, model, n_draws=4, rng=3)
 
     cohort = {"a": raw, "short": short(duration=1), "b": short(rng=2, limits=(9, 13))}
     group = fb.compute_group_bands(cohort, **SMALL)

@@ -22,7 +22,7 @@ from mne_fband._kernels import LANES, aligned_empty
 from mne_fband._kernels.jit import kernel
 from mne_fband._kernels.meba import add_gram
 from mne_fband._kernels.simd import fill, load, total
-from mne_fband.simulation import Background, Band, blocks, paper_scheme
+from mne_fband.simulation import Background, Band, Rhythm, blocks, paper_scheme
 
 from .. import shared
 from .common import parse_options, publish
@@ -173,6 +173,22 @@ def default_method():
     )
 
 
+def rhythms():
+    model = Background() + Rhythm("alpha", 10) + Rhythm("beta", 21, height=5)
+    raw = model.sample(120, sfreq=160, n_channels=64, rng=0)
+    yield "64 channels, 2 min, 160 Hz", f"{best(partial(fb.fit_rhythms, raw)):.2f} s"
+    for hours in (1, 8):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "long_raw.fif")
+            model.sample(3600 * hours, sfreq=200, n_channels=8, rng=0).save(path)
+            label = f"8 channels, {hours} h, 200 Hz, unloaded, in a fresh process"
+            yield label, in_new_process(partial(fit_file, path))
+
+
+def fit_file(path):
+    fb.fit_rhythms(mne.io.read_raw(path))
+
+
 def _measure(function):
     mne.set_log_level("error")
     seconds = best(function, 1)
@@ -232,6 +248,7 @@ def main():
     groups = {
         "meba": published_method(),
         "relative": default_method(),
+        "rhythms": rhythms(),
         "large": large_inputs(options.bootstraps),
         "cohorts": cohorts(),
         "start-up": start_up(),

@@ -52,7 +52,10 @@ def retest(path):
             "30 s": [raw.copy().crop(0, 30) for raw in pair],
         }
         agreed = {name: agreement(*raws) for name, raws in variants.items()}
-        return [estimates(raw, POSTERIOR) for raw in pair], agreed
+        lines = any(
+            "Narrow lines" in text for raw in pair for text in fit(raw).warnings
+        )
+        return [estimates(raw, POSTERIOR) for raw in pair], agreed, lines
 
 
 def validity(subject):
@@ -77,12 +80,16 @@ def retest_row(name, pairs):
 def main():
     options = parse_options(__doc__)
     run = joblib.Parallel(options.jobs)
-    found, agreed = zip(
+    found, agreed, lines = zip(
         *run(map(joblib.delayed(retest), shared.list_rest())), strict=True
     )
     rows = [
         retest_row(name, [(a[name], b[name]) for a, b in found]) for name in found[0][0]
     ]
+    clean = [
+        [x["fit_rhythms"] for x in found[k]] for k in np.flatnonzero(~np.array(lines))
+    ]
+    rows.insert(1, retest_row("The same, people without lines", clean))
     header = [
         "Band",
         "Both found",

@@ -18,7 +18,7 @@ SFREQ = 100
 
 def ranks(rng):
     """Return the share of the draws below each true value; uniform if all is well."""
-    slope = stats.norm(1.4, 0.3).rvs(random_state=rng)
+    slope = MODEL.parts[0].exponent.rvs(random_state=rng)
     raw = (Background(slope) + MODEL.parts[1]).sample(
         60, sfreq=SFREQ, n_channels=4, rng=rng
     )

@@ -13,8 +13,9 @@ FREE = 1e4  # dB squared: a variance that leaves a term as good as unconstrained
 # Deviations from a power law, in dB, each with its scale in log frequency: a broad
 # bend such as a knee, and the small undulations that real spectra have.
 _DEVIATIONS = ((5.0, 1.0), (1.0, 0.15))
-_ORDERS = (2, 4, 8, 16)  # of Butterworth filters
-_LEAST_STRENGTH = 3.0  # one pass of such a filter has 4.34
+CORNER = 6.0  # dB that a filter, run both ways, has taken at its cut-off
+_ORDERS = (2, 3, 4, 6, 8, 16)  # of Butterworth filters
+_STRENGTHS = (3.0, 10.0)  # one pass of such a filter has 4.34, and two have 8.69
 _FILTER_GAIN = 3.0  # what a filter must add to twice the log likelihood of a block
 _FILTER_ERROR = 0.3  # of its loss in dB
 _FILTER_SCALE = 0.3
@@ -111,8 +112,9 @@ def _filters(plain: Background, spectrum: Array) -> tuple[Array, Array]:
     gains = first * p + second * q
     gains[1:] -= _FILTER_GAIN
     gains[:, 1:] -= _FILTER_GAIN
-    gains[1:][first[1:] < _LEAST_STRENGTH] = -np.inf
-    gains[:, 1:][second[:, 1:] < _LEAST_STRENGTH] = -np.inf
+    least, most = _STRENGTHS
+    gains[1:][(first[1:] < least) | (first[1:] > most)] = -np.inf
+    gains[:, 1:][(second[:, 1:] < least) | (second[:, 1:] > most)] = -np.inf
     i, j = np.unravel_index(gains.argmax(), gains.shape)
     bends = np.array([choices[0][i], choices[1][j]])
     return bends[[i > 0, j > 0]], -np.array([first[i, j], second[i, j]]) @ bends

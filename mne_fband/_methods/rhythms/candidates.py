@@ -15,7 +15,7 @@ from .presence import Expected, log_presence
 from .priors import shape_precision
 from .search import search
 from .shape import limits
-from .split import split_in_space
+from .split import join_pairs, split_in_space
 from .uncertainty import (
     Estimate,
     estimate_pair,
@@ -50,7 +50,7 @@ def find_candidates(
     moments: Moments, background: Background, expected: Expected
 ) -> list[Candidate]:
     """Search, weigh the data against the default prior, and part any pairs."""
-    fit = search(moments, background, expected)
+    fit = join_pairs(search(moments, background, expected), moments)
     probabilities = np.exp(log_presence(fit, moments, expected))
     fit, found = polish(fit, moments), []
     for k, estimate in enumerate(estimate_shapes(fit, moments)):

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..._base.text import hertz
+from ..._base.text import hertz, hertz_range
 from ..._planning.settings import Grid, Settings
+from ..._stats.labels import CENTRES
 from .background import make_background
 from .candidates import find_candidates
 from .describe import Spectra, describe_rhythms, describe_spectrum
@@ -14,6 +15,7 @@ from .posterior import Posterior, Spectrum
 from .presence import Expected
 from .priors import Declaration
 
+_BLEND = 0.6  # a width, over the peak, that no lone alpha reaches
 _KNEE = 3.0  # Hz
 
 
@@ -43,12 +45,12 @@ def infer(
     return (
         posterior,
         spectrum,
-        _line_warnings(lines, shown, settings) + warnings + conflicts,
+        _doubts(lines, shown, settings, neural) + warnings + conflicts,
     )
 
 
-def _line_warnings(
-    lines: Lines, members: list[Member], settings: Settings
+def _doubts(
+    lines: Lines, members: list[Member], settings: Settings, neural: bool
 ) -> list[str]:
     warnings = []
     if lines.others:
@@ -64,5 +66,11 @@ def _line_warnings(
                 f"The peak at {hertz(peak)} Hz is as narrow as {settings.window:g} s "
                 "windows can show, so its limits reflect the window. It may come from "
                 "a machine or a stimulus rather than from the brain."
+            )
+        if neural and high - low > _BLEND * peak and low < CENTRES["alpha"][1] < high:
+            warnings.append(
+                f"The rhythm at {hertz(peak)} Hz spans {hertz_range(low, high)}, so it may "
+                "be alpha and beta with no valley between them. Try fitting the "
+                "posterior channels alone."
             )
     return warnings

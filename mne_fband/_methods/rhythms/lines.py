@@ -14,7 +14,7 @@ _LINE_SPREAD = 0.135  # Hz: the sharpest alpha that we have seen is wider
 _DRIFT = 0.01  # of its frequency, by which a machine's line may wander
 _NOTCH = 6.0  # dB
 _MAINS = (50.0, 60.0)  # Hz
-_COMB = 2  # lines
+_COMB = 3  # lines
 
 
 class Lines(NamedTuple):
@@ -22,7 +22,7 @@ class Lines(NamedTuple):
 
     mask: Array  # (n_bins,) bool
     others: list[float]  # Hz: the lines in the mask that are not mains hum
-    lone: list[float]  # Hz: a line that is left in
+    lone: list[float]  # Hz: one or two lines that are left in
 
 
 def find_lines(
@@ -41,7 +41,7 @@ def find_lines(
             mains.append((k, prominence))
         elif neural and excess < max(_LINE_SPREAD, _DRIFT * freqs[k]):
             others.append((k, prominence))
-    # One line alone may be a very regular rhythm; a machine leaves several.
+    # A very regular rhythm and its harmonic make two lines; a machine leaves more.
     lone, others = (others, []) if len(others) < _COMB else ([], others)
     for k, prominence in mains + others:
         reach = 2 + int(max(prominence - 20, 0) // 5)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array
+from .background import CORNER
 from .likelihood import Fit
 from .moments import Moments
 from .shape import NEPERS, limits, tapered_shapes
@@ -38,12 +39,16 @@ def combine(shapes: Array, heights: Array) -> Array:
 def fit_power_law(fit: Fit, moments: Moments, rhythms: Array) -> PowerLaw:
     """Fit the mean spectra, less the (n_channels, n_bins) ``rhythms``."""
     background = fit.background
-    # Where a filter has taken 3 dB, the slope is no longer the signal's.
-    kept = ~background.mask & (background.loss < 3)
+    # Near a filter's cut-off, the slope is no longer the signal's.
+    kept = ~background.mask & (background.loss < CORNER / 2)
     kept = kept if kept.sum() > 4 else np.ones_like(kept)
     design = np.c_[-10 * np.log10(background.freqs), np.ones(len(kept))] * kept[:, None]
     weights = np.linalg.pinv(design)
     channels = weights @ (moments.means - rhythms).T
+    # The window smears a convex spectrum upward, most in the lowest bins.
+    bins = background.freqs / (background.freqs[1] - background.freqs[0])
+    curvature = np.maximum(channels[0] * (channels[0] + 1), 0)
+    channels -= weights @ np.log1p(curvature / (6 * bins[:, None] ** 2)) / NEPERS
     # The heights were fitted too, so their error reaches the line.
     weights = weights - weights @ fit.shapes.T @ fit.filters
     parts = np.array([weights @ m.means.mean(axis=0) for m in partial(moments)])

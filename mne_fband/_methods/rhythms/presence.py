@@ -4,12 +4,14 @@ It competes with three other explanations: nothing, a rise that does not fall ag
 and a fall that did not rise. The last two are what knees, filters and blinks leave.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from ..._base.types import Array
+from .background import CORNER
 from .beliefs import Belief
 from .likelihood import Fit
 from .moments import Moments
@@ -23,8 +25,8 @@ _RATIO_SLACK = 0.12  # the like, for the logarithm of a variance over time
 # and a narrow peak under 4 Hz comes from the heart or the eyes more often than not.
 _LOG_ODDS, _LIKELY, _UNLIKELY = -4.0, -2.0, -8.0
 _FLANK, _FLANK_SLACK = 0.7, 0.15  # the share of the height that one flank shows
+_TOUCHING = 0.25  # a gap, in widths, within which a neighbour hides a flank
 _SHOULDER_ODDS = -0.5
-_TOUCHING = 0.35  # a gap, in widths, within which a neighbour hides a flank
 _TALLER, _VALLEY = 2.0, 0.85  # ratios of heights
 
 
@@ -50,13 +52,16 @@ def log_presence(fit: Fit, moments: Moments, expected: Expected) -> Array:
     """Return the logarithm of each rhythm's probability, given the others."""
     (low, peak, high), freqs = limits(fit.parameters), fit.background.freqs
     odds = expected.log_odds(peak)
-    rivals = [
-        [0.0, -odds[k] - _evidence(fit, moments, k), *_shoulders(fit, moments, k)]
-        for k in range(len(fit))
-    ]
-    logs = np.array([-np.logaddexp.reduce(row) for row in rivals])
+    logs = np.empty(len(fit))
+    for k in range(len(fit)):
+        shoulders = np.array(_shoulders(fit, moments, k)) + _LOG_ODDS
+        rivals = np.r_[-_evidence(fit, moments, k), shoulders] - odds[k]
+        logs[k] = -np.logaddexp.reduce([0.0, *rivals])
     # A limit beyond the range is a flank that nobody saw.
     unseen = (low < freqs[0]) | (high > freqs[-1])
+    # So is one that a filter's corner could have made.
+    feet = np.interp([2 * low - peak, 2 * high - peak], freqs, fit.background.loss)
+    unseen |= np.logical_xor(*feet > CORNER)
     return np.where(unseen | _on_a_flank(fit), -np.inf, logs)
 
 
@@ -65,9 +70,11 @@ def _on_a_flank(fit: Fit) -> Array:
     heights = np.sqrt(np.maximum(np.diag(fit.height_moment), 0))
     total, tops = heights @ fit.shapes, fit.shapes.argmax(axis=1)
     marked = np.zeros(len(fit), bool)
-    for k, j in zip(*np.nonzero(_TALLER * heights[:, None] < heights), strict=True):
-        first, last = sorted(tops[[k, j]])
-        marked[k] |= total[first : last + 1].min() > _VALLEY * total[tops[k]]
+    for pair in pairwise(np.argsort(tops)):
+        lesser, taller = sorted(pair, key=lambda k: heights[k])
+        valley = total[tops[pair[0]] : tops[pair[1]] + 1].min()
+        if heights[taller] > _TALLER * heights[lesser]:
+            marked[lesser] |= valley > _VALLEY * total[tops[lesser]]
     return marked
 
 

@@ -8,12 +8,12 @@ from .moments import Moments
 from .pair import Pair, fit_pair
 from .presence import Expected, log_presence
 from .priors import SHAPE_MEAN
-from .shape import limits
+from .shape import from_limits, limits
 
 _SPLIT_GAIN = 0.5  # in twice the log likelihood of a block
 _WIDE = 0.5  # a width, over the peak, that few rhythms reach
 _DIP = 0.25  # the gap between two, as a share of the narrower width
-_SHARE = 0.09  # of what one rhythm explains, which a second must add
+_SHARE = 0.08  # of what one rhythm explains, which a second must add
 _ALIKE = 0.7  # the cosine between topographies that count as one
 _LEAD = 0.35  # the share of its height by which each must lead in some channel
 _APART = 0.2  # between the peaks, as a share of the mean width
@@ -42,16 +42,44 @@ def split_in_frequency(fit: Fit, k: int, moments: Moments, expected: Expected) -
     return fit
 
 
+def _centred(moments: Moments) -> Array:
+    return moments.means - moments.means.mean(axis=1, keepdims=True)
+
+
+def _misfit(fit: Fit, means: Array) -> float:
+    return float(np.sum(fit.unexplained(means) * means) / len(means))
+
+
+def join_pairs(fit: Fit, moments: Moments) -> Fit:
+    """Join neighbours that touch only because the search forbids them to overlap.
+
+    :func:`split_in_space` then parts them again, in their true places.
+    """
+    k = 0
+    while k < len(fit) - 1:
+        low, _, high = limits(fit.parameters[k : k + 2])
+        if low[1] - high[0] < _DIP * np.min(high - low):
+            centre, exponent = (low[0] + high[1]) / 2, np.exp(SHAPE_MEAN[3])
+            both = from_limits(low[0], centre, high[1], exponent)
+            parameters = np.vstack([fit.parameters[:k], both, fit.parameters[k + 2 :]])
+            joined = fit.having(parameters, np.delete(fit.sizes, k))
+            joined = refine(joined, tolerance=ROUGH)
+            pair = split_in_space(joined, k, moments, declared=False)
+            if pair and pair.misfit < _misfit(fit, pair.means):
+                fit = joined
+                continue
+        k += 1
+    return fit
+
+
 def split_in_space(fit: Fit, k: int, moments: Moments, declared: bool) -> Pair | None:
     """Return two overlapping rhythms, if each leads in channels of its own.
 
     Two that the user has ``declared`` here need only half the evidence.
     """
-    others, means = fit.without(k), moments.means
-    means = means - means.mean(axis=1, keepdims=True)
-    weights = others.unexplained(fit.shapes[k])
-    explained = np.mean((means @ weights) ** 2) / (weights @ fit.shapes[k])
-    misfit = np.sum(others.unexplained(means) * means) / len(means) - explained
+    others, means = fit.without(k), _centred(moments)
+    misfit = _misfit(fit, means)
+    explained = _misfit(others, means) - misfit
     # Noise alone lets a second rhythm explain about 1 / n_blocks.
     needed = max(_SHARE * explained, _SPLIT_GAIN, 5 / moments.n_blocks)
     needed /= 2 if declared else 1

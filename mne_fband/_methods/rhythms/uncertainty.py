@@ -3,7 +3,7 @@
 Channels and blocks are dependent and no rhythm has quite the model's shape, so the
 likelihood's own curvature is far too sharp. Two measured errors replace it, and in
 each direction the larger counts: the spread between parts of the recording, and
-the misfit around the rhythm.
+the misfit, whether around the rhythm or in a background that is no power law.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from .priors import SHAPE_MEAN, shape_precision
 from .shape import N_PARAMETERS, limits
 
 _BENT = 1.5  # a margin on the measured departure from a power law
+_WIDTH_ERROR = 0.035  # of the width, which a shape unlike the model's always leaves
 _MOST_WEIGHT = 1000
 
 
@@ -115,6 +116,7 @@ def _estimates(
         inverse = np.linalg.inv(information + others + ridge)[own]
         value = parameters[k] + inverse @ (score - others @ offsets)
         covariance = _larger(misfit[k] * inverse[:, own], inverse @ spread @ inverse.T)
+        covariance[1, 1] += _WIDTH_ERROR**2
         estimates.append(Estimate(value, covariance))
     return estimates
 
