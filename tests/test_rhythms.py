@@ -222,6 +222,11 @@ def test_other_signals_get_no_classical_name():
     assert rhythms.get_peak((0.2, 0.4)) == pytest.approx(0.3, abs=0.015)
 
 
+@pytest.mark.parametrize(("fmin", "fmax"), [(7, 14), (4, 20), (3, 30), (1, 20)])
+def test_flanks_in_a_narrow_range_are_not_taken_for_filters(fmin, fmax):
+    assert_alpha(fit(resting(), fmin=fmin, fmax=fmax), 0.4)
+
+
 def test_a_wide_range_gets_shorter_windows():
     model = GROUND + Rhythm("ripple", 150, 40, height=8)
     rhythms = fit(model.sample(60, sfreq=1000, n_channels=2, rng=0), fmax=400)

@@ -48,7 +48,7 @@ class Candidate(NamedTuple):
 
 def find_candidates(
     moments: Moments, background: Background, expected: Expected
-) -> list[Candidate]:
+) -> tuple[list[Candidate], Background]:
     """Search, weigh the data against the default prior, and part any pairs."""
     fit = join_pairs(search(moments, background, expected), moments)
     probabilities = np.exp(log_presence(fit, moments, expected))
@@ -64,7 +64,7 @@ def find_candidates(
                 estimate, own, moments, own.heights(moments.means)[-1]
             )
             found.append(Candidate(own, estimate, float(probabilities[k]), None))
-    return found
+    return found, fit.background
 
 
 def _from_pair(pair: Pair, moments: Moments, probability: float) -> list[Candidate]:

@@ -35,7 +35,7 @@ def infer(
     knee = min(_KNEE, freqs[-1] / 2) if neural else freqs[-1] / 9
     background = make_background(moments, freqs, lines.mask, knee)
     expected = Expected(neural, tuple(prior.peak for prior in declaration.rhythms))
-    found = find_candidates(moments, background, expected)
+    found, background = find_candidates(moments, background, expected)
     members, warnings = apply_priors(found, declaration, moments, freqs, settings)
     shown = [m for m in members if m.name is not None or not declaration.rhythms]
     posterior = describe_rhythms(shown, moments, spectra, settings, neural)
@@ -69,8 +69,8 @@ def _doubts(
             )
         if neural and high - low > _BLEND * peak and low < CENTRES["alpha"][1] < high:
             warnings.append(
-                f"The rhythm at {hertz(peak)} Hz spans {hertz_range(low, high)}, so it may "
-                "be alpha and beta with no valley between them. Try fitting the "
+                f"The rhythm at {hertz(peak)} Hz spans {hertz_range(low, high)}, so "
+                "it may be alpha and beta with no valley between them. Try fitting the "
                 "posterior channels alone."
             )
     return warnings

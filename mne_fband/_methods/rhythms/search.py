@@ -1,9 +1,12 @@
 """Choose the rhythms: add bumps while they help, then drop those that are no rhythm."""
 
+from itertools import product
+
 import numpy as np
 
 from ..._base.types import Array
-from .background import Background
+from .background import CORNER, Background
+from .filters import PRICE, find_filters
 from .likelihood import ROUGH, WEIGHT, Fit, refine
 from .moments import Moments
 from .presence import Expected, log_presence
@@ -14,11 +17,30 @@ from .split import split_in_frequency
 _MOST = 7
 _WIDTHS = np.array([0.05, 0.09, 0.14, 0.2, 0.3, 0.45, 0.7])  # over the peak
 _LEAST_GAIN = 0.1  # in twice the log likelihood of a block
+_PASSED = (3.0, 24.0)  # Hz that the usual filters of brain signals leave alone
 _GAP = 0.35  # in widths, between a new bump and an earlier one
 
 
-def search(moments: Moments, background: Background, expected: Expected) -> Fit:
-    """Return the rhythms that are more likely present than not."""
+def search(moments: Moments, plain: Background, expected: Expected) -> Fit:
+    """Return the rhythms that are more likely present than not, and any filters."""
+    spectrum = moments.means.mean(axis=0)
+    spectrum = spectrum - spectrum.mean()
+    filtered, (low, high) = find_filters(plain, spectrum)
+    losses = np.interp(_PASSED, plain.freqs, filtered.loss, np.inf, np.inf)
+    if expected.neural and losses.max() < CORNER:
+        return _search(moments, filtered, expected)
+    # An unusual filter may be a rhythm's flank. So each account is fitted in full,
+    # and pays the same for each of its parts.
+    accounts = []
+    for ends in product({False, low}, {False, high}):
+        background, found = find_filters(plain, spectrum, (ends[0], ends[1]))
+        fit = _search(moments, background, expected)
+        misfit = fit.unexplained(spectrum) @ spectrum
+        accounts.append((misfit + PRICE * (len(fit) + sum(found)), fit))
+    return min(accounts, key=lambda account: account[0])[1]
+
+
+def _search(moments: Moments, background: Background, expected: Expected) -> Fit:
     fit = Fit.empty(background, moments)
     grid = _grid(background.freqs)
     curves, penalties = shapes(grid, background.freqs), shape_penalty(grid) / WEIGHT
