@@ -60,6 +60,27 @@ def relative_differences(z, centre, width, floor=0.0):
     return difference / np.sqrt(power[:, :, None] * power[:, None])
 
 
+def lagged_differences(z, centre, width):
+    """Return the sides' difference in imaginary parts, over its own root square."""
+    products = np.einsum("tfa,tfb->tfab", z, z.conj()).imag
+    below, above = (
+        products[:, max(centre - width, 0) : centre],
+        products[:, centre + 1 : centre + 1 + width],
+    )
+    terms = np.concatenate([below / below.shape[1], -above / above.shape[1]], axis=1)
+    return terms.sum(axis=1) / np.sqrt((terms**2).sum(axis=1) + 1e-30)
+
+
+def edge_sizes(z, centre, width):
+    """Return each channel's size of an edge, in squared log power."""
+    power = np.abs(z) ** 2
+    below = np.log(power[:, max(centre - width, 0) : centre].mean(axis=1))
+    above = np.log(power[:, centre + 1 : centre + 1 + width].mean(axis=1))
+    return np.maximum(
+        (below - above).var(axis=0), np.abs(below.var(axis=0) - above.var(axis=0))
+    )
+
+
 def variance_by_scale(delta):
     """Return the variance over windows, then in the slowest 1, 3 and 9 cosines."""
     n = len(delta)

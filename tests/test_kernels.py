@@ -11,6 +11,7 @@ from mne_fband._kernels.meba import colour
 from mne_fband._kernels.relative import FLOOR
 from mne_fband._methods.meba.null import local_roots
 from mne_fband._methods.meba.statistic import Meba
+from mne_fband._methods.relative.channels import components
 from mne_fband._methods.relative.statistic import Relative
 from mne_fband._methods.relative.whiten import reduced_size
 from mne_fband._planning.settings import Settings
@@ -99,8 +100,7 @@ def test_relative_discrepancy_and_components(seed, p, lengths):
     curves = relative.curves(relative.observed)
     assert np.isnan(curves[..., [0, 1, -2, -1]]).all()
     for w, width in enumerate(widths):
-        entries = relative.components(relative.observed, centres, np.full(3, width))
-        for centre, row in zip(centres, entries, strict=True):
+        for centre in centres:
             single, pairs = (
                 naive.variance_by_scale(
                     naive.relative_differences(x, centre, width, FLOOR)
@@ -112,8 +112,30 @@ def test_relative_discrepancy_and_components(seed, p, lengths):
                 single.mean(axis=1), single.max(axis=1), pairs.mean(axis=(1, 2))
             ]
             assert_allclose(curves[:, w, centre], expected, rtol=2e-3, atol=1e-6)
-            matrix = naive.relative_differences(channels, centre, width).var(axis=0)
-            assert_allclose(row, matrix[np.tril_indices(p)], rtol=2e-3, atol=1e-6)
+
+
+@given(st.integers(0, 2**31), st.sampled_from([1, 3, 16, 19]), st.integers(130, 900))
+def test_relative_components(seed, p, length):
+    centres, widths = np.array([2, 9, 16]), np.array([3, 6, 4])
+    relative = fit(Relative, draw_spans(seed, p, [length]), 64, 16, 2, 20, (3, 6))
+    samples, size = np.hstack(relative.observed), reduced_size(relative.grid)
+    z = naive.tapered_spectra(samples, relative._starts, size, 2, 20)[..., :p]
+    rows, columns = np.tril_indices(p)
+    for pairs in ("all", "lagged"):
+        found = components(relative, relative.observed, centres, widths, pairs)[0]
+        for k, (centre, width) in enumerate(zip(centres, widths, strict=True)):
+            delta = naive.relative_differences(z, centre, width)
+            if pairs == "lagged":
+                delta = np.where(
+                    np.eye(p), delta, naive.lagged_differences(z, centre, width)
+                )
+            expected = naive.variance_by_scale(delta)[:, rows, columns]
+            np.testing.assert_allclose(
+                found.tests[:, k], expected, atol=2e-4, rtol=1e-3
+            )
+            np.testing.assert_allclose(
+                found.sizes[k], naive.edge_sizes(z, centre, width), atol=1e-4, rtol=1e-3
+            )
 
 
 def test_relative_replicates_keep_the_cross_spectrum():

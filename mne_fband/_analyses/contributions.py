@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 import mne
 import numpy as np
 
-from .._base.checks import check_count, check_number, make_seed
+from .._base.checks import check_count, check_number, check_option, make_seed
 from .._base.mne_api import Data, make_runner, warn
 from .._base.text import hertz
 from .._base.threads import Runner, serial_blas
@@ -19,6 +19,7 @@ from .._results.bands import FrequencyBands
 from .._results.contributions import Contributions
 from .._results.rhythms import Rhythms
 from .._stats.components import (
+    PAIRS,
     Components,
     assess_components,
     check_correction,
@@ -32,6 +33,7 @@ def compute_contributions(
     inst: Data,
     bands: FrequencyBands | Rhythms,
     *,
+    pairs: str = "all",
     correction: str | None = "maxstat",
     n_bootstraps: int = 1000,
     alpha: float | None = None,
@@ -51,6 +53,11 @@ def compute_contributions(
         The edges; their method, channels and windows are used again. The limits of
         rhythms are tested as edges of the method ``"relative"``. That tests change
         over time, so a steady rhythm may have nothing to show, and you are told so.
+    pairs : "all" | "lagged"
+        What counts for a pair of channels. ``"all"`` takes the whole cross-spectrum,
+        so one source that reaches both is enough. ``"lagged"`` takes its imaginary
+        part, which volume conduction cannot make; ``"meba"`` does not offer it.
+        Single channels are measured alike in both.
     correction : "maxstat" | "bonferroni" | "fdr" | "none"
         ``"maxstat"`` controls the chance of any false entry at any edge. Bonferroni
         (the paper's) and Benjamini-Hochberg correct each edge by itself; Bonferroni
@@ -71,7 +78,8 @@ def compute_contributions(
     Returns
     -------
     contributions : Contributions
-        A statistic, effect size and p-value for every channel and pair at each edge.
+        A statistic, effect size and p-value for every channel and pair at each edge,
+        and the channels that lead.
     """
     if not isinstance(bands, FrequencyBands | Rhythms):
         raise TypeError(
@@ -84,11 +92,12 @@ def compute_contributions(
         edges, roles = bands._limits()
     else:
         settings, edges, roles = bands.settings, bands.edges, bands._edge_roles()
+    check_pairs(pairs, settings)
     settings = retest(settings, n_bootstraps, alpha, rng)
     limits, runner = Limits(max_memory, max_work), make_runner(n_jobs)
     with mne.use_log_level(verbose), serial_blas():
         contributions = find_contributions(
-            inst, bands, edges, roles, settings, correction, limits, runner
+            inst, bands, edges, roles, settings, pairs, correction, limits, runner
         )
         if isinstance(bands, Rhythms) and not contributions.warnings:
             contributions.warnings += _steady_limits(contributions)
@@ -118,6 +127,7 @@ def find_contributions(
     edges: Array,
     roles: list[str],
     settings: Settings,
+    pairs: str,
     correction: str,
     limits: Limits,
     runner: Runner,
@@ -125,7 +135,7 @@ def find_contributions(
     """Test the channels of the recording behind ``bands``, at any ``edges``."""
     series, outline = reload(inst, settings, bands.info, bands._coverage)
     p = outline.n_channels
-    components = Components(np.empty(0), *np.empty((4, 0, p, p)))
+    components = Components.empty(p)
     if len(edges):
         request = Request(
             **{f.name: getattr(settings, f.name) for f in fields(Request)}
@@ -134,7 +144,9 @@ def find_contributions(
         limits.enforce(request, outline, plan, runner.n_threads, len(edges))
         hz = settings.widths[0] if isinstance(bands, Rhythms) else bands.width
         bins, width = edge_bins(edges, settings), round(hz * settings.window)
-        test = get_method(settings.method).channel_test(series, settings, bins, width)
+        test = get_method(settings.method).channel_test(
+            series, settings, bins, width, pairs
+        )
         del series
         components = assess_components(test, settings, correction, runner)
     warnings = too_few(settings, correction, p) if len(edges) else []
@@ -143,10 +155,21 @@ def find_contributions(
         edges.copy(),
         roles,
         *components,
+        pairs,
         correction,
         settings,
         warnings,
     )
+
+
+def check_pairs(pairs: str, settings: Settings) -> None:
+    """Raise unless the method can test this kind of pair."""
+    check_option("pairs", pairs, PAIRS)
+    if pairs not in get_method(settings.method).describe(settings).pairs:
+        raise ValueError(
+            f"The method {settings.method!r} has no test of {pairs} pairs; compute the "
+            "bands with method='relative'."
+        )
 
 
 def retest(

@@ -23,7 +23,7 @@ from .cohort import (
     run_all,
     subject_seed,
 )
-from .contributions import find_contributions, retest
+from .contributions import check_pairs, find_contributions, retest
 from .limits import MAX_MEMORY, MAX_WORK, Limits
 from .pooling import ContributionPool
 
@@ -33,6 +33,7 @@ def compute_group_contributions(
     group: GroupBands,
     *,
     individual: str | None = None,
+    pairs: str = "all",
     correction: str | None = "maxstat",
     n_bootstraps: int = 1000,
     alpha: float | None = None,
@@ -54,7 +55,7 @@ def compute_group_contributions(
         A band's name, such as ``"alpha"``, to test at each subject's own lower and
         upper edge of it; subjects without one are left out. By default the test is at
         the group's edges.
-    correction, n_bootstraps, alpha, rng, max_memory, max_work
+    pairs, correction, n_bootstraps, alpha, rng, max_memory, max_work
         As in :func:`compute_contributions`, for every subject.
     n_jobs : int | None
         The number of joblib workers; see :func:`compute_group_bands`.
@@ -72,6 +73,7 @@ def compute_group_contributions(
         )
     check_option("individual", individual, [None, *CENTRES])
     correction = check_correction(correction)
+    check_pairs(pairs, group.settings)
     settings = retest(group.settings, n_bootstraps, alpha, rng)
     entries = [entry for _, entry in list_recordings(insts)]
     if len(entries) != len(group.subjects) + len(group.failures):
@@ -97,7 +99,7 @@ def compute_group_contributions(
         tasks.append((entries[k], bands, edges, own))
         names.append(name)
 
-    work = partial(_test_subject, correction, Limits(max_memory, max_work))
+    work = partial(_test_subject, pairs, correction, Limits(max_memory, max_work))
     pool = ContributionPool([bands.info for bands in group.subjects], len(roles))
     with mne.use_log_level(verbose):
         for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
@@ -112,7 +114,7 @@ def compute_group_contributions(
             warn(message)
     edges = pool.mean_edges() if individual else group.edges.copy()
     return GroupContributions(
-        pool.info, edges, roles, *pool.means(), correction, settings, warnings
+        pool.info, edges, roles, *pool.means(), pairs, correction, settings, warnings
     )
 
 
@@ -128,6 +130,7 @@ def _edges_of(
 
 
 def _test_subject(
+    pairs: str,
     correction: str,
     limits: Limits,
     entry: Entry,
@@ -139,5 +142,13 @@ def _test_subject(
     edges = edges[np.isfinite(edges)]
     roles = [""] * len(edges)
     return find_contributions(
-        open_entry(entry), bands, edges, roles, settings, correction, limits, SERIAL
+        open_entry(entry),
+        bands,
+        edges,
+        roles,
+        settings,
+        pairs,
+        correction,
+        limits,
+        SERIAL,
     )

@@ -1,8 +1,10 @@
 """What the command does with files, and with none."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import mne
 import numpy as np
@@ -14,16 +16,19 @@ from .._analyses.group_contributions import compute_group_contributions
 from .._analyses.rhythms import fit_rhythms
 from .._base.mne_api import Instance, warn
 from .._base.text import hertz, hertz_range
+from .._methods import get_method
 from .._recording.files import read_recording
 from .._recording.source import pick_info
 from .._report import make_report
 from .._results.bands import FrequencyBands
+from .._results.contributions import Contributions, GroupContributions
 from .._results.rhythms import Rhythms
 from ..simulation import eyes_open_closed
 from .montage import place_channels, read_montage
 from .output import check_folder, print_results, print_rhythms, write_results
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
+Maps = TypeVar("Maps", Contributions, GroupContributions)
 
 
 def analyse_files(options: Namespace) -> None:
@@ -43,8 +48,8 @@ def analyse_files(options: Namespace) -> None:
         for path in paths
     }
     group = compute_group_bands(cohort, **_settings(options))
-    contributions = compute_group_contributions(
-        cohort, group, n_bootstraps=options.n_bootstraps, n_jobs=options.n_jobs
+    contributions, lagged = _test(
+        partial(compute_group_contributions, cohort, group), options
     )
     print_results(group, contributions)
     placed = np.isfinite([channel["loc"][0] for channel in contributions.info["chs"]])
@@ -52,7 +57,7 @@ def analyse_files(options: Namespace) -> None:
         f"Analysed {len(group.subjects)} of {len(paths)} recordings; {placed.sum()} of "
         f"{len(placed)} channels have a position, from the files or a matched montage"
     )
-    report = make_report(None, group, contributions, verbose=False)
+    report = make_report(None, group, contributions, lagged=lagged, verbose=False)
     write_results(options.out, group, contributions, report)
 
 
@@ -81,18 +86,32 @@ def _analyse_one(
     inst: Instance, name: str, options: Namespace, truth: list[float] | None = None
 ) -> None:
     bands = compute_bands(inst, **_settings(options))
-    contributions = compute_contributions(
-        inst, bands, n_bootstraps=options.n_bootstraps, n_jobs=options.n_jobs
-    )
+    contributions, lagged = _test(partial(compute_contributions, inst, bands), options)
     rhythms = _fit(inst, options, bands)
     print_results(bands, contributions, truth)
     if rhythms is not None:
         print_rhythms(rhythms, bands)
     title = f"Frequency bands: {name}"
     report = make_report(
-        inst, bands, contributions, rhythms=rhythms, title=title, verbose=False
+        inst,
+        bands,
+        contributions,
+        lagged=lagged,
+        rhythms=rhythms,
+        title=title,
+        verbose=False,
     )
     write_results(options.out, bands, contributions, report, rhythms)
+
+
+def _test(compute: Callable[..., Maps], options: Namespace) -> tuple[Maps, Maps | None]:
+    """Test all pairs, and for the report the lagged ones, if the method can."""
+    compute = partial(compute, n_bootstraps=options.n_bootstraps, n_jobs=options.n_jobs)
+    maps = compute()
+    if "lagged" not in get_method(maps.method).describe(maps.settings).pairs:
+        return maps, None
+    # The second test has no warning that the first has not given.
+    return maps, compute(pairs="lagged", verbose="error")
 
 
 def _fit(inst: Instance, options: Namespace, bands: FrequencyBands) -> Rhythms | None:

@@ -33,6 +33,7 @@ class Wording(NamedTuple):
     caveat: str  # what a reader of the results must know
     unit: str  # of the discrepancy
     few_replicates: str  # what too few replicates do to the test
+    pairs: tuple[str, ...]  # the kinds of pair that it can test
 
 
 class Method(Protocol):
@@ -57,9 +58,12 @@ class Method(Protocol):
         """Test, locate and resample the edges."""
 
     def channel_test(
-        self, series: Series, settings: Settings, bins: Array, width: int
+        self, series: Series, settings: Settings, bins: Array, width: int, pairs: str
     ) -> ChannelTest:
-        """Prepare to test channels at ``bins``; ``width`` is the paper's single W."""
+        """Prepare to test channels at ``bins``; ``width`` is the paper's single W.
+
+        ``pairs`` is one of those that :meth:`describe` lists.
+        """
 
     def draw_null(
         self, series: Series, settings: Settings, rng: np.random.Generator

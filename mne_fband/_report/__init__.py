@@ -26,6 +26,7 @@ def make_report(
     bands: Analysis | None = None,
     contributions: Contributions | GroupContributions | None = None,
     *,
+    lagged: Contributions | GroupContributions | None = None,
     rhythms: Rhythms | None = None,
     report: mne.Report | None = None,
     title: str = "Frequency bands",
@@ -42,6 +43,9 @@ def make_report(
         The bands of one recording or of a group, or a recording's rhythms.
     contributions : Contributions | GroupContributions | None
         The channels that drive them.
+    lagged : Contributions | GroupContributions | None
+        A second test at the same edges, made with ``pairs="lagged"``, to show beside
+        ``contributions``.
     rhythms : Rhythms | None
         A fit of the same recording, to show beside its edges. The report then draws
         both on one spectrum, and compares the two alpha bands.
@@ -60,12 +64,19 @@ def make_report(
     if isinstance(inst, GroupBands):
         inst, bands, contributions = None, inst, contributions or bands  # type: ignore[assignment]
     main = _check(inst, bands, contributions, report)
+    if lagged is not None:
+        _check(None, bands, lagged, report)
+        if lagged.pairs != "lagged" or contributions is None:
+            raise ValueError(
+                "lagged must be computed with pairs='lagged', and goes beside "
+                "contributions. To show it alone, pass it as contributions."
+            )
     edged, fitted = _pair_up(inst, main, rhythms)
     with mne.use_log_level(verbose):
         report = mne.Report(title=title) if report is None else report
         section = Section(report, title)
         if edged is not None:
-            add_edges(section, inst, edged, contributions)
+            add_edges(section, inst, edged, contributions, lagged)
         if fitted is not None:
             add_rhythms(
                 section, fitted, edged if isinstance(edged, FrequencyBands) else None
@@ -75,11 +86,11 @@ def make_report(
                 section.text(
                     "Change at the limits", paragraph(" ".join(contributions.warnings))
                 )
-            add_contributions(section, contributions)
+            add_contributions(section, contributions, lagged)
         if not isinstance(main, GroupBands):
             section.text("Data", _data(main))
         section.text("Warnings", _warnings(main, fitted, contributions))
-        section.text("Methods", describe_methods(edged, fitted, contributions))
+        section.text("Methods", describe_methods(edged, fitted, contributions, lagged))
     return report
 
 

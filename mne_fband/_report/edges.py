@@ -2,13 +2,15 @@
 
 from functools import partial
 
+import numpy as np
+
 from .._base.mne_api import Data
 from .._base.text import hertz, hertz_range, html_table, probability
 from .._methods import get_method
 from .._results.band_set import BandSet
 from .._results.bands import FrequencyBands
 from .._results.channel_maps import ChannelMaps
-from .._results.contributions import GroupContributions
+from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
 from .section import Section, paragraph
 
@@ -18,6 +20,7 @@ def add_edges(
     inst: Data | None,
     bands: FrequencyBands | GroupBands,
     maps: ChannelMaps | None,
+    lagged: ChannelMaps | None,
 ) -> None:
     """Add the edges, their maps, and the subjects or the figures over time."""
     section.text("Bands", _summary(bands))
@@ -27,7 +30,7 @@ def add_edges(
         section.figure("Discrepancy", bands.plot)
         section.figure("Test statistic", partial(bands.plot, statistic="score"))
     if maps is not None and len(maps.edges):
-        add_contributions(section, maps)
+        add_contributions(section, maps, lagged)
     if isinstance(bands, GroupBands):
         section.text("Subjects", _subjects(bands))
     elif inst is not None:
@@ -61,25 +64,39 @@ def _summary(bands: BandSet) -> str:
     return paragraph(lead) + html_table(rows, header) + caveat
 
 
-def add_contributions(section: Section, maps: ChannelMaps) -> None:
-    """Add the leading channels, the heads and the matrices."""
+def add_contributions(
+    section: Section, maps: ChannelMaps, lagged: ChannelMaps | None
+) -> None:
+    """Add the leading channels, the heads, the matrices and any lagged pairs."""
     from .._viz.sensors import find_layouts
 
-    rows = [
-        (hertz(edge), role, ", ".join(maps.get_top_channels(edge)))
-        for edge, role in zip(maps.edges, maps._roles, strict=True)
-    ]
-    section.text(
-        "Leading channels", html_table(rows, ("Edge (Hz)", "Bounds", "Channels"))
-    )
+    leading = maps.leading if isinstance(maps, Contributions) else None
+    rows = []
+    for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
+        n = 5 if leading is None else int(leading[k].sum())
+        ranked = maps.get_top_channels(edge, len(maps.ch_names))
+        names = [
+            c for c in ranked if leading is None or leading[k, maps.ch_names.index(c)]
+        ]
+        rows.append((hertz(edge), role, ", ".join(names[:n]) or "none is significant"))
+    lead = "These channels have the largest effects."
+    if leading is not None:
+        lead = (
+            "These channels are significant, and cannot be told from the strongest at "
+            f"{100 * (1 - maps.settings.alpha):g}% confidence. The strongest comes first."
+        )
+    header = "Edge (Hz)", "Bounds", "Channels"
+    section.text("Leading channels", paragraph(lead) + html_table(rows, header))
     band = (
         "alpha"
         if any("lower alpha" in role.split(", ") for role in maps._roles)
         else None
     )
+    placed = True
     try:
         find_layouts(maps.info, None, None)
     except ValueError as error:
+        placed = False
         section.text("Topomaps", paragraph(str(error)))
     else:
         section.figure("Topomaps", maps.plot_topomap)
@@ -91,6 +108,32 @@ def add_contributions(section: Section, maps: ChannelMaps) -> None:
             share = partial(maps.plot_topomap, band, value="share_significant")
             section.figure("Share of subjects", share)
     section.figure("Channel pairs", partial(maps.plot_matrix, band))
+    if maps.pairs == "lagged":
+        section.text("Lagged pairs", _lagged_summary(maps))
+    elif lagged is not None:
+        section.text("Lagged pairs", _lagged_summary(lagged))
+        if placed and np.triu(lagged._marked()[0], 1).any():
+            section.figure("Lagged pairs on the head", lagged.plot_topomap)
+
+
+def _lagged_summary(maps: ChannelMaps) -> str:
+    a, b = np.triu_indices(len(maps.ch_names), 1)
+    marked, meaning = maps._marked()
+    rows = []
+    for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
+        found = np.flatnonzero(marked[k, a, b])
+        top = found[np.argsort(-maps._matrices()["effect_size"][k, a, b][found])[:5]]
+        names = "; ".join(
+            f"{maps.ch_names[a[i]]} and {maps.ch_names[b[i]]}" for i in top
+        )
+        rows.append((hertz(edge), role, f"{len(found)} of {len(a)}", names or "none"))
+    lead = (
+        "One source reaches neighbouring channels at the same instant, so they make "
+        "strong pairs for that reason alone. A lagged pair counts only activity that "
+        "reaches one channel later than the other, which volume conduction cannot cause."
+    )
+    header = "Edge (Hz)", "Bounds", f"Pairs found ({meaning})", "Strongest"
+    return paragraph(lead) + html_table(rows, header)
 
 
 def _subjects(group: GroupBands) -> str:

@@ -27,6 +27,7 @@ def describe_methods(
     bands: BandSet | None,
     rhythms: Rhythms | None,
     contributions: Contributions | GroupContributions | None,
+    lagged: Contributions | GroupContributions | None,
 ) -> str:
     """Return the settings as prose, in HTML."""
     text = "" if bands is None else _edges(bands)
@@ -37,6 +38,10 @@ def describe_methods(
             f"{test.n_bootstraps} replicates (seed {test.seed}), and "
             f"{_CORRECTIONS[contributions.correction]}. "
         )
+    if lagged is not None or (
+        contributions is not None and contributions.pairs == "lagged"
+    ):
+        text += "Lagged pairs were tested on the imaginary part of the cross-spectrum. "
     if rhythms is not None:
         text += _rhythms(rhythms)
     packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")

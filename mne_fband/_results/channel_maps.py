@@ -29,6 +29,7 @@ class ChannelMaps(Result):
     info: mne.Info
     edges: Array
     _roles: list[str]
+    pairs: str
 
     @property
     def ch_names(self) -> list[str]:
@@ -109,9 +110,9 @@ class ChannelMaps(Result):
     ) -> "Figure":
         """Plot a head for each edge, all on one colour scale.
 
-        Colour shows single channels, filled dots the significant ones, and lines the
-        strongest significant pairs. For a group, significant means in at least half
-        of the subjects.
+        Colour shows single channels, filled dots the significant ones, rings those
+        that lead, and lines the strongest significant pairs. For a group, significant
+        means in at least half of the subjects.
 
         Parameters
         ----------
@@ -204,7 +205,11 @@ class ChannelMaps(Result):
         from .._viz.matrices import Maps
 
         matrices = self._matrices()
-        check_option("value", value, [key for key in matrices if key != "significant"])
+        check_option(
+            "value",
+            value,
+            [key for key in matrices if key not in ("significant", "leading")],
+        )
         band = band.lower() if isinstance(band, str) else band
         bounded = [
             re.split(r"(?:^|, )(?:lower|upper) ", r.lower())[1:] for r in self._roles
@@ -225,6 +230,9 @@ class ChannelMaps(Result):
             matrices["effect_size"][chosen],
             marked[chosen],
             meaning,
+            np.diagonal(matrices.get("leading", marked & False)[chosen], 0, 1, 2),
+            1 - self.settings.alpha,
+            self.pairs,
             vlim,
             cmap,
             colorbar,
@@ -235,7 +243,9 @@ class ChannelMaps(Result):
             f"{hertz(edge)} Hz": ", ".join(self.get_top_channels(edge, 3))
             for edge in self.edges
         }
-        return {"Channels": str(self.info["nchan"])} | (facts or {"Edges": "none"})
+        return {"Channels": str(self.info["nchan"]), "Pairs": self.pairs} | (
+            facts or {"Edges": "none"}
+        )
 
     @abstractmethod
     def _matrices(self) -> dict[str, Array]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import mne
+import numpy as np
 
 from .._base.types import Array, PathLike
 from .._planning.settings import Settings
@@ -28,9 +29,15 @@ class Contributions(ChannelMaps):
     statistic : ndarray, shape (n_edges, n_channels, n_channels)
         Each entry's discrepancy.
     effect_size : ndarray, shape (n_edges, n_channels, n_channels)
-        The statistic over its null mean; 1 is no effect.
+        The effect over its null mean; 1 is no effect. For ``"relative"``, single
+        channels are measured in log power, so their effect has no ceiling.
     pvalues, uncorrected_pvalues : ndarray, shape (n_edges, n_channels, n_channels)
         With and without the correction.
+    leading : ndarray of bool, shape (n_edges, n_channels) | None
+        The significant channels that cannot be told from the strongest, at a
+        confidence of ``1 - alpha``. It is None in a file of format version 1.
+    pairs : str
+        ``"all"`` or ``"lagged"``: what was tested of each pair.
     correction : str
         The correction for multiple tests.
     settings : Settings
@@ -49,6 +56,8 @@ class Contributions(ChannelMaps):
     effect_size: Array
     pvalues: Array
     uncorrected_pvalues: Array
+    leading: Array | None
+    pairs: str
     correction: str
     settings: Settings
     warnings: list[str]
@@ -66,7 +75,12 @@ class Contributions(ChannelMaps):
             "uncorrected_pvalues",
             "significant",
         )
-        return {name: getattr(self, name) for name in names}
+        matrices = {name: getattr(self, name) for name in names}
+        if self.leading is not None:
+            matrices["leading"] = self.leading[..., None] & np.eye(
+                self.info["nchan"], dtype=bool
+            )
+        return matrices
 
     def _marked(self) -> tuple[Array, str]:
         corrected = "uncorrected" if self.correction == "none" else self.correction
@@ -101,6 +115,8 @@ class GroupContributions(ChannelMaps):
         The mean uncorrected p-value, as in the paper. It describes; it is no test.
     n_subjects : ndarray, shape (n_edges, n_channels, n_channels)
         How many subjects each entry averages.
+    pairs : str
+        ``"all"`` or ``"lagged"``: what was tested of each pair.
     correction : str
         The correction applied within each subject.
     settings : Settings
@@ -118,6 +134,7 @@ class GroupContributions(ChannelMaps):
     share_significant: Array
     mean_pvalue: Array
     n_subjects: Array
+    pairs: str
     correction: str
     settings: Settings
     warnings: list[str]

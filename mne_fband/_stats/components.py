@@ -1,7 +1,7 @@
 """Test every channel and channel pair at given edges."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,24 +11,42 @@ from .._base.checks import check_option
 from .._base.threads import COMPONENTS, Runner, spawn
 from .._base.types import Array
 from .._planning.settings import Grid, Settings
+from .leading import find_leading
 from .null import Null, familywise, summarise
+
+PAIRS = ("all", "lagged")
+
+
+def _maxstat(raw: Array, null: Null) -> Array:
+    scores = null.score(null.observed).reshape(-1, *raw.shape)
+    return familywise(scores.max(axis=0), null.maxima)
+
 
 # Each takes the raw p-values, (n_edges, n_entries), and their null.
 CORRECTIONS: dict[str, Callable[[Array, Null], Array]] = {
-    "maxstat": lambda raw, null: familywise(null.score(null.observed), null.maxima),
+    "maxstat": _maxstat,
     "bonferroni": lambda raw, null: np.minimum(raw * raw.shape[1], 1),
     "fdr": lambda raw, null: false_discovery_control(raw, axis=1),
     "none": lambda raw, null: raw,
 }
 
 
+class Entries(NamedTuple):
+    """A method's statistics for the lower triangle of each edge's matrix."""
+
+    tests: Array  # (n_scales, n_edges, n_entries); the first scale is all of time
+    sizes: Array  # (n_edges, n_channels): what single channels are ranked by
+
+
 class ChannelTest(NamedTuple):
-    """A method's statistic for the lower triangle of each edge's matrix."""
+    """A method's statistics of the data, and how to draw them from its null."""
 
     widths: Array  # (n_edges,), in bins
-    observed: Array  # (n_edges, n_entries)
-    replicate: Callable[[np.random.Generator], Array]
+    observed: Entries
+    replicate: Callable[[np.random.Generator], Entries]
     pvalues: Callable[[Array], Array]  # from the counts of larger replicates
+    terms: Array  # (n_edges, n_windows, n_channels): the windows' shares in the sizes
+    overlap: int  # of those windows
 
 
 class Components(NamedTuple):
@@ -39,6 +57,13 @@ class Components(NamedTuple):
     effect_size: Array
     pvalues: Array
     uncorrected_pvalues: Array
+    leading: Array
+
+    @classmethod
+    def empty(cls, n_channels: int) -> "Components":
+        """Return the arrays of a test at no edge."""
+        a, b, c, d = np.empty((4, 0, n_channels, n_channels))
+        return cls(np.empty(0), a, b, c, d, np.empty((0, n_channels), bool))
 
 
 def check_correction(correction: str | None) -> str:
@@ -65,16 +90,39 @@ def assess_components(
 ) -> Components:
     """Compare every entry with its replicates."""
 
-    def replicate(index: int) -> Array:
+    def replicate(index: int) -> Entries:
         return test.replicate(spawn(settings.seed, COMPONENTS, index))
 
-    n, observed = settings.n_bootstraps, test.observed
-    null = summarise(observed, runner.map(replicate, n, "Contributions"), n)
+    n, (tests, sizes) = settings.n_bootstraps, test.observed
+    added = np.zeros(sizes.shape)
+
+    def stacked() -> Iterator[Array]:
+        for entries in runner.map(replicate, n, "Contributions"):
+            added[:] += entries.sizes
+            yield np.concatenate(entries.tests)
+
+    null = summarise(np.concatenate(tests), stacked(), n, n_scales=len(tests))
     raw = test.pvalues(null.counts)
-    ratio = np.divide(observed, null.mean, np.ones(raw.shape), where=null.mean > 0)
     corrected = CORRECTIONS[correction](raw, null)
-    matrices = (_symmetric(x) for x in (observed, ratio, corrected, raw))
-    return Components(test.widths / settings.window, *matrices)
+    single = np.equal(*np.tril_indices(sizes.shape[1]))
+    ratio = _ratio(tests[0], null.mean[: len(sizes)])
+    ratio[:, single] = _ratio(sizes, added / n)
+    leading = corrected[:, single] <= settings.alpha
+    for chosen, effects, terms in zip(
+        leading, ratio[:, single], test.terms, strict=True
+    ):
+        if chosen.any():
+            chosen[chosen] = find_leading(
+                effects[chosen], terms[:, chosen], test.overlap, settings.alpha
+            )
+    statistic, effect, pvalues, raw = map(_symmetric, (tests[0], ratio, corrected, raw))
+    return Components(
+        test.widths / settings.window, statistic, effect, pvalues, raw, leading
+    )
+
+
+def _ratio(values: Array, means: Array) -> Array:
+    return np.divide(values, means, np.ones(values.shape), where=means > 0)
 
 
 def _symmetric(entries: Array) -> Array:

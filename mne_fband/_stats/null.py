@@ -72,24 +72,44 @@ def _floor(spread: Array, centre: Array) -> Array:
 
 
 def summarise(
-    observed: Array, replicates: Iterator[Array], n: int, hold_all: bool = False
+    observed: Array,
+    replicates: Iterator[Array],
+    n: int,
+    hold_all: bool = False,
+    n_scales: int = 1,
 ) -> Null:
-    """Consume ``n`` replicates of ``observed``."""
+    """Consume ``n`` replicates of ``observed``.
+
+    If its rows are ``n_scales`` measures of the same things, one after another, the
+    counts are of each thing's best score.
+    """
     n_held = n if hold_all else min(n, max(HELD_BYTES // observed.nbytes, _LEAST_HELD))
     values = np.empty((n_held + 1, *observed.shape), observed.dtype)
     values[0] = observed
     for row in values[1:]:
         row[:] = next(replicates)
     held, roots = values[1:], np.cbrt(values)
-    maxima = [largest_by_bin(row) for row in leave_one_out(roots)][1:]
+
+    def rank(value: Array, scores: Array) -> Array:
+        if n_scales == 1:
+            return value
+        return scores.reshape(n_scales, -1, scores.shape[-1]).max(axis=0)
+
+    rows = zip(values, leave_one_out(roots), strict=True)
+    own = rank(*next(rows))
+    maxima, counts = [], np.zeros(own.shape, int)
+    for row, scores in rows:
+        maxima.append(largest_by_bin(scores))
+        counts += rank(row, scores) > own
     centre = roots[1:].mean(axis=0, dtype=float)
     squares = sum((row - centre) ** 2 for row in roots[1:])
     spread = _floor(np.sqrt(squares / (n_held - 1)), centre)
-    added, counts = held.sum(axis=0, dtype=float), (held > observed).sum(axis=0)
+    added = held.sum(axis=0, dtype=float)
     for row in replicates:
-        maxima.append(largest_by_bin((np.cbrt(row) - centre) / spread))
+        scores = (np.cbrt(row) - centre) / spread
+        maxima.append(largest_by_bin(scores))
         added += row
-        counts += row > observed
+        counts += rank(row, scores) > own
     return Null(observed, held, added / n, counts, centre, spread, np.array(maxima))
 
 

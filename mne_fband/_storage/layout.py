@@ -16,7 +16,7 @@ from .._planning.settings import Grid, Settings
 from .._recording.coverage import Coverage
 from .._recording.source import Selection
 from .._stats.cohort import Summary
-from .._stats.components import CORRECTIONS
+from .._stats.components import CORRECTIONS, PAIRS
 from .._stats.edges import Curves, EdgeSet
 from .codecs import (
     Channels,
@@ -100,7 +100,8 @@ def _check_coverage(coverage: SimpleNamespace, at: Reading) -> None:
     # Each link of a stretch but its first repeats one sample.
     n_repeated = len(coverage.spans) - len(coverage.lengths)
     n_read = np.diff(coverage.spans[:, 1:]).sum() - n_repeated
-    at.demand(n_read == coverage.lengths.sum(), "has spans and lengths that disagree")
+    agree = n_repeated >= 0 and n_read == coverage.lengths.sum()
+    at.demand(agree, "has spans and lengths that disagree")
     at.demand(coverage.factor > 0, "has an impossible factor")
 
 
@@ -204,6 +205,7 @@ _MAPS = (
     Field("edges", Numbers("f", "edge")),
     Field("roles", Items(TEXT, "edge"), "_roles"),
     Field("effect_size", _MATRICES),
+    Field("pairs", Text(PAIRS)),
     Field("correction", Text(tuple(CORRECTIONS))),
     Field("settings", SETTINGS),
     Field("warnings", TEXTS),
@@ -216,6 +218,7 @@ CONTRIBUTIONS = Record(
     Field("statistic", _MATRICES),
     Field("pvalues", _MATRICES),
     Field("uncorrected_pvalues", _MATRICES),
+    Field("leading", Maybe(Numbers("b", "edge", "channel"))),
 )
 
 GROUP_CONTRIBUTIONS = Record(

@@ -38,6 +38,9 @@ class Maps(NamedTuple):
     effects: Array
     marked: Array
     meaning: str
+    leading: Array  # (n_edges, n_channels)
+    confidence: float  # of those
+    pairs: str
     vlim: ColourLimits
     cmap: Colours
     colorbar: bool

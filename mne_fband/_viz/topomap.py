@@ -16,6 +16,8 @@ from .matrices import Maps, plot_nothing
 from .sensors import Layout, find_layouts
 from .types import AxesLike, Sphere
 
+_HALO = [withStroke(linewidth=2, foreground="w")]
+
 
 def plot_topomaps(
     maps: Maps,
@@ -38,6 +40,11 @@ def plot_topomaps(
     scale = maps.scale(np.concatenate(values))
     for ax, (layout, k), own in zip(panels, heads, values, strict=True):
         draw_head(ax, layout, own, np.diag(maps.marked[k]), scale)
+        x, y = layout.positions[by_site(maps.leading[k], layout) > 0].T
+        size = float(np.clip(4500 / len(own), 36, 110))
+        ax.scatter(
+            x, y, size, "none", edgecolors="k", lw=0.9, zorder=5, path_effects=_HALO
+        )
         _draw_pairs(ax, layout, np.where(maps.marked[k], maps.effects[k], 0), n_pairs)
         for position, members in zip(layout.positions, layout.members, strict=True):
             if show_names:
@@ -60,8 +67,16 @@ def plot_topomaps(
                 [], [], ls="", marker="o", c="k", ms=4, label=f"Channel: {maps.meaning}"
             )
         ]
+        if maps.leading.any():
+            label = f"Leading, at {100 * maps.confidence:g}% confidence"
+            keys.append(
+                Line2D([], [], ls="", marker="o", c="k", mfc="w", ms=8, label=label)
+            )
         if n_pairs:
-            keys.append(Line2D([], [], c=COLOURS[0], label="Strongest such pairs"))
+            kind = "lagged pairs" if maps.pairs == "lagged" else "pairs"
+            keys.append(
+                Line2D([], [], c=COLOURS[0], label=f"Strongest significant {kind}")
+            )
         fig.legend(
             handles=keys,
             loc="outside lower center",

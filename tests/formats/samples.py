@@ -31,6 +31,12 @@ def make_results():
     yield "meba", meba
     yield "meba-contributions", fb.compute_contributions(raw, meba, n_bootstraps=19)
 
+    bands = fb.compute_bands(raw, **SMALL)
+    yield (
+        "lagged",
+        fb.compute_contributions(raw, bands, pairs="lagged", n_bootstraps=19),
+    )
+
     epochs = mne.make_fixed_length_epochs(short(rng=1), 2, preload=True)
     yield "epochs", fb.compute_bands(epochs.drop([3]), **SMALL)
 

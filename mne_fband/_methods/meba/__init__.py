@@ -20,4 +20,5 @@ def describe(settings: Settings) -> Wording:
         if settings.standardize
         else "data units\N{SUPERSCRIPT FOUR}",
         few_replicates="the error rate is not controlled",
+        pairs=("all",),
     )

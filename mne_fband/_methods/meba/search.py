@@ -8,14 +8,14 @@ from ..._base.threads import Runner
 from ..._base.types import Array
 from ..._planning.settings import Settings
 from ..._stats.cohort import summarise_subject
-from ..._stats.components import ChannelTest
+from ..._stats.components import ChannelTest, Entries
 from ..._stats.edges import Edge
 from ..._stats.modulation import unfitted
 from ..._stats.null import bootstrap
 from ..._stats.resampling import draw_edges, nearby_peaks
 from ..._stats.series import Series
 from ..interface import Findings, gather
-from .statistic import Meba
+from .statistic import OVERLAP, Meba
 
 
 def find_edges(
@@ -72,14 +72,22 @@ def search_as_published(
 
 
 def channel_test(
-    series: Series, settings: Settings, bins: Array, width: int
+    series: Series, settings: Settings, bins: Array, width: int, pairs: str
 ) -> ChannelTest:
     """Use the paper's single W, narrowed only where the range ends."""
     meba = Meba(series, settings)
     widths = np.minimum(width, np.minimum(bins, meba.grid.n_bins - 1 - bins))
+    diagonal = np.equal(*np.tril_indices(meba.n_channels))
+
+    def entries(sample: Array) -> Entries:
+        values = meba.components(sample, bins, widths)
+        return Entries(values[None], values[:, diagonal])
+
     return ChannelTest(
         widths,
-        meba.components(meba.observed, bins, widths),
-        lambda rng: meba.components(meba.replicate(rng), bins, widths),
+        entries(meba.observed),
+        lambda rng: entries(meba.replicate(rng)),
         lambda counts: counts / settings.n_bootstraps,
+        meba.terms(bins, widths),
+        OVERLAP,
     )

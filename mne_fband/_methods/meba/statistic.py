@@ -14,6 +14,8 @@ from ..._stats.spectra import LocalSpectra
 from .null import local_roots, rescale
 from .sliding import SlidingWindows
 
+OVERLAP = 4  # of the tapered windows
+
 
 class Meba:
     """A sample is an array (n_channels, n_times), scaled to be of order one."""
@@ -79,14 +81,26 @@ class Meba:
             row[:] = (squares[entries] - shift[entries]) * (self._unit / width)
         return np.maximum(out, 0)
 
+    def terms(self, bins: Array, widths: Array) -> Array:
+        """Share single channels' statistics among windows, to judge their errors."""
+        power = self._tapered()[0].astype(float)
+        power -= power.mean(axis=0)
+        return np.array(
+            [
+                np.sum((power[:, c - w : c] - power[:, c + w : c : -1]) ** 2, axis=1)
+                for c, w in zip(bins, widths, strict=True)
+            ]
+        )
+
     def modulation(self) -> Modulation:
         """Use tapered windows; this only names the bands."""
-        grid, hop = self.grid, self.grid.size // 4
-        starts, spans = window_starts(self._lengths, grid.size, hop)
-        power = LocalSpectra(grid.size, grid.low, grid.high).power(
-            self.observed, starts
-        )
-        return Modulation(power, spans, 4, int(grid.widths[0]))
+        return Modulation(*self._tapered(), OVERLAP, int(self.grid.widths[0]))
+
+    def _tapered(self) -> tuple[Array, Array]:
+        grid = self.grid
+        starts, spans = window_starts(self._lengths, grid.size, grid.size // OVERLAP)
+        spectra = LocalSpectra(grid.size, grid.low, grid.high)
+        return spectra.power(self.observed, starts), spans
 
     @cached_property
     def _factors(self) -> Array:

@@ -2,9 +2,10 @@
 
 from ..._planning.settings import Settings
 from ..interface import Wording
+from .channels import channel_test
 from .defaults import cost, plan
 from .null import draw_null
-from .search import channel_test, find_edges
+from .search import find_edges
 
 __all__ = ["channel_test", "cost", "describe", "draw_null", "find_edges", "plan"]
 
@@ -20,4 +21,5 @@ def describe(settings: Settings) -> Wording:
         "own.",
         unit="unitless",
         few_replicates="nothing can be significant",
+        pairs=("all", "lagged"),
     )

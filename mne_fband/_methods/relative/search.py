@@ -1,4 +1,4 @@
-"""The default search for edges, and its test of channels."""
+"""The default search for edges."""
 
 from functools import cache, partial
 
@@ -8,7 +8,6 @@ from ..._base.threads import Runner
 from ..._base.types import Array
 from ..._planning.settings import Settings
 from ..._stats.cohort import summarise_subject
-from ..._stats.components import ChannelTest
 from ..._stats.edges import Edge
 from ..._stats.modulation import unfitted
 from ..._stats.null import Null, bootstrap, fold
@@ -80,19 +79,3 @@ def _reaches(relative: Relative, edges: list[Edge]) -> Array:
     n_widths, least = len(grid.widths), min(flank(grid.widths), _REACH)
     reaches = [(e.row < n_widths) * max(least, e.width // 2) for e in edges]
     return np.minimum(reaches, _SHORT_REACH if relative.short else grid.n_bins)
-
-
-def channel_test(
-    series: Series, settings: Settings, bins: Array, width: int
-) -> ChannelTest:
-    """Go as wide as the neighbouring edges allow, so that they do not contribute."""
-    relative = Relative(series, settings)
-    gaps = np.diff(np.r_[-np.inf, bins, np.inf])
-    room = np.minimum(gaps[:-1], gaps[1:]) - 2
-    widths = room.clip(relative.grid.widths[0], relative.grid.widths[-1]).astype(int)
-    return ChannelTest(
-        widths,
-        relative.components(relative.observed, bins, widths),
-        lambda rng: relative.components(relative.replicate(rng), bins, widths),
-        lambda counts: (1 + counts) / (1 + settings.n_bootstraps),
-    )

@@ -1,4 +1,4 @@
-"""The relative discrepancy, pooled for the search and entry by entry."""
+"""The relative discrepancy, pooled over channels for the search."""
 
 from collections.abc import Iterable
 from itertools import islice
@@ -65,8 +65,8 @@ class Relative:
 
         below = np.arange(grid.n_bins).clip(1, grid.widths[:, None])
         self._sides = (1 / np.stack([below, below[:, ::-1]], -1)).astype(np.float32)
-        self._parts, self._basis = slow_cosines(len(self._starts))
-        self._cuts = np.minimum(_COSINES, len(self._basis) - 1)
+        self.parts, self.basis = slow_cosines(len(self._starts))
+        self.cuts = np.minimum(_COSINES, len(self.basis) - 1)
 
     def replicate(self, rng: np.random.Generator) -> Iterable[Array]:
         """Randomise the phases."""
@@ -81,8 +81,8 @@ class Relative:
         from ..._kernels.relative import pool_channels, pool_pairs
 
         starts = self._starts if counts is None else np.repeat(self._starts, counts)
-        plan = (self.grid.widths, self._sides, self._parts, self._basis, self._cuts)
-        out = np.zeros((3, len(self._cuts) + 1, *self._sides.shape[:2]), np.float32)
+        plan = (self.grid.widths, self._sides, self.parts, self.basis, self.cuts)
+        out = np.zeros((3, len(self.cuts) + 1, *self._sides.shape[:2]), np.float32)
         z = self._spectra.allocate(len(starts), LANES)
         for index, block in enumerate(sample):
             self._spectra.fill(block, starts, z)
@@ -95,21 +95,6 @@ class Relative:
         out[..., :margin] = out[..., -margin:] = np.nan
         return np.maximum(out, 0).reshape(-1, *out.shape[2:])
 
-    def components(self, sample: Iterable[Array], bins: Array, widths: Array) -> Array:
-        """Take the variance over windows of every entry's relative difference."""
-        from ..._kernels.relative import all_pairs, inverse_power
-
-        z = self._all_spectra(sample)
-        scale, entries = inverse_power(z), np.tril_indices(self.n_channels)
-        out = np.empty((len(bins), len(entries[0])), np.float32)
-        for row, centre, width in zip(out, bins, widths, strict=True):
-            below = np.arange(max(centre - width, 0), centre)
-            above = np.arange(centre + 1, min(centre + width + 1, z.shape[1]))
-            sizes = [len(below), len(above)]
-            weights = np.repeat(np.divide([1, -1], sizes), sizes).astype(np.float32)
-            row[:] = all_pairs(z, scale, np.r_[below, above], weights)[entries]
-        return np.maximum(out, 0)
-
     def modulation(self) -> Modulation:
         """Use the data with their gain, whose removal leaks power between bins."""
         power = self._spectra.power(self._white.data, self._white_starts)
@@ -117,7 +102,8 @@ class Relative:
             power, self.windows.spans, self._overlap, flank(self.grid.widths)
         )
 
-    def _all_spectra(self, sample: Iterable[Array]) -> Array:
+    def all_spectra(self, sample: Iterable[Array]) -> Array:
+        """Return every channel's local spectra, (n_windows, n_bins, 2, n_lanes)."""
         z = self._spectra.allocate(len(self._starts), self.n_channels)
         for index, block in enumerate(islice(sample, self._n_blocks)):
             self._spectra.fill(block, self._starts, z, index * LANES)
@@ -130,7 +116,7 @@ class Relative:
         Spatial components would not do: a mixture of lagged channels is a filter,
         whose time course changes with frequency where no channel's does.
         """
-        p, spectra = self.n_channels, self._all_spectra(self.observed)
+        p, spectra = self.n_channels, self.all_spectra(self.observed)
         n_groups = int(np.clip(self.grid.n_bins // flank(self.grid.widths), 2, 32))
         coherences = []
         for group in np.array_split(spectra[..., :p], n_groups, axis=1):
