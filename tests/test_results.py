@@ -11,9 +11,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
+from mne_fband._stats.labels import name_bands
+from mne_fband._stats.modulation import plain_extents
 from mne_fband.simulation import Background
 
-from .helpers import QUICK, simulate, with_data
+from .helpers import QUICK, TRUTH, resting, simulate, with_data
 
 
 def test_draws_and_intervals(demo):
@@ -171,8 +173,8 @@ def test_unusable_files_are_named(bands, tmp_path):
     with pytest.raises(ValueError, match="x.h5 holds bands.*use read_bands"):
         fb.read_contributions(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ValueError, match="x.h5 has format version 2.*upgrade"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(ValueError, match="x.h5 has format version 99.*upgrade"):
         fb.read_bands(path)
     path.write_bytes(path.read_bytes()[:9000])
     with pytest.raises(ValueError, match="x.h5 is truncated"):
@@ -180,3 +182,30 @@ def test_unusable_files_are_named(bands, tmp_path):
     h5io.write_hdf5(path, {"edges": [1]}, overwrite=True)
     with pytest.raises(ValueError, match="x.h5 was not written by mne-fband"):
         fb.read_bands(path)
+
+
+def test_a_band_that_reaches_far_beyond_a_name_does_not_get_it():
+    def names(*edges):
+        return list(name_bands(np.array(edges), np.array([0, 3, 0]), plain_extents(2)))
+
+    assert names(13, 25.8) == ["beta"]
+    assert names(4.6, 25.8) == names(3, 9.8) == names(4, 14) == []
+
+
+def test_only_brain_signals_and_arrays_get_names(raw):
+    data = raw.get_data()
+    blood = mne.io.RawArray(data, mne.create_info(raw.ch_names, 128, "hbo"))
+    options = dict(fmin=1, fmax=45, window=4, widths=[1.5, 2.5], **QUICK)
+    bands = fb.compute_bands(blood, **options)
+    assert bands.get_band("alpha") is None
+    assert bands.get_band((7, 14)) == pytest.approx(TRUTH, abs=0.4)
+    assert "alpha" not in repr(bands).lower() + str(bands.to_dict())
+    assert fb.compute_bands_array(data, 128, **options).get_band("alpha")
+
+
+def test_a_result_without_a_band_says_what_to_try(bands):
+    steady = fb.compute_bands(resting(40), **QUICK)
+    assert not len(steady.edges)
+    assert "fit_rhythms" in repr(steady)
+    assert "fit_rhythms" in " ".join(fb.make_report(None, steady).get_contents()[2])
+    assert "fit_rhythms" not in repr(bands)

@@ -10,6 +10,7 @@ from .studies import (
     cohorts,
     detection,
     false_edges,
+    maps,
     paper_tables,
     real_alpha,
     rhythm_people,
@@ -47,6 +48,17 @@ def test_contributions():
     false, found = mean_of(detection.contribution_errors, 4)
     assert false <= 1 / 4
     assert found >= 0.9
+
+
+def test_leading_channels():
+    other, carriers = mean_of(maps.leaders, 4, 1.0)
+    assert other <= 1 / 4
+    assert carriers >= 0.7
+
+
+def test_lagged_pairs():
+    assert mean_of(maps.lagged_pairs, 4, 1.0, 0)[0] <= 1 / 4
+    assert mean_of(maps.lagged_pairs, 2, 1.0, 0.03)[1] >= 0.85
 
 
 def test_intervals():

@@ -197,5 +197,5 @@ def _run(
         bands = find_bands(prepare(source, request, limits, runner), runner)[0]
     for message in bands.warnings:
         warn(message)
-    logger.info(f"Found {len(bands.edges)} edge(s)")
+    logger.info(f"Found {len(bands.edges)} edge(s). {bands._why_no_band()}".rstrip())
     return bands

@@ -135,6 +135,8 @@ def print_results(
     for name, limits in bands._partition():
         if name:
             print(f"{name.capitalize()} band: {hertz_range(*limits)}")
+    if advice := bands._why_no_band():
+        print(textwrap.fill(f"No band was named. {advice}", 88))
     print(f"Seed: {bands.seed}")
 
 

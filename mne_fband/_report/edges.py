@@ -40,9 +40,10 @@ def add_edges(
 
 def _summary(bands: BandSet) -> str:
     caveat = paragraph(get_method(bands.method).describe(bands.settings).caveat)
+    advice = bands._why_no_band()
     if not len(bands.edges):
         searched = hertz_range(bands.freqs[0], bands.freqs[-1])
-        return paragraph(f"No edge was found in {searched}.") + caveat
+        return paragraph(f"No edge was found in {searched}. {advice}") + caveat
     named = "; ".join(f"{n} {hertz_range(*x)}" for n, x in bands._partition() if n)
     drawn = len(bands.edge_draws) > 0
     rows = [
@@ -59,7 +60,9 @@ def _summary(bands: BandSet) -> str:
     ]
     header = "Edge (Hz)", "95% interval (Hz)", "p", "Found again in draws", "Bounds"
     lead = (
-        f"Named bands: {named}." if named else "No band lies between two of the edges."
+        f"Named bands: {named}."
+        if named
+        else advice or "Only the bands of brain signals get names."
     )
     return paragraph(lead) + html_table(rows, header) + caveat
 
@@ -83,7 +86,7 @@ def add_contributions(
     if leading is not None:
         lead = (
             "These channels are significant, and cannot be told from the strongest at "
-            f"{100 * (1 - maps.settings.alpha):g}% confidence. The strongest comes first."
+            f"{100 * (1 - maps.settings.alpha):g}% confidence, strongest first."
         )
     header = "Edge (Hz)", "Bounds", "Channels"
     section.text("Leading channels", paragraph(lead) + html_table(rows, header))
@@ -130,7 +133,7 @@ def _lagged_summary(maps: ChannelMaps) -> str:
     lead = (
         "One source reaches neighbouring channels at the same instant, so they make "
         "strong pairs for that reason alone. A lagged pair counts only activity that "
-        "reaches one channel later than the other, which volume conduction cannot cause."
+        "reaches one channel later than the other. Volume conduction has no lag."
     )
     header = "Edge (Hz)", "Bounds", f"Pairs found ({meaning})", "Strongest"
     return paragraph(lead) + html_table(rows, header)

@@ -84,7 +84,8 @@ class BandSet(Result):
 
         A band runs between two detected edges. It spans a further edge where its
         modulation stays above half of its peak. A quiet gap between two rhythms is
-        not a band.
+        not a band. Only brain signals and arrays get names, and only for a band that
+        stays near its name's range.
 
         Parameters
         ----------
@@ -97,7 +98,8 @@ class BandSet(Result):
         limits : tuple of float | None
             The lower and upper edge in Hz, or None if there is no such band.
         """
-        found = find_band(self.edges, self._found.depths, self._found.extents, band)
+        depths, extents = self._found.depths, self._found.extents
+        found = find_band(self.edges, depths, extents, band, self._names())
         if found is None:
             return None
         return float(self.edges[found[0]]), float(self.edges[found[1]])
@@ -185,7 +187,28 @@ class BandSet(Result):
         )
 
     def _names(self) -> dict[str, tuple[int, int]]:
+        if not self._may_be_neural():
+            return {}
         return name_bands(self.edges, self._found.depths, self._found.extents)
+
+    def _why_no_band(self) -> str:
+        """Say why no band was named, and what to try; or nothing, if one was."""
+        if self._names() or (len(self.edges) and not self._may_be_neural()):
+            return ""
+        if not len(self.edges):
+            cause = "A band needs two significant edges, and there are none."
+        elif len(self.edges) == 1:
+            cause = "A band needs two significant edges, and there is only one."
+        else:
+            cause = "No band between two edges fits a classical name."
+        return (
+            f"{cause} A steady rhythm has no edges: find it with fit_rhythms, or add "
+            "data in which it comes and goes, such as eyes open and closed."
+        )
+
+    @abstractmethod
+    def _may_be_neural(self) -> bool:
+        """Tell whether the classical names apply; an array may hold anything."""
 
     def _partition(self) -> list[tuple[str, tuple[float, float]]]:
         """List the bands that tile the range, each with its name or none."""
@@ -223,6 +246,8 @@ class BandSet(Result):
         edges = ", ".join(map(hertz, self.edges)) + " Hz" if len(self.edges) else "none"
         named = {n.capitalize(): hertz_range(*x) for n, x in self._partition() if n}
         searched = hertz_range(self.freqs[0], self.freqs[-1])
+        if advice := self._why_no_band():
+            named = {"No band": advice}
         return {"Method": self.method, "Edges": edges, **named, "Range": searched}
 
     def _band_power(self, source: Source) -> tuple[str, Array, Array]:

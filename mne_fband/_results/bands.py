@@ -12,7 +12,7 @@ from .._base.types import Array, ArrayData, ColourLimits, PathLike, Picks
 from .._methods import get_method
 from .._planning.settings import Settings
 from .._recording.coverage import Coverage
-from .._recording.source import Selection, Source, open_array, pick_info
+from .._recording.source import Selection, Source, is_neural, open_array, pick_info
 from .._stats.edges import Curves, EdgeSet
 from .._storage.layout import BANDS
 from .._viz.types import AxesLike, Colours
@@ -246,6 +246,9 @@ class FrequencyBands(BandSet):
     def _facts(self) -> dict[str, str]:
         data = f"{self.info['nchan']} channel(s), {self.duration_used:.1f} s"
         return self._edge_facts() | {"Data": data}
+
+    def _may_be_neural(self) -> bool:
+        return self._coverage.kind == "array" or is_neural(self.info)
 
     def _selection(self, picks: Picks) -> Selection:
         own = self._coverage.selection

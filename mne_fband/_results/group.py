@@ -126,6 +126,9 @@ class GroupBands(BandSet):
         counts = f"{len(self.subjects)} analysed, {len(self.failures)} failed"
         return self._edge_facts() | {"Subjects": counts}
 
+    def _may_be_neural(self) -> bool:
+        return any(subject._may_be_neural() for subject in self.subjects)
+
     def _selection(self, picks: Picks) -> Selection:
         return Selection(picks)
 

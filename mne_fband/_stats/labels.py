@@ -17,6 +17,14 @@ CENTRES = {
     "delta": (0.5, 4.0),
     "gamma": (30.0, np.inf),
 }
+# How far a named band may reach. One that goes further holds more than its name says.
+_REACHES = {
+    "alpha": (5.0, 16.0),
+    "theta": (2.5, 9.0),
+    "beta": (11.0, 35.0),
+    "delta": (0.0, 6.0),
+    "gamma": (25.0, np.inf),
+}
 Bounds = tuple[int, int]  # indices of two edges
 
 
@@ -26,6 +34,7 @@ def _strongest(
     extents: Array,
     centres: tuple[float, float],
     taken: list[Bounds],
+    reach: tuple[float, float] = (0.0, np.inf),
 ) -> Bounds | None:
     for band in 1 + np.argsort(-depths[1:-1], kind="stable"):
         low, high = (int(k) for k in extents[band])
@@ -33,7 +42,8 @@ def _strongest(
         gap = depths[band] < min(depths[band - 1], depths[band + 1]) / 2
         free = all(high <= first or low >= last for first, last in taken)
         centre = (edges[low] + edges[high]) / 2
-        if free and not gap and centres[0] <= centre <= centres[1]:
+        within = reach[0] <= edges[low] and edges[high] <= reach[1]
+        if free and within and not gap and centres[0] <= centre <= centres[1]:
             return low, high
     return None
 
@@ -42,7 +52,8 @@ def name_bands(edges: Array, depths: Array, extents: Array) -> dict[str, Bounds]
     """Give each name to the most strongly modulated band centred in its range."""
     names: dict[str, Bounds] = {}
     for name, centres in CENTRES.items():
-        if found := _strongest(edges, depths, extents, centres, list(names.values())):
+        taken = list(names.values())
+        if found := _strongest(edges, depths, extents, centres, taken, _REACHES[name]):
             names[name] = found
     return names
 
@@ -110,9 +121,13 @@ def find_peak(
 
 
 def find_band(
-    edges: Array, depths: Array, extents: Array, band: BandName
+    edges: Array,
+    depths: Array,
+    extents: Array,
+    band: BandName,
+    names: dict[str, Bounds],
 ) -> Bounds | None:
-    """Look a band up by name, or by the range in which its centre lies."""
+    """Look a band up among the ``names``, or by the range in which its centre lies."""
     if isinstance(band, str) and band.lower() in CENTRES:
-        return name_bands(edges, depths, extents).get(band.lower())
+        return names.get(band.lower())
     return _strongest(edges, depths, extents, check_centres(band), [])

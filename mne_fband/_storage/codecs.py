@@ -75,7 +75,7 @@ class Number(NamedTuple):
 
 
 class Numbers:
-    """An array of floats, integers or flags ("f", "i" or "b"), with named dimensions."""
+    """An array of floats, integers or flags ("f", "i", "b"), with named dimensions."""
 
     def __init__(self, kind: str, *dimensions: str | int) -> None:
         self.kind, self.dimensions = kind, dimensions

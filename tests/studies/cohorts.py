@@ -55,7 +55,7 @@ def shared_subjects(options):
         ]
         for row in group.to_data_frame().query("level == 'group'").itertuples()
     ]
-    header = ["Edge (Hz)", "95% interval", "Bounds", "Leading channels"]
+    header = ["Edge (Hz)", "95% interval", "Bounds", "Top channels"]
     publish(options, "validation.rst", "shared-cohort", header, rows)
     if options.write:
         group.plot(show=False).savefig(DOC / "_static" / "cohort_edges.png", dpi=110)
