@@ -169,6 +169,13 @@ def test_two_alpha_peaks_are_both_reported(seed):
     assert rhythms.get_peak((7, 14)) == rhythms.peaks[1]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_two_flat_bands_with_a_narrow_valley(seed):
+    model = GROUND + Band(7.75, 9.25, 1.4e-6) + Band(10.25, 11.75, 1.2e-6)
+    rhythms = fit(model.sample(120, sfreq=100, n_channels=8, rng=seed))
+    np.testing.assert_allclose(rhythms.peaks, [8.5, 11], atol=0.4)
+
+
 def test_mu_and_alpha_are_told_apart_by_their_channels():
     raw, centres = signals.mu_and_alpha(np.random.default_rng(0), 120, "Flat band")
     model = Rhythm("mu", stats.norm(11, 1)) + Rhythm("alpha", stats.norm(10, 1))
@@ -225,6 +232,12 @@ def test_other_signals_get_no_classical_name():
 @pytest.mark.parametrize(("fmin", "fmax"), [(7, 14), (4, 20), (3, 30), (1, 20)])
 def test_flanks_in_a_narrow_range_are_not_taken_for_filters(fmin, fmax):
     assert_alpha(fit(resting(), fmin=fmin, fmax=fmax), 0.4)
+
+
+def test_a_limit_beyond_the_range_is_doubted():
+    with pytest.warns(RuntimeWarning) as said:
+        fit(resting(), Rhythm("alpha", 12.5), fmin=6, fmax=13.5)
+    assert any("beyond the fitted range" in str(each.message) for each in said)
 
 
 def test_a_wide_range_gets_shorter_windows():

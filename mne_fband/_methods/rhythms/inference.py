@@ -67,6 +67,12 @@ def _doubts(
                 "windows can show, so its limits reflect the window. It may come from "
                 "a machine or a stimulus rather than from the brain."
             )
+        if low < settings.fmin or high > settings.fmax:
+            warnings.append(
+                f"The rhythm at {hertz(peak)} Hz reaches beyond the fitted range "
+                f"({hertz_range(settings.fmin, settings.fmax)}), so one of its limits "
+                "is a guess. Widen the range, and filter the data less narrowly."
+            )
         if neural and high - low > _BLEND * peak and low < CENTRES["alpha"][1] < high:
             warnings.append(
                 f"The rhythm at {hertz(peak)} Hz spans {hertz_range(low, high)}, so "

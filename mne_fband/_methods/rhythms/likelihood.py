@@ -14,8 +14,7 @@ from .shape import N_PARAMETERS, limits, tapered_shapes
 
 _VARYING = 0.3  # the weight of change over time, beside the channels' means
 WEIGHT = 5.0  # blocks that the data count as during the search
-_CROWDING = 5.0
-_ROOM = 0.15
+_CROWDING, _ROOM = 5.0, 0.15  # how hard neighbours are held apart, and by what width
 _STEP = 1e-4
 LARGEST_MOVE = np.array([0.1, 0.4, 0.6, 0.4])
 _N_ITERATIONS = 30

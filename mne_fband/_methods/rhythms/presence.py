@@ -26,7 +26,7 @@ _RATIO_SLACK = 0.12  # the like, for the logarithm of a variance over time
 _LOG_ODDS, _LIKELY, _UNLIKELY = -4.0, -2.0, -8.0
 _FLANK, _FLANK_SLACK = 0.7, 0.15  # the share of the height that one flank shows
 _TOUCHING = 0.25  # a gap, in widths, within which a neighbour hides a flank
-_SHOULDER_ODDS = -0.5
+_SHOULDER_ODDS = -0.5  # log odds of a missing flank, against a rhythm
 _TALLER, _VALLEY = 2.0, 0.85  # ratios of heights
 
 
@@ -133,6 +133,7 @@ def _shoulders(fit: Fit, moments: Moments, k: int) -> list[float]:
         weights = np.linalg.solve(shapes @ shapes.T + np.diag(ridge), shapes)[k]
         weights = weights @ whitener
         noise, smooth = _variances(fit, weights)
+        # Halfway between a rhythm in one channel and one in all.
         n_rows = moments.n_blocks * np.sqrt(moments.n_channels)
         variance = (noise / n_rows + smooth) / size + _FLANK_SLACK**2
         share = weights @ typical / size

@@ -13,6 +13,7 @@ from .shape import from_limits, limits
 _SPLIT_GAIN = 0.5  # in twice the log likelihood of a block
 _WIDE = 0.5  # a width, over the peak, that few rhythms reach
 _DIP = 0.25  # the gap between two, as a share of the narrower width
+_VALLEY = 0.6  # of the lower peak's height
 _SHARE = 0.08  # of what one rhythm explains, which a second must add
 _ALIKE = 0.7  # the cosine between topographies that count as one
 _LEAD = 0.35  # the share of its height by which each must lead in some channel
@@ -35,11 +36,21 @@ def split_in_frequency(fit: Fit, k: int, moments: Moments, expected: Expected) -
     wide = fit.parameters[k, 1] - fit.parameters[k, 0] > np.log(_WIDE)
     if (
         trial.objective > fit.objective + _SPLIT_GAIN
-        and (wide or gap > _DIP)
+        and (wide or gap > _DIP or _has_valley(trial))
         and log_presence(trial, moments, expected)[-2:].min() > np.log(0.5)
     ):
         return trial
     return fit
+
+
+def _has_valley(fit: Fit) -> bool:
+    """Tell whether the data fall deeply between the peaks of the last two rhythms."""
+    spectrum = fit.moment @ fit.filters[-2:].sum(axis=0)
+    rhythms = fit.heights(spectrum[None])[:, 0] @ fit.shapes
+    above = spectrum - fit.background.curves(spectrum - rhythms)
+    above = np.convolve(above, [0.25, 0.5, 0.25], "same")
+    first, last = sorted(fit.shapes[-2:].argmax(axis=1))
+    return bool(above[first : last + 1].min() < _VALLEY * above[[first, last]].min())
 
 
 def _centred(moments: Moments) -> Array:

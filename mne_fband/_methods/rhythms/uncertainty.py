@@ -20,6 +20,7 @@ from .shape import N_PARAMETERS, limits
 
 _BENT = 1.5  # a margin on the measured departure from a power law
 _WIDTH_ERROR = 0.035  # of the width, which a shape unlike the model's always leaves
+_USED_BINS = 7.5  # by five parameters, since a Hann window spans 1.5 bins
 _MOST_WEIGHT = 1000
 
 
@@ -84,7 +85,11 @@ def _fit_misfit(fit: Fit, moments: Moments) -> Array:
 
 
 def _misfit(fit: Fit, parameters: Array, spectra: Array, moments: Moments) -> Array:
-    """Return the residual variance around each rhythm, as a share of a block's."""
+    """Return each rhythm's misfit, as a share of the variance of one block.
+
+    It is the residual around the rhythm, the background's departure from a power
+    law, or the noise of the mean, whichever is largest.
+    """
     background, (low, _, high) = fit.background, limits(parameters[:, None])
     freqs, noise = background.freqs, background.noise
     reach = np.maximum(high - low, 8 * (freqs[1] - freqs[0]))
@@ -94,8 +99,7 @@ def _misfit(fit: Fit, parameters: Array, spectra: Array, moments: Moments) -> Ar
     smooth = fit.unexplained(background.smooth)
     bent = np.sum((weighted @ background.smooth) * weighted, axis=1)
     bent /= np.sum(smooth * smooth.T)
-    # The shape and the height use up about five bins' worth of the residuals.
-    n_free = np.maximum(near.sum(axis=1) - 5 * 1.5, 2)
+    n_free = np.maximum(near.sum(axis=1) - _USED_BINS, 2)
     share = np.sum(near * residuals**2, axis=1) / n_free / noise[0, 0]
     return np.maximum(
         np.maximum(share, _BENT * bent),

@@ -1,0 +1,92 @@
+"""Measure how often edges come back in a second stretch, and what smooth change does."""
+
+from functools import partial
+
+import joblib
+import mne
+import numpy as np
+
+import mne_fband as fb
+
+from .. import shared
+from . import real_alpha, rhythm_signals
+from .common import parse_options, publish, repeat
+from .rhythm_common import overlap
+
+# Each kind of smooth change, and the frequency above which an edge is false.
+SMOOTH = {"A changing slope": 0, "Muscle": 0, "Blinks": 8}
+
+
+def joined(pieces, seconds):
+    """Join the same length of each (raw, start)."""
+    return mne.concatenate_raws(
+        [raw.copy().crop(t, t + seconds - 0.1) for raw, t in pieces]
+    )
+
+
+def rest_stretches(path):
+    closed = shared.read_rest(path)
+    opened = shared.read_rest(path.with_name(path.name.replace("closed", "open")))
+    return [joined([(opened, t), (closed, t)], 60) for t in (0, 60)]
+
+
+def baseline_stretches(subject):
+    raw = real_alpha.read(subject)
+    onset = raw.annotations.onset[real_alpha.labels(raw) == "eyes closed"][0]
+    return [joined([(raw, t), (raw, onset + t)], 30) for t in (0, 30)]
+
+
+def compare(stretches, person, options):
+    """Return a row (recurs, stability) for each edge, and the alpha bands' overlap."""
+    settings = dict(n_bootstraps=options.bootstraps, n_draws=options.draws)
+    with mne.use_log_level("error"):
+        pair = [
+            fb.compute_bands(raw, rng=options.seed, **settings)
+            for raw in stretches(person)
+        ]
+    rows = [
+        (np.abs(other.edges - edge).min(initial=np.inf) <= 1, stability)
+        for own, other in (pair, pair[::-1])
+        for edge, stability in zip(own.edges, own.edge_stability, strict=True)
+    ]
+    return np.reshape(rows, (-1, 2)), overlap(
+        *(bands.get_band("alpha") for bands in pair)
+    )
+
+
+def misled(name, rng):
+    raw = rhythm_signals.NO_RHYTHM[name](rng, (8, 120))
+    bands = fb.compute_bands(raw, n_bootstraps=99, n_draws=0, rng=rng)
+    return np.any(bands.edges > SMOOTH[name]), any(bands.to_data_frame()["role"])
+
+
+def main():
+    options = parse_options(__doc__, bootstraps=99, draws=40, runs=50)
+    rows = []
+    for name, stretches, people in (
+        ("19 channels, 2 min", rest_stretches, shared.list_rest()),
+        ("64 channels, 1 min", baseline_stretches, shared.list_subjects()),
+    ):
+        tasks = (joblib.delayed(compare)(stretches, p, options) for p in people)
+        edges, overlaps = zip(*joblib.Parallel(options.jobs)(tasks), strict=True)
+        recurs, stability = np.vstack(edges).T
+        stable = recurs[stability >= 0.9].mean()
+        rows.append([name, len(people), recurs.mean(), stable, np.mean(overlaps)])
+    header = [
+        "Each stretch",
+        "People",
+        "Edges that recur",
+        "If stable",
+        "Alpha overlap",
+    ]
+    publish(options, "validation.rst", "repeats", header, rows)
+
+    run = partial(repeat, n_runs=options.runs, seed=options.seed, jobs=options.jobs)
+    rows = [[name, *np.mean(run(partial(misled, name), name), 0)] for name in SMOOTH]
+    publish(
+        options, "validation.rst", "smooth", ["Signal", "An edge", "A named band"], rows
+    )
+
+
+if __name__ == "__main__":
+    main()
