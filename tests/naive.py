@@ -76,9 +76,8 @@ def edge_sizes(z, centre, width):
     power = np.abs(z) ** 2
     below = np.log(power[:, max(centre - width, 0) : centre].mean(axis=1))
     above = np.log(power[:, centre + 1 : centre + 1 + width].mean(axis=1))
-    return np.maximum(
-        (below - above).var(axis=0), np.abs(below.var(axis=0) - above.var(axis=0))
-    )
+    unequal = np.abs(below.var(axis=0) - above.var(axis=0))
+    return ((below - above).var(axis=0) + unequal) / 2
 
 
 def variance_by_scale(delta):

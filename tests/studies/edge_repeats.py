@@ -1,4 +1,4 @@
-"""Measure how often edges come back in a second stretch, and what smooth change does."""
+"""Measure how often edges recur in a second stretch, and what smooth change does."""
 
 from functools import partial
 

@@ -88,10 +88,9 @@ def _variances(relative: Relative, moments: Array) -> Array:
 def _size_terms(logs: Array) -> Array:
     """Measure the edge in log power, which unlike the tested ratio has no ceiling.
 
-    The size is the variance of the sides' difference, or the difference of their
-    variances if that is larger, as it is when a rhythm's neighbours partly follow it.
+    The size is the covariance between the side that varies more and its difference
+    from the other. What both sides share cancels in the difference.
     """
     below, above = (logs - logs.mean(axis=0)).swapaxes(0, 1)
-    apart, unequal = (below - above) ** 2, below**2 - above**2
-    unequal *= np.sign(unequal.mean(axis=0))
-    return np.where(unequal.mean(axis=0) > apart.mean(axis=0), unequal, apart)
+    apart = below - above
+    return apart * np.where(below.var(axis=0) > above.var(axis=0), below, -above)
