@@ -36,7 +36,7 @@ def test_the_truly_strongest_channel_leads_at_the_stated_confidence():
     rng, missed = np.random.default_rng(0), 0
     for _ in range(400):
         terms = 5 + rng.standard_normal((64, 6)) + rng.standard_normal((64, 1))
-        missed += not find_leading(terms.mean(axis=0), terms, 4, 0.1)[0]
+        missed += not find_leading(terms.mean(axis=0), np.zeros(6), terms, 4, 0.1)[0]
     assert 0.03 < missed / 400 < 0.12
 
 

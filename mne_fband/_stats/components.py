@@ -94,11 +94,12 @@ def assess_components(
         return test.replicate(spawn(settings.seed, COMPONENTS, index))
 
     n, (tests, sizes) = settings.n_bootstraps, test.observed
-    added = np.zeros(sizes.shape)
+    added = np.zeros((2, *sizes.shape))
 
     def stacked() -> Iterator[Array]:
         for entries in runner.map(replicate, n, "Contributions"):
-            added[:] += entries.sizes
+            added[0] += entries.sizes
+            added[1] += entries.sizes.astype(float) ** 2
             yield np.concatenate(entries.tests)
 
     null = summarise(np.concatenate(tests), stacked(), n, n_scales=len(tests))
@@ -106,15 +107,14 @@ def assess_components(
     corrected = CORRECTIONS[correction](raw, null)
     single = np.equal(*np.tril_indices(sizes.shape[1]))
     ratio = _ratio(tests[0], null.mean[: len(sizes)])
-    ratio[:, single] = _ratio(sizes, added / n)
+    mean, square = added / n
+    ratio[:, single] = effects = _ratio(sizes, mean)
+    doubts = effects**2 * np.maximum(_ratio(square, mean**2) - 1, 0) / n
     leading = corrected[:, single] <= settings.alpha
-    for chosen, effects, terms in zip(
-        leading, ratio[:, single], test.terms, strict=True
-    ):
-        if chosen.any():
-            chosen[chosen] = find_leading(
-                effects[chosen], terms[:, chosen], test.overlap, settings.alpha
-            )
+    for k in np.flatnonzero(leading.any(axis=1)):
+        rivals = np.flatnonzero(leading[k])
+        own = effects[k, rivals], doubts[k, rivals], test.terms[k][:, rivals]
+        leading[k, rivals] = find_leading(*own, test.overlap, settings.alpha)
     statistic, effect, pvalues, raw = map(_symmetric, (tests[0], ratio, corrected, raw))
     return Components(
         test.widths / settings.window, statistic, effect, pvalues, raw, leading
