@@ -15,7 +15,8 @@ contributions = fb.compute_contributions(raw, bands, **options)
 
 # %%
 # Colour is each channel's effect size. Volume conduction carries a strong rhythm to
-# most electrodes, so many are significant: read the colour before the dots.
+# most electrodes, so many are significant. Rings mark the channels that cannot be told
+# from the strongest.
 fig = contributions.plot_topomap("alpha")
 
 # %%

@@ -68,7 +68,7 @@ def plot_topomaps(
             )
         ]
         if maps.leading.any():
-            label = f"Leading, at {100 * maps.confidence:g}% confidence"
+            label = f"Leading ({100 * maps.confidence:g}%)"
             keys.append(
                 Line2D([], [], ls="", marker="o", c="k", mfc="w", ms=8, label=label)
             )
@@ -80,7 +80,9 @@ def plot_topomaps(
         fig.legend(
             handles=keys,
             loc="outside lower center",
-            ncols=min(len(heads), 2),
+            ncols=3 if len(heads) > 1 else 1,
+            columnspacing=1,
+            handletextpad=0.4,
             frameon=False,
             fontsize="small",
         )
