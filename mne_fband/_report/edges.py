@@ -71,8 +71,6 @@ def add_contributions(
     section: Section, maps: ChannelMaps, lagged: ChannelMaps | None
 ) -> None:
     """Add the leading channels, the heads, the matrices and any lagged pairs."""
-    from .._viz.sensors import find_layouts
-
     leading = maps.leading if isinstance(maps, Contributions) else None
     rows = []
     for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
@@ -95,14 +93,8 @@ def add_contributions(
         if any("lower alpha" in role.split(", ") for role in maps._roles)
         else None
     )
-    placed = True
-    try:
-        find_layouts(maps.info, None, None)
-    except ValueError as error:
-        placed = False
-        section.text("Topomaps", paragraph(str(error)))
-    else:
-        section.figure("Topomaps", maps.plot_topomap)
+    placed = section.heads("Topomaps", maps.info, maps.plot_topomap)
+    if placed:
         if band and len(maps.edges) > 2:
             section.figure(
                 "Lower and upper alpha edge", partial(maps.plot_topomap, band)

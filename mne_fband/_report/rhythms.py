@@ -16,8 +16,6 @@ def add_rhythms(
     section: Section, rhythms: Rhythms, bands: FrequencyBands | None
 ) -> None:
     """Add the table, the spectrum with any edges on it, the heads and time courses."""
-    from .._viz.sensors import find_layouts
-
     verdict = "" if bands is None else compare_alpha(bands, rhythms)
     section.text("Rhythms", _summary(rhythms) + (verdict and paragraph(verdict)))
     edges = None if bands is None else bands.edges
@@ -25,12 +23,7 @@ def add_rhythms(
     section.figure(title, partial(rhythms.plot, edges=edges))
     if not rhythms.labels:
         return
-    try:
-        find_layouts(rhythms.info, None, None)
-    except ValueError as error:
-        section.text("Where the rhythms are", paragraph(str(error)))
-    else:
-        section.figure("Where the rhythms are", rhythms.plot_topomap)
+    section.heads("Where the rhythms are", rhythms.info, rhythms.plot_topomap)
     section.figure("Rhythms over time", rhythms.plot_time_courses)
 
 

@@ -35,3 +35,15 @@ class Section:
             self._report.add_figure(fig, title, image_format="png", **self._place)
         finally:
             plt.close(fig)
+
+    def heads(self, title: str, info: mne.Info, plot: Callable[..., "Figure"]) -> bool:
+        """Add topomaps, or say why the channels allow none; tell which it was."""
+        from .._viz.sensors import find_layouts
+
+        try:
+            find_layouts(info, None, None)
+        except ValueError as error:
+            self.text(title, paragraph(str(error)))
+            return False
+        self.figure(title, plot)
+        return True

@@ -71,7 +71,7 @@ def channel_peaks(fit: Fit, moments: Moments) -> Array:
     curves = tapered_shapes(moved, fit.sizes[-1:], fit.background.freqs)
     weights = fit.without(len(fit) - 1).unexplained(curves)
     weights /= np.sqrt(np.sum(weights * curves, axis=1, keepdims=True))
-    match = weights @ (moments.means - moments.means.mean(axis=1, keepdims=True)).T
+    match = weights @ moments.centred.T
     best = match.argmax(axis=0)
     errors = np.sqrt(np.sum((weights @ moments.noise) * weights, 1) / moments.n_blocks)
     clear = match.max(axis=0) > _SIGNIFICANT * errors[best]

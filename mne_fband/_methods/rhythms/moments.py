@@ -31,9 +31,14 @@ class Moments:
         return self.sums.sum(axis=0) / self.weights.sum()
 
     @cached_property
+    def centred(self) -> Array:
+        """The same, each less its own mean over frequency."""
+        return self.means - self.means.mean(axis=1, keepdims=True)
+
+    @cached_property
     def steady(self) -> Array:
         """The second moment of the channels' means, less its noise."""
-        means = self.means - self.means.mean(axis=1, keepdims=True)
+        means = self.centred
         return means.T @ means / len(means) - self.noise / self.n_blocks
 
     @cached_property

@@ -81,7 +81,7 @@ def _gains(fit: Fit, moments: Moments, curves: Array) -> Array:
     """Return what each curve would explain, or zero if it would be a dip."""
     weights = fit.unexplained(curves)
     gains = np.sum((weights @ fit.moment) * weights, 1) / np.sum(weights * curves, 1)
-    heights = weights @ (moments.means - moments.means.mean(1, keepdims=True)).T
+    heights = weights @ moments.centred.T
     return gains * (np.sum(heights**3, axis=1) > 0)
 
 

@@ -53,10 +53,6 @@ def _has_valley(fit: Fit) -> bool:
     return bool(above[first : last + 1].min() < _VALLEY * above[[first, last]].min())
 
 
-def _centred(moments: Moments) -> Array:
-    return moments.means - moments.means.mean(axis=1, keepdims=True)
-
-
 def _misfit(fit: Fit, means: Array) -> float:
     return float(np.sum(fit.unexplained(means) * means) / len(means))
 
@@ -88,7 +84,7 @@ def split_in_space(fit: Fit, k: int, moments: Moments, declared: bool) -> Pair |
 
     Two that the user has ``declared`` here need only half the evidence.
     """
-    others, means = fit.without(k), _centred(moments)
+    others, means = fit.without(k), moments.centred
     misfit = _misfit(fit, means)
     explained = _misfit(others, means) - misfit
     # Noise alone lets a second rhythm explain about 1 / n_blocks.
