@@ -196,11 +196,12 @@ def test_rat_theta(shared_root):
     data = np.load(shared_root / "data" / "other" / "rat_lfp.npy")
     with pytest.warns(RuntimeWarning, match="look filtered to 0-42"):
         default = fb.compute_bands_array(data, 1000, **QUICK)
-    assert np.any((default.edges > 4) & (default.edges < 10))
     bands = fb.compute_bands_array(data, 1000, fmax=45, widths=[1.5, 2.5, 4], **QUICK)
-    # Theta never stops here, but its frequency wanders, which puts an edge at its peak.
-    assert np.abs(bands.edges - 6.6).min() < 0.5
-    assert bands.get_band((5, 10)) is not None
+    # Theta's frequency wanders around 6.6 Hz, so its halves vary against each other.
+    for result in (default, bands):
+        low, high = result.get_band("theta")
+        assert 5 < low < 6.2 < 7 < high < 8
+        assert np.abs(result.edges - 6.6).min() > 0.4
 
 
 def test_fmri_and_meg(shared_root):

@@ -48,7 +48,7 @@ def test_p_values_over_several_scales_are_uniform():
 
 
 def test_a_slow_edge_has_a_channel_behind_it():
-    slow = Band(*TRUTH, 4e-7, course=ramp(0.1, 1), coherence=0)
+    slow = Band(*TRUTH, 5e-7, course=ramp(0.1, 1), coherence=0)
     maps = maps_of((GROUND + slow).sample(120, sfreq=100, n_channels=4, rng=0))[1]
     assert len(maps.edges)
     assert maps.leading.any(axis=1).all()

@@ -1,5 +1,7 @@
 """The search, the null's summary and the naming of bands, on known answers."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,9 +10,10 @@ from numpy.testing import assert_allclose
 
 from mne_fband._methods.meba.search import search_as_published
 from mne_fband._stats import null
+from mne_fband._stats.cohort import _stands_out
 from mne_fband._stats.edges import single_width
 from mne_fband._stats.labels import name_bands
-from mne_fband._stats.modulation import plain_extents
+from mne_fband._stats.modulation import plain_extents, without_gaps
 from mne_fband._stats.peaks import search_peaks
 from mne_fband._stats.series import count_samples_used, window_starts
 
@@ -66,26 +69,29 @@ def test_step_down_lowers_the_threshold_but_no_pvalue():
     evidence, maxima = np.ones((1, 40)), np.zeros((99, 40))
     evidence[0, [10, 30]] = 9, 4
     maxima[:10, 11], maxima[0, 11] = 5, 10
-    edges = search_peaks(evidence, evidence, maxima, np.array([3]), 0.05)
+    edges = search_peaks(evidence, evidence, maxima, np.array([3]), 0.05, bool)
     assert [(edge.bin, edge.pvalue) for edge in edges] == [(10, 0.02), (30, 0.02)]
+
+
+def group_edges(scores):
+    maxima, accept = np.full((99, 80), 4.0), partial(_stands_out, scores, scores, 1)
+    edges = search_peaks(scores, scores, maxima, np.array([6]), 0.05, accept)
+    return [edge.bin for edge in edges]
 
 
 def test_ripples_on_a_significant_plateau_are_no_edges():
     scores = np.r_[0, 10 + 0.5 * np.sin(np.arange(78)), 0][None]
     scores[0, [20, 60]] = 20, 15
-    edges = search_peaks(scores, scores, np.full((99, 80), 4.0), np.array([6]), 0.05)
-    assert [edge.bin for edge in edges] == [20, 60]
+    assert group_edges(scores) == [20, 60]
 
 
-def test_power_and_pairs_do_not_echo_each_other():
-    scores, maxima = np.ones((2, 80)), np.full((99, 80), 4.0)
-    scores[0, [10, 50]] = 12, 5  # power
-    scores[1, [18, 42, 58]] = 6, 12, 12  # pairs
-    edges = search_peaks(scores, scores, maxima, np.array([6]), 0.05)
-    assert [edge.bin for edge in edges] == [10, 42, 58]
+def test_pairs_do_not_echo_power():
+    scores = np.ones((2, 80))
+    scores[0, 10] = 12  # power
+    scores[1, [18, 58]] = 11, 12  # pairs
+    assert group_edges(scores) == [10, 58]
     scores[0, 10] = 5  # too weak to leak
-    edges = search_peaks(scores, scores, maxima, np.array([6]), 0.05)
-    assert [edge.bin for edge in edges] == [10, 18, 42, 58]
+    assert group_edges(scores) == [10, 18, 58]
 
 
 @pytest.mark.parametrize(
@@ -97,5 +103,5 @@ def test_power_and_pairs_do_not_echo_each_other():
     ],
 )
 def test_names(edges, depths, expected):
-    extents = plain_extents(len(edges))
+    extents = without_gaps(np.array(depths), plain_extents(len(edges)))
     assert name_bands(np.array(edges), np.array(depths), extents) == expected

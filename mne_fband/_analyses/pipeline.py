@@ -30,6 +30,7 @@ class Recording(NamedTuple):
     info: mne.Info
     coverage: Coverage
     warnings: list[str]
+    neural: bool
 
 
 def prepare(
@@ -52,7 +53,12 @@ def prepare(
     )
     coverage = cover(clean, Probes.of(series).fingerprint, plan)
     return Recording(
-        series, plan.settings, clean.info, coverage, clean.warnings + notes
+        series,
+        plan.settings,
+        clean.info,
+        coverage,
+        clean.warnings + notes,
+        outline.neural,
     )
 
 
@@ -116,7 +122,9 @@ def find_bands(
     """Run the search. For a group, keep a summary and none of the samples."""
     series, settings = recording.series, recording.settings
     method = get_method(settings.method)
-    found, curves, summary = method.find_edges(series, settings, runner, for_group)
+    found, curves, summary = method.find_edges(
+        series, settings, runner, recording.neural, for_group
+    )
     samples = None
     if not for_group:
         samples = np.empty(series.data.shape, np.float32)

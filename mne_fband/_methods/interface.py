@@ -53,9 +53,14 @@ class Method(Protocol):
         """Estimate the bytes held, and the operations of one replicate."""
 
     def find_edges(
-        self, series: Series, settings: Settings, runner: Runner, for_group: bool
+        self,
+        series: Series,
+        settings: Settings,
+        runner: Runner,
+        neural: bool,
+        for_group: bool,
     ) -> Findings:
-        """Test, locate and resample the edges."""
+        """Test, locate and resample the edges; ``neural`` says it is a brain's."""
 
     def channel_test(
         self, series: Series, settings: Settings, bins: Array, width: int, pairs: str

@@ -12,11 +12,13 @@ from .._planning.settings import Settings
 from .edges import Edge, EdgeSet
 from .modulation import plain_extents
 from .null import Null, critical_value, fold, largest_by_bin, leave_one_out
-from .peaks import search_peaks
+from .peaks import beyond_power, search_peaks
 from .resampling import jitter, nearby_peaks, recurs
 
 _UNIT = 16  # scores are stored as integers, so that sums do not depend on order
 _CAP = 4 * _UNIT  # the most that one subject adds to the test
+_PLATEAU = 4  # a score
+_PROMINENCE = 2  # deviations
 _PEAK = 8  # the most that one subject adds to the curve that locates an edge
 
 
@@ -82,15 +84,19 @@ class Cohort:
         curves = np.nan_to_num(curves)
         evidence = self._fold(_trim(curves)) + untested
         noise = np.sqrt(len(curves))
-        edges = search_peaks(evidence, scores, maxima, widths, alpha, evidence / noise)
+
+        def search(evidence: Array, scores: Array) -> list[Edge]:
+            accept = partial(_stands_out, evidence / noise, scores, len(widths))
+            return search_peaks(evidence, scores, maxima, widths, alpha, accept)
+
+        edges = search(evidence, scores)
         draws, found = np.empty((n_draws, len(edges))), np.empty((n_draws, len(edges)))
         for index in range(n_draws if edges else 0):
             drawn = spawn(seed, DRAWS, index).integers(len(curves), size=len(curves))
             moved = self._fold(_trim(curves[drawn])) + untested
             peaks = nearby_peaks(moved, edges)
             draws[index] = _centroids(moved, edges, peaks, widths)
-            shifted = scores + (moved - evidence) / noise
-            again = search_peaks(moved, shifted, maxima, widths, alpha, moved / noise)
+            again = search(moved, scores + (moved - evidence) / noise)
             found[index] = recurs(edges, again)
 
         bins = np.array([edge.bin for edge in edges], int)
@@ -98,14 +104,16 @@ class Cohort:
             np.interp(freqs, np.linspace(key[1], key[2], len(swing)), swing)
             for key, _, swing in self._subjects
         ]
-        depths = [part.mean() for part in np.split(np.median(swings, axis=0), bins)]
+        depths = np.array([x.mean() for x in np.split(np.median(swings, axis=0), bins)])
+        # Only a band that fluctuates more than both of its neighbours is a rhythm.
+        rhythmic = (np.diff(depths, prepend=0) > 0) & (np.diff(depths, append=0) < 0)
         return EdgeSet(
             edges=freqs[0] + _centroids(evidence, edges, bins, widths) / window,
             pvalues=np.array([edge.pvalue for edge in edges]),
             draws=freqs[0] + jitter(draws, len(freqs), seed) / window,
             stability=found.mean(axis=0) if n_draws else np.full(len(edges), np.nan),
-            depths=np.array(depths),
-            extents=plain_extents(len(edges)),
+            depths=depths,
+            extents=np.where(rhythmic[:, None], plain_extents(len(edges)), -1),
             freqs=freqs,
             widths=np.array(hertz),
             scores=scores.reshape(-1, len(widths), len(freqs)).max(axis=0),
@@ -123,6 +131,25 @@ class Cohort:
             largest = np.maximum(largest, np.where(present[member], top, -127))
         trimmed = added - np.clip(largest, -_CAP, _CAP)
         return np.where(present.sum(axis=0) > 1, trimmed, largest)
+
+
+def _stands_out(heights: Array, scores: Array, n_widths: int, edge: Edge) -> bool:
+    """Tell whether a peak is more than a ripple on a stretch that is all significant.
+
+    Gradual change makes such stretches. The noise of ``heights`` has unit deviation.
+    """
+    if edge.row >= n_widths and not beyond_power(edge, heights, n_widths):
+        return False
+    heights, scores, peak = heights[edge.row], scores[edge.row], edge.bin
+    higher = np.flatnonzero(heights > heights[peak])
+    first = higher[higher < peak].max(initial=0)
+    last = higher[higher > peak].min(initial=len(heights) - 1)
+    # NaN beyond the candidates counts as a deep valley.
+    return not any(
+        scores[side].min() > _PLATEAU
+        and heights[peak] - heights[side].min() < _PROMINENCE
+        for side in (slice(first, peak + 1), slice(peak, last + 1))
+    )
 
 
 def _regrid(

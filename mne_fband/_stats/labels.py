@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.checks import check_number
 from .._base.types import Array, BandName
+from .modulation import plain_extents, without_gaps
 
 # Where a band's centre must lie, in Hz. Alpha comes first and so wins an overlap.
 CENTRES = {
@@ -38,12 +39,12 @@ def _strongest(
 ) -> Bounds | None:
     for band in 1 + np.argsort(-depths[1:-1], kind="stable"):
         low, high = (int(k) for k in extents[band])
-        # The quiet gap between two rhythms is not itself one.
-        gap = depths[band] < min(depths[band - 1], depths[band + 1]) / 2
+        if low < 0:
+            continue  # nothing shows a rhythm between its edges
         free = all(high <= first or low >= last for first, last in taken)
         centre = (edges[low] + edges[high]) / 2
         within = reach[0] <= edges[low] and edges[high] <= reach[1]
-        if free and within and not gap and centres[0] <= centre <= centres[1]:
+        if free and within and centres[0] <= centre <= centres[1]:
             return low, high
     return None
 
@@ -130,4 +131,7 @@ def find_band(
     """Look a band up among the ``names``, or by the range in which its centre lies."""
     if isinstance(band, str) and band.lower() in CENTRES:
         return names.get(band.lower())
+    extents = np.where(
+        extents < 0, without_gaps(depths, plain_extents(len(edges))), extents
+    )
     return _strongest(edges, depths, extents, check_centres(band), [])

@@ -11,6 +11,7 @@ from .._base.types import Array
 _DECIBELS = 10 / np.log(10)
 _SMOOTHING = 0.15  # flanks: the deviation of the Gaussian that smooths a profile
 _GUARD = 2  # bins that a taper leaks into, and the least gap between two edges
+_VALLEY = 0.8  # of a band's height: a profile that dips below it has left the band
 _FOCUS = 10  # a channel's weight is its share of the fluctuation to this power
 
 
@@ -19,7 +20,18 @@ class Fit(NamedTuple):
 
     positions: Array  # in bins, fractional
     depths: Array  # dB: how far the band's own log power varies over time
-    extents: Array  # the two edges that bound the band's rhythm; -1 if it has no end
+    extents: Array  # the two edges that bound the band's rhythm; -1 where there is none
+
+
+class _Bands(NamedTuple):
+    """A row for each of the ``n_edges + 1`` bands."""
+
+    profiles: Array  # how every bin's log power follows the band's time course
+    peaks: Array  # the bin of the band that follows it most
+    depths: Array  # the profile there
+    prominences: Array
+    own: Array  # whether that time course is more than its neighbours'
+    wanders: Array  # whether part of the band moves the opposite way
 
 
 class Modulation:
@@ -40,52 +52,83 @@ class Modulation:
         top = np.sort(variance, axis=1)[:, -max(variance.shape[1] // 8, 1) :]
         return _DECIBELS * np.sqrt(top.mean(axis=1))
 
-    def fit(self, bins: Array, reaches: Array, counts: Array | None = None) -> Fit:
-        """Move each edge to where its stronger band's fluctuation falls to half.
+    def depths(self, bins: Array) -> Array:
+        """Return how far the power of each band between ``bins`` varies, in dB."""
+        bands = self._bands(bins, None)
+        depths = bands.depths
+        # The tail of a stronger neighbour, such as blinks', counts for half.
+        depths[1:-1] = np.clip(bands.prominences, depths / 2, depths)[1:-1]
+        return _DECIBELS * depths
 
-        An edge moves ``reaches`` bins at most. ``counts`` weights the windows.
+    def rhythmic(self, bins: Array) -> Array:
+        """Mark the bands whose own fluctuation falls away on both sides."""
+        bands = self._bands(bins, None)
+        return bands.own & (2 * bands.prominences > bands.depths)
+
+    def ends(
+        self, bins: Array, favoured: Array, counts: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Find where the fluctuation beside each edge falls to half.
+
+        Returns that position and the fluctuation's depth in dB. An edge ends the more
+        prominent of its two bands, or the one that is ``favoured``.
         """
-        last = self.values.shape[1] - 1
-        bounds = np.c_[np.r_[0, bins + 1], np.r_[bins - 1, last]]
-        bounds[:, 1] = bounds.max(axis=1)
-        profiles = self._profiles(bounds, counts)
-        peaks = np.array(
-            [_peak(p, *b) for p, b in zip(profiles, bounds, strict=True)], int
-        )
-        depths = profiles[np.arange(len(peaks)), peaks]
+        bands = self._bands(bins, counts)
         # A rhythm falls away on both sides, so it claims its edges before a slope does.
+        claims = np.where(bands.own, bands.prominences, -1) + 1e3 * favoured
+        ends, depths = bins.astype(float), np.zeros(len(bins))
+        for k, edge in enumerate(bins):
+            band = k + int(claims[k + 1] > claims[k])
+            if bands.own[band] and not (favoured[band] and bands.wanders[band]):
+                profile, outward = bands.profiles[band], 1 if band == k else -1
+                ends[k] = self._half_height(profile, bands.peaks[band], outward, edge)
+                depths[k] = _DECIBELS * max(bands.depths[band], 0)
+        return ends, depths
+
+    def abruptness(self, edge: int, narrow: int, wide: int) -> float:
+        """Return the share of a change that happens within ``narrow`` bins of an edge.
+
+        The change is whatever follows the contrast of ``wide`` bins on each side.
+        """
+        offsets = np.arange(self.values.shape[1])[None] - edge
+
+        def contrast(width: int) -> Array:
+            near = np.abs(offsets) <= width
+            return _means(near & (offsets < 0)) - _means(near & (offsets > 0))
+
+        profile = self._profiles(contrast(wide), contrast(wide), None)[0]
+        return float(abs(contrast(narrow)[0] @ profile) / (np.ptp(profile) + 1e-30))
+
+    def runs_on(self, band: tuple[float, float], other: tuple[float, float]) -> bool:
+        """Tell whether a band's fluctuation reaches another's middle with no valley."""
+        every = np.arange(self.values.shape[1])[None]
+        inside = _means((every >= band[0]) & (every <= band[1]))
+        near = (every > band[0] - self.flank) & (every < band[1] + self.flank)
+        beside = near & ((every < min(*band, *other)) | (every > max(*band, *other)))
+        profile = self._profiles(inside, inside - _means(beside), None)[0]
+        first, last = sorted(round(sum(each) / 2) for each in (band, other))
+        return bool(profile[first : last + 1].min() > _VALLEY * (inside[0] @ profile))
+
+    def _bands(self, bins: Array, counts: Array | None) -> _Bands:
+        every = np.arange(self.values.shape[1])
+        bounds = np.c_[np.r_[0, bins + 1], np.r_[bins - 1, every[-1]]]
+        bounds[:, 1] = bounds.max(axis=1)
+        first, last = bounds.T[..., None]
+        inside = _means((every >= first) & (every <= last))
+        below = _means((every < first - 1) & (every >= first - 1 - self.flank))
+        above = _means((every > last + 1) & (every <= last + 1 + self.flank))
+        # The contrast with the flanks ignores what all frequencies share.
+        profiles = self._profiles(inside, inside - _means(below + above), counts)
+        peaks = np.array([_peak(p, *b) for p, b in zip(profiles, bounds, strict=True)])
+        depths = profiles[np.arange(len(peaks)), peaks]
         prominences = [
             p[k] - max(p[: k + 1].min(), p[k:].min())
             for p, k in zip(profiles, peaks, strict=True)
         ]
-        positions, settled = bins.astype(float), reaches == 0
-        extents = plain_extents(len(bins))
-        for band in np.argsort(np.negative(prominences), kind="stable"):
-            first, stop = bounds[band] + [-self.flank, self.flank + 1]
-            if np.abs(profiles[band, max(first, 0) : stop]).max() > 2 * depths[band]:
-                continue  # its time course is only its neighbours'
-            for side, outward in enumerate((-1, 1)):
-                own = extents[band, side]
-                if own < 0 or not reaches[own]:
-                    continue
-                end = self._half_height(profiles[band], peaks[band], outward, bins[own])
-                beyond = np.arange(own, len(bins) if side else -1, outward)
-                k = beyond[np.abs(bins[beyond] - end).argmin()]
-                if (
-                    abs(bins[k] - end) > reaches[k]
-                    or not _GUARD <= end <= last - _GUARD
-                ):
-                    continue
-                before, _, after = np.r_[-np.inf, positions, np.inf][k : k + 3]
-                if not settled[k] and before + _GUARD < end < after - _GUARD:
-                    positions[k], settled[k] = end, True
-                # A rhythm may span further edges, but not a far stronger band.
-                spanned = depths[min(k, own) + 1 : max(k, own) + 1]
-                if np.all(spanned <= 2 * depths[band]):
-                    extents[band, side] = k
-        # The tail of a stronger neighbour, such as blinks', counts for half.
-        depths[1:-1] = np.clip(prominences, depths / 2, depths)[1:-1]
-        return Fit(positions, _DECIBELS * depths, extents)
+        near = (every >= first - self.flank) & (every <= last + self.flank)
+        own = np.abs(profiles * near).max(axis=1) <= 2 * depths
+        wanders = (profiles * (inside > 0)).min(axis=1) < -depths / 3
+        return _Bands(profiles, peaks, depths, np.array(prominences), own, wanders)
 
     def _half_height(self, profile: Array, peak: int, outward: int, edge: int) -> float:
         """Find where the profile falls through half of its value at ``peak``."""
@@ -101,22 +144,20 @@ class Modulation:
         k = inside[np.cumsum(excess)[inside].argmax()] if len(inside) else falls[0]
         return float(peak + outward * (k + excess[k] / (excess[k] - excess[k + 1])))
 
-    def _profiles(self, bounds: Array, counts: Array | None) -> Array:
-        """Regress every bin on each band's own time course, (n_bands, n_bins)."""
-        n_windows, n_bins, n_channels = self.values.shape
+    def _profiles(self, levels: Array, contrasts: Array, counts: Array | None) -> Array:
+        """Regress every bin on the leading time course of each contrast of bins.
+
+        The channels count by how closely their mean over ``levels`` follows it.
+        """
+        n_windows, _, n_channels = self.values.shape
         weights = np.ones(n_windows) if counts is None else counts
         weights = (weights / weights.sum()).astype(np.float32)
-        bins, (first, last) = np.arange(n_bins), bounds.T[..., None]
-        inside = _means((bins >= first) & (bins <= last))
-        below = _means((bins < first - 1) & (bins >= first - 1 - self.flank))
-        above = _means((bins > last + 1) & (bins <= last + 1 + self.flank))
-        series = np.vstack([inside, inside - _means(below + above)]) @ self.values
+        series = np.vstack([levels, contrasts]) @ self.values
         series -= np.tensordot(weights, series, 1)
-        courses = np.empty((len(bounds), n_windows), np.float32)
-        focus = np.empty((len(bounds), n_channels), np.float32)
-        for band in range(len(bounds)):
-            # The contrast with the flanks ignores what all frequencies share.
-            level, contrast = series[:, band], series[:, len(bounds) + band]
+        courses = np.empty((len(levels), n_windows), np.float32)
+        focus = np.empty((len(levels), n_channels), np.float32)
+        for band in range(len(levels)):
+            level, contrast = series[:, band], series[:, len(levels) + band]
             covariance = (contrast.T * weights) @ contrast
             pattern = eigh(covariance, subset_by_index=[n_channels - 1] * 2)[1][:, 0]
             course = contrast @ pattern
@@ -134,6 +175,13 @@ def plain_extents(n_edges: int) -> Array:
     """Bound each band by its own two edges."""
     index = np.arange(n_edges)
     return np.c_[np.r_[-1, index], np.r_[index, -1]]
+
+
+def without_gaps(depths: Array, extents: Array) -> Array:
+    """Take its extents from the quiet gap between two rhythms, which is not one."""
+    gaps = np.zeros(len(depths), bool)
+    gaps[1:-1] = depths[1:-1] < np.minimum(depths[:-2], depths[2:]) / 2
+    return np.where(gaps[:, None], -1, extents)
 
 
 def _means(weights: Array) -> Array:

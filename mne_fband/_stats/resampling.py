@@ -28,22 +28,22 @@ class Draws(NamedTuple):
 
 
 def draw_edges(
-    edges: list[Edge],
+    n_edges: int,
     observed: Array,
     windows: Windows,
     curves_of: Callable[[Array], Array],
-    locate: Callable[[Array, Array], tuple[Array, list[Edge]]],
+    locate: Callable[[Array, Array], tuple[Array, Array]],
     settings: Settings,
     runner: Runner,
 ) -> Draws:
     """Resample the windows behind the ``observed`` curves.
 
     ``curves_of`` takes how often each window is drawn. ``locate`` takes a draw's
-    curves and those counts, and returns each edge's position and a fresh search.
+    curves and those counts, and returns each edge's position and whether it holds.
     """
-    if not (edges and settings.n_draws):
-        positions = np.empty((settings.n_draws, len(edges)))
-        return Draws(positions, np.full(len(edges), np.nan))
+    if not (n_edges and settings.n_draws):
+        positions = np.empty((settings.n_draws, n_edges))
+        return Draws(positions, np.full(n_edges, np.nan))
 
     def counts(index: int) -> Array:
         return resample_windows(*windows, spawn(settings.seed, DRAWS, index))
@@ -56,9 +56,8 @@ def draw_edges(
     # Repeated windows look like slow change, which would flatter every edge.
     bias = sum(curves) / len(curves) - observed
 
-    def find(index: int) -> tuple[Array, list[bool]]:
-        positions, again = locate(np.maximum(curves[index] - bias, 0), counts(index))
-        return positions, recurs(edges, again)
+    def find(index: int) -> tuple[Array, Array]:
+        return locate(np.maximum(curves[index] - bias, 0), counts(index))
 
     places, found = zip(*runner.map(find, len(curves), "Edge positions"), strict=True)
     positions = jitter(np.array(places), observed.shape[-1], settings.seed)
@@ -91,9 +90,11 @@ def nearby_peaks(evidence: Array, edges: list[Edge]) -> Array:
     return np.array(found)
 
 
-def recurs(edges: list[Edge], again: list[Edge]) -> list[bool]:
+def recurs(edges: list[Edge], again: list[Edge]) -> Array:
     """Tell which edges a second search found too, within half a width."""
-    return [
-        any(2 * abs(edge.bin - other.bin) <= edge.width for other in again)
-        for edge in edges
-    ]
+    return np.array(
+        [
+            any(2 * abs(edge.bin - other.bin) <= edge.width for other in again)
+            for edge in edges
+        ]
+    )

@@ -4,6 +4,9 @@ import json
 from collections.abc import Callable
 from typing import TypeAlias
 
+import numpy as np
+
+from .._stats.modulation import without_gaps
 from .codecs import Plain
 
 Content: TypeAlias = dict[str, Plain]
@@ -16,10 +19,34 @@ def _add_pairs_and_leading(kind: str, content: Content) -> Content:
     return content | {"leading": None} if kind == "contributions" else content
 
 
+def _mark_gaps(content: Content) -> Content:
+    """Version 1 told a quiet gap from a band each time that it named one."""
+    found, subjects = content.get("found"), content.get("subjects")
+    if isinstance(subjects, list):
+        marked = [_mark_gaps(s) if isinstance(s, dict) else s for s in subjects]
+        content = content | {"subjects": marked}
+    if isinstance(found, dict):
+        depths, extents = found.get("depths"), found.get("extents")
+        # A damaged file is left for the reader to refuse.
+        if (
+            isinstance(depths, np.ndarray)
+            and isinstance(extents, np.ndarray)
+            and depths.dtype.kind == "f"
+            and extents.shape == (depths.size, 2)
+        ):
+            found = found | {"extents": without_gaps(depths, extents)}
+        content = content | {"found": found}
+    return content
+
+
+def _to_version_2(kind: str, content: Content) -> Content:
+    return _mark_gaps(_add_pairs_and_leading(kind, content))
+
+
 # The first step takes version 1 to 2, and so on. Each is given the file's kind and
 # its content, and returns the content as the next version would have written it. A
 # new field gets its default here. A group's subjects need the steps for "bands".
-STEPS: list[Callable[[str, Content], Content]] = [_add_pairs_and_leading]
+STEPS: list[Callable[[str, Content], Content]] = [_to_version_2]
 
 
 def current_version() -> int:

@@ -10,7 +10,7 @@ import mne_fband as fb
 
 from .. import shared
 from . import real_alpha, rhythm_signals
-from .common import parse_options, publish, repeat
+from .common import is_correct, parse_options, publish, repeat
 from .rhythm_common import overlap
 
 # Each kind of smooth change, and the frequency above which an edge is false.
@@ -54,6 +54,16 @@ def compare(stretches, person, options):
     )
 
 
+def seeds_agree(path, seed):
+    """Tell whether two seeds give the same edges at the default settings."""
+    raw = rest_stretches(path)[0]
+    with mne.use_log_level("error"):
+        first, second = (
+            fb.compute_bands(raw, n_draws=0, rng=seed + k).edges for k in (0, 1)
+        )
+    return is_correct(first, second, 0.5)
+
+
 def misled(name, rng):
     raw = rhythm_signals.NO_RHYTHM[name](rng, (8, 120))
     bands = fb.compute_bands(raw, n_bootstraps=99, n_draws=0, rng=rng)
@@ -61,7 +71,7 @@ def misled(name, rng):
 
 
 def main():
-    options = parse_options(__doc__, bootstraps=99, draws=40, runs=50)
+    options = parse_options(__doc__, bootstraps=99, draws=40, runs=100)
     rows = []
     for name, stretches, people in (
         ("19 channels, 2 min", rest_stretches, shared.list_rest()),
@@ -80,6 +90,11 @@ def main():
         "Alpha overlap",
     ]
     publish(options, "validation.rst", "repeats", header, rows)
+
+    tasks = (joblib.delayed(seeds_agree)(p, options.seed) for p in shared.list_rest())
+    agree = joblib.Parallel(options.jobs)(tasks)
+    header = ["People", "Two seeds give the same edges within 0.5 Hz"]
+    publish(options, "validation.rst", "seeds", header, [[len(agree), np.mean(agree)]])
 
     run = partial(repeat, n_runs=options.runs, seed=options.seed, jobs=options.jobs)
     rows = [[name, *np.mean(run(partial(misled, name), name), 0)] for name in SMOOTH]

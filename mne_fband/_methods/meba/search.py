@@ -10,16 +10,16 @@ from ..._planning.settings import Settings
 from ..._stats.cohort import summarise_subject
 from ..._stats.components import ChannelTest, Entries
 from ..._stats.edges import Edge
-from ..._stats.modulation import unfitted
+from ..._stats.modulation import Fit, plain_extents, unfitted, without_gaps
 from ..._stats.null import bootstrap
-from ..._stats.resampling import draw_edges, nearby_peaks
+from ..._stats.resampling import draw_edges, nearby_peaks, recurs
 from ..._stats.series import Series
 from ..interface import Findings, gather
 from .statistic import OVERLAP, Meba
 
 
 def find_edges(
-    series: Series, settings: Settings, runner: Runner, for_group: bool
+    series: Series, settings: Settings, runner: Runner, neural: bool, for_group: bool
 ) -> Findings:
     """Run Algorithm 1, and leave the edges on the paper's grid."""
     meba = Meba(series, settings)
@@ -36,14 +36,18 @@ def find_edges(
         pvalues = (null.held[:, 0] > curves[0]).mean(axis=0)
         return search_as_published(curves[0], pvalues, meba.grid.widths, settings.alpha)
 
-    def locate(curves: Array, counts: Array) -> tuple[Array, list[Edge]]:
-        return nearby_peaks(curves[0], edges), search(curves)
+    def locate(curves: Array, counts: Array) -> tuple[Array, Array]:
+        return nearby_peaks(curves[0], edges), recurs(edges, search(curves))
 
     edges, modulation = search(null.observed), cache(meba.modulation)
     bins = np.array([edge.bin for edge in edges])
-    fit = modulation().fit(bins, np.zeros_like(bins)) if edges else unfitted()
+    fit = unfitted()
+    if edges:
+        depths = modulation().depths(bins)
+        extents = without_gaps(depths, plain_extents(len(bins)))
+        fit = Fit(bins.astype(float), depths, extents)
     draws = draw_edges(
-        edges, null.observed, meba.windows, curves_of, locate, settings, runner
+        len(edges), null.observed, meba.windows, curves_of, locate, settings, runner
     )
     summary = None
     if for_group:

@@ -15,7 +15,7 @@ def describe(settings: Settings) -> Wording:
     return Wording(
         summary="a relative form of the discrepancy of Sundararajan and Bruce (2025), "
         "tested against phase-randomised surrogates with family-wise control over the "
-        "search",
+        "search, keeping the limits of fitted rhythms and other abrupt changes",
         caveat="An edge marks a change in how power or coherence varies over time. A "
         "rhythm that never varies has none, and artefacts that come and go have their "
         "own.",

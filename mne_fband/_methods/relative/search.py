@@ -10,27 +10,22 @@ from ..._planning.settings import Settings
 from ..._stats.cohort import summarise_subject
 from ..._stats.edges import Edge
 from ..._stats.modulation import unfitted
-from ..._stats.null import Null, bootstrap, fold
-from ..._stats.peaks import search_peaks
+from ..._stats.null import bootstrap, fold
 from ..._stats.resampling import draw_edges, nearby_peaks
 from ..._stats.series import Series
 from ..interface import Findings, gather
-from .statistic import FAMILIES, Relative, flank
-
-_CONVINCING = 8  # a score
-_REACH = 10  # bins that refinement may move an edge, or half its width if more
-_SHORT_REACH = 3  # bins; a short record's profiles are too noisy to move an edge far
+from .choose import Chooser, evidence_of, overall_pvalue
+from .place import Placement
+from .rhythms import alpha_like, fit_limits, propose
+from .statistic import FAMILIES, Relative
 
 
 def find_edges(
-    series: Series, settings: Settings, runner: Runner, for_group: bool
+    series: Series, settings: Settings, runner: Runner, neural: bool, for_group: bool
 ) -> Findings:
-    """Take the peaks that pass the family-wise test, and refine them."""
+    """Take the limits of rhythms that come and go, and any other abrupt steps."""
     relative = Relative(series, settings)
-    curves_of, widths = (
-        partial(relative.curves, relative.observed),
-        relative.grid.widths,
-    )
+    curves_of, grid = partial(relative.curves, relative.observed), relative.grid
     null = bootstrap(
         curves_of(),
         lambda rng: relative.curves(relative.replicate(rng)),
@@ -38,44 +33,34 @@ def find_edges(
         runner,
         for_group,
     )
+    modulation, anchors, fit = cache(relative.modulation), [], unfitted()
+    if overall_pvalue(null) <= settings.alpha:
+        chooser = Chooser(null, modulation(), grid.widths, settings.alpha)
+        if neural or chooser.roomy:
+            found = fit_limits(series, settings, neural)
+            found = propose(found, modulation(), grid)
+            chooser.add_rhythms(
+                found, alpha_like(found, settings) if neural else found[:1]
+            )
+        chooser.add_steps(relative.short)
+        anchors = chooser.anchors
+    edges: list[Edge] = [anchor.edge for anchor in anchors]
+    if anchors:
+        n_independent = len(relative.windows.spans) / relative.windows.block
+        placement = Placement(anchors, modulation(), n_independent)
+        fit = placement.fit()
 
-    def search(curves: Array) -> tuple[Array, list[Edge]]:
+    def locate(curves: Array, counts: Array) -> tuple[Array, Array]:
         scores = null.score(curves)
-        evidence = _evidence(curves, scores, null)
-        folded = fold(scores, FAMILIES)
-        return evidence, search_peaks(
-            evidence, folded, null.maxima, widths, settings.alpha
-        )
+        peaks = nearby_peaks(evidence_of(curves, scores, null), edges)
+        shifts = placement.shifts(counts, peaks - [edge.bin for edge in edges])
+        near = 3 * np.abs(shifts) <= grid.widths[0]
+        return fit.positions + shifts, near & chooser.hold(fold(scores, FAMILIES))
 
-    def locate(curves: Array, counts: Array) -> tuple[Array, list[Edge]]:
-        evidence, again = search(curves)
-        bins = nearby_peaks(evidence, edges)
-        if reaches.any():
-            bins = modulation().fit(bins, reaches, counts).positions
-        return bins, again
-
-    edges, modulation = search(null.observed)[1], cache(relative.modulation)
-    bins, reaches = np.array([edge.bin for edge in edges]), _reaches(relative, edges)
-    fit = modulation().fit(bins, reaches) if edges else unfitted()
     draws = draw_edges(
-        edges, null.observed, relative.windows, curves_of, locate, settings, runner
+        len(edges), null.observed, relative.windows, curves_of, locate, settings, runner
     )
     summary = None
     if for_group:
         summary = summarise_subject(null, modulation().swing(), FAMILIES)
     return gather(settings, null, edges, fit, draws, summary)
-
-
-def _evidence(curves: Array, scores: Array, null: Null) -> Array:
-    """Take the largest ratio to the null mean, which peaks sharply at an edge."""
-    # The slow pools' ratios are large by chance, so an unconvincing one is damped.
-    trust = np.clip(scores / _CONVINCING, 0, 1) ** 2
-    return fold(1 + trust * (curves / (null.mean + 1e-30) - 1), FAMILIES)
-
-
-def _reaches(relative: Relative, edges: list[Edge]) -> Array:
-    """Let an edge move only if power showed it: power says nothing of coherence."""
-    grid = relative.grid
-    n_widths, least = len(grid.widths), min(flank(grid.widths), _REACH)
-    reaches = [(e.row < n_widths) * max(least, e.width // 2) for e in edges]
-    return np.minimum(reaches, _SHORT_REACH if relative.short else grid.n_bins)

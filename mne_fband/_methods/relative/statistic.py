@@ -19,6 +19,7 @@ _N_PARTS = 16  # stretches of the record, on which the slow scales are defined
 _COSINES = np.array([1, 3, 9])  # the slowest cosines that each slow scale keeps
 # At each scale, the mean and the largest channel show power, and a third pool pairs.
 FAMILIES = np.repeat([0, 0, 1], len(_COSINES) + 1)
+WHOLE_POWER = [0, len(_COSINES) + 1]  # the pools of power that keep every time scale
 _SHORT = 10  # windows side by side; a record with fewer is short
 _LEAST_EPOCHS = 16  # fewer have too few phases to randomise across them
 

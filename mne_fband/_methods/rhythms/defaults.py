@@ -14,8 +14,8 @@ from ..._planning.resolve import (
 )
 from ..._planning.settings import Grid, Outline, Plan, Request
 
-_LEAST_BINS, _USUAL_BINS, _MOST_BINS = 10, 400, 1200
-_SKIPPED = 2  # bins at each end of the spectrum, which a Hann window mixes with it
+LEAST_BINS, USUAL_BINS, _MOST_BINS = 10, 400, 1200
+SKIPPED = 2  # bins at each end of the spectrum, which a Hann window mixes with it
 
 
 def request(
@@ -38,23 +38,23 @@ def plan(
 
     def bins(outline: Outline, size: int) -> tuple[int, int]:
         default = usual_range(request, outline)
-        return choose_range(request, outline.sfreq, size, default, _SKIPPED)[2:]
+        return choose_range(request, outline.sfreq, size, default, SKIPPED)[2:]
 
     size = usual_size(outline)
     low, high = bins(outline, size)
-    if high - low > _USUAL_BINS:
-        size = size * _USUAL_BINS // (high - low) // 4 * 4
+    if high - low > USUAL_BINS:
+        size = size * USUAL_BINS // (high - low) // 4 * 4
     size = choose_size(request, outline, size)
     factor = choose_factor(size, bins(outline, size)[1])
     size, outline = size // factor, outline.decimated(factor)
     low, high = bins(replace(outline, passband=passband or outline.passband), size)
     window = size / outline.sfreq
-    if not _LEAST_BINS <= high - low <= _MOST_BINS:
-        few = high - low < _LEAST_BINS
+    if not LEAST_BINS <= high - low <= _MOST_BINS:
+        few = high - low < LEAST_BINS
         raise ValueError(
             f"With {window:g} s windows, {low / window:g}-{high / window:g} Hz holds "
             f"{max(high - low, 0)} frequency steps, and a fit needs "
-            f"{_LEAST_BINS} to {_MOST_BINS}. "
+            f"{LEAST_BINS} to {_MOST_BINS}. "
             + (
                 "Widen the range, or lengthen"
                 if few

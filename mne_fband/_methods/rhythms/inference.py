@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..._base.text import hertz, hertz_range
+from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
 from ..._stats.labels import CENTRES
-from .background import make_background
+from .background import Background, make_background
 from .candidates import find_candidates
 from .describe import Spectra, describe_rhythms, describe_spectrum
 from .lines import Lines, find_lines
@@ -30,10 +31,7 @@ def infer(
     """Fit the model; ``spectra`` reads the recording again, for the time courses."""
     grid = Grid.of(settings)
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
-    error = np.sqrt(moments.noise[0, 0] / moments.n_blocks)
-    lines = find_lines(moments.means, freqs, error, neural, line_freq)
-    knee = min(_KNEE, freqs[-1] / 2) if neural else freqs[-1] / 9
-    background = make_background(moments, freqs, lines.mask, knee)
+    background, lines = prepare_background(moments, freqs, neural, line_freq)
     expected = Expected(neural, tuple(prior.peak for prior in declaration.rhythms))
     found, background = find_candidates(moments, background, expected)
     members, warnings = apply_priors(found, declaration, moments, freqs, settings)
@@ -47,6 +45,16 @@ def infer(
         spectrum,
         _doubts(lines, shown, settings, neural) + warnings + conflicts,
     )
+
+
+def prepare_background(
+    moments: Moments, freqs: Array, neural: bool, line_freq: float | None
+) -> tuple[Background, Lines]:
+    """Set narrow lines aside, and let the rest of the spectrum be smooth."""
+    error = np.sqrt(moments.noise[0, 0] / moments.n_blocks)
+    lines = find_lines(moments.means, freqs, error, neural, line_freq)
+    knee = min(_KNEE, freqs[-1] / 2) if neural else freqs[-1] / 9
+    return make_background(moments, freqs, lines.mask, knee), lines
 
 
 def _doubts(
