@@ -99,21 +99,30 @@ def compute_contributions(
         contributions = find_contributions(
             inst, bands, edges, roles, settings, pairs, correction, limits, runner
         )
-        if isinstance(bands, Rhythms) and not contributions.warnings:
-            contributions.warnings += _steady_limits(contributions)
+        if not contributions.warnings:
+            contributions.warnings += _unbacked(
+                contributions, isinstance(bands, Rhythms)
+            )
         for message in contributions.warnings:
             warn(message)
     return contributions
 
 
-def _steady_limits(contributions: Contributions) -> list[str]:
-    """Say at which limits the test found no change over time."""
+def _unbacked(contributions: Contributions, fitted: bool) -> list[str]:
+    """Say at which edges, or ``fitted`` limits, no entry is significant."""
     quiet = np.flatnonzero(~contributions.significant.any(axis=(1, 2)))
     places = [
         f"{hertz(contributions.edges[k])} Hz ({contributions._roles[k]})" for k in quiet
     ]
     if not places:
         return []
+    if not fitted:
+        where = ", ".join(map(hertz, contributions.edges[quiet]))
+        return [
+            f"No single channel or pair is significant at {where} Hz. The search pools "
+            "the channels, so it can find an edge that is too weak in each one. Do not "
+            "interpret those maps; a longer recording would help."
+        ]
     return [
         f"No channel or pair shows a change over time at {', '.join(places)}, so those "
         "maps show only noise. A steady rhythm gives this test nothing to find; to see "

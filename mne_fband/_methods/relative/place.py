@@ -9,7 +9,7 @@ from ..._stats.edges import Edge
 from ..._stats.modulation import Fit, Modulation, plain_extents
 
 # dB squared, times independent windows: the evidence at which an edge moves halfway.
-_HALFWAY = 40.0
+_HALFWAY = 80.0
 
 
 class Anchor(NamedTuple):
