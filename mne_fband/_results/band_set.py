@@ -82,10 +82,9 @@ class BandSet(Result):
     def get_band(self, band: BandName) -> tuple[float, float] | None:
         """Return the most strongly modulated band whose centre lies in a range.
 
-        A band runs between two detected edges. It spans a further edge where its
-        modulation stays above half of its peak. A quiet gap between two rhythms is
-        not a band. Only brain signals and arrays get names, and only for a band that
-        stays near its name's range.
+        A band runs between two detected edges. A name needs evidence of a rhythm
+        between them that stays near the name's range, and only brain signals and arrays
+        get names. A range of your own finds any band but a quiet gap.
 
         Parameters
         ----------
