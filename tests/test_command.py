@@ -1,3 +1,5 @@
+import io
+
 import mne
 import pandas as pd
 import pytest
@@ -112,6 +114,7 @@ def test_no_edge_still_gives_a_report(capsys, tmp_path):
         (["a_raw.fif", "--montage", "biosemi128"], "0 of 4"),
         (["a_raw.fif", "--out", "junk.fif/x"], "Cannot write"),
         (["a_raw.fif", "a_raw.fif"], "twice"),
+        (["a_raw.fif", "--max-memory", "0.01"], "max_memory=0.01"),
     ],
 )
 def test_user_errors_take_one_line(arguments, message, capsys, tmp_path):
@@ -142,3 +145,34 @@ def test_numbered_caps_and_bipolar_names_get_no_false_positions():
         raw = simulate(2, names=names)
         assert place_channels(raw, None) == {}
         assert raw.get_montage() is None
+
+
+def test_wildcards_and_a_narrow_console(monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr("sys.stdout", console)
+    assert main(["a*.fif", "--out", "\u03a9", "--quiet", *FAST]) == 0
+    console.flush()
+    assert rb"\u03a9" in console.buffer.getvalue()
+
+
+def test_a_late_failure_keeps_the_finished_results(monkeypatch, tmp_path):
+    def fail(*args, **options):
+        raise RuntimeError("no report")
+
+    assert main(["a_raw.fif", *FAST]) == 0
+    (tmp_path / "fband-results" / "bands.tsv").chmod(0o640)
+    monkeypatch.setattr("mne_fband._cli.run.make_report", fail)
+    assert main(["a_raw.fif", "--overwrite", "--fmax", "30", *FAST]) == 1
+    assert fb.read_contributions("fband-results/contributions.h5").settings.fmax == 30
+    assert not (tmp_path / "fband-results" / "report.html").exists()
+    assert (tmp_path / "fband-results" / "bands.tsv").stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.parametrize("others", [[], ["a_raw.fif", "Roe-absent.edf"]])
+def test_anonymous_results_name_nobody(others, tmp_path):
+    raw = simulate()
+    raw.info["subject_info"] = dict(last_name="Roe-Jane")
+    raw.save("Roe-Jane.fif", verbose="error")
+    assert main(["Roe-Jane.fif", *others, "--anonymize", *FAST]) == 0
+    for path in (tmp_path / "fband-results").iterdir():
+        assert b"Roe-" not in path.read_bytes(), path.name

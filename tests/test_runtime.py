@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import mne
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
@@ -83,6 +84,53 @@ def test_install_without_a_writable_cache(tmp_path):
     env = os.environ | dict(XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR=blocked)
     file, cache, _ = python(ANALYSE, cwd=tmp_path, env=env)[-3:]
     assert (Path(file).parent, cache) == (package, "None")
+
+
+def test_a_change_to_any_kernel_file_renews_the_cache(tmp_path):
+    package = shutil.copytree(Path(fb.__file__).parent, tmp_path / "mne_fband")
+    code = """
+import numpy
+from mne_fband._kernels.relative import inverse_power
+inverse_power(numpy.ones((2, 2, 2, 16), "float32"))
+print(len(inverse_power.stats.cache_misses))
+"""
+    python(code, cwd=tmp_path)
+    assert python(code, cwd=tmp_path) == ["0"]
+    with (package / "_kernels" / "simd_llvm.py").open("a") as stream:
+        stream.write("# changed\n")
+    assert python(code, cwd=tmp_path) == ["1"]
+
+
+def test_without_the_compiler_the_results_are_the_same():
+    code = """
+import mne, mne_fband as fb
+mne.set_log_level("error")
+data = fb.simulation.paper_scheme("S3B", 2).sample(200, kind="array", rng=0)
+for method in ("relative", "meba"):
+    bands = fb.compute_bands_array(data, 1, method, n_bootstraps=19, n_draws=0, rng=0)
+    for pairs in ("all", "lagged")[: 1 + (method == "relative")]:
+        maps = fb.compute_contributions(data, bands, pairs=pairs, n_bootstraps=2)
+        print(*bands.edges, bands.discrepancy[0, 10], *maps.statistic.ravel())
+"""
+    compiled = np.array(python(code), float)
+    plain = python(code, env=os.environ | dict(NUMBA_DISABLE_JIT="1"))
+    assert len(compiled) > 10
+    np.testing.assert_allclose(np.array(plain, float), compiled, rtol=1e-3, atol=1e-6)
+
+
+def test_threads_give_way_to_the_memory_limit(raw, bands, monkeypatch):
+    counts = []
+
+    def pool(n_threads):
+        counts.append(n_threads)
+        return ThreadPoolExecutor(n_threads)
+
+    monkeypatch.setattr("mne_fband._base.threads.ThreadPoolExecutor", pool)
+    options = dict(n_jobs=4096, max_memory=0.3)
+    assert fb.compute_bands(raw, **options, **QUICK) == bands
+    fb.compute_contributions(raw, bands, n_bootstraps=19, **options)
+    assert len(counts) == 2
+    assert max(counts) < 100
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

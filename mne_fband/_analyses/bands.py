@@ -85,7 +85,8 @@ def compute_bands(
     rng : int | numpy.random.Generator | None
         The source of randomness. The result records its seed.
     max_memory : float
-        Refuse a request estimated to need more gigabytes than this.
+        The most gigabytes to use, by our estimate. Fewer threads are used if need be,
+        and a request that is too large for one is refused.
     max_work : float
         Refuse a request estimated to need more arithmetic operations than this. One
         core does about 1e11 a second.
@@ -194,7 +195,9 @@ def _run(
 ) -> FrequencyBands:
     runner = make_runner(n_jobs)
     with serial_blas():
-        bands = find_bands(prepare(source, request, limits, runner), runner)[0]
+        bands = find_bands(prepare(source, request, limits, runner.n_threads), runner)[
+            0
+        ]
     for message in bands.warnings:
         warn(message)
     logger.info(f"Found {len(bands.edges)} edge(s). {bands._why_no_band()}".rstrip())

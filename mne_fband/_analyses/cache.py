@@ -51,8 +51,7 @@ class Cache:
                 layout.SETTINGS.dump(recording.settings),
                 layout.INFO.dump(recording.info),
                 layout.TEXTS.dump(recording.warnings),
-                layout.SELECTION.dump(recording.coverage.selection),
-                recording.coverage.spans,
+                layout.COVERAGE.dump(recording.coverage),
             ],
             "sha1",
         )

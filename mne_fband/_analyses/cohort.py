@@ -1,20 +1,22 @@
-"""Run some work for each subject of a cohort, wherever joblib sends it."""
+"""The entries of a cohort: name them, open them, and give each its seed."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TypeAlias, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NoReturn, TypeAlias
 
-import joblib
-import mne
 import numpy as np
 
 from .._base.checks import as_path, make_seed
-from .._base.mne_api import Instance, count_jobs, progress
-from .._base.threads import SUBJECTS, serial_blas, spawn
+from .._base.mne_api import Instance, heard
+from .._base.threads import SUBJECTS, spawn
 from .._base.types import PathLike
-from .._recording.files import read_recording
+from .._recording.files import READER_WARNED, read_recording
+from .._recording.parts import owner_of
+from .._recording.source import Selection, Source, open_instance
 
-T = TypeVar("T")
 Entry: TypeAlias = Instance | PathLike | Sequence[PathLike] | Callable[[], Instance]
 Recordings: TypeAlias = Iterable[Entry] | Mapping[str, Entry]
 
@@ -44,6 +46,10 @@ def list_recordings(insts: Recordings) -> list[tuple[str, Entry]]:
                 f"Entry {k} of insts must be a Raw, an Epochs, a path, a tuple of "
                 f"paths or a function, got {type(entry).__name__}."
             )
+    listed = {path.resolve() for entry in entries for path in _paths(entry)}
+    for k, entry in enumerate(entries):
+        if len(paths := _paths(entry)) == 1 and (owner := owner_of(paths[0], listed)):
+            entries[k] = partial(_refuse_part, owner)
     if isinstance(insts, Mapping):
         names = [str(key) for key in insts]
     return list(zip(names, entries, strict=True))
@@ -54,29 +60,28 @@ def _paths(entry: Entry) -> tuple:
     return parts if all(isinstance(part, str | os.PathLike) for part in parts) else ()
 
 
-def open_entry(entry: Entry) -> Instance:
-    """Open what ``list_recordings`` returned."""
-    if isinstance(entry, tuple):
-        return read_recording(*entry)
-    return entry() if callable(entry) else entry
+def _refuse_part(owner: Path) -> NoReturn:
+    raise ValueError(f"It is a part of {owner.name}, and was read with that file.")
 
 
-def _attempt(work: Callable[..., T], task: tuple) -> T | str:
-    try:
-        with mne.use_log_level("error"), serial_blas():
-            return work(*task)
-    except Exception as error:  # one bad recording must not end the cohort's run
-        return f"{type(error).__name__}: {error}"
+def open_entry(entry: Entry) -> tuple[Instance, list[str]]:
+    """Open what ``list_recordings`` returned, and collect the reader's warnings."""
+    with heard() as said:
+        if isinstance(entry, tuple):
+            inst = read_recording(*entry)
+        else:
+            inst = entry() if callable(entry) else entry
+    return inst, [
+        text if text.startswith(READER_WARNED) else f"{READER_WARNED}the data: {text}"
+        for text in said
+    ]
 
 
-def run_all(
-    work: Callable[..., T], tasks: list[tuple], n_jobs: int | None
-) -> Iterator[T | str]:
-    """Yield each task's result in order, or a string that says why it failed."""
-    n_jobs = None if n_jobs is None else count_jobs(n_jobs) if n_jobs >= 0 else n_jobs
-    parallel = joblib.Parallel(n_jobs, batch_size=1, return_as="generator")
-    results = parallel(joblib.delayed(_attempt)(work, task) for task in tasks)
-    return iter(progress(results, len(tasks), "Subjects"))
+def open_source(entry: Entry, selection: Selection) -> Source:
+    """Open an entry for an analysis, whose result keeps the reader's warnings."""
+    inst, said = open_entry(entry)
+    source = open_instance(inst, selection)
+    return replace(source, warnings=said + source.warnings)
 
 
 def subject_seed(seed: int, position: int) -> int:

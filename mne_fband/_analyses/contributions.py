@@ -142,7 +142,7 @@ def find_contributions(
     runner: Runner,
 ) -> Contributions:
     """Test the channels of the recording behind ``bands``, at any ``edges``."""
-    series, outline = reload(inst, settings, bands.info, bands._coverage)
+    series, outline = reload(inst, bands.info, bands._coverage)
     p = outline.n_channels
     components = Components.empty(p)
     if len(edges):
@@ -150,7 +150,8 @@ def find_contributions(
             **{f.name: getattr(settings, f.name) for f in fields(Request)}
         )
         plan = Plan(settings, bands._coverage.factor, 0.0)
-        limits.enforce(request, outline, plan, runner.n_threads, len(edges))
+        n_threads = limits.enforce(request, outline, plan, runner.n_threads, len(edges))
+        runner = replace(runner, n_threads=n_threads)
         hz = settings.widths[0] if isinstance(bands, Rhythms) else bands.width
         bins, width = edge_bins(edges, settings), round(hz * settings.window)
         test = get_method(settings.method).channel_test(

@@ -12,7 +12,7 @@ from .._base.threads import SERIAL
 from .._base.types import Exclude, PathLike, Picks, Seed, Verbose, Widths
 from .._methods import get_method
 from .._planning.settings import Request
-from .._recording.source import Selection, open_instance
+from .._recording.source import Selection
 from .._results.group import Failure, GroupBands
 from .._stats.cohort import Cohort
 from .cache import Cache, Subject
@@ -20,12 +20,12 @@ from .cohort import (
     Entry,
     Recordings,
     list_recordings,
-    open_entry,
-    run_all,
+    open_source,
     subject_seed,
 )
 from .limits import MAX_MEMORY, MAX_WORK, Limits
 from .pipeline import find_bands, prepare
+from .workers import run_all
 
 
 def compute_group_bands(
@@ -98,7 +98,9 @@ def compute_group_bands(
         n_bootstraps, n_draws, alpha, seed,
     )  # fmt: skip
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
-    work = partial(_analyse_subject, selection, Limits(max_memory, max_work), store)
+    work = partial(
+        _analyse_subject, selection, Limits(max_memory, max_work, True), store
+    )
     tasks = [
         (entry, replace(request, seed=subject_seed(seed, k)))
         for k, (_, entry) in enumerate(recordings)
@@ -138,8 +140,7 @@ def _analyse_subject(
     entry: Entry,
     request: Request,
 ) -> Subject:
-    source = open_instance(open_entry(entry), selection)
-    recording = prepare(source, request, limits, SERIAL)
+    recording = prepare(open_source(entry, selection), request, limits)
 
     def compute() -> Subject:
         bands, summary = find_bands(recording, SERIAL, for_group=True)

@@ -20,12 +20,12 @@ from .cohort import (
     Recordings,
     list_recordings,
     open_entry,
-    run_all,
     subject_seed,
 )
 from .contributions import check_pairs, find_contributions, retest
 from .limits import MAX_MEMORY, MAX_WORK, Limits
 from .pooling import ContributionPool
+from .workers import run_all
 
 
 def compute_group_contributions(
@@ -142,7 +142,7 @@ def _test_subject(
     edges = edges[np.isfinite(edges)]
     roles = [""] * len(edges)
     return find_contributions(
-        open_entry(entry),
+        open_entry(entry)[0],
         bands,
         edges,
         roles,

@@ -12,6 +12,7 @@ from .._planning.settings import Grid, Outline, Plan, Request, Settings
 
 MAX_MEMORY = 4.0  # GB
 MAX_WORK = 2e14  # operations: some tens of minutes on one core
+_GROUP_BYTES = 32  # for each value of a replicate, in a subject's and the group's test
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,11 @@ class Limits:
 
     max_memory: float
     max_work: float
+    for_group: bool = False  # whether every replicate is kept
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
+        for name in ("max_memory", "max_work"):
+            value = getattr(self, name)
             if not (isinstance(value, Real) and value == math.inf):
                 check_number(name, value, 0)
 
@@ -33,17 +36,22 @@ class Limits:
         plan: Plan,
         n_threads: int,
         n_edges: int = 0,
-    ) -> None:
-        """Raise if the ``plan`` that was made for ``request`` is too large.
+    ) -> int:
+        """Return how many of ``n_threads`` fit the ``plan``; raise if not even one.
 
         With ``n_edges``, judge the contributions to that many edges instead.
         """
         method = get_method(request.method)
 
-        def cost(plan: Plan, outline: Outline) -> tuple[float, float]:
+        def cost(
+            plan: Plan, outline: Outline, n_threads: int = 1
+        ) -> tuple[float, float]:
             grid, outline = Grid.of(plan.settings), outline.decimated(plan.factor)
             size, work = method.cost(grid, outline, n_threads, n_edges)
             size += 12 * outline.n_channels * float(outline.lengths.sum())
+            if self.for_group:
+                n_values = method.count_pools() * len(grid.widths) * grid.n_bins
+                size += _GROUP_BYTES * n_values * plan.settings.n_bootstraps
             return size / 1e9, work * plan.settings.n_bootstraps
 
         def fits(request: Request, outline: Outline) -> bool:
@@ -55,7 +63,10 @@ class Limits:
 
         memory, work = cost(plan, outline)
         if memory <= self.max_memory and work <= self.max_work:
-            return
+            counts = range(n_threads, 0, -1)
+            return next(
+                n for n in counts if cost(plan, outline, n)[0] <= self.max_memory
+            )
         options = _cheaper(request, outline, plan.settings)
         remedy = next((text for text, *option in options if fits(*option)), None)
         raise ValueError(

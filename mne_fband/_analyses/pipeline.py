@@ -2,22 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
+from .._base.text import hertz
 from .._base.threads import Runner
 from .._methods import get_method
-from .._planning.settings import Grid, Plan, Request, Settings
+from .._planning.settings import Grid, Outline, Plan, Request, Settings
 from .._recording.clean import clean_source, unscreened
 from .._recording.coverage import Coverage, Probes, cover
-from .._recording.passband import apparent_passband
+from .._recording.passband import apparent_passband, belies, typical_spectrum
 from .._recording.source import Source
 from .._results.bands import FrequencyBands
 from .._stats.cohort import Summary
 from .._stats.components import replicates_needed
+from .._stats.edges import EdgeSet
+from .._stats.lines import switching_lines
 from .._stats.series import Series
 from .limits import Limits
 
@@ -31,26 +35,26 @@ class Recording(NamedTuple):
     coverage: Coverage
     warnings: list[str]
     neural: bool
+    lowpass: float
+    n_threads: int  # as many as the memory allows
 
 
 def prepare(
-    source: Source, request: Request, limits: Limits, runner: Runner
+    source: Source, request: Request, limits: Limits, n_threads: int = 1
 ) -> Recording:
     """Screen and read a source, unless the request is too large."""
     method = get_method(request.method)
-    _refuse_early(source, request, limits, runner)
+    refuse_early(source, request, limits)
     clean = clean_source(source)
     outline = clean.outline
     with citing(clean.warnings):
         plan = method.plan(request, outline)
-    limits.enforce(request, outline, plan, runner.n_threads)
+    n_threads = limits.enforce(request, outline, plan, n_threads)
     size = Grid.of(plan.settings).size
     clean = clean.holding(size, plan.factor)
     series = clean.read(plan.factor)
-    seen = apparent_passband(series, size, plan.settings.sfreq)
-    plan, notes = keep_to_passband(
-        plan, outline.passband, seen, partial(method.plan, request, outline)
-    )
+    narrow = partial(method.plan, request, outline)
+    plan, notes = keep_to_passband(plan, outline, series, narrow)
     coverage = cover(clean, Probes.of(series).fingerprint, plan)
     return Recording(
         series,
@@ -59,11 +63,13 @@ def prepare(
         coverage,
         clean.warnings + notes,
         outline.neural,
+        outline.passband[1],
+        n_threads,
     )
 
 
-def _refuse_early(
-    source: Source, request: Request, limits: Limits, runner: Runner
+def refuse_early(
+    source: Source, request: Request, limits: Limits, n_edges: int = 0
 ) -> None:
     """Judge the request by the header alone, to spare a pass over a large file."""
     outline = unscreened(source).outline
@@ -73,7 +79,7 @@ def _refuse_early(
         if len(source.whole) == 1:  # short epochs may yet join into long spans
             raise
     else:
-        limits.enforce(request, outline, draft, runner.n_threads)
+        limits.enforce(request, outline, draft, 1, n_edges)
 
 
 @contextmanager
@@ -87,12 +93,24 @@ def citing(warnings: list[str]) -> Iterator[None]:
 
 def keep_to_passband(
     plan: Plan,
-    stated: tuple[float, float],
-    seen: tuple[float, float],
+    outline: Outline,
+    series: Series,
     narrow: Callable[[tuple[float, float]], Plan],
     sought: str = "an edge",
 ) -> tuple[Plan, list[str]]:
     """Warn of a search outside the pass band, and avoid a filter that info hides."""
+    stated = outline.passband
+    spectrum = typical_spectrum(
+        series, Grid.of(plan.settings).size, plan.settings.sfreq
+    )
+    seen = apparent_passband(*spectrum)
+    if outline.neural and belies(*spectrum, stated[0]):
+        band = seen[0], min(stated[1], seen[1])
+        return narrow(band), [
+            f"The header states a high-pass filter at {stated[0]:.4g} Hz, but the data "
+            "have more power below that than above, so it was ignored. It may belong "
+            "to another channel of the original file. If it is right, set fmin."
+        ]
     if plan.leaves(stated):
         return plan, [
             f"The search ({plan.settings.fmin:.4g}-{plan.settings.fmax:.4g} Hz) "
@@ -122,6 +140,7 @@ def find_bands(
     """Run the search. For a group, keep a summary and none of the samples."""
     series, settings = recording.series, recording.settings
     method = get_method(settings.method)
+    runner = replace(runner, n_threads=min(runner.n_threads, recording.n_threads))
     found, curves, summary = method.find_edges(
         series, settings, runner, recording.neural, for_group
     )
@@ -129,11 +148,30 @@ def find_bands(
     if not for_group:
         samples = np.empty(series.data.shape, np.float32)
         np.subtract(series.data, series.data.mean(axis=1, keepdims=True), out=samples)
-    warnings = recording.warnings + too_few(settings, "maxstat", 1)
+    warnings = (
+        recording.warnings + too_few(settings, "maxstat", 1) + _lines(recording, found)
+    )
     bands = FrequencyBands(
         recording.info, settings, warnings, found, curves, recording.coverage, samples
     )
     return bands, summary
+
+
+def _lines(recording: Recording, found: EdgeSet) -> list[str]:
+    """Mention any narrow line that comes and goes, but lies in no narrow band."""
+    settings = recording.settings
+    lines = switching_lines(recording.series, Grid.of(settings)) / settings.window
+    bounds = np.r_[-np.inf, found.edges, np.inf]
+    sizes = np.diff(bounds)[np.searchsorted(found.edges, lines)]
+    # A stop band has lobes, which look like lines.
+    lines = lines[(sizes > 2 * settings.widths[-1]) & (lines < recording.lowpass)]
+    if not len(lines):
+        return []
+    return [
+        f"A narrow line comes and goes at {', '.join(map(hertz, lines))} Hz. It is too "
+        "narrow to have edges, and was set aside. A flickering stimulus, a machine or "
+        "a very regular rhythm makes such a line; look at the recording's spectrum."
+    ]
 
 
 def too_few(settings: Settings, correction: str, n_channels: int) -> list[str]:

@@ -1,24 +1,30 @@
 """Average contributions over subjects whose channels differ."""
 
+from collections import Counter
+
 import mne
 import numpy as np
 
 from .._base.types import Array
+from .._recording.names import is_old, site
+from .._recording.picks import pick_info
 from .._results.contributions import Contributions
 
 
 class ContributionPool:
-    """Running sums, with channels matched by name."""
+    """Running sums, with the spellings of an electrode taken as one channel."""
 
     def __init__(self, infos: list[mne.Info], n_edges: int) -> None:
-        self.info, self.n_added = _union(infos), 0
+        self._keys = _keys(infos)
+        self.info, self.n_added = _union(infos, self._keys), 0
         p = self.info["nchan"]
         self._sums = np.zeros((4, n_edges, p, p))
         self._edges = np.zeros(n_edges)
 
     def add(self, one: Contributions, tested: Array) -> None:
         """Fold in one subject, who was tested at the edges where ``tested`` is true."""
-        rows = [self.info.ch_names.index(name) for name in one.ch_names]
+        keys = [self._keys[name] for name in self.info.ch_names]
+        rows = np.array([keys.index(self._keys[name]) for name in one.ch_names])
         values = one.effect_size, one.significant, one.uncorrected_pvalues, 1
         for sums, value in zip(self._sums, values, strict=True):
             sums[np.ix_(np.flatnonzero(tested), rows, rows)] += value
@@ -36,16 +42,33 @@ class ContributionPool:
         return effect, share, pvalue, counts.astype(int)
 
 
-def _union(infos: list[mne.Info]) -> mne.Info:
+def _keys(infos: list[mne.Info]) -> dict[str, str]:
+    """Give each name its electrode, unless a subject has two names for that one."""
+    doubled = {
+        key
+        for info in infos
+        for key, n in Counter(map(site, info.ch_names)).items()
+        if n > 1
+    }
+    names = {name for info in infos for name in info.ch_names}
+    return {x: f"{x} alone" if site(x) in doubled else site(x) for x in names}
+
+
+def _union(infos: list[mne.Info], keys: dict[str, str]) -> mne.Info:
     """Start from the subject with most channels, and add those that it lacks."""
     union = max(infos, key=lambda info: info["nchan"]).copy()
     for info in infos:
-        if extra := [name for name in info.ch_names if name not in union.ch_names]:
+        known = {keys[name]: name for name in union.ch_names}
+        newer = {
+            known[keys[name]]: name
+            for name in info.ch_names
+            if is_old(known.get(keys[name], "")) and not is_old(name)
+        }
+        mne.rename_channels(union, newer, verbose=False)
+        if extra := [name for name in info.ch_names if keys[name] not in known]:
             base, more = (
-                mne.io.RawArray(
-                    np.zeros((each["nchan"], 1)), each.copy(), verbose=False
-                )
-                for each in (union, info)
+                mne.io.RawArray(np.zeros((each["nchan"], 1)), each, verbose=False)
+                for each in (union, pick_info(info, extra, ()))
             )
-            union = base.add_channels([more.pick(extra)], force_update_info=True).info
+            union = base.add_channels([more], force_update_info=True).info
     return union

@@ -19,7 +19,6 @@ from .._methods.rhythms.spectra import Blocks, log_spectra
 from .._planning.settings import Grid, Request
 from .._recording.clean import Clean, clean_source
 from .._recording.coverage import Probes, cover
-from .._recording.passband import apparent_passband
 from .._recording.source import Selection, Source, open_instance
 from .._results.rhythms import Rhythms
 from ..simulation._model import Model, Part
@@ -126,11 +125,9 @@ def find_rhythms(source: Source, request: Request, declaration: Declaration) -> 
         plan = defaults.plan(request, outline)
     size = Grid.of(plan.settings).size
     clean = clean.holding(size, plan.factor)
-    seen = apparent_passband(
-        clean.excerpt(plan.factor, _EXCERPT * size), size, plan.settings.sfreq
-    )
+    excerpt = clean.excerpt(plan.factor, _EXCERPT * size)
     narrow = partial(defaults.plan, request, outline)
-    plan, notes = keep_to_passband(plan, outline.passband, seen, narrow, "a rhythm")
+    plan, notes = keep_to_passband(plan, outline, excerpt, narrow, "a rhythm")
     settings, grid = plan.settings, Grid.of(plan.settings)
     lengths = clean.outline.decimated(plan.factor).lengths
     blocks, probes = (

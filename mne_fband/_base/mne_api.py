@@ -1,6 +1,10 @@
 """MNE's types, and its public but undocumented helpers, in this one place."""
 
-from collections.abc import Iterable
+import logging
+import threading
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeAlias, TypeVar
 
 import joblib
@@ -16,6 +20,7 @@ __all__ = [
     "Data",
     "Instance",
     "count_jobs",
+    "heard",
     "logger",
     "make_runner",
     "progress",
@@ -25,11 +30,36 @@ __all__ = [
 T = TypeVar("T")
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 Data: TypeAlias = Instance | ArrayData
+_LISTENING = threading.RLock()
+_ABOUT_DATA = (RuntimeWarning, UserWarning)
 
 
 def warn(message: str) -> None:
     """Warn from the caller's line, unless the log level hides warnings."""
     warn_like_mne(message, module="mne_fband", ignore_namespaces=("mne", "mne_fband"))
+
+
+@contextmanager
+def heard() -> Iterator[list[str]]:
+    """Collect the warnings that this thread gives, whatever the log level."""
+    said: list[str] = []
+    listener, level = threading.get_ident(), min(logger.level, logging.WARNING)
+    # Warning filters and the log level are global, so threads take turns.
+    with _LISTENING, warnings.catch_warnings(), mne.use_log_level(level):
+        show = warnings.showwarning
+
+        def listen(
+            message: Warning | str, category: type[Warning], *place: object
+        ) -> None:
+            if threading.get_ident() == listener and issubclass(category, _ABOUT_DATA):
+                said.append(" ".join(str(message).split()))
+            else:
+                show(message, category, *place)  # type: ignore[arg-type]
+
+        for category in _ABOUT_DATA:
+            warnings.simplefilter("always", category)
+        warnings.showwarning = listen  # type: ignore[assignment]
+        yield said
 
 
 def progress(items: Iterable[T], n: int, label: str) -> Iterable[T]:

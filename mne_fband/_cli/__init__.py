@@ -1,6 +1,7 @@
 """The ``mne-fband`` command."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import NoReturn
 
 import mne
 
+from .._analyses.limits import MAX_MEMORY
 from .._methods import METHODS
 from .run import analyse_files, run_demo
 
@@ -77,6 +79,19 @@ def _make_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="cores to use (default: all)",
     )
+    add(
+        "--max-memory",
+        type=float,
+        default=MAX_MEMORY,
+        metavar="GB",
+        help="memory for one recording; fewer cores are used if they would need more "
+        "(default: %(default)g)",
+    )
+    add(
+        "--anonymize",
+        action="store_true",
+        help="leave samples, personal details and file names out of the results",
+    )
     add("--quiet", action="store_true", help="print only results and warnings")
     add("--version", action="version", version=f"%(prog)s {version('mne-fband')}")
     return parser
@@ -88,6 +103,9 @@ def _say(kind: str, message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack a name's letters
+            stream.reconfigure(errors="backslashreplace")
     options = _make_parser().parse_args(argv)
     import matplotlib as mpl
 
@@ -105,8 +123,18 @@ def main(argv: Sequence[str] | None = None) -> int:
                 run_demo(options)
             else:
                 analyse_files(options)
-    except (ValueError, TypeError, OSError, RuntimeError, EOFError) as error:
+    except (
+        ValueError,
+        TypeError,
+        OSError,
+        RuntimeError,
+        EOFError,
+        ImportError,
+    ) as error:
         _say("error", error)
+        return 1
+    except MemoryError:
+        _say("error", "out of memory; lower --max-memory, or pick fewer channels")
         return 1
     except KeyboardInterrupt:
         _say("error", "interrupted")

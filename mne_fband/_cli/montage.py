@@ -7,11 +7,9 @@ import mne
 import numpy as np
 
 from .._base.mne_api import Instance, logger
+from .._recording.names import bare, is_other
 
 DEFAULT = "colin27_1005"
-_NAME = re.compile(
-    r"^(?:eeg[ _:-]*)?(.+?)(?:[ _:-]+(?:ref\d*|le|re|ar|avg|av|car|[am][12]))?[. ]*$"
-)
 
 
 def read_montage(name: str | None) -> mne.channels.DigMontage | None:
@@ -44,13 +42,13 @@ def place_channels(inst: Instance, name: str | None) -> dict[str, str]:
     standard = {each.lower(): each for each in montage.ch_names}
     renaming: dict[str, str] = {}
     for own in (channel["ch_name"] for channel in eeg):
-        bare = _NAME.sub(r"\1", own.strip().lower())
-        match = standard.get(own.lower(), standard.get(bare))
+        match = standard.get(own.lower(), standard.get(bare(own)))
         taken = match in renaming.values() or (match != own and match in inst.ch_names)
         if match and not taken:
             renaming[own] = match
     # Caps numbered A1, A2, ... or C1, C2, ... share a few names with 10-05 by chance.
-    if len(renaming) < (1 if name else len(eeg) / 2):
+    n_brain = sum(not is_other(channel["ch_name"]) for channel in eeg)
+    if len(renaming) < (1 if name else max(n_brain, 1) / 2):
         problem = (
             f"{len(renaming)} of {len(eeg)} EEG channel names match {name or DEFAULT}"
         )

@@ -3,66 +3,89 @@
 import csv
 import tempfile
 import textwrap
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Self, TypeVar
 
 import mne
 
+from .._base.disk import replacing
 from .._base.text import hertz, hertz_range, probability, spreadsheet_cell
 from .._report.rhythms import compare_alpha
 from .._results.band_set import BandSet
 from .._results.bands import FrequencyBands
+from .._results.base import Result
 from .._results.channel_maps import ChannelMaps
 from .._results.group import GroupBands
 from .._results.rhythms import Rhythms
 
-_FILES = ("report.html", "bands.tsv", "bands.h5", "contributions.h5")
-_RHYTHM_FILES = ("rhythms.tsv", "rhythms.h5")
+R = TypeVar("R", bound=Result)
+_FILES = (
+    "report.html", "bands.tsv", "bands.h5", "contributions.h5",
+    "rhythms.tsv", "rhythms.h5",
+)  # fmt: skip
 
 
-def check_folder(folder: Path, overwrite: bool) -> None:
-    """Fail before the analysis if its results could not be written."""
-    existing = [name for name in _FILES + _RHYTHM_FILES if (folder / name).exists()]
-    if existing and not overwrite:
-        raise FileExistsError(
-            f"{folder / existing[0]} exists; pass --overwrite, or choose another --out."
+class Folder:
+    """The results of one run, each written as soon as it exists."""
+
+    def __init__(self, path: Path, overwrite: bool, anonymize: bool) -> None:
+        """Fail before the analysis if its results could not be written."""
+        self._path, self._anonymize = path, anonymize
+        self._written: list[str] = []
+        existing = [name for name in _FILES if (path / name).exists()]
+        if existing and not overwrite:
+            raise FileExistsError(
+                f"{path / existing[0]} exists; pass --overwrite, or choose another "
+                "--out."
+            )
+        parent = next(
+            each for each in (path, *path.absolute().parents) if each.exists()
         )
-    parent = next(
-        path for path in (folder, *folder.absolute().parents) if path.exists()
-    )
-    try:
-        tempfile.TemporaryFile(dir=parent).close()
-    except OSError as error:
-        raise OSError(
-            f"Cannot write to {folder} ({error.strerror}); choose another --out."
-        ) from None
+        try:
+            tempfile.TemporaryFile(dir=parent).close()
+        except OSError as error:
+            raise OSError(
+                f"Cannot write to {path} ({error.strerror}); choose another --out."
+            ) from None
 
+    def __enter__(self) -> Self:
+        return self
 
-def write_results(
-    folder: Path,
-    bands: FrequencyBands | GroupBands,
-    contributions: ChannelMaps,
-    report: mne.Report,
-    rhythms: Rhythms | None = None,
-) -> None:
-    """Write everything aside first, so that a failure leaves old results intact."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
-        page, table, first, second = (Path(scratch, name) for name in _FILES)
-        report.save(page, open_browser=False, verbose=False)
-        _write_table(table, bands)
-        bands.save(first)
-        contributions.save(second)
-        names: tuple[str, ...] = _FILES
-        if rhythms is not None:
-            names += _RHYTHM_FILES
-            _write_rhythms(Path(scratch, _RHYTHM_FILES[0]), rhythms)
-            rhythms.save(Path(scratch, _RHYTHM_FILES[1]))
-        for name in names:
-            Path(scratch, name).replace(folder / name)
-    # An earlier run's rhythms would pass for this one's.
-    for name in set(_RHYTHM_FILES) - set(names):
-        (folder / name).unlink(missing_ok=True)
-    print(f"Wrote {folder / names[0]}, with {', '.join(names[1:])}")
+    def __exit__(self, *failure: object) -> None:
+        if not self._written:
+            return
+        # An earlier run's files would pass for this one's.
+        for name in set(_FILES) - set(self._written):
+            (self._path / name).unlink(missing_ok=True)
+        first, *others = sorted(self._written, key=_FILES.index)
+        print(f"Wrote {self._path / first}, with {', '.join(others)}")
+
+    def shown(self, result: R) -> R:
+        """Return a result as others may see it."""
+        return result._anonymous() if self._anonymize else result
+
+    def add(self, stem: str, result: Result) -> None:
+        """Save a result, and its table if it has one."""
+        result = self.shown(result)
+        self._write(f"{stem}.h5", result.save)
+        if isinstance(result, Rhythms):
+            self._write(f"{stem}.tsv", partial(_write_rhythms, rhythms=result))
+        elif isinstance(result, FrequencyBands | GroupBands):
+            self._write(f"{stem}.tsv", partial(_write_table, bands=result))
+
+    def add_report(self, report: mne.Report) -> None:
+        """Save the report."""
+        self._write(
+            "report.html", partial(report.save, open_browser=False, verbose=False)
+        )
+
+    def _write(self, name: str, write: Callable[[Path], object]) -> None:
+        self._path.mkdir(parents=True, exist_ok=True)
+        with replacing(self._path / name) as draft:
+            write(draft)
+        self._written.append(name)
 
 
 def _write_rhythms(path: Path, rhythms: Rhythms) -> None:

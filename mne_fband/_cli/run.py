@@ -1,5 +1,7 @@
 """What the command does with files, and with none."""
 
+import glob
+import math
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -10,36 +12,65 @@ import mne
 import numpy as np
 
 from .._analyses.bands import compute_bands
+from .._analyses.cohort import open_entry
 from .._analyses.contributions import compute_contributions
 from .._analyses.group_bands import compute_group_bands
 from .._analyses.group_contributions import compute_group_contributions
+from .._analyses.limits import MAX_WORK, Limits
+from .._analyses.pipeline import refuse_early
 from .._analyses.rhythms import fit_rhythms
 from .._base.mne_api import Instance, warn
 from .._base.text import hertz, hertz_range
 from .._methods import get_method
+from .._planning.settings import Request
 from .._recording.files import read_recording
-from .._recording.source import pick_info
+from .._recording.parts import whole_recordings
+from .._recording.picks import pick_info
+from .._recording.source import Selection, open_instance
 from .._report import make_report
 from .._results.bands import FrequencyBands
 from .._results.contributions import Contributions, GroupContributions
 from .._results.rhythms import Rhythms
 from ..simulation import eyes_open_closed
 from .montage import place_channels, read_montage
-from .output import check_folder, print_results, print_rhythms, write_results
+from .output import Folder, print_results, print_rhythms
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
+_USUAL_EDGES = 4
 Maps = TypeVar("Maps", Contributions, GroupContributions)
 
 
 def analyse_files(options: Namespace) -> None:
     """Analyse one recording, or a cohort."""
-    check_folder(options.out, options.overwrite)
-    read_montage(options.montage)
-    paths = [Path(name) for name in options.files]
-    opener = partial(_open, options.montage, _picks(options))
-    if len(paths) == 1 or options.concatenate:
-        _analyse_one(opener(*paths), " + ".join(path.name for path in paths), options)
-        return
+    with _folder(options) as folder:
+        read_montage(options.montage)
+        paths = whole_recordings([p for name in options.files for p in _expand(name)])
+        opener = partial(_open, options.montage, _picks(options))
+        if len(paths) == 1 or options.concatenate:
+            inst, said = open_entry(partial(opener, *paths))
+            name = " + ".join(path.name for path in paths)
+            _analyse_one(inst, name, options, folder, said)
+        else:
+            _analyse_cohort(paths, opener, options, folder)
+
+
+def _folder(options: Namespace) -> Folder:
+    return Folder(options.out, options.overwrite, options.anonymize)
+
+
+def _expand(name: str) -> list[Path]:
+    """Expand wildcards, which the shells of Windows leave alone."""
+    path = Path(name).expanduser()
+    matches = [] if path.exists() else sorted(glob.glob(str(path), recursive=True))
+    return [Path(each) for each in matches] or [path]
+
+
+def _analyse_cohort(
+    paths: list[Path],
+    opener: Callable[..., Instance],
+    options: Namespace,
+    folder: Folder,
+) -> None:
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("A file is listed twice; give each subject once.")
     distinct = len({path.name for path in paths}) == len(paths)
@@ -48,22 +79,27 @@ def analyse_files(options: Namespace) -> None:
         for path in paths
     }
     group = compute_group_bands(cohort, **_settings(options))
-    contributions, lagged = _test(
-        partial(compute_group_contributions, cohort, group), options
-    )
+    folder.add("bands", group)
+    for name, subject in zip(group.names, group.subjects, strict=True):
+        for message in subject.warnings:
+            warn(f"{name}: {message}")
+    compute = partial(compute_group_contributions, cohort, group)
+    contributions, lagged = _test(compute, options, folder)
     print_results(group, contributions)
     placed = np.isfinite([channel["loc"][0] for channel in contributions.info["chs"]])
     print(
         f"Analysed {len(group.subjects)} of {len(paths)} recordings; {placed.sum()} of "
         f"{len(placed)} channels have a position, from the files or a matched montage"
     )
-    report = make_report(None, group, contributions, lagged=lagged, verbose=False)
-    write_results(options.out, group, contributions, report)
+    group = folder.shown(group)
+    folder.add_report(
+        make_report(None, group, contributions, lagged=lagged, verbose=False)
+    )
 
 
 def run_demo(options: Namespace) -> None:
     """Simulate resting EEG, analyse it, and compare with the truth."""
-    check_folder(options.out, options.overwrite)
+    folder = _folder(options)
     options.seed = 0 if options.seed is None else options.seed
     raw = eyes_open_closed(n_blocks=_DEMO_BLOCKS).sample(
         _DEMO_SECONDS, rng=options.seed
@@ -79,39 +115,67 @@ def run_demo(options: Namespace) -> None:
         f"frontal activity below {hertz(truth[0])} Hz, and posterior alpha at "
         f"{hertz_range(*truth[1:])}."
     )
-    _analyse_one(_select(raw, _picks(options), {}), "simulated EEG", options, truth)
+    with folder:
+        raw = _select(raw, _picks(options), {})
+        _analyse_one(raw, "simulated EEG", options, folder, [], truth)
 
 
 def _analyse_one(
-    inst: Instance, name: str, options: Namespace, truth: list[float] | None = None
+    inst: Instance,
+    name: str,
+    options: Namespace,
+    folder: Folder,
+    said: list[str],
+    truth: list[float] | None = None,
 ) -> None:
+    for message in said:
+        warn(message)
+    _check_size(inst, options)
     bands = compute_bands(inst, **_settings(options))
-    contributions, lagged = _test(partial(compute_contributions, inst, bands), options)
-    rhythms = _fit(inst, options, bands)
+    bands.warnings[:0] = said
+    folder.add("bands", bands)
+    compute = partial(compute_contributions, inst, bands)
+    contributions, lagged = _test(compute, options, folder)
     print_results(bands, contributions, truth)
-    if rhythms is not None:
+    if (rhythms := _fit(inst, options, bands)) is not None:
+        rhythms.warnings[:0] = said
+        folder.add("rhythms", rhythms)
         print_rhythms(rhythms, bands)
-    title = f"Frequency bands: {name}"
     report = make_report(
-        inst,
-        bands,
+        None if options.anonymize else inst,
+        folder.shown(bands),
         contributions,
         lagged=lagged,
-        rhythms=rhythms,
-        title=title,
+        rhythms=rhythms and folder.shown(rhythms),
+        title="Frequency bands" + ("" if options.anonymize else f": {name}"),
         verbose=False,
     )
-    write_results(options.out, bands, contributions, report, rhythms)
+    folder.add_report(report)
 
 
-def _test(compute: Callable[..., Maps], options: Namespace) -> tuple[Maps, Maps | None]:
+def _check_size(inst: Instance, options: Namespace) -> None:
+    """Refuse now a recording whose contributions would be refused after the search."""
+    request = Request(
+        options.method, options.fmin, options.fmax, options.window, options.step,
+        None, True, options.n_bootstraps, 0, 0.05, 0,
+    )  # fmt: skip
+    source = open_instance(inst, Selection(_settings(options)["picks"]))
+    for n_edges in (0, _USUAL_EDGES):
+        refuse_early(source, request, Limits(options.max_memory, MAX_WORK), n_edges)
+
+
+def _test(
+    compute: Callable[..., Maps], options: Namespace, folder: Folder
+) -> tuple[Maps, Maps | None]:
     """Test all pairs, and for the report the lagged ones, if the method can."""
-    compute = partial(compute, n_bootstraps=options.n_bootstraps, n_jobs=options.n_jobs)
-    maps = compute()
+    names = "n_bootstraps", "n_jobs", "max_memory"
+    compute = partial(compute, **{name: getattr(options, name) for name in names})
+    maps = folder.shown(compute(max_work=math.inf))
+    folder.add("contributions", maps)
     if "lagged" not in get_method(maps.method).describe(maps.settings).pairs:
         return maps, None
     # The second test has no warning that the first has not given.
-    return maps, compute(pairs="lagged", verbose="error")
+    return maps, compute(pairs="lagged", max_work=math.inf, verbose="error")
 
 
 def _fit(inst: Instance, options: Namespace, bands: FrequencyBands) -> Rhythms | None:
@@ -139,8 +203,18 @@ def _picks(options: Namespace) -> list[str]:
 
 def _settings(options: Namespace) -> dict:
     names = "method", "fmin", "fmax", "window", "step", "n_bootstraps", "n_jobs"
-    settings = {name: getattr(options, name) for name in names}
-    return settings | dict(rng=options.seed, picks="all" if options.picks else None)
+    settings = {name: getattr(options, name) for name in (*names, "max_memory")}
+    picks = _picks(options)
+    # Channels that are picked by name have been selected when the file was opened.
+    left = picks[0] if len(picks) == 1 else picks
+    return settings | dict(
+        rng=options.seed,
+        picks=(left if _are_types(picks) else "all") if picks else None,
+    )
+
+
+def _are_types(picks: list[str]) -> bool:
+    return set(picks) <= {*mne.io.get_channel_type_constants(), "meg", "data", "all"}
 
 
 def _open(montage: str | None, picks: list[str], *paths: Path) -> Instance:
@@ -150,11 +224,11 @@ def _open(montage: str | None, picks: list[str], *paths: Path) -> Instance:
 
 def _select(inst: Instance, picks: list[str], renaming: dict[str, str]) -> Instance:
     """Keep the picked channels, named as in the file or as in the montage."""
-    if not picks:
+    if _are_types(picks):
         return inst
     picks = [renaming.get(name, name) for name in picks]
     names = pick_info(inst.info, picks, "bads").ch_names
     if isinstance(inst, mne.BaseEpochs):
         inst.load_data()
-    inst.pick(names).info["bads"] = []
+    inst.pick([inst.ch_names.index(name) for name in names]).info["bads"] = []
     return inst

@@ -52,6 +52,9 @@ class Method(Protocol):
     ) -> tuple[float, float]:
         """Estimate the bytes held, and the operations of one replicate."""
 
+    def count_pools(self) -> int:
+        """Return how many curves a replicate gives at each width."""
+
     def find_edges(
         self,
         series: Series,

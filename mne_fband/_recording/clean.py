@@ -12,8 +12,9 @@ from .._planning.settings import Outline
 from .._stats.series import Series
 from .decimate import decimate
 from .overlap import chain_length, chain_spans
+from .picks import pick_info
 from .screen import screen
-from .source import Source, Span, pick_info
+from .source import Source, Span
 
 
 class Clean(NamedTuple):
@@ -37,15 +38,12 @@ class Clean(NamedTuple):
                 "The recording is too short: BAD annotations or flat stretches cover "
                 "all of it. Check them, or pass reject_by_annotation=False."
             )
-        source, info = self.source, self.source.info
+        source = self.source
         return Outline(
             sfreq=source.sfreq,
             n_channels=len(self.channels),
             lengths=np.array([chain_length(chain) for chain in self.chains]),
-            passband=(
-                info["highpass"],
-                min(info["lowpass"] or np.inf, source.sfreq / 2),
-            ),
+            passband=source.passband,
             neural=source.neural,
             epoched=source.kind != "raw",
         )
@@ -109,4 +107,4 @@ def clean_source(source: Source) -> Clean:
     chains = chain_spans(source, spans, channels)
     if len(chains) < len(spans):
         logger.info("Overlapping epochs were joined, so that each sample counts once")
-    return Clean(source, chains, channels, warnings)
+    return Clean(source, chains, channels, source.warnings + warnings)

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._base.mne_api import Data, logger
 from .._base.types import Array
-from .._planning.settings import Grid, Outline, Plan, Settings
+from .._planning.settings import Grid, Outline, Plan
 from .._stats.series import Series, count_samples_used
-from .clean import Clean, clean_source
-from .source import Selection, Source, is_array, open_array, open_instance
+from .clean import Clean
+from .overlap import chain_length
+from .source import Selection, Source, Span, is_array, open_array, open_instance
 
 
 class Coverage(NamedTuple):
@@ -25,7 +26,8 @@ class Coverage(NamedTuple):
     factor: int  # of decimation
     duration: float  # s, of all that was selected
     used: float  # s, of what lies in a window
-    fingerprint: Array  # (n_channels, n_probes): some standardised samples
+    fingerprint: Array  # (n_channels, n_probes): some standardised samples, or NaN
+    unmarked: Array | None  # the spans that the annotations left, before screening
 
 
 class Probes:
@@ -76,18 +78,17 @@ def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
         kind=source.kind,
         selection=source.selection,
         unpicked=source.unpicked,
-        spans=_spans(clean),
+        spans=np.array([span for chain in clean.chains for span in chain]),
         lengths=clean.outline.lengths,
         factor=plan.factor,
         duration=source.duration,
         used=used,
         fingerprint=fingerprint,
+        unmarked=np.array(source.spans),
     )
 
 
-def reload(
-    inst: Data, settings: Settings, info: mne.Info, coverage: Coverage
-) -> tuple[Series, Outline]:
+def reload(inst: Data, info: mne.Info, coverage: Coverage) -> tuple[Series, Outline]:
     """Read the data of an earlier analysis again; raise if they have changed."""
 
     def differs(what: str) -> ValueError:
@@ -105,13 +106,14 @@ def reload(
     duration = source.duration
     if not np.isclose(duration, coverage.duration, rtol=1e-6):
         raise differs(f"their duration is {duration:g} s, not {coverage.duration:g} s")
-    clean = clean_source(source).holding(Grid.of(settings).size, coverage.factor)
-    changed = {source.info.ch_names[k] for k in clean.channels} ^ set(info.ch_names)
-    if changed:
-        raise differs(f"channels {sorted(changed)} are flat in only one of the two")
-    if not np.array_equal(_spans(clean), coverage.spans):
-        raise differs("other annotations, flat stretches or epochs leave other spans")
+    if not _same_marks(source, coverage):
+        raise differs("other annotations or epochs leave other spans")
+    # Screening again would be slower, and another release may screen differently.
+    rows = np.array([source.info.ch_names.index(name) for name in info.ch_names])
+    clean = Clean(source, _chains(coverage), rows, [])
     series = clean.read(coverage.factor)
+    if not np.isfinite(series.data).all():
+        raise differs("some samples are NaN or infinite")
     other = (
         np.abs(Probes.of(series).fingerprint - coverage.fingerprint).max(axis=1) > 1e-3
     )
@@ -136,5 +138,24 @@ def _reopen(inst: Data, info: mne.Info, selection: Selection) -> Source:
     return open_instance(inst, selection)
 
 
-def _spans(clean: Clean) -> Array:
-    return np.array([span for chain in clean.chains for span in chain])
+def _same_marks(source: Source, coverage: Coverage) -> bool:
+    if coverage.unmarked is not None:
+        return np.array_equal(source.spans, coverage.unmarked)
+    # An older file shows only that none of its samples may be marked.
+    free = np.reshape(source.spans, (-1, 3))
+    for segment, start, stop in coverage.spans:
+        own = free[free[:, 0] == segment, 1:].clip(start, stop)
+        if np.diff(own).sum() < stop - start:
+            return False
+    return True
+
+
+def _chains(coverage: Coverage) -> list[list[Span]]:
+    spans, chains = (Span(*row) for row in coverage.spans.tolist()), []
+    for length in coverage.lengths:
+        chains.append([next(spans)])
+        left = length - chain_length(chains[-1])
+        while left > 0:
+            chains[-1].append(next(spans))
+            left -= chain_length(chains[-1][-1:]) - 1
+    return chains

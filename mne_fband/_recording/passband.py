@@ -11,24 +11,34 @@ from .._stats.spectra import mean_spectrum
 _CLIFF = 40  # dB lost within a factor of _SLOPE, far more than 1/f can lose
 _SLOPE = 1.5
 _SHOULDER = 10  # dB below the pass band at which the usable range ends
+_NOTICEABLE = 4.0  # Hz: a lower high-pass hides no alpha or theta
+_STEEPER = 3.0  # dB by which unfiltered EEG falls over three octaves, at the least
 
 
-def apparent_passband(series: Series, size: int, sfreq: float) -> tuple[float, float]:
-    """Return the range in Hz outside which the spectrum falls off a cliff."""
+def typical_spectrum(series: Series, size: int, sfreq: float) -> tuple[Array, Array]:
+    """Return frequencies, and the channels' median spectrum in dB without its lines."""
     rows = slice(None, None, -(-len(series.data) // 16))
     spans = [span[rows] for span in series.spans if span.shape[1] >= size]
     power = mean_spectrum(spans, signal.get_window("blackmanharris", size))
     decibels = 10 * np.log10(power + np.finfo(float).tiny)
     decibels = np.median(decibels - decibels.mean(axis=1, keepdims=True), axis=0)
     # The median hides mains lines, which may stand far above a stop band.
-    decibels = median_filter(decibels, 11, mode="mirror")
-    freqs = fft.rfftfreq(size, 1 / sfreq)
+    return fft.rfftfreq(size, 1 / sfreq), median_filter(decibels, 11, mode="mirror")
+
+
+def apparent_passband(freqs: Array, decibels: Array) -> tuple[float, float]:
+    """Return the range in Hz outside which the spectrum falls off a cliff."""
     high = _cliff(decibels, upward=True)
     low = _cliff(decibels[: len(freqs) if high is None else high + 1], upward=False)
-    return (
-        0.0 if low is None else float(freqs[low]),
-        sfreq / 2 if high is None else float(freqs[high]),
-    )
+    return 0.0 if low is None else float(freqs[low]), float(freqs[high or -1])
+
+
+def belies(freqs: Array, decibels: Array, highpass: float) -> bool:
+    """Tell whether a brain signal's spectrum shows that a stated high-pass is false."""
+    if highpass < max(_NOTICEABLE, 16 * freqs[1]):
+        return False
+    below, above = np.interp([highpass / 4, 2 * highpass], freqs, decibels)
+    return bool(below > above + _STEEPER)
 
 
 def _cliff(decibels: Array, upward: bool) -> int | None:

@@ -1,4 +1,4 @@
-"""Find the samples and channels that hold no usable signal."""
+"""Decide which samples and channels hold no usable signal."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
+from . import foreign
+from .faults import FLAT_SAMPLES, FLAT_SECONDS, Faults, Finding
+from .levels import Levels
+from .names import is_scalp
 from .source import Source, Span, cut
 
-_FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 16  # a flat stretch lasts at least both
-_FLAT_SHARE = 0.2  # beyond this it costs less to lose the channel than its stretches
-_HUGE = 100  # times a channel's median step between samples
-_ISOLATED = 20  # times the median step of the surrounding samples
-_AROUND = 32  # samples on each side that are its surroundings
+_COSTLY = 0.2  # beyond this share, it costs less to lose a channel than its faults
+_BREAK = 2.0  # s that a break in a brain signal costs, in windows that do not fit
 
 
 class Screening(NamedTuple):
@@ -23,54 +24,110 @@ class Screening(NamedTuple):
     warnings: list[str]
 
 
-class _Finding(NamedTuple):
-    channel: int
-    span: Span
-
-
 def screen(source: Source) -> Screening:
-    """Read the data once; raise on non-finite samples."""
-    least = max(round(_FLAT_SECONDS * source.sfreq), _FLAT_SAMPLES)
-    flats: list[_Finding] = []
-    spikes: list[_Finding] = []
-    bursts: list[_Finding] = []
-    for span in source.spans:
-        for first, data in source.chunks(span, overlap=least):
-            _check_finite(source, span.segment, first, data)
-            if data.shape[1] < _FLAT_SAMPLES:
-                continue
-            steps = np.diff(data, axis=1)
-            # A straight line, such as a column of times, is as empty as a flat one.
-            straight = np.ptp(steps, axis=1) <= 1e-7 * np.abs(steps[:, 0])
-            steps = np.abs(steps, out=steps)
-            still = (steps <= 1e-12 * np.abs(data[:, 1:])) | straight[:, None]
-            flats += _flat_runs(still, min(least, data.shape[1]), span.segment, first)
-            for finding, isolated in _huge_steps(steps, span.segment, first):
-                (spikes if isolated else bursts).append(finding)
+    """Look at every sample; raise on those that are not finite."""
+    faults, levels = _scan(source)
+    dropouts = levels.dropouts(faults.flats) if levels else []
+    names, empty = source.info.ch_names, faults.flats + dropouts
+    if source.by_type and levels:
+        costly = _unshared(empty + faults.spikes, names)
+        odd = foreign.by_behaviour(source.info, levels.typical(), costly)
+        flat = _shares(faults.flats, source, 0) >= 0.99
+        if odd := {
+            name: why for name, why in odd.items() if not flat[names.index(name)]
+        }:
+            rows = np.flatnonzero([name not in odd for name in names])
+            spans, channels, warnings = screen(source.keeping(rows))
+            return Screening(spans, rows[channels], foreign.describe(odd) + warnings)
 
-    names, warnings = source.info.ch_names, []
-    dead = _flat_channels(flats, source)
+    dead = _too_costly(_shares(empty, source, 0))
     if dead.all():
         raise ValueError("Every picked channel is flat; check picks and the recording.")
-    if dead.any():
-        listed = ", ".join(names[k] for k in np.flatnonzero(dead))
-        warnings.append(f"Flat channels were left out: {listed}.")
-    gaps = defaultdict(list)
-    for found, text, removed in (
-        (flats, "Flat stretches were left out", True),
-        (spikes, "Huge isolated spikes were left out", True),
-        (bursts, "Huge artefacts may make or hide edges; annotate them as BAD", False),
+    spiky = ~dead & _too_costly(_shares(empty + faults.spikes, source, _BREAK), np.inf)
+    warnings = [
+        f"{text}: {', '.join(names[k] for k in np.flatnonzero(which))}."
+        for text, which in (
+            ("Flat channels were left out", dead),
+            ("Channels with many spikes or flat stretches were left out", spiky),
+        )
+        if which.any()
+    ]
+    spans, kept, near = source.spans, ~(dead | spiky), round(source.sfreq / 4)
+    for found, text in (
+        (faults.flats, "Flat stretches were left out"),
+        (dropouts, "Stretches with almost no signal were left out"),
+        (faults.spikes, "Huge isolated spikes were left out"),
+        (faults.jumps, "Sudden jumps of most channels were treated as breaks"),
     ):
-        found = [finding for finding in found if not dead[finding.channel]]
-        if found:
-            warnings.append(f"{text}: {_list(source, found, round(source.sfreq / 4))}.")
-        for _, span in found if removed else ():
-            gaps[span.segment].append((span.start, span.stop))
-    spans = [piece for span in source.spans for piece in cut(span, gaps[span.segment])]
-    return Screening(spans, np.flatnonzero(~dead), warnings)
+        found = [finding for finding in found if kept[finding[0]]]
+        if (left := _without(spans, [span for _, span in found])) != spans:
+            spans = left
+            warnings.append(f"{text}: {_list(source, found, near)}.")
+    if levels and (ends := levels.ringing(spans)):
+        spans = _without(spans, ends)
+        found = [(int(k), span) for span in ends for k in np.flatnonzero(kept)]
+        warnings.append(
+            "Transients at the ends of the data, such as a filter's ringing, were left "
+            f"out: {_list(source, found, near)}."
+        )
+    if found := [finding for finding in faults.bursts if kept[finding[0]]]:
+        warnings.append(
+            "Huge artefacts may make or hide edges; annotate them as BAD: "
+            f"{_list(source, found, near)}."
+        )
+    return Screening(spans, np.flatnonzero(kept), warnings)
 
 
-def _check_finite(source: Source, segment: int, first: int, data: Array) -> None:
+def _scan(source: Source) -> tuple[Faults, Levels]:
+    least = max(round(FLAT_SECONDS * source.sfreq), FLAT_SAMPLES)
+    faults, levels = Faults([], [], [], []), Levels(source)
+    for span in source.spans:
+        for first, data in source.chunks(span, least, levels.size):
+            check_finite(source, span.segment, first, data)
+            faults.add(span.segment, first, data, least)
+            levels.add(span.segment, first, data)
+    return faults, levels
+
+
+def _without(spans: list[Span], removed: list[Span]) -> list[Span]:
+    gaps = defaultdict(list)
+    for segment, start, stop in set(removed):
+        gaps[segment].append((start, stop))
+    return [piece for span in spans for piece in cut(span, gaps[span.segment])]
+
+
+def _shares(findings: list[Finding], source: Source, extra: float) -> Array:
+    """Return the share of the data that each channel's faults take, plus ``extra``."""
+    shares, last = np.zeros(source.info["nchan"]), (-1, -1, 0)
+    margin = round(extra * source.sfreq) if source.neural else 0
+    for channel, (segment, start, stop) in sorted(findings):
+        covered = last[2] if last[:2] == (channel, segment) else 0
+        last = channel, segment, max(stop + margin, covered)
+        shares[channel] += last[2] - max(start, covered)
+    return shares / max(sum(span.stop - span.start for span in source.spans), 1)
+
+
+def _too_costly(shares: Array, whole: float = 0.99) -> Array:
+    # What most channels share is a gap in the recording, and no channel's fault.
+    alive = np.sort(shares[shares < whole])
+    common = alive[(len(alive) - 1) // 2] if len(alive) else 0
+    return (shares >= whole) | (shares - common > _COSTLY)
+
+
+def _unshared(findings: list[Finding], names: list[str]) -> Array:
+    """Mark the channels with a fault at a time when no scalp channel has one."""
+    scalp = [is_scalp(name) for name in names]
+    shared = np.reshape(list({span for k, span in findings if scalp[k]}), (-1, 3)).T
+    marked = np.zeros(len(names), bool)
+    for channel, (segment, start, stop) in findings:
+        if not (scalp[channel] or marked[channel]):
+            touch = (shared[0] == segment) & (shared[1] <= stop) & (shared[2] >= start)
+            marked[channel] = not touch.any()
+    return marked
+
+
+def check_finite(source: Source, segment: int, first: int, data: Array) -> None:
+    """Raise at the first NaN or inf in some samples, and say where it is."""
     if not np.isfinite(data).all():
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]
         remedy = (
@@ -85,49 +142,10 @@ def _check_finite(source: Source, segment: int, first: int, data: Array) -> None
         )
 
 
-def _flat_runs(still: Array, least: int, segment: int, first: int) -> list[_Finding]:
-    found = []
-    for channel in np.flatnonzero(still.sum(axis=1) >= least - 1):
-        turns = np.flatnonzero(np.diff(still[channel], prepend=False, append=False))
-        runs = turns.reshape(-1, 2) + np.array([first, first + 1])
-        for start, stop in runs[runs[:, 1] - runs[:, 0] >= least].tolist():
-            found.append(_Finding(int(channel), Span(segment, start, stop)))
-    return found
-
-
-def _huge_steps(steps: Array, segment: int, first: int) -> list[tuple[_Finding, bool]]:
-    """List the huge steps, each with whether its surroundings are quiet."""
-    typical = np.median(steps[:, :: max(steps.shape[1] // 1000, 1)], axis=1)
-    found = []
-    for channel in np.flatnonzero(
-        (typical > 0) & (steps.max(axis=1) > _HUGE * typical)
-    ):
-        row = steps[channel]
-        huge = np.flatnonzero(row > _HUGE * typical[channel])
-        for run in np.split(huge, np.flatnonzero(np.diff(huge) > _AROUND) + 1):
-            start, stop = int(run[0]), int(run[-1]) + 1
-            around = np.median(row[max(start - _AROUND, 0) : stop + _AROUND])
-            isolated = stop - start < _AROUND and row[run].max() > _ISOLATED * around
-            span = Span(segment, first + start + 1, first + max(stop, start + 1))
-            found.append((_Finding(int(channel), span), bool(isolated)))
-    return found
-
-
-def _flat_channels(flats: list[_Finding], source: Source) -> Array:
-    shares = np.zeros(source.info["nchan"])
-    for channel, span in flats:
-        shares[channel] += span.stop - span.start
-    shares /= max(sum(span.stop - span.start for span in source.spans), 1)
-    # What is flat in most channels is a gap in the recording, and no channel's fault.
-    alive = np.sort(shares[shares < 0.99])
-    common = alive[(len(alive) - 1) // 2] if len(alive) else 0
-    return (shares >= 0.99) | (shares - common > _FLAT_SHARE)
-
-
-def _list(source: Source, findings: list[_Finding], near: int) -> str:
+def _list(source: Source, findings: list[Finding], near: int) -> str:
     """Describe findings by time, merging those that are within ``near`` samples."""
     events: list[tuple[Span, set[int]]] = []
-    for channel, span in sorted(findings, key=lambda finding: finding.span):
+    for channel, span in sorted(findings, key=lambda finding: finding[1]):
         if events and (span.segment, span.start - near) <= events[-1][0][::2]:
             last, channels = events.pop()
             span = last._replace(stop=max(last.stop, span.stop))
@@ -137,7 +155,7 @@ def _list(source: Source, findings: list[_Finding], near: int) -> str:
     texts = []
     for span, channels in events[:20]:
         text = source.describe(span.segment, span.start)
-        if span.stop - span.start >= _FLAT_SAMPLES:
+        if span.stop - span.start >= FLAT_SAMPLES:
             text += f" for {(span.stop - span.start) / source.sfreq:.2f} s"
         names = ", ".join(source.info.ch_names[k] for k in sorted(channels))
         texts.append(

@@ -1,7 +1,7 @@
 """One way to read Raw, Epochs and arrays, which never changes them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeGuard, cast
 
 import mne
@@ -10,10 +10,13 @@ import numpy as np
 from .._base.checks import check_flag, check_number
 from .._base.mne_api import Instance
 from .._base.types import Array, ArrayData, Exclude, Picks
+from . import edf, foreign
+from .lazy import raw_reader, settle_epochs
+from .marks import find_gaps, read_marks
+from .picks import is_by_type, pick_info
 
 _NEURAL = {"eeg", "csd", "mag", "grad", "seeg", "ecog", "dbs"}
 _CHUNK = 2**22  # values read at once
-Mark = tuple[float, float, str]  # an annotation's onset, duration and description
 
 
 class Span(NamedTuple):
@@ -52,6 +55,9 @@ class Source:
     first_time: float  # of each segment's first sample
     selection: Selection
     unpicked: list[str]
+    passband: tuple[float, float]  # Hz, as the header states it
+    by_type: bool = False  # whether the channels were picked by type, not one by one
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def sfreq(self) -> float:
@@ -68,9 +74,21 @@ class Source:
         """Whether the data hold EEG, MEG or intracranial channels."""
         return is_neural(self.info)
 
-    def chunks(self, span: Span, overlap: int = 0) -> Iterator[tuple[int, Array]]:
-        """Yield the first sample and the data of each piece of a span."""
+    def keeping(self, rows: Array) -> "Source":
+        """Return the same spans of fewer channels, taken one by one."""
+        return replace(
+            self,
+            info=pick_info(self.info, rows, ()),
+            read=lambda *span: self.read(*span)[rows],
+            by_type=False,
+        )
+
+    def chunks(
+        self, span: Span, overlap: int = 0, unit: int = 1
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield the first sample and the data of pieces, each some ``unit`` apart."""
         size = max(_CHUNK // self.info["nchan"], 8 * overlap, 256)
+        size += -size % unit
         for first in range(span.start, max(span.stop - overlap, span.start + 1), size):
             yield (
                 first,
@@ -111,6 +129,12 @@ def open_instance(inst: Instance, selection: Selection) -> Source:
     check_flag("proj", selection.proj)
     check_flag("reject_by_annotation", selection.reject_by_annotation)
     info = pick_info(inst.info, selection.picks, selection.exclude)
+    by_type, signals = is_by_type(inst.info, selection.picks), edf.read_signals(inst)
+    others = (
+        foreign.by_header(info, edf.match(signals, info.ch_names)) if by_type else {}
+    )
+    if others:
+        info = pick_info(info, [x for x in info.ch_names if x not in others], ())
     picks = np.array([inst.ch_names.index(name) for name in info.ch_names])
     mixing = None
     if selection.proj and not all(p["active"] for p in inst.info["projs"]):
@@ -122,21 +146,17 @@ def open_instance(inst: Instance, selection: Selection) -> Source:
 
     if isinstance(inst, mne.io.BaseRaw):
         kind, order, first_time, n_times = "raw", [0], 0.0, int(inst.n_times)
-        found = inst.annotations
-        onsets = found.onset - inst.first_time
-        marks = [list(zip(onsets, found.duration, found.description, strict=True))]
+        read_raw = raw_reader(inst, picks)
     else:
-        if not inst.preload:  # reading would drop bad epochs from the caller's object
-            inst = inst.copy().drop_bad(verbose=False)
+        inst = inst if inst.preload else settle_epochs(inst, picks)
         if not len(inst):
             raise ValueError("There are no epochs left; loosen the rejection criteria.")
         kind, first_time, n_times = "epochs", float(inst.tmin), len(inst.times)
         order = np.argsort(inst.events[:, 0], kind="stable").tolist()
-        marks = inst.get_annotations_per_epoch()
 
     def read(segment: int, start: int, stop: int) -> Array:
         if kind == "raw":
-            data = inst.get_data(picks, start, stop, verbose=False)
+            data = read_raw(start, stop)
         else:
             data = inst.get_data(picks, item=[segment], verbose=False)[0, :, start:stop]
         _check_real(data)
@@ -144,13 +164,27 @@ def open_instance(inst: Instance, selection: Selection) -> Source:
 
     start, stop = _crop(selection, first_time, n_times, info["sfreq"])
     whole = [Span(segment, start, stop) for segment in order]
-    spans = []
+    marks, spans = read_marks(inst), []
+    # A projector carries one channel's bad data into the others.
+    concerned = info if mixing is None else pick_info(inst.info, picks, ())
     for span in whole:
-        gaps = _gaps(marks[span.segment], first_time, info["sfreq"], selection)
-        spans += cut(span, gaps)
-    selection = selection._replace(picks=info.ch_names, exclude=[])
-    unpicked = [name for name in inst.ch_names if name not in info.ch_names]
-    return Source(kind, info, read, whole, spans, first_time, selection, unpicked)
+        reject = selection.reject_by_annotation
+        spans += cut(
+            span, find_gaps(marks[span.segment], first_time, concerned, reject)
+        )
+    return Source(
+        kind,
+        info,
+        read,
+        whole,
+        spans,
+        first_time,
+        selection._replace(picks=info.ch_names, exclude=[]),
+        [name for name in inst.ch_names if name not in info.ch_names],
+        edf.own_passband(info, signals),
+        by_type,
+        foreign.describe(others),
+    )
 
 
 def open_array(
@@ -183,25 +217,7 @@ def open_array(
         return np.ma.filled(segments[segment][:, start:stop].astype(float), np.nan)
 
     selection = selection._replace(picks=info.ch_names, exclude=[])
-    return Source("array", info, read, whole, whole, 0.0, selection, [])
-
-
-def pick_info(info: mne.Info, picks: Picks, exclude: Exclude) -> mne.Info:
-    """Apply MNE's rules for picks to a copy of ``info``."""
-    probe = mne.EvokedArray(np.zeros((info["nchan"], 1)), info.copy(), verbose=False)
-    try:
-        probe.pick("data" if picks is None else picks, exclude=exclude, verbose=False)
-        if picks is None or (isinstance(picks, str) and picks in ("data", "meg")):
-            references = np.array(probe.get_channel_types()) == "ref_meg"
-            probe.pick(np.flatnonzero(~references), verbose=False)
-    except (ValueError, IndexError) as error:
-        kinds = sorted(set(info.get_channel_types()))
-        raise ValueError(
-            f"picks={picks!r} selects no usable channels ({error}). The data have "
-            f"channels of type {', '.join(kinds)}, {len(info['bads'])} of them marked "
-            "bad; pass names or one of these types as picks."
-        ) from None
-    return probe.info
+    return Source("array", info, read, whole, whole, 0.0, selection, [], (0, sfreq / 2))
 
 
 def cut(span: Span, gaps: list[tuple[int, int]]) -> list[Span]:
@@ -212,23 +228,6 @@ def cut(span: Span, gaps: list[tuple[int, int]]) -> list[Span]:
             pieces.append(Span(span.segment, start, min(first, span.stop)))
         start = max(start, stop)
     return pieces
-
-
-def _gaps(
-    marks: list[Mark], first_time: float, sfreq: float, selection: Selection
-) -> list[tuple[int, int]]:
-    gaps = []
-    for onset, duration, description in marks:
-        name, position = description.strip().lower(), (onset - first_time) * sfreq
-        broken = name.startswith(("edge", "bad_acq_skip")) or name == "bad boundary"
-        bad = broken or (selection.reject_by_annotation and name.startswith("bad"))
-        # An EEGLAB boundary's duration is that of the data which were removed.
-        if name == "boundary" or (bad and not duration > 0):
-            gaps.append((int(np.floor(position + 0.6)),) * 2)
-        elif bad:
-            stop = np.ceil(position + duration * sfreq - 0.01)
-            gaps.append((int(np.floor(position + 0.01)), int(stop)))
-    return gaps
 
 
 def _crop(

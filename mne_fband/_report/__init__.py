@@ -114,7 +114,7 @@ def _check(
                 "contributions has other edges than bands; compute it again."
             )
         if inst is not None:
-            reload(inst, bands.settings, bands.info, bands._coverage)
+            reload(inst, bands.info, bands._coverage)
     return bands
 
 
@@ -130,7 +130,7 @@ def _pair_up(
             "recording's FrequencyBands. To report rhythms alone, pass them as bands."
         )
     if inst is not None:
-        reload(inst, rhythms.settings, rhythms.info, rhythms._coverage)
+        reload(inst, rhythms.info, rhythms._coverage)
     return main, rhythms
 
 
@@ -141,11 +141,14 @@ def _data(bands: FrequencyBands | Rhythms) -> str:
     return html_table(
         [
             ("Used", f"{coverage.used:.1f} s in {len(coverage.lengths)} clean span(s)"),
-            ("Left out", f"{left_out}: BAD, flat, repeated, or too short for a window"),
+            (
+                "Left out",
+                f"{left_out}: BAD, faulty, repeated, or too short for a window",
+            ),
             ("Sampling rate", f"{bands.info['sfreq']:g} Hz"),
             (f"Channels used ({len(names)})", ", ".join(names)),
             ("Channels not picked", ", ".join(coverage.unpicked) or "none"),
-            ("Flat channels", ", ".join(flat) or "none"),
+            ("Flat or other channels left out", ", ".join(flat) or "none"),
         ]
     )
 

@@ -12,7 +12,8 @@ from .._base.types import Array, ArrayData, ColourLimits, PathLike, Picks
 from .._methods import get_method
 from .._planning.settings import Settings
 from .._recording.coverage import Coverage
-from .._recording.source import Selection, Source, is_neural, open_array, pick_info
+from .._recording.picks import pick_info
+from .._recording.source import Selection, Source, is_neural, open_array
 from .._stats.edges import Curves, EdgeSet
 from .._storage.layout import BANDS
 from .._viz.types import AxesLike, Colours
@@ -87,7 +88,7 @@ class FrequencyBands(BandSet):
 
     @property
     def null_model(self) -> NullModel | None:
-        """The fitted null; None for a group's subjects, which keep no samples."""
+        """The fitted null; None without samples, as in a group or a shared file."""
         if self._samples is None:
             return None
         return NullModel(self._samples, self.settings, self.info, self._coverage)

@@ -11,6 +11,7 @@ from .._base.types import PathLike
 from .._planning.settings import Settings
 from .._storage import files
 from .._storage.codecs import Record, equal
+from .sharing import STRIPPED
 
 
 class Result(ABC):
@@ -57,8 +58,10 @@ class Result(ABC):
         """
         return copy.deepcopy(self)
 
-    def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
-        """Save the whole result in HDF5.
+    def save(
+        self, fname: PathLike, *, overwrite: bool = False, anonymize: bool = False
+    ) -> None:
+        """Save the result in HDF5.
 
         Parameters
         ----------
@@ -66,8 +69,22 @@ class Result(ABC):
             The file, by convention ending in ``.h5``.
         overwrite : bool
             Whether to replace an existing file. A failed write leaves it intact.
+        anonymize : bool
+            Whether to leave out the recording's samples, the person's details, dates,
+            the head's shape, and the names of files and subjects, for sharing. Every
+            estimate is kept; only ``null_model`` needs the samples.
         """
-        files.write(fname, self._layout, self, check_flag("overwrite", overwrite))
+        value = self._anonymous() if check_flag("anonymize", anonymize) else self
+        files.write(fname, self._layout, value, check_flag("overwrite", overwrite))
+
+    def _anonymous(self) -> Self:
+        """Return a shallow copy without anything that could identify a person."""
+        result = copy.copy(self)
+        own = vars(result)
+        own.update(
+            {key: strip(own[key]) for key, strip in STRIPPED.items() if key in own}
+        )
+        return result
 
     @classmethod
     def _read(cls, fname: PathLike, **nested: type) -> Self:

@@ -10,7 +10,7 @@ from .._base.checks import check_flag, check_option
 from .._base.types import Array, BandName, ColourLimits, Picks
 from .._methods.rhythms.posterior import Posterior, Spectrum, predict
 from .._planning.settings import Grid
-from .._recording.source import pick_info
+from .._recording.picks import pick_info
 from .._viz.types import AxesLike, Colours, Sphere
 from .base import Result
 

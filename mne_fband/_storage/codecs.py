@@ -7,11 +7,13 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import mne
 import numpy as np
+from scipy import sparse
 
 from .._base.types import Array
 
 Plain: TypeAlias = "dict[str, Plain] | list[Plain] | str | int | float | Array | None"
 T = TypeVar("T")
+_SPARSE = ("data", "indices", "indptr")
 
 
 class Damage(ValueError):
@@ -118,18 +120,35 @@ class Text(NamedTuple):
         return text
 
 
+def _cross_talk(info: Mapping) -> list[dict]:
+    steps = info.get("proc_history") or []
+    return [step.get("max_info", {}).get("sss_ctc") or {} for step in steps]
+
+
 class Channels:
     """An ``mne.Info`` in MNE's own JSON. It sets the dimension ``channel``."""
 
     def dump(self, value: mne.Info) -> str:
         """Sort the keys, so that equal objects give equal text."""
-        return json.dumps(value.to_json_dict(), sort_keys=True)
+        entries = value.to_json_dict()
+        for own, stored in zip(*map(_cross_talk, (value, entries)), strict=True):
+            # MNE would write MaxFilter's sparse matrix as its repr.
+            if sparse.issparse(matrix := own.get("decoupler")):
+                matrix = sparse.csc_array(matrix)
+                parts = {key: getattr(matrix, key).tolist() for key in _SPARSE}
+                stored["decoupler"] = parts | {"shape": [*map(int, matrix.shape)]}
+        return json.dumps(entries, sort_keys=True)
 
     def load(self, content: Plain, at: Reading) -> mne.Info:
         """Let MNE check the entries."""
         entries = at.expect(_parse(content, at), dict, "a measurement info")
         with mne.use_log_level("error"):
             info = mne.Info.from_json_dict(entries)
+        for own in _cross_talk(info):
+            if isinstance(parts := own.get("decoupler"), dict):
+                arrays = tuple(np.asarray(parts[key]) for key in _SPARSE)
+                own["decoupler"] = sparse.csc_array(arrays, tuple(parts["shape"]))
+                own["decoupler"].check_format()
         at.demand(info["sfreq"] > 0, "has no sampling rate")
         at.measure("channel", len(info["chs"]))
         return info

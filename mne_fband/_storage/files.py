@@ -1,7 +1,5 @@
 """HDF5 files of plain dictionaries, lists, strings and arrays."""
 
-import os
-import uuid
 from typing import TypeVar, cast
 
 import h5io
@@ -9,6 +7,7 @@ import h5py
 import numpy as np
 
 from .._base.checks import as_path
+from .._base.disk import replacing
 from .._base.types import PathLike
 from .codecs import Damage, Reading, Record
 from .migrations import current_version, migrate
@@ -19,7 +18,7 @@ T = TypeVar("T")
 
 
 def write(fname: PathLike, record: Record, value: object, overwrite: bool) -> None:
-    """Write beside the target, then rename, so that a failure harms nothing."""
+    """Write a file; a failure leaves any earlier one intact."""
     path = as_path(fname).resolve()
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give a file name.")
@@ -27,18 +26,11 @@ def write(fname: PathLike, record: Record, value: object, overwrite: bool) -> No
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist; create it.")
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with h5py.File(draft, "x") as file:
-            version = current_version()
-            file.attrs.update(format=FORMAT, format_version=version, kind=record.kind)
-            h5io.write_hdf5(file, record.dump(value), title=_TITLE, overwrite="update")
-            file.visititems(_count_items)
-        with open(draft, "rb+") as stream:
-            os.fsync(stream.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft, h5py.File(draft, "x") as file:
+        version = current_version()
+        file.attrs.update(format=FORMAT, format_version=version, kind=record.kind)
+        h5io.write_hdf5(file, record.dump(value), title=_TITLE, overwrite="update")
+        file.visititems(_count_items)
 
 
 def read(fname: PathLike, record: Record, build: type[T], **nested: type) -> T:

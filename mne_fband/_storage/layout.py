@@ -116,6 +116,7 @@ COVERAGE = Record(
     Field("duration", FLOAT),
     Field("used", FLOAT),
     Field("fingerprint", Numbers("f", "channel", 128)),
+    Field("unmarked", Maybe(Numbers("i", "unmarked", 3))),
     check=_check_coverage,
 )
 

@@ -21,10 +21,7 @@ def _add_pairs_and_leading(kind: str, content: Content) -> Content:
 
 def _mark_gaps(content: Content) -> Content:
     """Version 1 told a quiet gap from a band each time that it named one."""
-    found, subjects = content.get("found"), content.get("subjects")
-    if isinstance(subjects, list):
-        marked = [_mark_gaps(s) if isinstance(s, dict) else s for s in subjects]
-        content = content | {"subjects": marked}
+    found = content.get("found")
     if isinstance(found, dict):
         depths, extents = found.get("depths"), found.get("extents")
         # A damaged file is left for the reader to refuse.
@@ -39,8 +36,22 @@ def _mark_gaps(content: Content) -> Content:
     return content
 
 
+def _add_unmarked(content: Content) -> Content:
+    """Version 1 kept the spans that were used, but not those that were offered."""
+    coverage = content.get("coverage")
+    if isinstance(coverage, dict):
+        return content | {"coverage": coverage | {"unmarked": None}}
+    return content
+
+
 def _to_version_2(kind: str, content: Content) -> Content:
-    return _mark_gaps(_add_pairs_and_leading(kind, content))
+    subjects = content.get("subjects")
+    if isinstance(subjects, list):
+        moved = [
+            _to_version_2("bands", s) if isinstance(s, dict) else s for s in subjects
+        ]
+        content = content | {"subjects": moved}
+    return _add_unmarked(_mark_gaps(_add_pairs_and_leading(kind, content)))
 
 
 # The first step takes version 1 to 2, and so on. Each is given the file's kind and

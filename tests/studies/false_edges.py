@@ -63,6 +63,24 @@ def randomised_eeg(rng):
     return raw_of(fft.irfft(spectrum * phases), 160)
 
 
+def dropout(rng):
+    data = coloured(rng)
+    data[:, 20 * SFREQ : 26 * SFREQ] = 0
+    return raw_of(data).filter(1, 40)
+
+
+def jumps(rng):
+    data = coloured(rng)
+    for start in rng.integers(0, N_TIMES, 3):
+        data[:, start:] += 10 * data.std() * rng.choice([-1, 1], (N_CHANNELS, 1))
+    return raw_of(data)
+
+
+def shuffled_epochs(rng):
+    epochs = mne.make_fixed_length_epochs(raw_of(coloured(rng)), 4, overlap=3)
+    return mne.EpochsArray(rng.permutation(epochs.get_data()), epochs.info)
+
+
 LONG = (N_CHANNELS, N_TIMES + 500)
 SLOW_GAIN = 1.3 + np.sin(np.linspace(0, 12, N_TIMES))
 CASES = {
@@ -76,6 +94,10 @@ CASES = {
     "Mains hum, 50 Hz": lambda r: hum(r, 50),
     "Hum in range, 16.7 Hz": lambda r: hum(r, 16.7),
     "Notch in range, 30 Hz": lambda r: raw_of(coloured(r)).notch_filter(30),
+    "Hum at 30 Hz, notched": lambda r: hum(r, 30).notch_filter(30),
+    "A dropout, band-passed": dropout,
+    "Three unmarked jumps": jumps,
+    "Overlapping Epochs, shuffled": shuffled_epochs,
     "Band-passed, 2-30 Hz": lambda r: raw_of(coloured(r)).filter(2, 30),
     "Band-passed, info unaware": lambda r: raw_of(
         mne.filter.filter_data(coloured(r), SFREQ, 2, 30)

@@ -6,7 +6,15 @@ from .defaults import cost, plan
 from .null import draw_null
 from .search import channel_test, find_edges
 
-__all__ = ["channel_test", "cost", "describe", "draw_null", "find_edges", "plan"]
+__all__ = [
+    "channel_test",
+    "cost",
+    "count_pools",
+    "describe",
+    "draw_null",
+    "find_edges",
+    "plan",
+]
 
 
 def describe(settings: Settings) -> Wording:
@@ -22,3 +30,8 @@ def describe(settings: Settings) -> Wording:
         few_replicates="the error rate is not controlled",
         pairs=("all",),
     )
+
+
+def count_pools() -> int:
+    """Return how many curves a replicate gives at each width."""
+    return 1

@@ -6,8 +6,17 @@ from .channels import channel_test
 from .defaults import cost, plan
 from .null import draw_null
 from .search import find_edges
+from .statistic import FAMILIES
 
-__all__ = ["channel_test", "cost", "describe", "draw_null", "find_edges", "plan"]
+__all__ = [
+    "channel_test",
+    "cost",
+    "count_pools",
+    "describe",
+    "draw_null",
+    "find_edges",
+    "plan",
+]
 
 
 def describe(settings: Settings) -> Wording:
@@ -23,3 +32,8 @@ def describe(settings: Settings) -> Wording:
         few_replicates="nothing can be significant",
         pairs=("all", "lagged"),
     )
+
+
+def count_pools() -> int:
+    """Return how many curves a replicate gives at each width."""
+    return len(FAMILIES)

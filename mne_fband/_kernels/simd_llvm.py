@@ -1,0 +1,213 @@
+"""A vector of ``LANES`` floats for Numba kernels.
+
+LLVM vectorises only innermost loops, and ours are too short for it. An explicit
+vector type keeps whole tiles in registers, and LLVM lowers it to whatever the
+processor has. Vectors support ``+ - * /``, with each other and with a scalar on
+the right.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
+from numba.extending import intrinsic, models, overload, register_model
+
+from . import LANES
+
+_FLAGS = ("contract", "arcp", "nsz")
+# What an intrinsic gives Numba: its types and its code, or None for other arguments.
+Lowering: TypeAlias = tuple[Signature, Callable[..., ir.Value]] | None
+
+
+class Vector(types.Type):
+    """The Numba type of ``LANES`` floats of one precision."""
+
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: DataModelManager, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+def _pointer(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    args: Sequence[ir.Value],
+) -> ir.Value:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, args[0])
+    index = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(
+            cgutils.unpack_tuple(builder, args[1]), index_type, strict=True
+        )
+    ]
+    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
+    first = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    vector = context.get_value_type(Vector(array_type.dtype))
+    return builder.bitcast(first, vector.as_pointer())
+
+
+def _shuffle(
+    builder: ir.IRBuilder,
+    vector: ir.Value,
+    lanes: list[int],
+    second: ir.Value | None = None,
+) -> ir.Value:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    return builder.shuffle_vector(vector, vector if second is None else second, mask)
+
+
+def _picker(lanes: list[int]) -> Callable[..., Vector]:
+    """Make a function that picks lanes from two vectors laid end to end."""
+
+    @intrinsic
+    def pick(typing: Context, first: Vector, second: Vector) -> Lowering:
+        def build(
+            context: BaseContext,
+            builder: ir.IRBuilder,
+            signature: Signature,
+            args: Sequence[ir.Value],
+        ) -> ir.Value:
+            return _shuffle(builder, args[0], lanes, args[1])
+
+        return first(first, second), build
+
+    return pick
+
+
+evens = _picker(list(range(0, 2 * LANES, 2)))
+odds = _picker(list(range(1, 2 * LANES, 2)))
+first_halves = _picker([*range(LANES // 2), *range(LANES, LANES + LANES // 2)])
+
+
+@intrinsic
+def load(typing: Context, array: types.Array, index: types.BaseTuple) -> Lowering:
+    """Read a vector from a C-ordered array; missing trailing indices are zero."""
+
+    def build(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        args: Sequence[ir.Value],
+    ) -> ir.Value:
+        return builder.load(_pointer(context, builder, signature, args), align=4)
+
+    return (Vector(array.dtype)(array, index), build) if array.layout == "C" else None
+
+
+@intrinsic
+def store(
+    typing: Context, array: types.Array, index: types.BaseTuple, vector: Vector
+) -> Lowering:
+    """Write a vector where ``load`` would read it."""
+
+    def build(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        args: Sequence[ir.Value],
+    ) -> ir.Value:
+        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, index, vector), build) if array.layout == "C" else None
+
+
+@intrinsic
+def fill(typing: Context, array: types.Array, value: types.Number) -> Lowering:
+    """Repeat ``value`` in every lane, in the precision of an array or vector."""
+
+    def build(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        args: Sequence[ir.Value],
+    ) -> ir.Value:
+        scalar = context.cast(builder, args[1], signature.args[1], array.dtype)
+        empty = ir.Constant(context.get_value_type(signature.return_type), None)
+        first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+        return _shuffle(builder, first, [0] * LANES)
+
+    return Vector(array.dtype)(array, value), build
+
+
+@intrinsic
+def total(typing: Context, vector: Vector) -> Lowering:
+    """Sum the lanes."""
+
+    def build(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        args: Sequence[ir.Value],
+    ) -> ir.Value:
+        value, size = args[0], LANES
+        while size > 1:
+            low = _shuffle(builder, value, list(range(size // 2)))
+            high = _shuffle(builder, value, list(range(size // 2, size)))
+            value, size = builder.fadd(low, high), size // 2
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return vector.dtype(vector), build
+
+
+@intrinsic
+def sqrt(typing: Context, vector: Vector) -> Lowering:
+    """Take the square root of each lane."""
+
+    def build(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        args: Sequence[ir.Value],
+    ) -> ir.Value:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        name = f"llvm.sqrt.v{LANES}f{vector.dtype.bitwidth}"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, name), args
+        )
+
+    return vector(vector), build
+
+
+def _define(instruction: str, *operators: Callable[..., object]) -> None:
+    @intrinsic
+    def apply(typing: Context, left: Vector, right: Vector) -> Lowering:
+        def build(
+            context: BaseContext,
+            builder: ir.IRBuilder,
+            signature: Signature,
+            args: Sequence[ir.Value],
+        ) -> ir.Value:
+            return getattr(builder, instruction)(*args, flags=_FLAGS)
+
+        return left(left, right), build
+
+    def choose(left: types.Type, right: types.Type) -> Callable[..., Vector] | None:
+        if not isinstance(left, Vector):
+            return None
+        if left == right:
+            return lambda left, right: apply(left, right)
+        return lambda left, right: apply(left, fill(left, right))
+
+    for function in operators:
+        overload(function, strict=False)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)

@@ -1,0 +1,53 @@
+"""What a channel's name says about it."""
+
+import re
+
+_WRAPPED = re.compile(
+    r"^(?:(?:eeg|pol)[ _:-]*)?(.+?)"
+    r"(?:[ _:-]+(?:ref\d*|le|re|ar|avg|av|car|[am][12]))?[. ]*$"
+)
+_SITE = re.compile(
+    r"(fp|af[pf]?|f[fct]?[ct]?|c[cp]?p?|t[tp]?p?|p[po]?o?|oi?|i|n)(z|[1-9]|10)h?|[am][12]"
+)
+_RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+# Any word of a name may be one of these.
+_OTHER_WORD = re.compile(
+    r"[a-z]?(e[ck]g|emg|eog)[a-z]*|chin|(sub)?mental|[lr]?legs?|tibial\w*|resp\w*"
+    r"|thor\w*|chest|abd\w*|\w*flow|nasal|cannula|snor\w*|s[ap]o|osat|pleth\w*|pulse\w*"
+    r"|heart\w*|(et)?co|pressure|therm\w*|temperature|position|body|photic|light"
+    r"|trig\w*|mark(er|s)?|events?|status|sync|counter|gyro\w*|accel\w*|acc[xyz]"
+    r"|battery|cq|quality|interpolated|time(stamp)?s?|gsr|eda|aux|misc|spare|unused"
+    r"|exg|erg|dc|ppg"
+)
+# With a number, these could be the contacts of a depth electrode.
+_OTHER_NAME = re.compile(
+    r"(loc|roc|lat|rat|hr|pr|bp|ibi|bursts|suppr|temp|pos|mic|acc|stim)([ _-].*)?|\$.*"
+)
+
+
+def bare(name: str) -> str:
+    """Return a name in lower case, without its padding, prefix and reference."""
+    return _WRAPPED.sub(r"\1", name.strip().lower())
+
+
+def site(name: str) -> str:
+    """Return what all the spellings of one electrode share; T3 is T7, for instance."""
+    own = bare(name)
+    return _RENAMED.get(own, own) if _SITE.fullmatch(own) else name
+
+
+def is_old(name: str) -> bool:
+    """Tell whether an electrode has had another name since the 10-10 system."""
+    return bare(name) in _RENAMED
+
+
+def is_scalp(name: str) -> bool:
+    """Tell whether a name starts with an electrode of the 10-05 system."""
+    return bool(_SITE.fullmatch(re.split(r"[ _:/-]", bare(name))[0]))
+
+
+def is_other(name: str) -> bool:
+    """Tell whether a name is that of a signal which does not come from the brain."""
+    words = re.findall("[a-z]+", name.lower())
+    named = any(map(_OTHER_WORD.fullmatch, words)) or _OTHER_NAME.fullmatch(bare(name))
+    return bool(named) and not is_scalp(name)

@@ -1,0 +1,67 @@
+"""Take the person, and the samples, out of a result that is to be shared."""
+
+import re
+from collections.abc import Callable
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from .._recording.coverage import Coverage
+from .._recording.files import READER_WARNED
+
+# What figures and tables need. Every other entry is emptied, also any that MNE adds.
+_KEPT = (
+    "chs", "ch_names", "nchan", "bads", "sfreq", "highpass", "lowpass", "line_freq",
+    "dev_head_t", "custom_ref_applied", "projs", "comps", "dig",
+)  # fmt: skip
+_LEFT_OUT = re.compile(r".* was left out: ", re.S)
+WITHHELD = "The details were removed for sharing."
+
+
+def anonymous_info(info: mne.Info) -> mne.Info:
+    """Keep the sensors and the filters, but not the head's shape."""
+    own = info.to_json_dict()
+    entries = mne.create_info(1, 1.0).to_json_dict()
+    entries |= {key: own[key] for key in _KEPT if key in own}
+    points = [x for x in entries.get("dig") or () if _kind(x) != FIFF.FIFFV_POINT_EXTRA]
+    entries["dig"] = points or None
+    for projector in entries["projs"]:
+        projector["desc"] = "projector"  # MNE puts file names there
+    return mne.Info.from_json_dict(entries)
+
+
+def _kind(point: dict) -> int:
+    kind = point["kind"]
+    return kind["value"] if isinstance(kind, dict) else kind
+
+
+def anonymous_coverage(coverage: Coverage) -> Coverage:
+    """Forget the samples by which the recording would be recognised."""
+    return coverage._replace(fingerprint=np.full_like(coverage.fingerprint, np.nan))
+
+
+def anonymous_warnings(warnings: list[str]) -> list[str]:
+    """Withhold the warnings that can quote a file's name or its header."""
+    return [
+        f"The reader gave a warning. {WITHHELD}"
+        if text.startswith(READER_WARNED)
+        else f"A recording was left out. {WITHHELD}"
+        if _LEFT_OUT.match(text)
+        else text
+        for text in warnings
+    ]
+
+
+# How to strip each attribute, in whichever result has it.
+STRIPPED: dict[str, Callable] = {
+    "info": anonymous_info,
+    "warnings": anonymous_warnings,
+    "_coverage": anonymous_coverage,
+    "_samples": lambda samples: None,
+    "subjects": lambda subjects: [each._anonymous() for each in subjects],
+    "names": lambda names: [f"subject {k + 1}" for k in range(len(names))],
+    "failures": lambda failures: [
+        each._replace(name="a recording", cause=WITHHELD) for each in failures
+    ],
+}
