@@ -3,37 +3,52 @@
 from importlib.metadata import version as _version
 
 from . import datasets, simulation
+from ._analyses.band_change import compute_band_change
+from ._analyses.band_power import compute_band_power
 from ._analyses.bands import compute_bands, compute_bands_array
+from ._analyses.comparisons import compare_rhythms
 from ._analyses.contributions import compute_contributions
 from ._analyses.group_bands import compute_group_bands
 from ._analyses.group_contributions import compute_group_contributions
+from ._analyses.group_rhythms import fit_group_rhythms
 from ._analyses.rhythms import fit_rhythms
 from ._analyses.study_power import PowerEstimate, estimate_power
 from ._planning.settings import Settings
+from ._recording.source_space import from_label_time_courses
+from ._recording.study import Study, read_study
 from ._report import make_report
 from ._results.bands import FrequencyBands, read_bands
+from ._results.comparison import Comparison, read_comparison
 from ._results.contributions import (
     Contributions,
     GroupContributions,
     read_contributions,
     read_group_contributions,
 )
-from ._results.group import Failure, GroupBands, read_group_bands
+from ._results.group import GroupBands, read_group_bands
+from ._results.group_rhythms import GroupRhythms, read_group_rhythms
+from ._results.members import Failure
 from ._results.null_model import NullModel
 from ._results.rhythms import Rhythms, read_rhythms
 
 __version__ = _version("mne-fband")
 
 __all__ = [
+    "Comparison",
     "Contributions",
     "Failure",
     "FrequencyBands",
     "GroupBands",
     "GroupContributions",
+    "GroupRhythms",
     "NullModel",
     "PowerEstimate",
     "Rhythms",
     "Settings",
+    "Study",
+    "compare_rhythms",
+    "compute_band_change",
+    "compute_band_power",
     "compute_bands",
     "compute_bands_array",
     "compute_contributions",
@@ -41,12 +56,17 @@ __all__ = [
     "compute_group_contributions",
     "datasets",
     "estimate_power",
+    "fit_group_rhythms",
     "fit_rhythms",
+    "from_label_time_courses",
     "make_report",
     "read_bands",
+    "read_comparison",
     "read_contributions",
     "read_group_bands",
     "read_group_contributions",
+    "read_group_rhythms",
     "read_rhythms",
+    "read_study",
     "simulation",
 ]

@@ -1,4 +1,4 @@
-"""Resting EEG with eyes open and closed, ready to analyse."""
+"""Public EEG recordings, ready to analyse."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +11,7 @@ from scipy.io.matlab import MatReadError
 from ._base.checks import check_count
 from ._base.types import Verbose
 
-__all__ = ["load_alpha_waves", "load_eegbci"]
+__all__ = ["load_alpha_waves", "load_eegbci", "load_eegbci_motor"]
 
 _MONTAGE = "colin27_1005"
 _ALPHA_WAVES_URL = "https://zenodo.org/record/2348892/files/"
@@ -48,28 +48,68 @@ def load_eegbci(
         With standard names, a montage, and the annotations ``"eyes open"`` and
         ``"eyes closed"``. The zeros that end most runs are marked ``"BAD_padding"``.
     """
+    with mne.use_log_level(verbose):
+        runs = _read_eegbci(subject, (1, 2), path)
+        for run, state in zip(runs, ("eyes open", "eyes closed"), strict=True):
+            run.set_annotations(mne.Annotations([0], [_end_of(run)], [state]))
+        return _join_eegbci(runs)
+
+
+def load_eegbci_motor(
+    subject: int, *, path: str | Path | None = None, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load four minutes in which a person rests, or opens and closes a fist.
+
+    These are runs 3 and 7 of the same data set as :func:`load_eegbci`.
+
+    Parameters
+    ----------
+    subject : int
+        From 1 to 109.
+    path : path-like | None
+        A folder that holds files such as ``S001R03.edf``, as in :func:`load_eegbci`.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        With standard names, a montage, and trials of about 4 s that are annotated as
+        ``"rest"``, ``"left fist"`` and ``"right fist"``.
+    """
+    with mne.use_log_level(verbose):
+        runs = _read_eegbci(subject, (3, 7), path)
+        for run in runs:
+            run.annotations.rename(dict(T0="rest", T1="left fist", T2="right fist"))
+        return _join_eegbci(runs)
+
+
+def _read_eegbci(
+    subject: int, runs: tuple[int, ...], path: str | Path | None
+) -> list[mne.io.BaseRaw]:
     if check_count("subject", subject, 1) > 109:
         raise ValueError(f"subject must be from 1 to 109, got {subject}.")
     path = mne.get_config("MNE_FBAND_EEGBCI_PATH") if path is None else path
-    with mne.use_log_level(verbose):
-        if path is None:
-            files = mne.datasets.eegbci.load_data(subject, [1, 2], update_path=False)
-        else:
-            stem = f"S{subject:03d}"
-            files = [_find(path, f"{stem}R{run:02d}.edf", stem) for run in (1, 2)]
-        runs = []
-        for file, state in zip(files, ("eyes open", "eyes closed"), strict=True):
-            run = mne.io.read_raw_edf(file, preload=True, verbose=False)
-            end = (np.flatnonzero(run.get_data().any(axis=0))[-1] + 1) / run.info[
-                "sfreq"
-            ]
-            marks = mne.Annotations([0], [end], [state])
-            if end < run.duration:
-                marks.append(end, run.duration - end, "BAD_padding")
-            runs.append(run.set_annotations(marks))
-        raw = mne.concatenate_raws(runs)
-        mne.datasets.eegbci.standardize(raw)
-        return raw.set_montage(_MONTAGE)
+    if path is None:
+        files = mne.datasets.eegbci.load_data(subject, list(runs), update_path=False)
+    else:
+        stem = f"S{subject:03d}"
+        files = [_find(path, f"{stem}R{run:02d}.edf", stem) for run in runs]
+    return [mne.io.read_raw_edf(file, preload=True, verbose=False) for file in files]
+
+
+def _end_of(run: mne.io.BaseRaw) -> float:
+    """Return the time at which the zeros that pad a run begin."""
+    return (np.flatnonzero(run.get_data().any(axis=0))[-1] + 1) / run.info["sfreq"]
+
+
+def _join_eegbci(runs: list[mne.io.BaseRaw]) -> mne.io.BaseRaw:
+    for run in runs:
+        if (end := _end_of(run)) < run.duration:
+            run.annotations.append(end, run.duration - end, "BAD_padding")
+    raw = mne.concatenate_raws(runs)
+    mne.datasets.eegbci.standardize(raw)
+    return raw.set_montage(_MONTAGE)
 
 
 def load_alpha_waves(

@@ -32,3 +32,18 @@ def assert_edges(found, expected, tolerance=0.25):
     expected = getattr(expected, "edges", expected)
     assert len(found.edges) == len(expected), found.edges
     np.testing.assert_allclose(found.edges, expected, atol=tolerance, rtol=0)
+
+
+def person(peak=10.0, rng=0, height=10, duration=40, names=NAMES):
+    """Draw a short resting recording with its own alpha."""
+    alpha = Rhythm("alpha", float(peak), 3, asymmetry=0.5, height=height)
+    info = mne.create_info(list(names), 100, "eeg")
+    return (GROUND + alpha).sample(duration, info, rng=rng)
+
+
+def in_turn(**conditions):
+    """Join recordings, and annotate each with its name."""
+    parts = [raw.copy() for raw in conditions.values()]
+    for name, raw in zip(conditions, parts, strict=True):
+        raw.set_annotations(mne.Annotations(0, raw.duration, name))
+    return mne.concatenate_raws(parts)

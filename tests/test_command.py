@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import mne_fband as fb
 from mne_fband._cli import main
-from mne_fband._cli.montage import place_channels
+from mne_fband._recording.montage import place_channels
 
 from .helpers import TRUTH, simulate
 

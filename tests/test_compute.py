@@ -42,7 +42,8 @@ def test_same_seed_same_result_on_any_threads(method):
     assert one == many
     assert one != fb.compute_bands_array(data, 1, method, rng=one.seed + 1, **options)
     first, second = (
-        fb.compute_contributions(data, one, n_bootstraps=39, n_jobs=n) for n in (1, -1)
+        fb.compute_contributions(data, one, n_bootstraps=39, n_jobs=n, verbose="error")
+        for n in (1, -1)
     )
     assert first == second
 
@@ -216,6 +217,7 @@ def test_fmri_and_meg(shared_root):
     meg = mne.io.read_raw(
         shared_root / "data/other/vectorview_raw.fif", verbose="error"
     )
-    bands = fb.compute_bands(meg, **QUICK)
+    with pytest.warns(RuntimeWarning, match="narrow line comes and goes at 29.50"):
+        bands = fb.compute_bands(meg, **QUICK)
     assert (len(bands.ch_names), bands.settings.window) == (306, 2)
     assert np.isfinite(bands.discrepancy[:, 2:-2]).all()

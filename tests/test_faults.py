@@ -199,11 +199,15 @@ def test_a_false_highpass_in_the_header_is_ignored(raw):
 
 
 @pytest.mark.parametrize("share", [0.15, 0.5])
-def test_a_line_that_switches_is_mentioned(share):
+def test_a_line_that_switches_is_found_or_mentioned(share):
     raw = GROUND.sample(120, mne.create_info(NAMES, RATE, "eeg"), rng=0)
     line = 2e-6 * np.sin(2 * np.pi * 15 * raw.times) * (raw.times % 40 < 40 * share)
     raw = with_data(raw, raw.get_data() + line)
-    with pytest.warns(RuntimeWarning, match="line comes and goes at 15.00 Hz"):
-        fb.compute_bands(raw, **QUICK)
-    with pytest.warns(RuntimeWarning, match=r"at 1(4\.9|5\.0)\d Hz"):
+    bands = fb.compute_bands(raw, verbose="error", **QUICK)
+    if share < 0.5:
+        assert_edges(bands, [14.3, 15.7], 0.3)
+    else:
+        assert "line comes and goes at 15.00 Hz" in bands.warnings[0]
+    with pytest.warns(RuntimeWarning) as said:
         fb.fit_rhythms(raw, rng=0)
+    assert "line comes and goes at 15." in str(said[-1].message)

@@ -16,7 +16,7 @@ from mne_fband._viz.sensors import find_layouts
 
 from .helpers import QUICK, simulate
 
-HOSTILE = ["<b>Oz</b>", r"$\x$", "=A1", "_a&b"]
+HOSTILE = ["<b>Oz</b>", r"$\q$", "=A1", "_a&b"]
 
 
 def test_curves_show_the_data_and_the_edges(demo):

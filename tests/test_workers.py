@@ -2,13 +2,16 @@
 
 import os
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import mne
 import pytest
+import threadpoolctl
 
 import mne_fband as fb
 from mne_fband._base.mne_api import logger
+from mne_fband._base.threads import serial_blas
 
 from .helpers import QUICK, simulate
 
@@ -56,3 +59,14 @@ def test_the_memory_estimate_counts_a_groups_replicates():
     tracemalloc.stop()
     with pytest.raises(ValueError, match="needs about"):
         fb.compute_group_bands([raw], max_memory=used, **options)
+
+
+def test_blas_is_held_in_every_thread_and_given_back():
+    def count():
+        pools = threadpoolctl.ThreadpoolController().select(user_api="blas")
+        return {pool["num_threads"] for pool in pools.info()}
+
+    before, counted = count(), serial_blas()(count)
+    with ThreadPoolExecutor(1) as pool:
+        assert [counted(), pool.submit(counted).result()] == [{1}, {1}]
+        assert count() == before

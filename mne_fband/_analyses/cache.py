@@ -6,14 +6,19 @@ from importlib.metadata import version
 from typing import NamedTuple, TypeVar
 
 import joblib
+import numpy as np
 
 from .._base.checks import as_path, make_seed
 from .._base.types import PathLike
+from .._methods.rhythms.priors import Declaration
 from .._results.bands import FrequencyBands
+from .._results.rhythms import Rhythms
 from .._stats.cohort import Summary
 from .._storage import files, layout
 from .._storage.codecs import Record
+from .._storage.rhythm_layout import CACHED_FIT
 from .pipeline import Recording
+from .survey import Survey
 
 T = TypeVar("T")
 
@@ -27,6 +32,10 @@ class Subject(NamedTuple):
 
 class _Seed(NamedTuple):
     value: int
+
+
+class _Fit(NamedTuple):
+    rhythms: Rhythms
 
 
 class Cache:
@@ -57,12 +66,36 @@ class Cache:
         )
         return self._fetch(key, layout.CACHED_SUBJECT, Subject, compute)
 
+    def fit(
+        self, survey: Survey, declaration: Declaration, compute: Callable[[], Rhythms]
+    ) -> Rhythms:
+        """Return the stored fit of these very spectra, or compute and store it."""
+        scores = np.linspace(-3, 3, 13)
+        beliefs = [x for prior in declaration.rhythms for x in prior[1:]]
+        beliefs += declaration[1:]
+        shares = [("", survey.whole), *survey.conditions.items()]
+        key = joblib.hash(
+            [
+                version("mne-fband"),
+                survey.moments.sums,
+                survey.moments.squares,
+                layout.SETTINGS.dump(survey.plan.settings),
+                layout.INFO.dump(survey.clean.info),
+                layout.TEXTS.dump(survey.warnings),
+                [(name, layout.COVERAGE.dump(x.coverage)) for name, x in shares],
+                [prior.name for prior in declaration.rhythms],
+                [belief and belief.at(scores) for belief in beliefs],
+            ],
+            "sha1",
+        )
+        return self._fetch(key, CACHED_FIT, _Fit, lambda: _Fit(compute())).rhythms
+
     def _fetch(
         self, key: str, record: Record, kind: type[T], compute: Callable[[], T]
     ) -> T:
         path = self.folder / f"{key}.h5"
         with suppress(FileNotFoundError, ValueError):  # a damaged entry is replaced
-            return files.read(path, record, kind, bands=FrequencyBands)
+            return files.read(path, record, kind, bands=FrequencyBands, rhythms=Rhythms)
         value = compute()
         files.write(path, record, value, overwrite=True)
         return value

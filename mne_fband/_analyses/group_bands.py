@@ -13,7 +13,8 @@ from .._base.types import Exclude, PathLike, Picks, Seed, Verbose, Widths
 from .._methods import get_method
 from .._planning.settings import Request
 from .._recording.source import Selection
-from .._results.group import Failure, GroupBands
+from .._results.bands import FrequencyBands
+from .._results.group import GroupBands
 from .._stats.cohort import Cohort
 from .cache import Cache, Subject
 from .cohort import (
@@ -25,7 +26,7 @@ from .cohort import (
 )
 from .limits import MAX_MEMORY, MAX_WORK, Limits
 from .pipeline import find_bands, prepare
-from .workers import run_all
+from .workers import run_all, sort_out
 
 
 def compute_group_bands(
@@ -105,25 +106,13 @@ def compute_group_bands(
         (entry, replace(request, seed=subject_seed(seed, k)))
         for k, (_, entry) in enumerate(recordings)
     ]
-    subjects, names, failures = [], [], []
+    outcomes: list[FrequencyBands | str] = []
     with mne.use_log_level(verbose):
-        for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
-            if isinstance(outcome, str):
-                failures.append(Failure(k, recordings[k][0], outcome))
-            else:
+        for outcome in run_all(work, tasks, n_jobs):
+            if not isinstance(outcome, str):
                 cohort.add(outcome.bands.settings, outcome.summary)
-                subjects.append(outcome.bands)
-                names.append(recordings[k][0])
-        warnings = [f"{each.name} was left out: {each.cause}" for each in failures]
-        if not subjects:
-            raise ValueError(
-                " ".join(["No recording could be analysed.", *warnings[:3]])
-            )
-        if warned := sum(bool(subject.warnings) for subject in subjects):
-            warnings.append(
-                f"{warned} of {len(subjects)} subjects gave warnings; see the "
-                "warnings attribute of each."
-            )
+            outcomes.append(outcome if isinstance(outcome, str) else outcome.bands)
+        subjects, names, failures, warnings = sort_out(outcomes, recordings)
         for message in warnings:
             warn(message)
     counts = Counter(replace(subject.settings, seed=seed) for subject in subjects)

@@ -14,7 +14,7 @@ from .._base.threads import Runner
 from .._methods import get_method
 from .._planning.settings import Grid, Outline, Plan, Request, Settings
 from .._recording.clean import clean_source, unscreened
-from .._recording.coverage import Coverage, Probes, cover
+from .._recording.coverage import Coverage, Probes, cover, log_use
 from .._recording.passband import apparent_passband, belies, typical_spectrum
 from .._recording.source import Source
 from .._results.bands import FrequencyBands
@@ -55,6 +55,7 @@ def prepare(
     series = clean.read(plan.factor)
     narrow = partial(method.plan, request, outline)
     plan, notes = keep_to_passband(plan, outline, series, narrow)
+    log_use(clean, plan, request)
     coverage = cover(clean, Probes.of(series).fingerprint, plan)
     return Recording(
         series,

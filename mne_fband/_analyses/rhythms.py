@@ -1,31 +1,31 @@
 """The rhythms of one recording."""
 
-from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
+import joblib
 import mne
 import numpy as np
 from scipy import fft
 
 from .._base.checks import make_seed
 from .._base.mne_api import Instance, logger, make_runner, warn
+from .._base.text import hertz
 from .._base.threads import serial_blas
 from .._base.types import Array, Exclude, Picks, Seed, Verbose
 from .._methods.rhythms import defaults
-from .._methods.rhythms.inference import infer
-from .._methods.rhythms.moments import accumulate
+from .._methods.rhythms.inference import Setting, infer
+from .._methods.rhythms.posterior import Posterior
 from .._methods.rhythms.priors import Declaration
-from .._methods.rhythms.spectra import Blocks, log_spectra
 from .._planning.settings import Grid, Request
-from .._recording.clean import Clean, clean_source
-from .._recording.coverage import Probes, cover
-from .._recording.source import Selection, Source, open_instance
+from .._recording.conditions import Conditions, Design, locate
+from .._recording.regions import find_regions
+from .._recording.source import Selection, open_instance
 from .._results.rhythms import Rhythms
+from .._stats.labels import name_of
+from .._storage.rhythm_layout import Condition
 from ..simulation._model import Model, Part
 from ..simulation._rhythm import declare
-from .pipeline import citing, keep_to_passband
-
-_EXCERPT = 60  # windows' lengths from which an unstated filter is judged
+from .survey import Survey, survey
 
 
 def fit_rhythms(
@@ -37,6 +37,7 @@ def fit_rhythms(
     tmax: float | None = None,
     picks: Picks = None,
     *,
+    conditions: Conditions = None,
     exclude: Exclude = "bads",
     proj: bool = False,
     reject_by_annotation: bool = True,
@@ -67,6 +68,11 @@ def fit_rhythms(
         The first and last time to use, in seconds, as in ``inst.times``.
     picks : str | array-like | slice | None
         The channels, as in MNE; by default the data channels.
+    conditions : list of str | dict | str | None
+        Names of annotations, or of the events of Epochs; a dictionary that gives each
+        condition several, as in ``{"rest": "T0", "move": ["T1", "T2"]}``; or a column
+        of the Epochs' metadata. Other data are left out. The conditions share their
+        rhythms, and :meth:`Rhythms.get_condition` gives each one's own values.
     exclude : "bads" | list of str
         Channels to leave out when picking by type.
     proj : bool
@@ -75,12 +81,13 @@ def fit_rhythms(
         Whether to leave out BAD spans. No window crosses a boundary in either case.
     window : float | None
         The length of a window in seconds. The default is that of
-        :func:`compute_bands`, shortened if the range would hold over 400 bins.
+        :func:`compute_bands`, shortened if the range would hold over 400 bins, and to
+        2 s for conditions whose trials last under 8 s.
     n_draws : int
         The number of posterior draws to keep.
     rng : int | numpy.random.Generator | None
-        The source of randomness, which only the draws use. The result records its
-        seed.
+        The source of randomness, which moves an estimate by far less than its error.
+        The result records its seed.
     n_jobs : int | None
         The number of threads for the Fourier transforms; -1 uses every core. It never
         changes the result.
@@ -94,7 +101,7 @@ def fit_rhythms(
 
     See Also
     --------
-    compute_bands, compute_contributions, read_rhythms
+    compare_rhythms, compute_band_power, compute_bands, fit_group_rhythms, read_rhythms
 
     Examples
     --------
@@ -110,62 +117,68 @@ def fit_rhythms(
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     n_threads = make_runner(n_jobs).n_threads
     with mne.use_log_level(verbose), serial_blas(), fft.set_workers(n_threads):
-        rhythms = find_rhythms(open_instance(inst, selection), request, declaration)
+        data = survey_of(inst, selection, request, Design.of(conditions), [])
+        rhythms = find_rhythms(data, declaration)
         for message in rhythms.warnings:
             warn(message)
         logger.info(f"Rhythms: {rhythms._facts()['Rhythms']}")
     return rhythms
 
 
-def find_rhythms(source: Source, request: Request, declaration: Declaration) -> Rhythms:
-    """Screen a source, and fit it without ever holding it whole."""
-    clean = clean_source(source)
-    outline = clean.outline
-    with citing(clean.warnings):
-        plan = defaults.plan(request, outline)
-    size = Grid.of(plan.settings).size
-    clean = clean.holding(size, plan.factor)
-    excerpt = clean.excerpt(plan.factor, _EXCERPT * size)
-    narrow = partial(defaults.plan, request, outline)
-    plan, notes = keep_to_passband(plan, outline, excerpt, narrow, "a rhythm")
-    settings, grid = plan.settings, Grid.of(plan.settings)
-    lengths = clean.outline.decimated(plan.factor).lengths
-    blocks, probes = (
-        Blocks.of(lengths, grid),
-        Probes(len(clean.channels), lengths.sum()),
-    )
+def survey_of(
+    inst: Instance,
+    selection: Selection,
+    request: Request,
+    design: Design | None,
+    said: list[str],
+    lenient: bool = False,
+) -> Survey:
+    """Read a recording, of which its reader has ``said`` some warnings."""
+    source, regions, notes = open_instance(inst, selection), None, list[str]()
+    if design is not None:
+        regions, notes = locate(source.origin, design, lenient)
+    source = replace(source, warnings=said + source.warnings + notes)
+    return survey(source, request, regions, lenient)
 
-    def spans() -> Iterator[Iterator[Array]]:
-        return (clean.stream(chain, plan.factor) for chain in clean.chains)
 
-    first_pass = log_spectra(map(probes.watch, spans()), blocks, grid, settings.sfreq)
-    moments = accumulate(first_pass, blocks, (len(clean.channels), grid.n_bins))
-    coverage = cover(clean, probes.fingerprint, plan)
-    posterior, spectrum, warnings = infer(
-        moments,
-        lambda: log_spectra(spans(), blocks, grid, settings.sfreq),
-        settings,
-        declaration,
-        outline.neural,
-        source.info["line_freq"],
-    )
+def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
+    """Fit a recording that has been read."""
+    info, settings, source = data.clean.info, data.plan.settings, data.clean.source
+    setting = Setting(source.neural, info["line_freq"], find_regions(info))
+    fits, warnings = infer(data.moments, data.spectra, settings, declaration, setting)
+    (posterior, spectrum), order = fits[0], np.argsort(data.whole.times, kind="stable")
+    lines = data.lines[spectrum.mask[data.lines - Grid.of(settings).low] == 0]
+    lines = lines / settings.window
+    warnings += _mention(lines[lines < source.passband[1]], posterior)
+    conditions = [
+        Condition(name, share.times, *fit, share.coverage)
+        for (name, share), fit in zip(data.conditions.items(), fits[1:], strict=True)
+    ]
     return Rhythms(
-        clean.info,
+        info,
         settings,
-        clean.warnings + notes + warnings,
-        _onsets(clean)[blocks.spans] + blocks.centres / settings.sfreq,
-        posterior,
+        data.warnings + warnings,
+        data.whole.times[order],
+        posterior.in_order(order),
         spectrum,
-        coverage,
+        data.whole.coverage,
         [str(prior.name) for prior in declaration.rhythms],
         declaration.describe(),
+        conditions,
+        None,
+        joblib.hash([posterior.estimates, spectrum.observed], "sha1"),
     )
 
 
-def _onsets(clean: Clean) -> Array:
-    """Return when each stretch starts, in seconds, with epochs laid end to end."""
-    source, firsts = clean.source, np.array([chain[0] for chain in clean.chains])
-    _, start, stop = source.whole[0]
-    if source.kind == "raw":
-        return firsts[:, 1] / source.sfreq
-    return (firsts[:, 0] * (stop - start) + firsts[:, 1] - start) / source.sfreq
+def _mention(lines: Array, posterior: Posterior) -> list[str]:
+    """Warn of narrow lines that come and go; a person's alpha can be that sharp."""
+    for peak, low, high in posterior.estimates[:, :3]:
+        if name_of(peak) == "alpha":
+            lines = lines[(lines < low) | (lines > high)]
+    if not len(lines):
+        return []
+    return [
+        f"A narrow line comes and goes at {', '.join(map(hertz, lines))} Hz, as a "
+        "flickering stimulus or a machine can cause. The model has no such part, so "
+        "the line is either left out or shown as a rhythm that is too wide."
+    ]

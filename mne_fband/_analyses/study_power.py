@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import check_count, check_number, make_seed
 from .._base.mne_api import make_runner
-from .._base.threads import SUBJECTS, spawn
+from .._base.threads import SUBJECTS, serial_blas, spawn
 from .._base.types import Array, Seed, Verbose
 from ..simulation import Background, Band, Model
 from .bands import compute_bands
@@ -111,7 +111,7 @@ def estimate_power(
         bands = compute_bands(inst, rng=generator, **options)
         return inst.true_edges, bands.edges, tolerance or bands.widths[0] / 2
 
-    with mne.use_log_level(verbose):
+    with mne.use_log_level(verbose), serial_blas():
         runs = make_runner(n_jobs).map(run, n_runs, "Simulations")
         with mne.use_log_level("error"):
             truths, edges, tolerances = zip(*runs, strict=True)

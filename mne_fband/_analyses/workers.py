@@ -1,6 +1,6 @@
 """Run some work for each subject of a cohort, wherever joblib sends it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import joblib
@@ -8,8 +8,11 @@ import mne
 
 from .._base.mne_api import count_jobs, progress
 from .._base.threads import serial_blas
+from .._results.base import Result
+from .._results.members import Failure
 
 T = TypeVar("T")
+R = TypeVar("R", bound=Result)
 
 
 def run_all(
@@ -24,6 +27,28 @@ def run_all(
     # The level is global, so threads that set different ones would undo each other.
     with mne.use_log_level("warning"):
         yield from results
+
+
+def sort_out(
+    outcomes: list[R | str], recordings: Sequence[tuple[str, object]]
+) -> tuple[list[R], list[str], list[Failure], list[str]]:
+    """Return the subjects, their names, the failures and the group's warnings."""
+    subjects, names, failures = [], [], []
+    for k, (outcome, (name, _)) in enumerate(zip(outcomes, recordings, strict=True)):
+        if isinstance(outcome, str):
+            failures.append(Failure(k, name, outcome))
+        else:
+            subjects.append(outcome)
+            names.append(name)
+    warnings = [f"{each.name} was left out: {each.cause}" for each in failures]
+    if not subjects:
+        raise ValueError(" ".join(["No recording could be analysed.", *warnings[:3]]))
+    if warned := sum(bool(subject.warnings) for subject in subjects):
+        warnings.append(
+            f"{warned} of {len(subjects)} subjects gave warnings; see the warnings "
+            "attribute of each."
+        )
+    return subjects, names, failures, warnings
 
 
 def _results(

@@ -75,4 +75,6 @@ def require(package: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ImportError:
-        raise ImportError(f"This needs {package}: pip install {package}") from None
+        raise ImportError(
+            f"This needs {package}: pip install {package.replace('_', '-')}"
+        ) from None

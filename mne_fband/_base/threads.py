@@ -7,14 +7,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Protocol, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
-REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS = range(5)  # independent streams
+# Independent streams of random numbers.
+REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS, CONDITIONS, PEOPLE = range(7)
 
 
 def spawn(seed: int, stream: int, index: int = 0) -> np.random.Generator:
@@ -51,7 +52,7 @@ class Runner:
         pool = ThreadPoolExecutor(self.n_threads)
         try:
             for index in range(n):
-                pending.append(pool.submit(function, index))
+                pending.append(pool.submit(serial_blas()(function), index))
                 if len(pending) > 4 * self.n_threads:
                     yield pending.popleft().result()
             while pending:
@@ -69,7 +70,12 @@ def _controller() -> ThreadpoolController:
 
 
 class _BlasLimit:
-    """Hold BLAS to one thread until the last concurrent analysis is done."""
+    """Hold BLAS to one thread until the last concurrent analysis is done.
+
+    Some libraries have one limit for the process, which threadpoolctl lets only the
+    thread that set it lift, so a thread of our own keeps it. Others have a limit for
+    each thread, so every user sets its own too.
+    """
 
     def __init__(self) -> None:
         self.reset()
@@ -79,17 +85,21 @@ class _BlasLimit:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
+        limit = partial(_controller().limit, limits=1, user_api="blas")
         with self.lock:
             if not self.n_users:
-                self.limit = _controller().limit(limits=1, user_api="blas")
+                self.keeper = ThreadPoolExecutor(1)
+                self.limit = self.keeper.submit(limit).result()
             self.n_users += 1
         try:
-            yield
+            with limit():
+                yield
         finally:
             with self.lock:
                 self.n_users -= 1
                 if not self.n_users:
-                    self.limit.restore_original_limits()
+                    self.keeper.submit(self.limit.restore_original_limits)
+                    self.keeper.shutdown()
 
 
 serial_blas = _BlasLimit()

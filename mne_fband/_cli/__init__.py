@@ -21,12 +21,27 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
+class _Listed(argparse.Action):
+    """Collect names that are separated by spaces or by commas."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Sequence[str] | None,
+        option_string: str | None = None,
+    ) -> None:
+        names = [name.strip() for each in values or () for name in each.split(",")]
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), *names])
+
+
 def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mne-fband",
         description="Find a recording's own frequency bands, and the channels that "
-        "drive them. Writes report.html, bands.tsv, bands.h5 and contributions.h5. One "
-        "recording also gets a fit of its rhythms, in rhythms.tsv and rhythms.h5.",
+        "drive them, and fit its rhythms. Writes report.html, and tables such as "
+        "bands.tsv, rhythms.tsv and power.tsv, each with a JSON file that describes "
+        "its columns. A BIDS folder or a table of files gets rhythms and comparisons.",
         epilog="'mne-fband demo' analyses simulated EEG, and needs no file or network.",
     )
     add = parser.add_argument
@@ -34,7 +49,8 @@ def _make_parser() -> argparse.ArgumentParser:
         "files",
         nargs="+",
         metavar="FILE",
-        help="Raw or Epochs that MNE reads; several make a cohort",
+        help="Raw or Epochs that MNE reads; several make a cohort. Or one BIDS folder, "
+        "or one table with the columns file, subject, condition and group",
     )
     add(
         "--out",
@@ -94,6 +110,28 @@ def _make_parser() -> argparse.ArgumentParser:
     )
     add("--quiet", action="store_true", help="print only results and warnings")
     add("--version", action="version", version=f"%(prog)s {version('mne-fband')}")
+    add = parser.add_argument_group("experiments").add_argument
+    for flag, text in (
+        ("--subjects", "subjects of a BIDS folder or table to use (default: all)"),
+        ("--sessions", "sessions to use (default: all, kept apart)"),
+        ("--tasks", "tasks, or a table's conditions, to use (default: all)"),
+        ("--events", "annotations or events to use as conditions, in place of tasks"),
+        ("--ratios", "ratios to add to power.tsv, such as theta/beta"),
+    ):
+        add(flag, nargs="+", action=_Listed, metavar="NAME", help=text)
+    add("--event-duration", type=float, metavar="S", help="how long each event lasts")
+    add(
+        "--compare",
+        metavar="COLUMN",
+        help="column of participants.tsv or of the table whose groups are compared "
+        "(default: group, if there is one)",
+    )
+    add(
+        "--fallback",
+        action="store_true",
+        help="measure power in the classical band where a person lacks a rhythm",
+    )
+    add("--edges", action="store_true", help="also find a study's edges and their maps")
     return parser
 
 

@@ -1,6 +1,5 @@
 """What the command prints and writes."""
 
-import csv
 import tempfile
 import textwrap
 from collections.abc import Callable
@@ -10,8 +9,9 @@ from typing import Self, TypeVar
 
 import mne
 
+from .._base.columns import Columns
 from .._base.disk import replacing
-from .._base.text import hertz, hertz_range, probability, spreadsheet_cell
+from .._base.text import hertz, hertz_range, probability
 from .._report.rhythms import compare_alpha
 from .._results.band_set import BandSet
 from .._results.bands import FrequencyBands
@@ -19,12 +19,16 @@ from .._results.base import Result
 from .._results.channel_maps import ChannelMaps
 from .._results.group import GroupBands
 from .._results.rhythms import Rhythms
+from .tables import band_columns, write_sidecar, write_table
 
 R = TypeVar("R", bound=Result)
+_TABLES = ("bands", "rhythms", "population", "power", "comparisons")
 _FILES = (
-    "report.html", "bands.tsv", "bands.h5", "contributions.h5",
-    "rhythms.tsv", "rhythms.h5",
-)  # fmt: skip
+    "report.html",
+    *(f"{stem}.tsv" for stem in _TABLES),
+    *(f"{stem}.h5" for stem in ("bands", "contributions", "rhythms")),
+    *(f"{stem}.json" for stem in _TABLES),
+)
 
 
 class Folder:
@@ -59,7 +63,8 @@ class Folder:
         # An earlier run's files would pass for this one's.
         for name in set(_FILES) - set(self._written):
             (self._path / name).unlink(missing_ok=True)
-        first, *others = sorted(self._written, key=_FILES.index)
+        names = (name for name in self._written if not name.endswith(".json"))
+        first, *others = sorted(names, key=_FILES.index)
         print(f"Wrote {self._path / first}, with {', '.join(others)}")
 
     def shown(self, result: R) -> R:
@@ -67,13 +72,16 @@ class Folder:
         return result._anonymous() if self._anonymize else result
 
     def add(self, stem: str, result: Result) -> None:
-        """Save a result, and its table if it has one."""
+        """Save a result, and the table of any bands."""
         result = self.shown(result)
         self._write(f"{stem}.h5", result.save)
-        if isinstance(result, Rhythms):
-            self._write(f"{stem}.tsv", partial(_write_rhythms, rhythms=result))
-        elif isinstance(result, FrequencyBands | GroupBands):
-            self._write(f"{stem}.tsv", partial(_write_table, bands=result))
+        if isinstance(result, FrequencyBands | GroupBands):
+            self.add_table(stem, band_columns(result))
+
+    def add_table(self, stem: str, columns: Columns) -> None:
+        """Write a table and its sidecar."""
+        self._write(f"{stem}.tsv", partial(write_table, columns))
+        self._write(f"{stem}.json", partial(write_sidecar, columns))
 
     def add_report(self, report: mne.Report) -> None:
         """Save the report."""
@@ -86,51 +94,6 @@ class Folder:
         with replacing(self._path / name) as draft:
             write(draft)
         self._written.append(name)
-
-
-def _write_rhythms(path: Path, rhythms: Rhythms) -> None:
-    columns = rhythms._columns()
-    with path.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
-        writer.writerow(columns)
-        for row in zip(*columns.values(), strict=True):
-            writer.writerow(
-                f"{x:.6g}" if isinstance(x, float) else spreadsheet_cell(x or "n/a")
-                for x in row
-            )
-
-
-def _write_table(path: Path, bands: FrequencyBands | GroupBands) -> None:
-    """Write a row for each band; a limit that is no edge has no interval or p-value."""
-    members: list[tuple[list[str], BandSet]] = [([], bands)]
-    header = ["band", "low", "high"]
-    header += [
-        f"{end}_{x}" for end in header[1:] for x in ("ci_low", "ci_high", "pvalue")
-    ]
-    if isinstance(bands, GroupBands):
-        header = ["level", "subject", *header]
-        members = [(["group", "group"], bands)]
-        members += [
-            (["subject", n], s)
-            for n, s in zip(bands.names, bands.subjects, strict=True)
-        ]
-    with path.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
-        writer.writerow(header)
-        for labels, member in members:
-            details = {
-                edge: [f"{value:.6g}" for value in values]
-                for edge, *values in zip(
-                    member.edges,
-                    *member.get_edge_intervals().T,
-                    member.pvalues,
-                    strict=True,
-                )
-            }
-            for name, limits in member._partition():
-                row = [*labels, name or "n/a", *(f"{limit:.6g}" for limit in limits)]
-                row += [x for limit in limits for x in details.get(limit, ["n/a"] * 3)]
-                writer.writerow(map(spreadsheet_cell, row))
 
 
 def print_results(

@@ -3,7 +3,7 @@
 import glob
 import math
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -11,28 +11,33 @@ from typing import TypeVar
 import mne
 import numpy as np
 
+from .._analyses.band_power import check_ratios
 from .._analyses.bands import compute_bands
-from .._analyses.cohort import open_entry
+from .._analyses.cohort import Entry, open_entry
 from .._analyses.contributions import compute_contributions
 from .._analyses.group_bands import compute_group_bands
 from .._analyses.group_contributions import compute_group_contributions
+from .._analyses.group_rhythms import fit_group_rhythms
 from .._analyses.limits import MAX_WORK, Limits
 from .._analyses.pipeline import refuse_early
 from .._analyses.rhythms import fit_rhythms
-from .._base.mne_api import Instance, warn
+from .._base.mne_api import Instance, logger, warn
 from .._base.text import hertz, hertz_range
 from .._methods import get_method
 from .._planning.settings import Request
+from .._recording.conditions import Design, locate
 from .._recording.files import read_recording
+from .._recording.montage import are_types, keep_channels, place_channels, read_montage
 from .._recording.parts import whole_recordings
-from .._recording.picks import pick_info
 from .._recording.source import Selection, open_instance
+from .._recording.study import is_study, lengthen, read_study
 from .._report import make_report
 from .._results.bands import FrequencyBands
 from .._results.contributions import Contributions, GroupContributions
+from .._results.group import GroupBands
 from .._results.rhythms import Rhythms
 from ..simulation import eyes_open_closed
-from .montage import place_channels, read_montage
+from .experiment import add_fit, choose_groups, print_comparisons, print_group
 from .output import Folder, print_results, print_rhythms
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
@@ -41,17 +46,29 @@ Maps = TypeVar("Maps", Contributions, GroupContributions)
 
 
 def analyse_files(options: Namespace) -> None:
-    """Analyse one recording, or a cohort."""
+    """Analyse one recording, a cohort, or a study."""
     with _folder(options) as folder:
         read_montage(options.montage)
+        check_ratios(options.ratios or ())
         paths = whole_recordings([p for name in options.files for p in _expand(name)])
-        opener = partial(_open, options.montage, _picks(options))
+        if any(map(is_study, paths)):
+            return _analyse_study(paths, options, folder)
+        for flag in ("subjects", "sessions", "tasks", "compare"):
+            if getattr(options, flag):
+                raise ValueError(f"--{flag} needs a BIDS folder or a table of files.")
+        opener = partial(_open, options)
         if len(paths) == 1 or options.concatenate:
             inst, said = open_entry(partial(opener, *paths))
             name = " + ".join(path.name for path in paths)
-            _analyse_one(inst, name, options, folder, said)
-        else:
-            _analyse_cohort(paths, opener, options, folder)
+            return _analyse_one(inst, name, options, folder, said)
+        if len({path.resolve() for path in paths}) < len(paths):
+            raise ValueError("A file is listed twice; give each subject once.")
+        distinct = len({path.name for path in paths}) == len(paths)
+        cohort = {
+            path.name if distinct else str(path): partial(opener, path.absolute())
+            for path in paths
+        }
+        _analyse_cohort(cohort, options, folder, True)
 
 
 def _folder(options: Namespace) -> Folder:
@@ -65,36 +82,75 @@ def _expand(name: str) -> list[Path]:
     return [Path(each) for each in matches] or [path]
 
 
+def _analyse_study(paths: list[Path], options: Namespace, folder: Folder) -> None:
+    if len(paths) > 1 or options.concatenate:
+        raise ValueError(
+            "Give one BIDS folder or one table by itself, without --concatenate."
+        )
+    names = "subjects", "sessions", "tasks", "events", "event_duration", "montage"
+    study = read_study(paths[0], **{name: getattr(options, name) for name in names})
+    choose_groups(study, options.compare)
+    logger.info(repr(study))
+    _analyse_cohort(study._picking(_picks(options)), options, folder, options.edges)
+
+
 def _analyse_cohort(
-    paths: list[Path],
-    opener: Callable[..., Instance],
-    options: Namespace,
-    folder: Folder,
+    cohort: Mapping[str, Entry], options: Namespace, folder: Folder, edges: bool
 ) -> None:
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise ValueError("A file is listed twice; give each subject once.")
-    distinct = len({path.name for path in paths}) == len(paths)
-    cohort = {
-        path.name if distinct else str(path): partial(opener, path.absolute())
-        for path in paths
-    }
+    group, contributions, lagged, fits, comparisons = None, None, None, None, {}
+    if edges:
+        group, contributions, lagged = _group_edges(cohort, options, folder)
+    arguments = _fit_settings(options, options.seed if group is None else group.seed)
+    try:
+        fits = fit_group_rhythms(
+            cohort, verbose="error" if edges else None, **arguments
+        )
+    except ValueError as error:
+        if not edges:
+            raise
+        warn(f"No rhythms were fitted. {error}")
+    said = set() if group is None else set(group._all_warnings())
+    if fits is not None:
+        shown = fits.warnings if group is None else []
+        for message in fits._all_warnings():
+            if message not in said and message not in shown:
+                warn(message)
+        comparisons = add_fit(fits, options, folder)
+        print_group(fits, comparisons)
+        if group is None:
+            print(f"\nAnalysed {len(fits.subjects)} of {len(cohort)} recordings")
+            print(f"Seed: {fits.seed}")
+    main = group or fits
+    assert main is not None
+    report = make_report(
+        None,
+        folder.shown(main),
+        contributions,
+        lagged=lagged,
+        rhythms=None if group is None or fits is None else folder.shown(fits),
+        comparisons=comparisons,
+        verbose=False,
+    )
+    folder.add_report(report)
+
+
+def _group_edges(
+    cohort: Mapping[str, Entry], options: Namespace, folder: Folder
+) -> tuple[GroupBands, GroupContributions, GroupContributions | None]:
     group = compute_group_bands(cohort, **_settings(options))
     folder.add("bands", group)
-    for name, subject in zip(group.names, group.subjects, strict=True):
-        for message in subject.warnings:
-            warn(f"{name}: {message}")
+    for message in group._all_warnings()[len(group.warnings) :]:
+        warn(message)
     compute = partial(compute_group_contributions, cohort, group)
     contributions, lagged = _test(compute, options, folder)
     print_results(group, contributions)
     placed = np.isfinite([channel["loc"][0] for channel in contributions.info["chs"]])
     print(
-        f"Analysed {len(group.subjects)} of {len(paths)} recordings; {placed.sum()} of "
-        f"{len(placed)} channels have a position, from the files or a matched montage"
+        f"Analysed {len(group.subjects)} of {len(cohort)} recordings; {placed.sum()} "
+        f"of {len(placed)} channels have a position, from the files or a matched "
+        "montage"
     )
-    group = folder.shown(group)
-    folder.add_report(
-        make_report(None, group, contributions, lagged=lagged, verbose=False)
-    )
+    return group, contributions, lagged
 
 
 def run_demo(options: Namespace) -> None:
@@ -116,7 +172,7 @@ def run_demo(options: Namespace) -> None:
         f"{hertz_range(*truth[1:])}."
     )
     with folder:
-        raw = _select(raw, _picks(options), {})
+        raw = keep_channels(raw, _picks(options), {})
         _analyse_one(raw, "simulated EEG", options, folder, [], truth)
 
 
@@ -131,22 +187,27 @@ def _analyse_one(
     for message in said:
         warn(message)
     _check_size(inst, options)
+    if design := Design.of(options.events):
+        locate(inst, design)  # a wrong name should not wait for the search
     bands = compute_bands(inst, **_settings(options))
     bands.warnings[:0] = said
     folder.add("bands", bands)
     compute = partial(compute_contributions, inst, bands)
     contributions, lagged = _test(compute, options, folder)
     print_results(bands, contributions, truth)
+    comparisons = {}
     if (rhythms := _fit(inst, options, bands)) is not None:
         rhythms.warnings[:0] = said
-        folder.add("rhythms", rhythms)
+        comparisons = add_fit(rhythms, options, folder)
         print_rhythms(rhythms, bands)
+        print_comparisons(comparisons)
     report = make_report(
         None if options.anonymize else inst,
         folder.shown(bands),
         contributions,
         lagged=lagged,
         rhythms=rhythms and folder.shown(rhythms),
+        comparisons=comparisons,
         title="Frequency bands" + ("" if options.anonymize else f": {name}"),
         verbose=False,
     )
@@ -178,15 +239,19 @@ def _test(
     return maps, compute(pairs="lagged", max_work=math.inf, verbose="error")
 
 
-def _fit(inst: Instance, options: Namespace, bands: FrequencyBands) -> Rhythms | None:
-    """Fit the same data; settings that suit only edges must not cost the edges."""
+def _fit_settings(options: Namespace, seed: int | None) -> dict:
     shared = {
         key: _settings(options)[key] for key in ("fmin", "fmax", "picks", "n_jobs")
     }
     window = options.window if options.method == "relative" else None
+    return shared | dict(window=window, conditions=options.events, rng=seed)
+
+
+def _fit(inst: Instance, options: Namespace, bands: FrequencyBands) -> Rhythms | None:
+    """Fit the same data; settings that suit only edges must not cost the edges."""
     try:
         rhythms = fit_rhythms(
-            inst, window=window, rng=bands.seed, verbose="error", **shared
+            inst, verbose="error", **_fit_settings(options, bands.seed)
         )
     except ValueError as error:
         warn(f"No rhythms were fitted. {error}")
@@ -209,26 +274,12 @@ def _settings(options: Namespace) -> dict:
     left = picks[0] if len(picks) == 1 else picks
     return settings | dict(
         rng=options.seed,
-        picks=(left if _are_types(picks) else "all") if picks else None,
+        picks=(left if are_types(picks) else "all") if picks else None,
     )
 
 
-def _are_types(picks: list[str]) -> bool:
-    return set(picks) <= {*mne.io.get_channel_type_constants(), "meg", "data", "all"}
-
-
-def _open(montage: str | None, picks: list[str], *paths: Path) -> Instance:
+def _open(options: Namespace, *paths: Path) -> Instance:
     inst = read_recording(*paths)
-    return _select(inst, picks, place_channels(inst, montage))
-
-
-def _select(inst: Instance, picks: list[str], renaming: dict[str, str]) -> Instance:
-    """Keep the picked channels, named as in the file or as in the montage."""
-    if _are_types(picks):
-        return inst
-    picks = [renaming.get(name, name) for name in picks]
-    names = pick_info(inst.info, picks, "bads").ch_names
-    if isinstance(inst, mne.BaseEpochs):
-        inst.load_data()
-    inst.pick([inst.ch_names.index(name) for name in names]).info["bads"] = []
-    return inst
+    if options.event_duration is not None:
+        lengthen(inst, options.events or (), options.event_duration)
+    return keep_channels(inst, _picks(options), place_channels(inst, options.montage))

@@ -29,13 +29,18 @@ def usual_size(outline: Outline) -> int:
     """Use seconds for brain signals, and the paper's rule for the rest."""
     if not outline.neural:
         return outline.paper_window
-    long, short = (round(window * outline.sfreq) for window in _NEURAL_WINDOWS)
+    long = round(_NEURAL_WINDOWS[0] * outline.sfreq)
     usable = outline.lengths[outline.lengths >= long].sum()
     if usable >= 4 * long and outline.typical_length >= long:
         return long
     if outline.epoched:
         return min(outline.typical_length // 2 * 2, long)
-    return short
+    return short_size(outline)
+
+
+def short_size(outline: Outline) -> int:
+    """Return the window for brain signals that come in short stretches."""
+    return round(_NEURAL_WINDOWS[1] * outline.sfreq)
 
 
 def usual_range(request: Request, outline: Outline) -> tuple[float, float]:

@@ -10,8 +10,9 @@ from .._base.mne_api import logger
 from .._base.types import Array
 from .._planning.settings import Outline
 from .._stats.series import Series
+from .conditions import within
 from .decimate import decimate
-from .overlap import chain_length, chain_spans
+from .overlap import chain_length, chain_spans, find_origins
 from .picks import pick_info
 from .screen import screen
 from .source import Source, Span
@@ -104,7 +105,28 @@ def unscreened(source: Source) -> Clean:
 def clean_source(source: Source) -> Clean:
     """Leave out what holds no signal, and join epochs that share samples."""
     spans, channels, warnings = screen(source)
-    chains = chain_spans(source, spans, channels)
+    chains = chain_spans(spans, find_origins(source, channels))
     if len(chains) < len(spans):
         logger.info("Overlapping epochs were joined, so that each sample counts once")
     return Clean(source, chains, channels, source.warnings + warnings)
+
+
+def clean_conditions(
+    source: Source, regions: dict[str, list[Span]]
+) -> dict[str, Clean]:
+    """Screen a source once, and share out what is left among the conditions."""
+    spans, channels, warnings = screen(source)
+    origins = find_origins(source, channels)
+    own = {name: within(spans, region) for name, region in regions.items()}
+    chains = {name: chain_spans(each, origins) for name, each in own.items()}
+    counted = sum(chain_length(x) for each in chains.values() for x in each)
+    every = [span for each in own.values() for span in each]
+    distinct = sum(map(chain_length, chain_spans(every, origins)))
+    if counted > 1.01 * distinct:
+        warnings.append(
+            f"The conditions overlap: {1 - distinct / counted:.0%} of their samples "
+            "also count in another, which blurs any difference between them. Shorten "
+            "the annotations, or the epochs with tmin and tmax."
+        )
+    warnings = source.warnings + warnings
+    return {name: Clean(source, x, channels, warnings) for name, x in chains.items()}

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._base.mne_api import Data, logger
 from .._base.types import Array
-from .._planning.settings import Grid, Outline, Plan
+from .._planning.settings import Grid, Outline, Plan, Request
 from .._stats.series import Series, count_samples_used
 from .clean import Clean
+from .kinds import why_neural
 from .overlap import chain_length
 from .source import Selection, Source, Span, is_array, open_array, open_instance
 
@@ -41,19 +42,20 @@ class Probes:
     def of(cls, series: Series) -> "Probes":
         """Probe samples that are all in memory."""
         probes = cls(*series.data.shape)
-        probes._take(series.data)
+        probes._take(series.data, 0)
         return probes
 
-    def watch(self, pieces: Iterable[Array]) -> Iterator[Array]:
-        """Pass on the next consecutive pieces."""
+    def watch(self, pieces: Iterable[Array], first: int) -> Iterator[Array]:
+        """Pass on consecutive pieces, which start at the sample ``first``."""
         for piece in pieces:
-            self._take(piece)
+            self._take(piece, first)
+            first += piece.shape[1]
             yield piece
 
-    def _take(self, piece: Array) -> None:
-        inside = (self._places >= 0) & (self._places < piece.shape[1])
-        self._values[:, inside] = piece[:, self._places[inside]]
-        self._places -= piece.shape[1]
+    def _take(self, piece: Array, first: int) -> None:
+        places = self._places - first
+        inside = (places >= 0) & (places < piece.shape[1])
+        self._values[:, inside] = piece[:, places[inside]]
 
     @property
     def fingerprint(self) -> Array:
@@ -63,17 +65,35 @@ class Probes:
         return (values / np.where(scales > 0, scales, 1)).astype(np.float32)
 
 
-def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
-    """Describe and log what was read."""
-    source, settings, grid = clean.source, plan.settings, Grid.of(plan.settings)
-    lengths = clean.outline.decimated(plan.factor).lengths
-    used = count_samples_used(lengths, grid.size, grid.hop) / settings.sfreq
-    used = min(used, source.duration)
+def _used(clean: Clean, plan: Plan) -> float:
+    grid, lengths = Grid.of(plan.settings), clean.outline.decimated(plan.factor).lengths
+    used = count_samples_used(lengths, grid.size, grid.hop) / plan.settings.sfreq
+    return min(used, clean.source.duration)
+
+
+def log_use(clean: Clean, plan: Plan, request: Request) -> None:
+    """Log which data and which defaults are used, and why."""
+    source, settings, used = clean.source, plan.settings, _used(clean, plan)
     logger.info(
         f"Using {used:.1f} of {source.duration:.1f} s ({used / source.duration:.0%}) "
         f"in {len(clean.chains)} clean span(s), {len(clean.channels)} channel(s), "
         f"{settings.fmin:.4g}-{settings.fmax:.4g} Hz, {settings.window:.4g} s windows"
     )
+    if request.method == "meba":
+        logger.info("Defaults: the paper's, because the method is 'meba'")
+    elif reason := why_neural(source.info):
+        logger.info(f"Defaults: those for brain signals, because {reason}")
+    else:
+        logger.info(
+            "Defaults: general ones, which follow the length of the data, because no "
+            "channel is EEG, MEG, intracranial or named after a source-space label. "
+            "For label time courses, see from_label_time_courses"
+        )
+
+
+def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
+    """Describe what was read."""
+    source = clean.source
     return Coverage(
         kind=source.kind,
         selection=source.selection,
@@ -82,7 +102,7 @@ def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
         lengths=clean.outline.lengths,
         factor=plan.factor,
         duration=source.duration,
-        used=used,
+        used=_used(clean, plan),
         fingerprint=fingerprint,
         unmarked=np.array(source.spans),
     )

@@ -21,9 +21,8 @@ _LANDMARKS, _SIDE = 48, 6  # for each segment, and the slopes on each side of on
 _ALIKE = 0.1  # the distance between two landmarks of unit length
 
 
-def chain_spans(source: Source, spans: list[Span], channels: Array) -> list[list[Span]]:
+def chain_spans(spans: list[Span], origins: dict[int, int]) -> list[list[Span]]:
     """Group spans into unbroken chains; a later link repeats one sample."""
-    origins = _origins(source, channels[:: -(-len(channels) // 8)])
     chains: list[list[Span]] = []
     covered = 0
     for span in sorted(spans, key=lambda span: origins[span.segment] + span.start):
@@ -41,9 +40,9 @@ def chain_length(chain: list[Span]) -> int:
     return sum(span.stop - span.start - 1 for span in chain) + 1
 
 
-def _origins(source: Source, channels: Array) -> dict[int, int]:
+def find_origins(source: Source, channels: Array) -> dict[int, int]:
     """Place every segment on one time line, overlapping only where the data do."""
-    whole = source.whole
+    whole, channels = source.whole, channels[:: -(-len(channels) // 8)]
     if len(whole) == 1:
         return {whole[0].segment: 0}
 

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 
 from .._base.types import Exclude, Picks
+from .kinds import label_channels
 
 _GROUPS = ("data", "meg")  # MNE counts reference sensors in these, and we do not
 
@@ -64,7 +65,14 @@ def _of_types(info: mne.Info, words: list[str], exclude: Exclude) -> list[int]:
     mne.rename_channels(plain, aliases, verbose=False)
     if not isinstance(exclude, str):
         exclude = [aliases.get(name, name) for name in exclude]
-    rows = _pick(plain, words[0] if len(words) == 1 else words, exclude)
+    try:
+        rows = _pick(plain, words[0] if len(words) == 1 else words, exclude)
+    except ValueError:
+        # MNE counts no source among the data channels.
+        left_out = plain["bads"] if exclude == "bads" else exclude
+        rows = [k for k in label_channels(plain) if plain.ch_names[k] not in left_out]
+        if words != ["data"] or not rows:
+            raise
     if set(words) & set(_GROUPS) and "ref_meg" not in words:
         rows = [row for row in rows if kinds[row] != "ref_meg"]
     if not rows:

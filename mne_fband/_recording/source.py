@@ -11,11 +11,11 @@ from .._base.checks import check_flag, check_number
 from .._base.mne_api import Instance
 from .._base.types import Array, ArrayData, Exclude, Picks
 from . import edf, foreign
+from .kinds import is_neural
 from .lazy import raw_reader, settle_epochs
 from .marks import find_gaps, read_marks
 from .picks import is_by_type, pick_info
 
-_NEURAL = {"eeg", "csd", "mag", "grad", "seeg", "ecog", "dbs"}
 _CHUNK = 2**22  # values read at once
 
 
@@ -58,6 +58,7 @@ class Source:
     passband: tuple[float, float]  # Hz, as the header states it
     by_type: bool = False  # whether the channels were picked by type, not one by one
     warnings: list[str] = field(default_factory=list)
+    origin: Instance = None  # the Raw, or the Epochs that the segments number
 
     @property
     def sfreq(self) -> float:
@@ -71,7 +72,7 @@ class Source:
 
     @property
     def neural(self) -> bool:
-        """Whether the data hold EEG, MEG or intracranial channels."""
+        """Whether the data are brain signals."""
         return is_neural(self.info)
 
     def keeping(self, rows: Array) -> "Source":
@@ -101,11 +102,6 @@ class Source:
         if len(self.whole) == 1 and self.kind != "epochs":
             return time
         return f"{time} of {'epoch' if self.kind == 'epochs' else 'segment'} {segment}"
-
-
-def is_neural(info: mne.Info) -> bool:
-    """Tell whether there are EEG, MEG or intracranial channels."""
-    return bool(_NEURAL & set(info.get_channel_types()))
 
 
 def is_array(inst: object) -> TypeGuard[ArrayData]:
@@ -184,6 +180,7 @@ def open_instance(inst: Instance, selection: Selection) -> Source:
         edf.own_passband(info, signals),
         by_type,
         foreign.describe(others),
+        inst,
     )
 
 

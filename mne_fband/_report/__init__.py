@@ -1,6 +1,7 @@
 """Gather results, figures and methods in an MNE report."""
 
 import html
+from collections.abc import Iterable, Mapping, Sequence
 
 import mne
 
@@ -10,24 +11,28 @@ from .._base.types import Verbose
 from .._recording.coverage import reload
 from .._results.bands import FrequencyBands
 from .._results.channel_maps import ChannelMaps
+from .._results.comparison import Comparison
 from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
+from .._results.group_rhythms import GroupRhythms
 from .._results.rhythms import Rhythms
 from .edges import add_contributions, add_edges
 from .methods import describe_methods
+from .people import add_comparisons, add_population
 from .rhythms import add_rhythms
 from .section import Section, paragraph
 
-Analysis = FrequencyBands | GroupBands | Rhythms
+Analysis = FrequencyBands | GroupBands | Rhythms | GroupRhythms
 
 
 def make_report(
-    inst: Data | GroupBands | None,
+    inst: Data | GroupBands | GroupRhythms | None,
     bands: Analysis | None = None,
     contributions: Contributions | GroupContributions | None = None,
     *,
     lagged: Contributions | GroupContributions | None = None,
-    rhythms: Rhythms | None = None,
+    rhythms: Rhythms | GroupRhythms | None = None,
+    comparisons: Sequence[Comparison] | Mapping[str, Comparison] = (),
     report: mne.Report | None = None,
     title: str = "Frequency bands",
     verbose: Verbose = None,
@@ -39,16 +44,18 @@ def make_report(
     inst : mne.io.Raw | mne.Epochs | ndarray | None
         The analysed data, for the figures over time; None leaves those out. A group
         needs none, and may be passed here in its place.
-    bands : FrequencyBands | GroupBands | Rhythms
-        The bands of one recording or of a group, or a recording's rhythms.
+    bands : FrequencyBands | GroupBands | Rhythms | GroupRhythms
+        The edges or the rhythms, of one recording or of a group.
     contributions : Contributions | GroupContributions | None
         The channels that drive them.
     lagged : Contributions | GroupContributions | None
         A second test at the same edges, made with ``pairs="lagged"``, to show beside
         ``contributions``.
-    rhythms : Rhythms | None
-        A fit of the same recording, to show beside its edges. The report then draws
-        both on one spectrum, and compares the two alpha bands.
+    rhythms : Rhythms | GroupRhythms | None
+        A fit of the same recordings, to show beside their edges. For one recording,
+        the report draws both on one spectrum, and compares the two alpha bands.
+    comparisons : list of Comparison | dict
+        Results of :func:`compare_rhythms`; the keys of a dictionary are their titles.
     report : mne.Report | None
         Your own report, to which a section is added; by default a new one.
     title : str
@@ -61,7 +68,7 @@ def make_report(
     report : mne.Report
         Write it with its ``save`` method.
     """
-    if isinstance(inst, GroupBands):
+    if isinstance(inst, GroupBands | GroupRhythms):
         inst, bands, contributions = None, inst, contributions or bands  # type: ignore[assignment]
     main = _check(inst, bands, contributions, report)
     if lagged is not None:
@@ -77,7 +84,9 @@ def make_report(
         section = Section(report, title)
         if edged is not None:
             add_edges(section, inst, edged, contributions, lagged)
-        if fitted is not None:
+        if isinstance(fitted, GroupRhythms):
+            add_population(section, fitted)
+        elif fitted is not None:
             add_rhythms(
                 section, fitted, edged if isinstance(edged, FrequencyBands) else None
             )
@@ -87,7 +96,8 @@ def make_report(
                     "Change at the limits", paragraph(" ".join(contributions.warnings))
                 )
             add_contributions(section, contributions, lagged)
-        if not isinstance(main, GroupBands):
+        add_comparisons(section, _titled(comparisons))
+        if isinstance(main, FrequencyBands | Rhythms):
             section.text("Data", _data(main))
         section.text("Warnings", _warnings(main, fitted, contributions))
         section.text("Methods", describe_methods(edged, fitted, contributions, lagged))
@@ -107,7 +117,7 @@ def _check(
         raise TypeError(f"contributions must be {kind.__name__} or None.")
     if report is not None and not isinstance(report, mne.Report):
         raise TypeError(f"report must be an mne.Report, got {type(report).__name__}.")
-    if not isinstance(bands, GroupBands):
+    if isinstance(bands, FrequencyBands | Rhythms):
         edges = bands._limits()[0] if isinstance(bands, Rhythms) else bands.edges
         if contributions is not None and list(contributions.edges) != list(edges):
             raise ValueError(
@@ -118,12 +128,34 @@ def _check(
     return bands
 
 
+def _titled(comparisons: object) -> dict[str, Comparison]:
+    given = [comparisons] if isinstance(comparisons, Comparison) else comparisons
+    listed = given.values() if isinstance(given, Mapping) else given
+    if not isinstance(listed, Iterable) or not all(
+        isinstance(x, Comparison) for x in listed
+    ):
+        raise TypeError(
+            "comparisons must be a list or dictionary from compare_rhythms."
+        )
+    if isinstance(given, Mapping):
+        return {str(title): each for title, each in given.items()}
+    titled: dict[str, Comparison] = {}
+    for k, each in enumerate(listed, 1):
+        title = f"{each.sides[1]} minus {each.sides[0]}"
+        titled[f"{title} ({k})" if title in titled else title] = each
+    return titled
+
+
 def _pair_up(
     inst: Data | None, main: Analysis, rhythms: object
-) -> tuple[FrequencyBands | GroupBands | None, Rhythms | None]:
+) -> tuple[FrequencyBands | GroupBands | None, Rhythms | GroupRhythms | None]:
     """Return the edges and the rhythms to show."""
     if rhythms is None:
-        return (None, main) if isinstance(main, Rhythms) else (main, None)
+        return (
+            (None, main) if isinstance(main, Rhythms | GroupRhythms) else (main, None)
+        )
+    if isinstance(rhythms, GroupRhythms) and isinstance(main, GroupBands):
+        return main, rhythms
     if not isinstance(rhythms, Rhythms) or not isinstance(main, FrequencyBands):
         raise TypeError(
             "rhythms must be the result of fit_rhythms, and goes beside one "
@@ -154,14 +186,16 @@ def _data(bands: FrequencyBands | Rhythms) -> str:
 
 
 def _warnings(
-    main: Analysis, rhythms: Rhythms | None, contributions: ChannelMaps | None
+    main: Analysis,
+    rhythms: Rhythms | GroupRhythms | None,
+    contributions: ChannelMaps | None,
 ) -> str:
     results = [
         result for result in (main, rhythms, contributions) if result is not None
     ]
     texts = list(dict.fromkeys(text for result in results for text in result.warnings))
-    if isinstance(main, GroupBands):
-        for name, subject in zip(main.names, main.subjects, strict=True):
-            texts += [f"{name}: {text}" for text in subject.warnings]
+    for result in results:
+        if isinstance(result, GroupBands | GroupRhythms):
+            texts += [text for text in result._all_warnings() if text not in texts]
     items = "".join(f"<li>{html.escape(text)}</li>" for text in texts)
     return f"<ul>{items}</ul>" if texts else paragraph("None.")

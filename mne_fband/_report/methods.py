@@ -7,6 +7,7 @@ from .._methods import get_method
 from .._results.band_set import BandSet
 from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
+from .._results.group_rhythms import GroupRhythms
 from .._results.rhythms import Rhythms
 from .section import paragraph
 
@@ -14,6 +15,15 @@ _CITATION = (
     "Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of "
     "nonstationary multivariate time series. Biometrics 81(3). "
     "doi:10.1093/biomtc/ujaf083"
+)
+_CONDITIONS = (
+    "The conditions shared their rhythms, and each had its own peak, width and "
+    "heights. "
+)
+_POPULATION = (
+    "Population values come from a normal hierarchical model of the people's estimates "
+    "and their errors. Differences between means over people have Student's t "
+    "intervals if paired, and Behrens-Fisher intervals if not. "
 )
 _CORRECTIONS = {
     "maxstat": "maximum-statistic correction over all entries and edges",
@@ -25,7 +35,7 @@ _CORRECTIONS = {
 
 def describe_methods(
     bands: BandSet | None,
-    rhythms: Rhythms | None,
+    rhythms: Rhythms | GroupRhythms | None,
     contributions: Contributions | GroupContributions | None,
     lagged: Contributions | GroupContributions | None,
 ) -> str:
@@ -75,8 +85,10 @@ def _edges(bands: BandSet) -> str:
     return text
 
 
-def _rhythms(rhythms: Rhythms) -> str:
-    used, priors = rhythms.settings, "; ".join(rhythms._priors)
+def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
+    group = isinstance(rhythms, GroupRhythms)
+    one = rhythms.subjects[0] if isinstance(rhythms, GroupRhythms) else rhythms
+    used, priors = rhythms.settings, "; ".join(one._priors)
     return (
         f"Rhythms were fitted with mne-fband {version('mne-fband')}, as peaks on a "
         f"smooth background in the log spectra of {used.window:.4g} s Hann windows, "
@@ -84,4 +96,6 @@ def _rhythms(rhythms: Rhythms) -> str:
         f"falls to half its height in dB. Intervals come from {used.n_draws} posterior "
         f"draws (seed {used.seed}). "
         + (f"The declared priors (95% ranges) were: {priors}. " if priors else "")
+        + (_CONDITIONS if rhythms.conditions else "")
+        + (_POPULATION if group else "")
     )

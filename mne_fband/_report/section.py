@@ -26,17 +26,31 @@ class Section:
         """Add HTML."""
         self._report.add_html(markup, title, **self._place)
 
-    def figure(self, title: str, plot: Callable[..., "Figure"]) -> None:
+    def figure(
+        self, title: str, plot: Callable[..., "Figure"], caption: str = ""
+    ) -> None:
         """Draw a figure, add it and close it."""
         import matplotlib.pyplot as plt
 
         fig = plot(show=False)
         try:
-            self._report.add_figure(fig, title, image_format="png", **self._place)
+            self._report.add_figure(
+                fig,
+                title,
+                caption=html.escape(caption),
+                image_format="png",
+                **self._place,
+            )
         finally:
             plt.close(fig)
 
-    def heads(self, title: str, info: mne.Info, plot: Callable[..., "Figure"]) -> bool:
+    def heads(
+        self,
+        title: str,
+        info: mne.Info,
+        plot: Callable[..., "Figure"],
+        caption: str = "",
+    ) -> bool:
         """Add topomaps, or say why the channels allow none; tell which it was."""
         from .._viz.sensors import find_layouts
 
@@ -45,5 +59,5 @@ class Section:
         except ValueError as error:
             self.text(title, paragraph(str(error)))
             return False
-        self.figure(title, plot)
+        self.figure(title, plot, caption)
         return True

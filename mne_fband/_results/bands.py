@@ -12,8 +12,9 @@ from .._base.types import Array, ArrayData, ColourLimits, PathLike, Picks
 from .._methods import get_method
 from .._planning.settings import Settings
 from .._recording.coverage import Coverage
+from .._recording.kinds import is_neural
 from .._recording.picks import pick_info
-from .._recording.source import Selection, Source, is_neural, open_array
+from .._recording.source import Selection, Source, open_array
 from .._stats.edges import Curves, EdgeSet
 from .._storage.layout import BANDS
 from .._viz.types import AxesLike, Colours

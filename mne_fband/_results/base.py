@@ -11,7 +11,8 @@ from .._base.types import PathLike
 from .._planning.settings import Settings
 from .._storage import files
 from .._storage.codecs import Record, equal
-from .sharing import STRIPPED
+from .members import Members
+from .sharing import STRIPPED, anonymous_members
 
 
 class Result(ABC):
@@ -84,6 +85,8 @@ class Result(ABC):
         own.update(
             {key: strip(own[key]) for key, strip in STRIPPED.items() if key in own}
         )
+        if isinstance(result, Members):
+            own.update(anonymous_members(result, own.get("_details")))
         return result
 
     @classmethod

@@ -1,7 +1,7 @@
 """The bands of a cohort."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,32 +14,15 @@ from .._storage.layout import GROUP_BANDS
 from .._viz.types import AxesLike
 from .band_set import BandSet
 from .bands import FrequencyBands
+from .members import Failure, Members
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
 
-class Failure(NamedTuple):
-    """A recording that could not be analysed.
-
-    Attributes
-    ----------
-    position : int
-        Its place in the input, from 0.
-    name : str
-        Its path, or the name that it was given.
-    cause : str
-        The error's type and message.
-    """
-
-    position: int
-    name: str
-    cause: str
-
-
 @dataclass(eq=False, repr=False)
-class GroupBands(BandSet):
+class GroupBands(BandSet, Members[FrequencyBands]):
     """The band edges of a group, and of each subject.
 
     Get one from :func:`compute_group_bands` or :func:`read_group_bands`; the

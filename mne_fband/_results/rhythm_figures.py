@@ -11,6 +11,7 @@ from .._base.types import Array, BandName, ColourLimits, Picks
 from .._methods.rhythms.posterior import Posterior, Spectrum, predict
 from .._planning.settings import Grid
 from .._recording.picks import pick_info
+from .._storage.rhythm_layout import Condition
 from .._viz.types import AxesLike, Colours, Sphere
 from .base import Result
 
@@ -25,6 +26,7 @@ class RhythmFigures(Result):
     times: Array
     _posterior: Posterior
     _spectrum: Spectrum
+    _conditions: list[Condition]
 
     @property
     def freqs(self) -> Array:
@@ -67,10 +69,8 @@ class RhythmFigures(Result):
         """
         from .._viz.rhythms import plot_fit
 
-        names = self.info.ch_names
-        if picks is not None:
-            names = pick_info(self.info, picks, ()).ch_names
-        rows = [self.info.ch_names.index(name) for name in names]
+        rows = self._rows(picks)
+        names = [self.info.ch_names[row] for row in rows]
         prediction = predict(self._posterior, self._spectrum, self.freqs, rows)
         marks = np.ravel(np.asarray([] if edges is None else edges, float))
         residuals = check_flag("residuals", residuals)
@@ -151,6 +151,40 @@ class RhythmFigures(Result):
         from .._viz.rhythms import plot_courses
 
         return plot_courses(self._posterior, self._chosen(band), self.times, axes, show)
+
+    def plot_conditions(
+        self, picks: Picks = None, *, axes: AxesLike = None, show: bool = True
+    ) -> "Figure":
+        """Plot each condition's spectrum and its difference from the first condition.
+
+        Grey marks the bands of the rhythms, which the conditions share.
+
+        Parameters
+        ----------
+        picks : str | array-like | slice | None
+            The channels whose spectra are averaged, in dB; by default all.
+        axes : list of matplotlib.axes.Axes | None
+            Two: for the spectra, and for the differences.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.rhythms import plot_conditions
+
+        if not self._conditions:
+            raise ValueError("This fit has no conditions; pass some to fit_rhythms.")
+        rows = self._rows(picks)
+        spectra = {x.name: x.spectrum.observed[rows].mean(0) for x in self._conditions}
+        return plot_conditions(self.freqs, spectra, self._posterior, axes, show)
+
+    def _rows(self, picks: Picks) -> list[int]:
+        names = self.info.ch_names
+        picked = names if picks is None else pick_info(self.info, picks, ()).ch_names
+        return [names.index(name) for name in picked]
 
     def _chosen(self, band: BandName | None) -> list[int]:
         if band is None:

@@ -1,22 +1,24 @@
 """The rhythms of one recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._base.checks import check_number, make_seed, require
+from .._base.checks import check_number, check_option, make_seed, require
+from .._base.columns import Columns, interval, labelled, stack
 from .._base.mne_api import warn
 from .._base.text import hertz, hertz_range
 from .._base.types import Array, BandName, PathLike, Seed
-from .._methods.rhythms.posterior import QUANTITIES, Posterior, Spectrum
+from .._methods.rhythms.posterior import QUANTITIES, UNITS, Posterior, Spectrum
 from .._methods.rhythms.synthesis import draw_scene, synthesize
 from .._planning.settings import Settings
 from .._recording.coverage import Coverage
-from .._recording.source import is_neural
+from .._recording.kinds import is_neural
+from .._recording.regions import as_seen
 from .._stats.labels import CENTRES, find_peak, name_of
-from .._storage import layout
+from .._storage.rhythm_layout import RHYTHMS, Condition
 from .rhythm_figures import RhythmFigures
 
 if TYPE_CHECKING:
@@ -42,9 +44,11 @@ class Rhythms(RhythmFigures):
     times : ndarray, shape (n_times,)
         The centre of each block of the time courses, in seconds. Epochs count as if
         laid end to end.
+    condition : str | None
+        The condition, if this came from :meth:`get_condition`.
     """
 
-    _layout = layout.RHYTHMS
+    _layout = RHYTHMS
 
     info: mne.Info
     settings: Settings
@@ -55,6 +59,14 @@ class Rhythms(RhythmFigures):
     _coverage: Coverage
     _declared: list[str]  # the names in the model, found or not
     _priors: list[str]  # the declared priors, in words
+    _conditions: list[Condition]
+    condition: str | None
+    _identity: str  # which a fit shares with its conditions
+
+    @property
+    def conditions(self) -> list[str]:
+        """The names of the conditions. The other attributes describe all together."""
+        return [each.name for each in self._conditions]
 
     @property
     def ch_names(self) -> list[str]:
@@ -179,6 +191,39 @@ class Rhythms(RhythmFigures):
         draws = self._posterior.draws[:, k]
         return {name: draws[:, i].copy() for i, name in enumerate(QUANTITIES)}
 
+    def get_condition(self, name: str) -> "Rhythms":
+        """Return the rhythms in one condition.
+
+        Every rhythm is listed, in the same order, with its own peak, limits, height
+        and topography. Where a height is near zero, the peak means little. Pass two
+        conditions to :func:`compare_rhythms` for their contrast.
+
+        Parameters
+        ----------
+        name : str
+            One of ``conditions``.
+
+        Returns
+        -------
+        rhythms : Rhythms
+            That condition, as a fit of its own.
+        """
+        if not self._conditions:
+            raise ValueError("This fit has no conditions; pass some to fit_rhythms.")
+        check_option("name", name, self.conditions)
+        own = self._conditions[self.conditions.index(name)]
+        return replace(
+            self,
+            info=self.info.copy(),
+            warnings=list(self.warnings),
+            times=own.times.copy(),
+            _posterior=own.posterior,
+            _spectrum=own.spectrum,
+            _coverage=own.coverage,
+            _conditions=[],
+            condition=name,
+        )
+
     def sample(
         self, duration: float | None = None, *, rng: Seed = None
     ) -> mne.io.RawArray:
@@ -209,14 +254,15 @@ class Rhythms(RhythmFigures):
         return mne.io.RawArray(data, self.info.copy(), verbose=False)
 
     def to_data_frame(self) -> "pandas.DataFrame":
-        """Return a table with a row for each rhythm.
+        """Return a table with a row for each rhythm, in each condition.
 
         Returns
         -------
         table : pandas.DataFrame
             Columns ``rhythm``; ``peak``, ``low`` and ``high`` in Hz; ``height`` in dB;
             ``probability``; ``harmonic_of``; and the ends of each 95% interval, such
-            as ``peak_ci_low`` and ``peak_ci_high``.
+            as ``peak_ci_low`` and ``peak_ci_high``. With conditions, the first column
+            is ``condition``.
         """
         return require("pandas").DataFrame(self._columns())
 
@@ -228,14 +274,21 @@ class Rhythms(RhythmFigures):
         dataset : xarray.Dataset
             ``peak``, ``low``, ``high`` and ``height`` with dimensions (chain, draw,
             rhythm), and the background's ``exponent`` and ``offset``. There is one
-            chain. ArviZ names the rows ``peak[alpha]`` and so on.
+            chain. ArviZ names the rows ``peak[alpha]`` and so on. With conditions,
+            ``condition_peak`` and the like have the dimension ``condition`` too.
         """
         draws, law = self._posterior.draws[None], self._spectrum.law_draws[None]
-        dims, units = ("chain", "draw", "rhythm"), ("Hz", "Hz", "Hz", "dB")
+        dims, coords = ("chain", "draw", "rhythm"), {}
         variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]] = {
-            name: (dims, draws[..., i].copy(), dict(units=units[i]))
+            name: (dims, draws[..., i].copy(), dict(units=UNITS[i]))
             for i, name in enumerate(QUANTITIES if self.labels else ())
         }
+        if self.labels and self._conditions:
+            coords["condition"] = np.array(self.conditions, object)
+            own = np.stack([x.posterior.draws[None] for x in self._conditions], axis=2)
+            axes = (*dims[:2], "condition", "rhythm")
+            for i, name in enumerate(QUANTITIES):
+                variables[f"condition_{name}"] = axes, own[..., i], dict(units=UNITS[i])
         variables["exponent"] = (dims[:2], law[..., 0].copy(), {})
         variables["offset"] = (dims[:2], law[..., 1].copy(), dict(units="dB"))
         return require("xarray").Dataset(
@@ -245,17 +298,28 @@ class Rhythms(RhythmFigures):
                 draw=np.arange(draws.shape[1]),
                 rhythm=np.array(self.labels, object),
                 probability=("rhythm", self.probabilities),
+                **coords,
             ),
             attrs=dict(method=self.method, draws="posterior"),
         )
 
-    def _find(self, band: BandName) -> int | None:
+    def _look_up(self, band: BandName) -> int | None:
         harmonic = self._posterior.harmonics >= 0
         names = self.labels + [n for n in self._declared if n not in self.labels]
-        neural = is_neural(self.info)
-        k = find_peak(band, names, self.peaks, self.heights, harmonic, neural)
+        neural, band = is_neural(self.info), as_seen(band, names, self.info)
+        return find_peak(band, names, self.peaks, self.heights, harmonic, neural)
+
+    def _find_own(self, band: BandName) -> int | None:
+        """Find a rhythm, but never a harmonic under a classical name."""
+        k = self._look_up(band)
         by_name = isinstance(band, str) and band.lower() in CENTRES
-        if k is not None and by_name and harmonic[k] and not self._declared:
+        if k is not None and by_name and not self._declared:
+            return None if self._posterior.harmonics[k] >= 0 else k
+        return k
+
+    def _find(self, band: BandName) -> int | None:
+        k = self._look_up(band)
+        if k is not None and self._find_own(band) is None:
             warn(
                 f"The only peak in the {band} range, at {hertz(self.peaks[k])} Hz, "
                 f"seems to be a harmonic of {self.harmonic_of[k]}, not a rhythm of its "
@@ -269,15 +333,19 @@ class Rhythms(RhythmFigures):
         own = any(name_of(peak) == "alpha" and not source for peak, source in sources)
         return self.get_band("alpha") if own else None
 
-    def _intervals(self) -> Array:
-        """Return the 95% intervals, (2, n_rhythms, 4); NaN if no draws were kept."""
-        draws = self._posterior.draws[..., : len(QUANTITIES)]
-        if not draws.size:
-            return np.full((2, *draws.shape[1:]), np.nan)
-        return np.quantile(draws, [0.025, 0.975], axis=0)
+    def _columns(self) -> Columns:
+        if not self._conditions and self.condition is None:
+            return self._own_columns()
+        return stack(
+            labelled(dict(condition=each.condition), each._own_columns())
+            for each in [self.get_condition(x) for x in self.conditions] or [self]
+        )
 
-    def _columns(self) -> dict[str, Array]:
-        estimates, intervals = self._posterior.estimates, self._intervals()
+    def _own_columns(self) -> Columns:
+        estimates, intervals = (
+            self._posterior.estimates,
+            interval(self._posterior.draws),
+        )
         columns = dict(rhythm=np.array(self.labels, object))
         columns |= {name: estimates[:, i].copy() for i, name in enumerate(QUANTITIES)}
         columns["probability"] = self.probabilities
@@ -303,6 +371,8 @@ class Rhythms(RhythmFigures):
             "Rhythms": ", ".join(rhythms) or "none",
             "Background exponent": f"{self.exponent:.2f}",
             "Range": hertz_range(self.settings.fmin, self.settings.fmax),
+            **({"Conditions": ", ".join(self.conditions)} if self._conditions else {}),
+            **({"Condition": self.condition} if self.condition else {}),
             "Data": f"{self.info['nchan']} channel(s), {self._coverage.used:.1f} s",
         }
 

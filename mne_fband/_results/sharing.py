@@ -9,6 +9,7 @@ from mne.io.constants import FIFF
 
 from .._recording.coverage import Coverage
 from .._recording.files import READER_WARNED
+from .members import Members, places
 
 # What figures and tables need. Every other entry is emptied, also any that MNE adds.
 _KEPT = (
@@ -53,14 +54,35 @@ def anonymous_warnings(warnings: list[str]) -> list[str]:
     ]
 
 
+def anonymous_members(group: Members, details: list[dict[str, str]] | None) -> dict:
+    """Name the subjects by their place in the input, so that groups still pair."""
+    names = [f"subject {k + 1}" for k in places(len(group.names), group.failures)]
+    if details is None:
+        return dict(names=names)
+    people: dict[str, str] = {}
+    visits: dict[str, str] = {}
+    kept = []
+    for name, own in zip(names, details, strict=True):
+        kept.append({"subject": people.setdefault(own["subject"], name)})
+        if "session" in own:  # it is often a date
+            kept[-1]["session"] = visits.setdefault(
+                own["session"], str(len(visits) + 1)
+            )
+        if "group" in own:
+            kept[-1]["group"] = own["group"]
+    return dict(names=names, _details=kept)
+
+
 # How to strip each attribute, in whichever result has it.
 STRIPPED: dict[str, Callable] = {
-    "info": anonymous_info,
+    "info": lambda info: info and anonymous_info(info),
     "warnings": anonymous_warnings,
     "_coverage": anonymous_coverage,
     "_samples": lambda samples: None,
     "subjects": lambda subjects: [each._anonymous() for each in subjects],
-    "names": lambda names: [f"subject {k + 1}" for k in range(len(names))],
+    "_conditions": lambda conditions: [
+        each._replace(coverage=anonymous_coverage(each.coverage)) for each in conditions
+    ],
     "failures": lambda failures: [
         each._replace(name="a recording", cause=WITHHELD) for each in failures
     ],

@@ -26,6 +26,7 @@ _REACHES = {
     "delta": (0.0, 6.0),
     "gamma": (25.0, np.inf),
 }
+_CENTRAL = 1.25  # times the posterior height, and at least 1 dB more
 Bounds = tuple[int, int]  # indices of two edges
 
 
@@ -65,8 +66,22 @@ def name_of(frequency: float) -> str | None:
     return next(names, None)
 
 
+def is_central(topographies: Array, regions: Array) -> Array:
+    """Mark the rhythms that are clearly taller over the centre than at the back.
+
+    ``regions`` marks the central, the posterior and any frontal midline channels.
+    """
+    if not regions[:2].any(axis=1).all():
+        return np.zeros(len(topographies), bool)
+    # Mu lies to the sides, so the best quarter of a region stands for it.
+    centre, back = (np.quantile(topographies[:, x], 0.75, axis=1) for x in regions[:2])
+    # Frontal midline theta reaches into the alpha range, and over the centre.
+    midline = topographies[:, regions[2]].max(axis=1, initial=0)
+    return centre > np.max([_CENTRAL * back, back + 1, midline], axis=0)
+
+
 def label_peaks(
-    peaks: Array, heights: Array, sources: Array, neural: bool
+    peaks: Array, heights: Array, sources: Array, neural: bool, central: Array
 ) -> list[str]:
     """Name rhythms by their peaks; of two with one name, the lesser gets a number.
 
@@ -75,12 +90,18 @@ def label_peaks(
     names, labels, counts = [""] * len(peaks), [""] * len(peaks), Counter[str]()
     for k in np.argsort(-heights, kind="stable"):
         name = (name_of(peaks[k]) if neural else None) or "rhythm"
+        name = "mu" if name == "alpha" and central[k] else name
         names[k] = name if sources[k] < 0 else names[sources[k]]
         name = name if sources[k] < 0 else f"{names[k]} harmonic"
         counts[name] += 1
         alone = counts[name] == 1 and name != "rhythm"
         labels[k] = name if alone else f"{name} {counts[name]}"
     return labels
+
+
+def is_lesser(label: str) -> bool:
+    """Tell whether a label marks a second rhythm of one classical name."""
+    return bool(re.fullmatch(rf"({'|'.join(CENTRES)}|mu)( harmonic)? \d+", label))
 
 
 def check_centres(
@@ -113,7 +134,7 @@ def find_peak(
         return k if (k := known.index(key)) < len(peaks) else None
     if key in CENTRES:
         inside = np.array([neural and name_of(peak) == key for peak in peaks], bool)
-    elif re.fullmatch(rf"({'|'.join(CENTRES)}|rhythm)( harmonic)?( \d+)?", key):
+    elif re.fullmatch(rf"({'|'.join(CENTRES)}|mu|rhythm)( harmonic)?( \d+)?", key):
         return None
     else:
         low, high = check_centres(band, dict.fromkeys([*names, *CENTRES]))

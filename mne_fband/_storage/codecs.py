@@ -120,6 +120,23 @@ class Text(NamedTuple):
         return text
 
 
+class Labels(NamedTuple):
+    """A dictionary of strings in one JSON string, which must have one key."""
+
+    needed: str
+
+    def dump(self, value: dict[str, str]) -> str:
+        """Keep the order of the keys."""
+        return json.dumps(value)
+
+    def load(self, content: Plain, at: Reading) -> dict[str, str]:
+        """Check that every value is text."""
+        entries = at.expect(_parse(content, at), dict, "a dictionary")
+        at.demand(all(isinstance(x, str) for x in entries.values()), "is not all text")
+        at.enter(self.needed).demand(self.needed in entries, "is missing")
+        return entries
+
+
 def _cross_talk(info: Mapping) -> list[dict]:
     steps = info.get("proc_history") or []
     return [step.get("max_info", {}).get("sss_ctc") or {} for step in steps]
@@ -181,6 +198,7 @@ class Items(NamedTuple):
 
     item: Codec
     dimension: str | None = None
+    shared: tuple[str, ...] = ()  # the dimensions that an item takes from outside
 
     def dump(self, value: Iterable[object]) -> Plain:
         """Store each item."""
@@ -191,8 +209,9 @@ class Items(NamedTuple):
         items = at.expect(content, list, "a list")
         if self.dimension:
             at.measure(self.dimension, len(items))
+        sizes = {key: at.sizes[key] for key in self.shared if key in at.sizes}
         return [
-            self.item.load(each, at.enter(k)._replace(sizes={}))
+            self.item.load(each, at.enter(k)._replace(sizes=dict(sizes)))
             for k, each in enumerate(items)
         ]
 

@@ -1,4 +1,4 @@
-"""Every field of every kind of file, in the current version of the format.
+"""Every field of the files of edges, in the current version of the format.
 
 The keys here are the format. To rename an attribute, name it beside its key. To add,
 remove or change a key, add a step to ``migrations``.
@@ -11,7 +11,6 @@ from typing import TypeGuard, cast
 import numpy as np
 
 from .._methods import METHODS
-from .._methods.rhythms.posterior import Posterior, Spectrum
 from .._planning.settings import Grid, Settings
 from .._recording.coverage import Coverage
 from .._recording.source import Selection
@@ -77,12 +76,6 @@ SETTINGS = Options(
     n_draws=_is_count,
     alpha=_is_positive,
     seed=_is_count,
-)
-
-FIT_SETTINGS = Options(
-    SETTINGS.build,
-    **SETTINGS.tests
-    | dict(method=lambda value: value == "rhythms", widths=lambda value: value == []),
 )
 
 SELECTION = Options(
@@ -154,7 +147,7 @@ CURVES = Record(
 )
 
 
-def _check_picked(result: SimpleNamespace, at: Reading) -> None:
+def check_picked(result: SimpleNamespace, at: Reading) -> None:
     picked = set(result.info.ch_names) <= set(result.coverage.selection.picks)
     at.enter("coverage/selection").demand(picked, "lacks some of the channels")
 
@@ -165,7 +158,7 @@ def _check_bands(bands: SimpleNamespace, at: Reading) -> None:
     at.enter("settings/widths").measure("width", len(settings.widths))
     at.enter("found/freqs").measure("freq", Grid.of(settings).n_bins)
     at.enter("curves/null_draws").measure("replicate", min(settings.n_bootstraps, 50))
-    _check_picked(bands, at)
+    check_picked(bands, at)
     if bands.samples is not None:
         n_times = int((-(-coverage.lengths // coverage.factor)).sum())
         at.enter("samples").measure(n_times, bands.samples.shape[1])
@@ -230,56 +223,6 @@ GROUP_CONTRIBUTIONS = Record(
     Field("n_subjects", Numbers("i", "edge", "channel", "channel")),
 )
 
-
-def _check_posterior(posterior: SimpleNamespace, at: Reading) -> None:
-    n_rhythms, harmonics = len(posterior.labels), posterior.harmonics
-    inside = (harmonics >= -1) & (harmonics < n_rhythms)
-    at.enter("harmonics").demand(inside.all(), "names a rhythm that is not there")
-
-
-POSTERIOR = Record(
-    Posterior,
-    Field("labels", Items(TEXT, "rhythm")),
-    Field("estimates", Numbers("f", "rhythm", 5)),
-    Field("draws", Numbers("f", "draw", "rhythm", 5)),
-    Field("probabilities", Numbers("f", "rhythm")),
-    Field("harmonics", Numbers("i", "rhythm")),
-    Field("topographies", Numbers("f", "rhythm", "channel")),
-    Field("channel_peaks", Numbers("f", "rhythm", "channel")),
-    Field("courses", Numbers("f", "rhythm", "block")),
-    check=_check_posterior,
-)
-
-SPECTRUM = Record(
-    Spectrum,
-    Field("observed", Numbers("f", "channel", "freq")),
-    Field("background", Numbers("f", "channel", "freq")),
-    Field("errors", Numbers("f", 2, "freq")),
-    Field("mask", Numbers("i", "freq")),
-    Field("law", Numbers("f", 2, "channel")),
-    Field("law_draws", Numbers("f", "draw", 2)),
-)
-
-
-def _check_rhythms(rhythms: SimpleNamespace, at: Reading) -> None:
-    at.enter("posterior/draws").measure("draw", rhythms.settings.n_draws)
-    at.enter("spectrum/observed").measure("freq", Grid.of(rhythms.settings).n_bins)
-    _check_picked(rhythms, at)
-
-
-RHYTHMS = Record(
-    "rhythms",
-    Field("info", INFO),
-    Field("settings", FIT_SETTINGS),
-    Field("warnings", TEXTS),
-    Field("times", Numbers("f", "block")),
-    Field("posterior", POSTERIOR, "_posterior"),
-    Field("spectrum", SPECTRUM, "_spectrum"),
-    Field("coverage", COVERAGE, "_coverage"),
-    Field("declared", TEXTS, "_declared"),
-    Field("priors", TEXTS, "_priors"),
-    check=_check_rhythms,
-)
 
 # A cohort's cache is scratch: an entry that cannot be read is computed again.
 CACHED_SEED = Record("cache", Field("value", INTEGER))

@@ -2,16 +2,28 @@
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from .._base.text import plain
+from .._base.types import Array
 from .._stats.edges import EdgeSet, intervals
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
 from .types import AxesLike
 
 _MOST_NAMES = 80
+
+
+def label_rows(
+    ax: Axes, tops: list[float], titles: list[str], places: Array, names: list[str]
+) -> None:
+    """Name the rows at the top, and as many subjects as can be read."""
+    every = slice(None, None, -(-len(names) // _MOST_NAMES))
+    labels = [plain(n if len(n) <= 30 else f"…{n[-29:]}") for n in names[every]]
+    size = "small" if len(labels) < 30 else "x-small"
+    ax.set_yticks([*tops, *places[every]], [*titles, *labels], fontsize=size)
 
 
 def plot_cohort(
@@ -55,10 +67,7 @@ def plot_cohort(
     if reference is not None:
         label = f"Conventional {reference[0]:g}-{reference[1]:g} Hz"
         keys.append(ax.axvspan(*reference, color="0.9", zorder=0, label=label))
-    every = slice(None, None, -(-len(names) // _MOST_NAMES))
-    labels = [plain(n if len(n) <= 30 else f"…{n[-29:]}") for n in names[every]]
-    size = "small" if len(labels) < 30 else "x-small"
-    ax.set_yticks([places[0], *places[1:][every]], ["Group", *labels], fontsize=size)
+    label_rows(ax, [places[0]], ["Group"], places[1:], names)
     ax.set_ylim(len(rows) - 0.3, 2 * places[0] - 0.3)
     ax.set_xlim(min(f.freqs[0] for f, _ in rows), max(f.freqs[-1] for f, _ in rows))
     ax.legend(

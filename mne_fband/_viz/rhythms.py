@@ -181,3 +181,37 @@ def plot_courses(
     _legend(ax, outside=axes is None)
     tidy(ax, "Time (s)", "Height above background (dB)")
     return finish(fig, show)
+
+
+def plot_conditions(
+    freqs: Array,
+    spectra: dict[str, Array],
+    posterior: Posterior,
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw each condition's spectrum, above its difference from the first."""
+    fig, panels = get_axes(axes, 2, (7.6, 2.2), sharex=True, height_ratios=(2, 1))
+    base_name, base = next(iter(spectra.items()))
+    for k, (name, spectrum) in enumerate(spectra.items()):
+        panels[0].plot(freqs, spectrum, c=_colour(k), lw=1.4, label=f" {plain(name)}")
+        panels[1].plot(freqs, spectrum - base, c=_colour(k), lw=1.4 if k else 0.8)
+    above = panels[0].get_xaxis_transform()
+    for k, (_, low, high) in enumerate(posterior.estimates[:, :3]):
+        for ax in panels:
+            ax.axvspan(low, high, fc="0.5", alpha=0.15, zorder=0)
+        name = _name(posterior, k).replace(" ", "\n", 1)
+        panels[0].text(
+            (low + high) / 2,
+            1.01,
+            name,
+            transform=above,
+            ha="center",
+            va="bottom",
+            size="small",
+        )
+    panels[0].set_xlim(freqs[0], freqs[-1])
+    _legend(panels[0], outside=axes is None)
+    tidy(panels[0], "", "Power spectral density (dB)")
+    tidy(panels[1], FREQUENCY, f"Difference from\n{plain(base_name)} (dB)")
+    return finish(fig, show)

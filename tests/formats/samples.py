@@ -15,7 +15,7 @@ import numpy as np
 import mne_fband as fb
 from mne_fband.simulation import Background, Rhythm, paper_scheme
 
-from ..helpers import simulate
+from ..helpers import in_turn, simulate
 
 FOLDER = Path(__file__).parent
 SMALL = dict(fmin=4, fmax=17, n_bootstraps=19, n_draws=4, rng=3)
@@ -64,6 +64,19 @@ def make_results():
     yield "cohort", group
     own = dict(individual="alpha", n_bootstraps=19)
     yield "cohort-individual", fb.compute_group_contributions(cohort, group, **own)
+
+    people = {
+        name: in_turn(rest=short(rng=k), task=short(rng=k + 2, limits=(9, 13)))
+        for k, name in enumerate("ab")
+    }
+    options = dict(fmin=4, fmax=17, n_draws=4, rng=3)
+    fits = fb.fit_group_rhythms(
+        people | dict(c="none.fif"), conditions=["rest", "task"], **options
+    )
+    yield "cohort-rhythms", fits
+    yield "conditions", fits["a"]
+    sides = map(fits["a"].get_condition, fits.conditions)
+    yield "comparison", fb.compare_rhythms(*sides, rng=3)
 
 
 def describe(value):

@@ -1,6 +1,6 @@
 """The smooth background, as a covariance over frequency that is integrated out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ FREE = 1e4  # dB squared: a variance that leaves a term as good as unconstrained
 # bend such as a knee, and the small undulations that real spectra have.
 _DEVIATIONS = ((5.0, 1.0), (1.0, 0.15))
 CORNER = 6.0  # dB that a filter, run both ways, has taken at its cut-off
+_LEFT = 0.3  # the share of their variance that is left in a difference
 _FILTER_ERROR = 0.3  # of its loss in dB
 _FILTER_SCALE = 0.3
 
@@ -58,6 +59,11 @@ class Background:
     def precision(self) -> Array:
         """The inverse of the covariance."""
         return self.upward.T @ self.upward
+
+    def of_difference(self, free: Array) -> "Background":
+        """Return the background of a difference of conditions, with more free terms."""
+        free = np.vstack([self.free, free])
+        return replace(self, smooth=_LEFT * self.smooth, free=free, loss=0 * self.loss)
 
     def curves(self, spectra: Array) -> Array:
         """Return the smooth part of (..., n_bins) spectra that hold no rhythm."""

@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 from ..._base.types import Array
 from .background import Background
+from .contrast import add_contrast
 from .likelihood import Fit
 from .measures import typical_height
 from .moments import Moments
@@ -21,7 +22,6 @@ from .uncertainty import (
     estimate_pair,
     estimate_shapes,
     jackknife,
-    partial,
     polish,
 )
 
@@ -34,6 +34,7 @@ class Candidate(NamedTuple):
     probability: float
     # In a pair, its own heights and the other's, (2, n_channels); otherwise None.
     pair: Array | None
+    partner: Array | None = None  # the other's four parameters
 
     @property
     def peak(self) -> float:
@@ -51,9 +52,13 @@ def find_candidates(
 ) -> tuple[list[Candidate], Background]:
     """Search, weigh the data against the default prior, and part any pairs."""
     fit = join_pairs(search(moments, background, expected), moments)
-    probabilities = np.exp(log_presence(fit, moments, expected))
-    fit, found = polish(fit, moments), []
-    for k, estimate in enumerate(estimate_shapes(fit, moments)):
+    logs = log_presence(fit, moments, expected)
+    fit = polish(fit, moments)
+    estimates = estimate_shapes(fit, moments)
+    if len(moments.conditions) > 1:
+        fit, estimates, logs = add_contrast(fit, estimates, logs, moments, expected)
+    probabilities, found = np.exp(logs), []
+    for k, estimate in enumerate(estimates):
         low, _, high = limits(fit.parameters[k])
         n_declared = sum(b.share_between(low, high) > 0.25 for b in expected.declared)
         if pair := split_in_space(fit, k, moments, bool(n_declared > 1)):
@@ -73,7 +78,8 @@ def _from_pair(pair: Pair, moments: Moments, probability: float) -> list[Candida
         heights = pair.heights.T[[k, 1 - k]]
         own = pair.others.adding(pair.parameters[k : k + 1], max(heights[0].max(), 1))
         estimate = _with_height(estimate, own, moments, heights[0])
-        found.append(Candidate(own, estimate, probability, heights))
+        partner = pair.parameters[1 - k]
+        found.append(Candidate(own, estimate, probability, heights, partner))
     return found
 
 
@@ -83,7 +89,7 @@ def _with_height(
     """Append the height, whose error includes what the shape's error causes."""
     weights = np.maximum(heights, 1e-6) ** 2
     weights /= weights.sum()
-    parts = np.array([fit.heights(m.means)[-1] @ weights for m in partial(moments)])
+    parts = np.array([fit.heights(m.means)[-1] @ weights for m in moments.left_out])
     noise = fit.filters[-1] @ moments.noise @ fit.filters[-1] / moments.n_blocks
     noise *= max(weights @ weights, 1 / moments.n_channels)
     height = typical_height(heights)

@@ -9,6 +9,7 @@ from ..._planning.resolve import (
     choose_range,
     choose_size,
     make_settings,
+    short_size,
     usual_range,
     usual_size,
 )
@@ -32,15 +33,25 @@ def request(
 
 
 def plan(
-    request: Request, outline: Outline, passband: tuple[float, float] | None = None
+    request: Request,
+    outline: Outline,
+    passband: tuple[float, float] | None = None,
+    trial: int | None = None,
 ) -> Plan:
-    """Take the edges' windows and range, unless that makes too many bins."""
+    """Take the edges' windows and range, unless that makes too many bins.
+
+    ``trial`` is the typical length of a stretch in the most broken condition.
+    """
 
     def bins(outline: Outline, size: int) -> tuple[int, int]:
         default = usual_range(request, outline)
         return choose_range(request, outline.sfreq, size, default, SKIPPED)[2:]
 
     size = usual_size(outline)
+    if trial is not None and trial < 2 * size:
+        # A lone window would taper most of a trial away.
+        short = short_size(outline) if outline.neural else size
+        size = min(size, short, trial // 2 * 2)
     low, high = bins(outline, size)
     if high - low > USUAL_BINS:
         size = size * USUAL_BINS // (high - low) // 4 * 4

@@ -1,5 +1,8 @@
 """From a recording's moments to the posterior of its rhythms."""
 
+from itertools import compress
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._base.text import hertz, hertz_range
@@ -8,7 +11,13 @@ from ..._planning.settings import Grid, Settings
 from ..._stats.labels import CENTRES
 from .background import Background, make_background
 from .candidates import find_candidates
-from .describe import Spectra, describe_rhythms, describe_spectrum
+from .describe import (
+    Spectra,
+    describe_conditions,
+    describe_rhythms,
+    describe_spectrum,
+    gather,
+)
 from .lines import Lines, find_lines
 from .members import Member, apply_priors
 from .moments import Moments
@@ -20,31 +29,50 @@ _BLEND = 0.6  # a width, over the peak, that no lone alpha reaches
 _KNEE = 3.0  # Hz
 
 
+class Setting(NamedTuple):
+    """What is known of the channels."""
+
+    neural: bool
+    line_freq: float | None
+    regions: Array  # (3, n_channels) bool: central, posterior and frontal midline
+
+
 def infer(
     moments: Moments,
     spectra: Spectra,
     settings: Settings,
     declaration: Declaration,
-    neural: bool,
-    line_freq: float | None,
-) -> tuple[Posterior, Spectrum, list[str]]:
-    """Fit the model; ``spectra`` reads the recording again, for the time courses."""
-    grid = Grid.of(settings)
+    setting: Setting,
+) -> tuple[list[tuple[Posterior, Spectrum]], list[str]]:
+    """Return the fit of all the data, then that of each condition, and any warnings.
+
+    ``spectra`` gives the log spectra again, for the time courses.
+    """
+    grid, (neural, line_freq, regions) = Grid.of(settings), setting
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
     background, lines = prepare_background(moments, freqs, neural, line_freq)
     expected = Expected(neural, tuple(prior.peak for prior in declaration.rhythms))
     found, background = find_candidates(moments, background, expected)
     members, warnings = apply_priors(found, declaration, moments, freqs, settings)
-    shown = [m for m in members if m.name is not None or not declaration.rhythms]
-    posterior = describe_rhythms(shown, moments, spectra, settings, neural)
+    shown = np.array([bool(m.name) or not declaration.rhythms for m in members], bool)
+    listed = list(compress(members, shown))
+    posterior = describe_rhythms(listed, moments, spectra, settings, neural, regions)
+    whole = gather(members, background, moments)
+    heights = [member.topography(moments) for member in members]
     spectrum, conflicts = describe_spectrum(
-        members, shown, background, moments, declaration, settings
+        whole,
+        np.reshape(heights, (-1, len(moments.means))),
+        shown,
+        moments,
+        declaration,
+        settings,
     )
-    return (
-        posterior,
-        spectrum,
-        _doubts(lines, shown, settings, neural) + warnings + conflicts,
-    )
+    fits = [(posterior, spectrum)]
+    if moments.conditions:
+        fits += describe_conditions(
+            members, whole, shown, posterior, moments, declaration, settings
+        )
+    return fits, _doubts(lines, listed, settings, neural) + warnings + conflicts
 
 
 def prepare_background(

@@ -13,6 +13,7 @@ from .priors import SHAPE_MEAN, shape_penalty, shape_precision
 from .shape import N_PARAMETERS, limits, tapered_shapes
 
 _VARYING = 0.3  # the weight of change over time, beside the channels' means
+_BETWEEN = 16.0  # so a difference between two conditions counts as twice that height
 WEIGHT = 5.0  # blocks that the data count as during the search
 _CROWDING, _ROOM = 5.0, 0.15  # how hard neighbours are held apart, and by what width
 _STEP = 1e-4
@@ -26,6 +27,11 @@ def second_moment(moments: Moments) -> Array:
     return moments.steady + _VARYING * moments.varying
 
 
+def contrast_moment(moments: Moments) -> Array:
+    """Weight the differences between conditions, if there are any."""
+    return _BETWEEN * moments.between
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """Some rhythms, whose heights in each block and channel are integrated out."""
@@ -34,6 +40,8 @@ class Fit:
     moment: Array  # (n_bins, n_bins)
     parameters: Array  # (n_rhythms, 4)
     sizes: Array  # (n_rhythms,) rough heights in dB, for the window's smearing
+    # The background and the moment of the differences between conditions.
+    between: tuple[Background, Array] | None = None
 
     @classmethod
     def empty(cls, background: Background, moments: Moments) -> "Fit":
@@ -49,6 +57,13 @@ class Fit:
         return tapered_shapes(self.parameters, self.sizes, self.background.freqs)
 
     @cached_property
+    def contrast(self) -> "Fit | None":
+        """The same shapes, fitted to the differences between conditions."""
+        if self.between is None:
+            return None
+        return Fit(*self.between, self.parameters, self.sizes)
+
+    @cached_property
     def _weighted(self) -> Array:
         return self.shapes @ self.background.precision
 
@@ -58,10 +73,16 @@ class Fit:
         gram = self._weighted @ self.shapes.T + np.eye(len(self)) / FREE
         return np.linalg.solve(gram, self._weighted)
 
+    @property
+    def _terms(self) -> list["Fit"]:
+        return [self] if self.contrast is None else [self, self.contrast]
+
     @cached_property
     def explained(self) -> float:
         """Twice the log likelihood per block, above that of the background."""
-        explained = np.sum((self.filters @ self.moment) * self._weighted)
+        explained = sum(
+            np.sum((x.filters @ x.moment) * x._weighted) for x in self._terms
+        )
         return float(explained - np.sum(self._crowding[0] ** 2))
 
     @cached_property
@@ -101,21 +122,31 @@ class Fit:
         )
         return reach[0], (reach[1:] - reach[0]) / _STEP
 
-    def score(self, moment: Array) -> Array:
-        """Return the gradient of the log likelihood of a second moment."""
-        spectra = np.repeat(self.filters @ moment, N_PARAMETERS, axis=0)
+    def score(self, moment: Array, between: Array | None = None) -> Array:
+        """Return the gradient of the log likelihood of some second moments."""
         reach, slopes = self._crowding
-        return np.sum(self._slopes_left * spectra, axis=1) - slopes @ reach
+        score = -slopes @ reach
+        for fit, own in zip(self._terms, (moment, between), strict=False):
+            spectra = np.repeat(fit.filters @ own, N_PARAMETERS, axis=0)
+            score += np.sum(fit._slopes_left * spectra, axis=1)
+        return score
+
+    @property
+    def own_score(self) -> Array:
+        """The gradient for the moments that are being fitted."""
+        return self.score(*(fit.moment for fit in self._terms))
 
     @cached_property
     def information(self) -> Array:
         """The Fisher information of one block."""
-        values, vectors = np.linalg.eigh(self.height_moment)
-        # With its noise taken out, a moment can fall below zero.
-        moment = (vectors * np.maximum(values, 1e-3)) @ vectors.T
-        moment = moment.repeat(N_PARAMETERS, axis=0).repeat(N_PARAMETERS, axis=1)
-        slopes = self._crowding[1]
-        return (self._slopes_left @ self.slopes.T) * moment + slopes @ slopes.T
+        total = self._crowding[1] @ self._crowding[1].T
+        for fit in self._terms:
+            values, vectors = np.linalg.eigh(fit.height_moment)
+            # With its noise taken out, a moment can fall below zero.
+            moment = (vectors * np.maximum(values, 1e-3)) @ vectors.T
+            moment = moment.repeat(N_PARAMETERS, axis=0).repeat(N_PARAMETERS, axis=1)
+            total += (fit._slopes_left @ fit.slopes.T) * moment
+        return total
 
     @cached_property
     def objective(self) -> float:
@@ -125,7 +156,7 @@ class Fit:
 
     def having(self, parameters: Array, sizes: Array) -> "Fit":
         """Fit other rhythms to the same data."""
-        return Fit(self.background, self.moment, parameters, sizes)
+        return Fit(self.background, self.moment, parameters, sizes, self.between)
 
     def keeping(self, kept: Array) -> "Fit":
         """Keep some rhythms, given by index or by a mask."""
@@ -164,7 +195,7 @@ def refine(fit: Fit, weights: Array | None = None, tolerance: float = 3e-3) -> F
         if iteration in (0, 2):
             squares = np.clip(np.diag(fit.height_moment), 1, 40**2)
             fit = fit.having(fit.parameters, np.sqrt(squares))
-        gradient = fit.score(fit.moment) - prior @ (fit.parameters - SHAPE_MEAN).ravel()
+        gradient = fit.own_score - prior @ (fit.parameters - SHAPE_MEAN).ravel()
         curvature = fit.information + prior + 1e-6 * np.eye(len(prior))
         move = np.linalg.solve(curvature, gradient).reshape(len(fit), -1)
         move /= np.maximum(np.abs(move / LARGEST_MOVE).max(axis=1, keepdims=True), 1)

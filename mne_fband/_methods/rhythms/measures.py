@@ -9,7 +9,7 @@ from .background import CORNER
 from .likelihood import Fit
 from .moments import Moments
 from .shape import NEPERS, limits, tapered_shapes
-from .uncertainty import Estimate, jackknife, partial
+from .uncertainty import Estimate, jackknife
 
 _N_SHIFTS = 81
 _MULTIPLES = (2, 3, 4)
@@ -51,7 +51,7 @@ def fit_power_law(fit: Fit, moments: Moments, rhythms: Array) -> PowerLaw:
     channels -= weights @ np.log1p(curvature / (6 * bins[:, None] ** 2)) / NEPERS
     # The heights were fitted too, so their error reaches the line.
     weights = weights - weights @ fit.shapes.T @ fit.filters
-    parts = np.array([weights @ m.means.mean(axis=0) for m in partial(moments)])
+    parts = np.array([weights @ m.means.mean(axis=0) for m in moments.left_out])
     noise = (
         weights @ moments.noise @ weights.T / (moments.n_blocks * moments.n_channels)
     )
@@ -83,7 +83,7 @@ def spectrum_errors(fit: Fit, moments: Moments) -> Array:
     noise = moments.noise[0, 0] / moments.n_blocks
     errors = np.outer([noise, noise / moments.n_channels], np.ones(len(moments.noise)))
     if len(moments.weights) > 1:
-        parts = np.array([m.means.mean(axis=0) for m in partial(moments)])
+        parts = np.array([m.means.mean(axis=0) for m in moments.left_out])
         ripples = fit.unexplained(parts - parts.mean(axis=0)) @ moments.noise
         measured = np.pad(np.diag(jackknife(ripples)), 4, mode="edge")
         errors[1] = np.clip(

@@ -42,6 +42,18 @@ class Member(NamedTuple):
         pair = self.candidate.pair
         return self.fit.heights(moments.means)[-1] if pair is None else pair[0]
 
+    def weights(self, moments: Moments) -> Array:
+        """Weight each channel by its squared height, or in a pair by its lead."""
+        pair, lead = self.candidate.pair, self.topography(moments)
+        lead = np.maximum(lead if pair is None else lead - pair[1], 0)
+        if len(moments.conditions) > 1 and pair is None:
+            # A rhythm that shows only as a difference has no mean height.
+            fit = self.fit
+            each = [fit.heights(m.means)[-1] for m in moments.conditions]
+            lead = np.hypot(lead, np.std(each, axis=0))
+        squares = np.maximum(lead, 1e-6) ** 2
+        return squares / squares.sum()
+
 
 def n_particles(settings: Settings) -> int:
     """Count the draws behind the estimates, which are many however few are kept."""

@@ -1,13 +1,14 @@
 """All that the likelihood needs of a recording, in memory that does not grow."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import toeplitz
 
 from ..._base.types import Array
+from .shape import NEPERS
 from .spectra import Blocks, noise_of
 
 N_PARTS = 10  # long stretches of time, whose spread measures the uncertainty
@@ -24,6 +25,9 @@ class Moments:
     n_times: int  # the number of blocks
     n_blocks: float  # as many independent ones would be as good
     n_channels: float  # likewise
+    power: Array  # (n_channels, n_bins): the mean density of the windows, not in dB
+    n_windows: int
+    conditions: tuple["Moments", ...] = ()  # the same for each, part for part
 
     @cached_property
     def means(self) -> Array:
@@ -46,18 +50,59 @@ class Moments:
         """The covariance over time, less its noise."""
         return self.squares.sum(axis=0) / self.weights.sum() - self.steady - self.noise
 
+    @cached_property
+    def between(self) -> Array:
+        """The covariance between the conditions' means, less its noise."""
+        total = np.zeros_like(self.noise)
+        for share, each in zip(_shares(self.conditions), self.conditions, strict=True):
+            apart = each.centred - self.centred
+            error = (1 - share) * each.noise / each.n_blocks
+            total += share * (apart.T @ apart / len(apart) - error)
+        return total
+
+    @cached_property
+    def left_out(self) -> list["Moments"]:
+        """The moments without each part in turn; a lone part has no spread."""
+        n_parts = len(self.weights)
+        return [self.without(k) for k in range(n_parts)] if n_parts > 1 else [self]
+
     def without(self, part: int) -> "Moments":
         """Leave one part out."""
         kept = np.arange(len(self.weights)) != part
-        return Moments(
-            self.weights[kept],
-            self.sums[kept],
-            self.squares[kept],
-            self.noise,
-            self.n_times,
-            self.n_blocks * self.weights[kept].sum(),
-            self.n_channels,
+        return replace(
+            self,
+            weights=self.weights[kept],
+            sums=self.sums[kept],
+            squares=self.squares[kept],
+            n_blocks=self.n_blocks * self.weights[kept].sum(),
+            conditions=tuple(each.without(part) for each in self.conditions),
         )
+
+
+def _shares(conditions: Sequence[Moments]) -> Array:
+    precisions = np.array([each.n_blocks / each.noise[0, 0] for each in conditions])
+    return precisions / (precisions.sum() or 1)
+
+
+def pool(conditions: Sequence[Moments]) -> Moments:
+    """Join the moments of conditions that have the same number of parts."""
+    shares, counts = _shares(conditions), [each.n_windows for each in conditions]
+
+    def mean(name: str, weights: Array | list[int] = shares) -> Array:
+        return np.average([getattr(each, name) for each in conditions], 0, weights)
+
+    return Moments(
+        mean("weights"),
+        mean("sums"),
+        mean("squares"),
+        mean("noise"),
+        sum(each.n_times for each in conditions),
+        sum(each.n_blocks for each in conditions),
+        float(mean("n_channels")),
+        mean("power", counts),
+        sum(counts),
+        tuple(conditions),
+    )
 
 
 def block_weights(blocks: Blocks) -> Array:
@@ -67,16 +112,22 @@ def block_weights(blocks: Blocks) -> Array:
 
 
 def accumulate(
-    spectra: Iterable[tuple[slice, Array]], blocks: Blocks, shape: tuple[int, int]
+    spectra: Iterable[tuple[slice, Array]],
+    blocks: Blocks,
+    shape: tuple[int, int],
+    n_parts: int | None = None,
 ) -> Moments:
     """Add up log spectra of ``shape`` (n_channels, n_bins)."""
     (n_channels, n_bins), n_blocks = shape, len(blocks.sizes)
-    n_parts = min(N_PARTS, n_blocks)
+    n_parts = n_parts or min(N_PARTS, n_blocks)
     parts, weights = np.arange(n_blocks) * n_parts // n_blocks, block_weights(blocks)
     sums = np.zeros((n_parts, n_channels, n_bins))
     squares = np.zeros((n_parts, n_bins, n_bins))
-    ripple = np.zeros(2)
+    ripple, power = np.zeros(2), np.zeros(shape)
+    biases = np.array([noise_of(n).bias for n in blocks.sizes.tolist()])
+    counts = blocks.sizes * np.exp(NEPERS * biases)
     for some, decibels in spectra:
+        power += np.tensordot(counts[some], np.exp(NEPERS * decibels), 1)
         centred = decibels - decibels.mean(axis=2, keepdims=True)
         centred *= np.sqrt(weights[some])[:, None, None]
         for part in np.unique(parts[some]):
@@ -89,13 +140,15 @@ def accumulate(
         ripple -= _ripple(sums.sum(axis=0))
     noise, n_independent = _noise(blocks, weights, n_bins)
     return Moments(
-        np.bincount(parts, weights),
+        np.bincount(parts, weights, n_parts),
         sums,
         squares,
         noise,
         n_blocks,
         n_independent,
         float(np.clip(ripple[0] / max(ripple[1], 1e-12), 1, n_channels)),
+        power / blocks.sizes.sum(),
+        int(blocks.sizes.sum()),
     )
 
 

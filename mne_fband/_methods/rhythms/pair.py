@@ -4,7 +4,7 @@ Where rhythms overlap it matters that they add in power, not in dB, and that no
 height is negative. So a pair is fitted to the channels' mean spectra in that form.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -102,9 +102,12 @@ class Pair:
         curvature = self.information + prior + 1e-6 * np.eye(len(prior))
         move = np.linalg.solve(curvature, self.score(self.means) - pull).reshape(2, -1)
         move /= max(np.abs(move / LARGEST_MOVE).max(), 1)
-        inverse, follow, _ = self._blocks
-        own = np.einsum("cij,cj->ci", inverse, self._gradients(self.residuals)[:, :2])
-        return move, own - follow @ move.ravel()
+        return move, self.rise() - self._blocks[1] @ move.ravel()
+
+    def rise(self) -> Array:
+        """Return the move of the heights if the shapes stay."""
+        gradients = self._gradients(self.residuals)[:, :2]
+        return np.einsum("cij,cj->ci", self._blocks[0], gradients)
 
 
 def fit_pair(others: Fit, means: Array, parameters: Array) -> Pair:
@@ -123,5 +126,15 @@ def fit_pair(others: Fit, means: Array, parameters: Array) -> Pair:
                 pair = trial
                 break
         if gain * WEIGHT < 0.003:
+            break
+    return pair
+
+
+def fit_heights(pair: Pair) -> Pair:
+    """Refit the heights alone."""
+    for _ in range(_N_ITERATIONS):
+        rise = pair.rise()
+        pair = replace(pair, heights=np.clip(pair.heights + 0.7 * rise, 0, 100))
+        if np.abs(rise).max() < 0.01:
             break
     return pair

@@ -1,6 +1,6 @@
 """What a fit keeps, and the spectra that it predicts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from .measures import combine
 from .shape import from_limits, tapered_shapes
 
 QUANTITIES = ("peak", "low", "high", "height")  # and last, the shape's exponent
+UNITS = ("Hz", "Hz", "Hz", "dB")
 _N_CURVES = 100  # draws behind the predictive band
 
 
@@ -19,12 +20,17 @@ class Posterior:
 
     labels: list[str]
     estimates: Array  # (n_rhythms, 5): the means of the draws
+    deviations: Array  # (n_rhythms, 5): their standard deviations
     draws: Array  # (n_draws, n_rhythms, 5)
     probabilities: Array  # (n_rhythms,)
     harmonics: Array  # (n_rhythms,): the index of the fundamental, or -1
     topographies: Array  # (n_rhythms, n_channels) in dB
     channel_peaks: Array  # (n_rhythms, n_channels) in Hz
     courses: Array  # (n_rhythms, n_blocks) in dB
+
+    def in_order(self, order: Array) -> "Posterior":
+        """Rearrange the blocks of the time courses."""
+        return replace(self, courses=self.courses[:, order])
 
     @property
     def names(self) -> list[str]:
@@ -47,6 +53,7 @@ class Spectrum:
     mask: Array  # (n_bins,): 1 where a line or a notch was set aside
     law: Array  # (2, n_channels): each channel's exponent, and offset in dB
     law_draws: Array  # (n_draws, 2): of their means over the channels
+    power: Array  # (2, n_channels, n_bins): Welch's density and its background, in dB
 
 
 class Prediction(NamedTuple):

@@ -52,11 +52,18 @@ def log_presence(fit: Fit, moments: Moments, expected: Expected) -> Array:
     """Return the logarithm of each rhythm's probability, given the others."""
     (low, peak, high), freqs = limits(fit.parameters), fit.background.freqs
     odds = expected.log_odds(peak)
-    logs = np.empty(len(fit))
+    logs, total = np.empty(len(fit)), moments.steady + moments.varying
     for k in range(len(fit)):
-        shoulders = np.array(_shoulders(fit, moments, k)) + _LOG_ODDS
-        rivals = np.r_[-_evidence(fit, moments, k), shoulders] - odds[k]
-        logs[k] = -np.logaddexp.reduce([0.0, *rivals])
+        # A rhythm may show in the spectra, or in how the conditions differ.
+        accounts = [(_evidence(fit, moments, k), _shoulders(fit, total, moments, k))]
+        if (contrast := fit.contrast) is not None:
+            flanks = _shoulders(contrast, 4 * moments.between, moments, k, 4)
+            accounts.append((_differs(fit, contrast, moments, k), flanks))
+        support = [
+            odds[k] - np.logaddexp.reduce([-evidence, *np.add(flanks, _LOG_ODDS)])
+            for evidence, flanks in accounts
+        ]
+        logs[k] = -np.logaddexp(0, -np.logaddexp.reduce(support))
     # A limit beyond the range is a flank that nobody saw.
     unseen = (low < freqs[0]) | (high > freqs[-1])
     # So is one that a filter's corner could have made.
@@ -67,7 +74,10 @@ def log_presence(fit: Fit, moments: Moments, expected: Expected) -> Array:
 
 def _on_a_flank(fit: Fit) -> Array:
     """Mark bumps that no valley parts from a much taller one, whose tail they are."""
-    heights = np.sqrt(np.maximum(np.diag(fit.height_moment), 0))
+    squares = np.diag(fit.height_moment)
+    if fit.contrast is not None:
+        squares = np.maximum(squares, np.diag(fit.contrast.height_moment) / 4)
+    heights = np.sqrt(np.maximum(squares, 0))
     total, tops = heights @ fit.shapes, fit.shapes.argmax(axis=1)
     marked = np.zeros(len(fit), bool)
     for pair in pairwise(np.argsort(tops)):
@@ -99,9 +109,38 @@ def _evidence(fit: Fit, moments: Moments, k: int) -> float:
     transient = _positive(np.log(max(1 + excess, 0.1)), 2 / n_rows + _RATIO_SLACK**2, 1)
     # Power that comes and goes must also raise the mean; a dip does not.
     raised = log_ndtr(heights.mean() / np.sqrt(noise / n_rows + smooth) - 1)
-    return float(
-        np.logaddexp.reduce([widespread, focal, transient + raised]) - np.log(3)
+    accounts = [widespread, focal, transient + raised]
+    return float(np.logaddexp.reduce(accounts) - np.log(len(accounts)))
+
+
+def _differs(fit: Fit, contrast: Fit, moments: Moments, k: int) -> float:
+    """Return the log Bayes factor of a height that one condition has and others not."""
+    weights, logs = contrast.filters[k], []
+    smooth = _variances(contrast, weights)[1]
+    errors = np.array(
+        [weights @ m.noise @ weights / m.n_blocks for m in moments.conditions]
     )
+    heights = np.array([contrast.heights(m.means)[k] for m in moments.conditions])
+    for c, own in enumerate(heights):
+        others = np.arange(len(heights)) != c
+        apart = own - np.average(heights[others], 0, 1 / errors[others])
+        error = errors[c] + 1 / np.sum(1 / errors[others])
+        spread = error / moments.n_channels + smooth
+        for signed in (apart, -apart):
+            each = _positive(signed, error + smooth, _HEIGHT)
+            logs += [
+                _positive(signed.mean(), spread, _HEIGHT),
+                logsumexp(each, b=1 / len(each)),
+            ]
+    # A dip, or the valley beside a step, differs too. So the evidence is little
+    # better than that for a peak in some condition.
+    noise, smooth = _variances(fit, fit.filters[k])
+    tops = []
+    for condition in moments.conditions:
+        own, error = fit.heights(condition.means)[k], noise / condition.n_blocks
+        tops.append(own.mean() / np.sqrt(error / moments.n_channels + smooth))
+        tops.append(own.max() / np.sqrt(error + smooth) - np.sqrt(2 * np.log(len(own))))
+    return float(min(logsumexp(logs) - np.log(len(logs)), 1 - log_ndtr(-max(tops))))
 
 
 def _positive(value: Array, variance: float, scale: float) -> Array:
@@ -111,10 +150,11 @@ def _positive(value: Array, variance: float, scale: float) -> Array:
     return np.log(2) + 0.5 * np.log(1 - share) + 0.5 * z**2 + log_ndtr(z)
 
 
-def _shoulders(fit: Fit, moments: Moments, k: int) -> list[float]:
+def _shoulders(
+    fit: Fit, moment: Array, moments: Moments, k: int, noisier: int = 1
+) -> list[float]:
     """Return the log odds that a flank is missing, judged from its own side alone."""
     background, (low, peak, high) = fit.background, limits(fit.parameters)
-    moment = moments.steady + moments.varying
     typical = moment @ fit.filters[k]
     size = max(float(typical @ fit.filters[k]), 1e-3)
     gap = _TOUCHING * (high[k] - low[k])
@@ -134,7 +174,7 @@ def _shoulders(fit: Fit, moments: Moments, k: int) -> list[float]:
         weights = weights @ whitener
         noise, smooth = _variances(fit, weights)
         # Halfway between a rhythm in one channel and one in all.
-        n_rows = moments.n_blocks * np.sqrt(moments.n_channels)
+        n_rows = moments.n_blocks * np.sqrt(moments.n_channels) / noisier
         variance = (noise / n_rows + smooth) / size + _FLANK_SLACK**2
         share = weights @ typical / size
         odds.append(_SHOULDER_ODDS + _FLANK * (_FLANK / 2 - share) / variance)

@@ -14,7 +14,7 @@ from .priors import SHAPE_MEAN, shape_penalty
 from .shape import limits, shapes
 from .split import split_in_frequency
 
-_MOST = 7
+MOST = 7
 _WIDTHS = np.array([0.05, 0.09, 0.14, 0.2, 0.3, 0.45, 0.7])  # over the peak
 _LEAST_GAIN = 0.1  # in twice the log likelihood of a block
 _PASSED = (3.0, 24.0)  # Hz that the usual filters of brain signals leave alone
@@ -42,12 +42,12 @@ def search(moments: Moments, plain: Background, expected: Expected) -> Fit:
 
 def _search(moments: Moments, background: Background, expected: Expected) -> Fit:
     fit = Fit.empty(background, moments)
-    grid = _grid(background.freqs)
+    grid = shape_grid(background.freqs)
     curves, penalties = shapes(grid, background.freqs), shape_penalty(grid) / WEIGHT
     # Nothing is refined until all are placed, or the first would swallow a neighbour.
-    for _ in range(_MOST):
+    for _ in range(MOST):
         gains = _gains(fit, moments, curves)
-        open_ = np.flatnonzero(_apart(grid, fit.parameters) & (gains > _LEAST_GAIN))
+        open_ = np.flatnonzero(apart(grid, fit.parameters) & (gains > _LEAST_GAIN))
         if not len(open_):
             break
         fit = fit.adding(grid[open_[[np.argmax((gains - penalties)[open_])]]])
@@ -67,7 +67,7 @@ def _prune(fit: Fit, moments: Moments, expected: Expected) -> Fit:
     return fit.keeping(np.argsort(fit.parameters[:, 0]))
 
 
-def _grid(freqs: Array) -> Array:
+def shape_grid(freqs: Array) -> Array:
     """Return the parameters of symmetric shapes whose limits lie in the range."""
     step, rows = freqs[1] - freqs[0], []
     for width in _WIDTHS:
@@ -77,16 +77,21 @@ def _grid(freqs: Array) -> Array:
     return np.reshape(rows, (-1, 4))
 
 
+def explained_by(fit: Fit, curves: Array) -> Array:
+    """Return what each curve would add to a fit."""
+    weights = fit.unexplained(curves)
+    return np.sum((weights @ fit.moment) * weights, 1) / np.sum(weights * curves, 1)
+
+
 def _gains(fit: Fit, moments: Moments, curves: Array) -> Array:
     """Return what each curve would explain, or zero if it would be a dip."""
-    weights = fit.unexplained(curves)
-    gains = np.sum((weights @ fit.moment) * weights, 1) / np.sum(weights * curves, 1)
-    heights = weights @ moments.centred.T
-    return gains * (np.sum(heights**3, axis=1) > 0)
+    heights = curves @ fit.unexplained(moments.centred).T
+    return explained_by(fit, curves) * (np.sum(heights**3, axis=1) > 0)
 
 
-def _apart(candidates: Array, taken: Array) -> Array:
+def apart(candidates: Array, taken: Array, gap: float = _GAP) -> Array:
+    """Mark the shapes that keep a ``gap``, in widths, from those that are taken."""
     low, _, high = limits(candidates[:, None])
     first, _, last = limits(taken)
-    gap = _GAP * (last - first)
-    return np.all((high <= first - gap) | (low >= last + gap), axis=1)
+    room = gap * (last - first)
+    return np.all((high <= first - room) | (low >= last + room), axis=1)

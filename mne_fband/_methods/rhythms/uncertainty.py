@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..._base.types import Array
-from .likelihood import Fit, refine, second_moment
+from .likelihood import Fit, contrast_moment, refine, second_moment
 from .moments import Moments
 from .pair import Pair
 from .priors import SHAPE_MEAN, shape_precision
@@ -38,12 +38,6 @@ def jackknife(left_out: Array) -> Array:
     return centred.T @ centred * (n_parts - 1) / n_parts
 
 
-def partial(moments: Moments) -> list[Moments]:
-    """Leave each part out in turn; a lone part has no spread."""
-    n_parts = len(moments.weights)
-    return [moments.without(k) for k in range(n_parts)] if n_parts > 1 else [moments]
-
-
 def polish(fit: Fit, moments: Moments) -> Fit:
     """Refit, with the data weighted against the prior by how well they fit."""
     if not len(fit):
@@ -53,11 +47,15 @@ def polish(fit: Fit, moments: Moments) -> Fit:
 
 def estimate_shapes(fit: Fit, moments: Moments) -> list[Estimate]:
     """Return the likelihood of each rhythm's four parameters."""
-    scores = np.array([fit.score(second_moment(m)) for m in partial(moments)])
+    if not len(fit):
+        return []
+    scores = np.array(
+        [fit.score(second_moment(m), contrast_moment(m)) for m in moments.left_out]
+    )
     return _estimates(
         fit.parameters,
         fit.information,
-        fit.score(fit.moment),
+        fit.own_score,
         jackknife(scores),
         _fit_misfit(fit, moments),
     )
@@ -65,7 +63,7 @@ def estimate_shapes(fit: Fit, moments: Moments) -> list[Estimate]:
 
 def estimate_pair(pair: Pair, moments: Moments) -> list[Estimate]:
     """Return the likelihood of the parameters of two overlapping rhythms."""
-    scores = np.array([pair.score(m.means) for m in partial(moments)])
+    scores = np.array([pair.score(m.means) for m in moments.left_out])
     sizes = np.mean(pair.heights**2, axis=0)
     spectra = pair.heights.T @ pair.residuals / len(pair.heights)
     spectra /= np.sqrt(sizes)[:, None]

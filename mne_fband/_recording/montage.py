@@ -1,13 +1,15 @@
 """Give positions to channels whose names only resemble the standard ones."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
 import numpy as np
 
-from .._base.mne_api import Instance, logger
-from .._recording.names import bare, is_other
+from .._base.mne_api import Instance, heard, logger
+from .names import bare, is_other
+from .picks import pick_info
 
 DEFAULT = "colin27_1005"
 
@@ -57,10 +59,29 @@ def place_channels(inst: Instance, name: str | None) -> dict[str, str]:
         logger.info(f"No montage was set, so there are no topomaps: only {problem}")
         return {}
     inst.rename_channels(renaming, verbose=False)
-    inst.set_montage(montage, on_missing="ignore", verbose=False)
+    with heard():  # that an EOG channel with a scalp name gets no position
+        inst.set_montage(montage, on_missing="ignore", verbose=False)
     changed = [f"{old} as {new}" for old, new in renaming.items() if old != new]
     logger.info(
         f"Matched {len(renaming)} of {len(eeg)} EEG channels to the montage "
         f"{name or DEFAULT}" + (f", reading {changed[0]} and so on" if changed else "")
     )
     return renaming
+
+
+def are_types(picks: Sequence[str]) -> bool:
+    """Tell whether the command's picks name no single channel."""
+    return set(picks) <= {*mne.io.get_channel_type_constants(), "meg", "data", "all"}
+
+
+def keep_channels(
+    inst: Instance, picks: Sequence[str], renaming: dict[str, str]
+) -> Instance:
+    """Keep the picked channels, named as in the file or as in the montage."""
+    if are_types(picks):
+        return inst
+    names = pick_info(inst.info, [renaming.get(x, x) for x in picks], "bads").ch_names
+    if isinstance(inst, mne.BaseEpochs):
+        inst.load_data()
+    inst.pick([inst.ch_names.index(name) for name in names]).info["bads"] = []
+    return inst

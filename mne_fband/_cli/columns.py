@@ -1,0 +1,79 @@
+"""What each column of the command's tables means, for their JSON sidecars."""
+
+from typing import TypeAlias
+
+Description: TypeAlias = dict[str, str | dict[str, str]]
+
+_QUANTITIES = dict(
+    peak=(
+        "the frequency at which the rhythm stands highest above the background",
+        "Hz",
+    ),
+    low=("the lower limit of the band", "Hz"),
+    high=("the upper limit of the band", "Hz"),
+    height=("the height of the rhythm above the background", "dB"),
+    prevalence=("the share of the population that shows the rhythm", ""),
+    difference=("second minus first", ""),
+)
+_ENDINGS = {
+    "_ci_low": "the lower end of the 95% interval of {}",
+    "_ci_high": "the upper end of the 95% interval of {}",
+    "_shrunk_sd": "the posterior standard deviation of the shrunken estimate of {}",
+    "_shrunk": "the person's estimate, drawn towards the population's mean, of {}",
+    "_sd": "the standard deviation between people of {}",
+}
+_NO_EDGE = "It is n/a where that limit is only the end of the searched range"
+_OTHERS = dict(
+    level="Whether the row describes the group or one subject",
+    subject="The person, or the recording's name",
+    session="The visit",
+    group="The group to which the person belongs",
+    condition="The task or event; n/a if the data were not divided",
+    rhythm="The name of the rhythm",
+    band="The name of the band; n/a if it has none",
+    probability="The probability that the peak is a rhythm, not noise or background",
+    harmonic_of="The rhythm of which this one seems to be a harmonic",
+    n_people="The number of people who show the rhythm",
+    origin="Whether the limits come from a fitted rhythm, from edges, or are fixed",
+    channel="The name of the channel",
+    measure="What the value is",
+    value="The number; its unit depends on the measure",
+    comparison="What was compared, as second minus first",
+    design="Whether the same people are on both sides (paired) or not (unpaired)",
+    quantity="The peak, the lower or upper limit, or the height of the rhythm",
+    unit="The unit of first, second, difference and the interval",
+    first="The mean of the first side",
+    second="The mean of the second side",
+    ci_low="The lower end of the 95% interval of the difference",
+    ci_high="The upper end of the 95% interval of the difference",
+    probability_positive="The posterior probability that the difference is above zero",
+    n_first="The number of people on the first side",
+    n_second="The number of people on the second side",
+    low_pvalue=f"The p-value of the edge at the lower limit. {_NO_EDGE}",
+    high_pvalue=f"The p-value of the edge at the upper limit. {_NO_EDGE}",
+)
+_MEASURES = dict(
+    absolute="The power in the band, in the channel's unit squared (V^2 for EEG)",
+    relative="The absolute power as a share of that in the whole fitted range",
+    db="Ten times the decimal logarithm of the absolute power",
+    above_background="The absolute power less that of the smooth background",
+    above_background_db="The absolute power over that of the background, in dB",
+    ratio="The absolute power of one band over that of another",
+)
+
+
+def _explain(name: str) -> tuple[str, str]:
+    if name in _QUANTITIES:
+        return _QUANTITIES[name]
+    ending = next(x for x in _ENDINGS if name.endswith(x))
+    text, unit = _explain(name.removesuffix(ending))
+    return _ENDINGS[ending].format(text), unit
+
+
+def describe_column(name: str) -> Description:
+    """Return a column's entry, in the form that BIDS uses."""
+    text, unit = (_OTHERS[name], "") if name in _OTHERS else _explain(name)
+    entry: Description = dict(Description=f"{text[0].upper()}{text[1:]}.")
+    if name == "measure":
+        entry["Levels"] = _MEASURES
+    return entry | ({"Units": unit} if unit else {})

@@ -1,0 +1,144 @@
+"""Find the samples that belong to each condition of an experiment."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import mne
+import numpy as np
+
+from .._base.mne_api import Instance
+from .marks import read_marks
+from .source import Span
+
+Conditions: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
+Gaps: TypeAlias = dict[int, list[tuple[int, int]]]  # samples, for each segment
+_MOST = 50
+
+
+class Design(NamedTuple):
+    """Conditions as the user gave them, checked."""
+
+    members: dict[str, list[str]]  # the annotation or event names of each
+    column: str | None  # a lone name, which may be a column of the metadata
+
+    @classmethod
+    def of(cls, conditions: Conditions) -> "Design | None":
+        """Accept a name, a list of names, or a dictionary that groups names."""
+        if conditions is None:
+            return None
+        if isinstance(conditions, str):
+            return cls({conditions: [conditions]}, conditions)
+        if not np.iterable(conditions):
+            raise _wrong(conditions)
+        if isinstance(conditions, Mapping):
+            pairs = list(conditions.items())
+        else:
+            pairs = [(name, name) for name in conditions]
+        members = {}
+        for name, own in pairs:
+            listed = [own] if isinstance(own, str) or not np.iterable(own) else [*own]
+            if not all(isinstance(each, str) for each in [name, *listed]):
+                raise _wrong({name: own})
+            members[str(name)] = [str(each) for each in listed]
+        if not members or len(members) < len(pairs):
+            raise ValueError("conditions must name each condition once, or be None.")
+        return cls(members, None)
+
+
+def _wrong(value: object) -> TypeError:
+    return TypeError(
+        "conditions must be a list of annotation or event names, a dictionary that "
+        f"gives each condition such a list, or a metadata column; got {value!r}."
+    )
+
+
+def locate(
+    inst: Instance, design: Design, lenient: bool = False
+) -> tuple[dict[str, list[Span]], list[str]]:
+    """Return the spans of each condition, and any warnings.
+
+    With ``lenient``, a condition that this recording lacks is left out.
+    """
+    table = getattr(inst, "metadata", None)
+    if table is not None and design.column in table:
+        return _by_column(inst, table[design.column]), []
+    known = _named_spans(inst)
+    found, lacking = {}, []
+    for name, members in design.members.items():
+        matches = [_match(known, member) for member in members]
+        lacking += [x for x, own in zip(members, matches, strict=True) if not own]
+        if spans := [span for own in matches for key in own for span in known[key]]:
+            if all(span.stop - span.start < 2 for span in spans):
+                raise ValueError(
+                    f"The annotations of {name!r} mark instants and have no duration. "
+                    "Give them one with raw.annotations.set_durations (on the command "
+                    "line, --event-duration), or cut Epochs around them."
+                )
+            found[name] = spans
+    if not lacking:
+        return found, []
+    problem = f"No annotation or event is called {', '.join(map(repr, lacking))}"
+    if lenient and found:
+        absent = [name for name in design.members if name not in found]
+        if len(lacking) == sum(len(design.members[name]) for name in absent):
+            problem = f"There are no data for {', '.join(map(repr, absent))}"
+        return found, [f"{problem}, so the fit goes without."]
+    names = ", ".join(map(repr, sorted(known)[:30])) or "none"
+    columns = "" if table is None else f" Its metadata have {list(table)}."
+    raise ValueError(f"{problem}. The recording has these names: {names}.{columns}")
+
+
+def _by_column(epochs: mne.BaseEpochs, column: Sequence) -> dict[str, list[Span]]:
+    found: dict[str, list[Span]] = {}
+    for k, (value, missing) in enumerate(zip(column, column.isna(), strict=True)):  # type: ignore[attr-defined]
+        if not missing:
+            # Pandas turns whole numbers into floats when some are missing.
+            whole = isinstance(value, float) and value.is_integer()
+            name = str(int(value) if whole else value)
+            found.setdefault(name, []).append(Span(k, 0, len(epochs.times)))
+    if not 0 < len(found) <= _MOST:
+        raise ValueError(
+            f"That metadata column has {len(found)} different values; conditions "
+            f"needs 1 to {_MOST}. Add a column that sorts the epochs into a few groups."
+        )
+    # The order of the trials differs between people, and that of conditions must not.
+    return dict(sorted(found.items()))
+
+
+def _named_spans(inst: Instance) -> dict[str, list[Span]]:
+    sfreq, known = inst.info["sfreq"], dict[str, list[Span]]()
+    first_time = 0.0 if isinstance(inst, mne.io.BaseRaw) else inst.tmin
+    for segment, marks in enumerate(read_marks(inst)):
+        for onset, duration, name, _ in marks:
+            ends = (np.array([onset, onset + duration]) - first_time) * sfreq
+            known.setdefault(name, []).append(Span(segment, *map(round, ends.tolist())))
+    if isinstance(inst, mne.BaseEpochs):
+        for name, code in inst.event_id.items():
+            chosen = np.flatnonzero(inst.events[:, 2] == code).tolist()
+            known[name] = [Span(k, 0, len(inst.times)) for k in chosen]
+    return {name: spans for name, spans in known.items() if spans}
+
+
+def _match(known: Mapping[str, object], name: str) -> list[str]:
+    """Take the name itself, or else treat it as tags between slashes, as Epochs do."""
+    if name in known:
+        return [name]
+    return [key for key in known if set(name.split("/")) <= set(key.split("/"))]
+
+
+def within(spans: list[Span], regions: list[Span]) -> list[Span]:
+    """Return the parts of ``spans`` that lie in ``regions``, which may overlap."""
+    merged: Gaps = {}
+    for segment, start, stop in sorted(regions):
+        own = merged.setdefault(segment, [])
+        # Onsets and durations are rounded, so neighbours can miss by a sample.
+        if own and start <= own[-1][1] + 1:
+            own[-1] = own[-1][0], max(own[-1][1], stop)
+        else:
+            own.append((start, stop))
+    pieces = (
+        Span(span.segment, max(span.start, start), min(span.stop, stop))
+        for span in spans
+        for start, stop in merged.get(span.segment, ())
+    )
+    return [piece for piece in pieces if piece.stop > piece.start]

@@ -1,0 +1,364 @@
+"""The rhythms of a group, and of the population behind it."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.checks import check_option, require
+from .._base.columns import Columns
+from .._base.tables import column_key
+from .._base.text import hertz, hertz_range
+from .._base.threads import PEOPLE, spawn
+from .._base.types import Array, BandName, PathLike
+from .._methods.rhythms.population import Population, fit_population
+from .._methods.rhythms.posterior import QUANTITIES
+from .._planning.settings import Settings
+from .._storage.rhythm_layout import GROUP_RHYTHMS
+from .._viz.types import AxesLike
+from .base import Result
+from .group_tables import population_columns, population_dataset, subject_columns
+from .members import Failure, Members
+from .people import common_labels, find_in, sample_of
+from .rhythms import Rhythms
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.figure import Figure
+
+
+@dataclass(eq=False, repr=False)
+class GroupRhythms(Result, Members[Rhythms]):
+    """The rhythms of each subject, and of the population that they come from.
+
+    :func:`fit_group_rhythms` makes it. It lists the rhythms that at least two people
+    have, in order of frequency. Estimates are posterior means, and describe the
+    people who have the rhythm.
+
+    Attributes
+    ----------
+    subjects : list of Rhythms
+        The fit of each recording that could be analysed, in the input's order.
+    names : list of str
+        The name of each of ``subjects``.
+    failures : list of Failure
+        The other recordings, each with its cause.
+    settings : Settings
+        The most common settings among the subjects, with the group's seed.
+    warnings : list of str
+        The warnings about the group; each subject carries its own.
+    condition : str | None
+        The condition, if this came from :meth:`get_condition`.
+    """
+
+    _layout = GROUP_RHYTHMS
+
+    subjects: list[Rhythms]
+    names: list[str]
+    failures: list[Failure]
+    settings: Settings
+    warnings: list[str]
+    condition: str | None
+    _details: list[dict[str, str]]  # each one's "subject", and what a study adds
+    _populations: list[Population]
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of the population's rhythms."""
+        return [each.label for each in self._populations]
+
+    @property
+    def peaks(self) -> Array:
+        """The population's mean peaks in Hz, shape (n_rhythms,)."""
+        return self._table("mean")[:, 0]
+
+    @property
+    def bands(self) -> Array:
+        """The population's mean limits in Hz, shape (n_rhythms, 2)."""
+        return self._table("mean")[:, 1:3]
+
+    @property
+    def heights(self) -> Array:
+        """The population's mean heights in dB, shape (n_rhythms,)."""
+        return self._table("mean")[:, 3]
+
+    @property
+    def spreads(self) -> Array:
+        """How much people differ, shape (n_rhythms, 4).
+
+        These are standard deviations of the peak, the two limits and the height,
+        without the error of measuring them.
+        """
+        return self._table("spread")
+
+    @property
+    def prevalences(self) -> Array:
+        """The share of the population that shows each rhythm, shape (n_rhythms,)."""
+        counts = np.array([len(each.holders) for each in self._populations])
+        return (counts + 1) / (len(self._persons) + 2)
+
+    @property
+    def conditions(self) -> list[str]:
+        """The conditions that any subject has."""
+        ranked = sorted(self.subjects, key=lambda fit: -len(fit.conditions))
+        return list(dict.fromkeys(name for fit in ranked for name in fit.conditions))
+
+    def get_band(self, band: BandName) -> tuple[float, float] | None:
+        """Return the population's mean limits of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            A label, a classical name, or the range in Hz in which each person's peak
+            lies, as in :meth:`Rhythms.get_band`.
+
+        Returns
+        -------
+        limits : tuple of float | None
+            The lower and upper limit in Hz, or None if too few people have it.
+        """
+        found = self._population(band)
+        return None if found is None else (float(found.mean[1]), float(found.mean[2]))
+
+    def get_peak(self, band: BandName) -> float | None:
+        """Return the population's mean peak of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_band`.
+
+        Returns
+        -------
+        peak : float | None
+            The frequency in Hz, or None if too few people have the rhythm.
+        """
+        found = self._population(band)
+        return None if found is None else float(found.mean[0])
+
+    def get_draws(self, band: BandName) -> dict[str, Array] | None:
+        """Return posterior draws of one rhythm in the population.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_band`.
+
+        Returns
+        -------
+        draws : dict | None
+            Arrays of shape (n_draws,): the means ``"peak"``, ``"low"`` and ``"high"``
+            in Hz and ``"height"`` in dB; the spread between people of each, such as
+            ``"peak_sd"``; and ``"prevalence"``. None if too few people have it.
+        """
+        if (found := self._population(band)) is None:
+            return None
+        names = [*QUANTITIES, *(f"{name}_sd" for name in QUANTITIES), "prevalence"]
+        draws = np.c_[found.mean_draws, found.spread_draws, found.prevalence_draws]
+        return dict(zip(names, draws.T, strict=True))
+
+    def get_condition(self, name: str) -> "GroupRhythms":
+        """Return the group in one condition.
+
+        Parameters
+        ----------
+        name : str
+            One of ``conditions``.
+
+        Returns
+        -------
+        group : GroupRhythms
+            The subjects who have that condition, and their population in it.
+        """
+        check_option("name", name, self.conditions)
+        rows = [k for k, fit in enumerate(self.subjects) if name in fit.conditions]
+        fits = [self.subjects[k].get_condition(name) for k in rows]
+        return replace(self._keeping(rows), subjects=fits, condition=name)._fitted()
+
+    def select(
+        self, names: Sequence[str] | None = None, **values: str
+    ) -> "GroupRhythms":
+        """Return some of the subjects as a group of their own.
+
+        Parameters
+        ----------
+        names : list of str | None
+            The subjects to keep; by default all.
+        **values : str
+            For a :class:`Study`, the value that a column must have, as in
+            ``group="patient"`` or ``session="pre"``.
+
+        Returns
+        -------
+        group : GroupRhythms
+            Those subjects, and their population.
+        """
+        names = (
+            self.names
+            if names is None
+            else [names]
+            if isinstance(names, str)
+            else names
+        )
+        failed = [failure.name for failure in self.failures]
+        for name in names:
+            check_option("names", name, self.names + failed)
+        rows = [k for k, name in enumerate(self.names) if name in names]
+        for column, value in values.items():
+            own = self._column(column)
+            check_option(column, str(value), sorted(set(own)))
+            rows = [k for k in rows if own[k] == str(value)]
+        if not rows:
+            raise ValueError("No subject is left; select by fewer names or values.")
+        group = self._keeping(rows).copy()
+        return replace(group, failures=[])._fitted()
+
+    def to_data_frame(self, level: str = "subject") -> "pandas.DataFrame":
+        """Return a tidy table of the subjects or of the population.
+
+        Parameters
+        ----------
+        level : "subject" | "population"
+            Whether a row is one rhythm of a subject or of the population. With
+            conditions, each has its own rows.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            The columns are described under :ref:`columns`.
+        """
+        check_option("level", level, ("subject", "population"))
+        return require("pandas").DataFrame(self._columns(level))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return the population's draws, in a form that ArviZ reads.
+
+        Returns
+        -------
+        dataset : xarray.Dataset
+            The quantities of :meth:`get_draws`, with dimensions (chain, draw, rhythm).
+        """
+        return population_dataset(self._populations, self.settings.n_draws)
+
+    def plot(
+        self, band: BandName | None = None, *, axes: AxesLike = None, show: bool = True
+    ) -> "Figure":
+        """Plot each subject's rhythms in a row, under the population's.
+
+        Parameters
+        ----------
+        band : str | tuple of float | None
+            One rhythm, as in :meth:`get_band`; by default all.
+        axes : matplotlib.axes.Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from .._viz.population import plot_population
+
+        populations = self._populations
+        rows = [list(range(len(fit.labels))) for fit in self.subjects]
+        if band is not None:
+            if (found := self._population(band)) is None:
+                raise ValueError(f"Too few people have {band!r}; leave band out.")
+            own = (fit._find_own(band) for fit in self.subjects)
+            populations, rows = [found], [[] if k is None else [k] for k in own]
+        fits = [fit._posterior for fit in self.subjects]
+        return plot_population(populations, fits, rows, self.names, axes, show)
+
+    @property
+    def _people(self) -> list[str]:
+        return [details["subject"] for details in self._details]
+
+    @property
+    def _persons(self) -> list[str]:
+        return list(dict.fromkeys(self._people))
+
+    def _column(self, name: str) -> list[str]:
+        known = dict.fromkeys(key for details in self._details for key in details)
+        check_option("The column", column_key(name), known)
+        return [details.get(column_key(name), "") for details in self._details]
+
+    def _keeping(self, rows: list[int]) -> "GroupRhythms":
+        return replace(
+            self,
+            subjects=[self.subjects[k] for k in rows],
+            names=[self.names[k] for k in rows],
+            failures=list(self.failures),
+            warnings=list(self.warnings),
+            _details=[self._details[k] for k in rows],
+        )
+
+    def _fitted(self) -> "GroupRhythms":
+        """Fit the population of each common rhythm."""
+        fitted = map(self._fit, common_labels(self.subjects, self._people))
+        found = sorted(filter(None, fitted), key=lambda each: each.mean[0])
+        return replace(self, _populations=found)
+
+    def _fit(self, band: BandName) -> Population | None:
+        found, persons = find_in(self.subjects, self._people, band), self._persons
+        if len(found) < min(len(persons), 2):
+            return None
+        label = band if isinstance(band, str) else hertz_range(*band)
+        return fit_population(
+            label,
+            sample_of(list(found.values())),
+            np.array([persons.index(person) for person in found]),
+            len(persons),
+            self.settings.n_draws,
+            spawn(self.seed, PEOPLE, zlib.crc32(label.encode(errors="replace"))),
+        )
+
+    def _population(self, band: BandName) -> Population | None:
+        for each in self._populations:
+            if isinstance(band, str) and each.label.lower() == band.lower():
+                return each
+        return self._fit(band)
+
+    def _table(self, name: str) -> Array:
+        return np.reshape([getattr(each, name) for each in self._populations], (-1, 4))
+
+    def _columns(self, level: str = "subject") -> Columns:
+        groups = [self.get_condition(name) for name in self.conditions] or [self]
+        if level == "subject":
+            return subject_columns(groups, self._details)
+        return population_columns(groups)
+
+    def _facts(self) -> dict[str, str]:
+        rhythms = [
+            f"{each.label} at {hertz(each.mean[0])} Hz "
+            f"({hertz_range(*each.mean[1:3])}, "
+            f"{len(each.holders)} of {len(self._persons)} people)"
+            for each in self._populations
+        ]
+        facts = {
+            "Rhythms": ", ".join(rhythms) or "none that two people have",
+            "Subjects": f"{len(self.subjects)} analysed, {len(self.failures)} failed",
+            "Conditions": ", ".join(self.conditions),
+            "Condition": self.condition or "",
+        }
+        return {key: text for key, text in facts.items() if text}
+
+
+def read_group_rhythms(fname: PathLike) -> GroupRhythms:
+    """Read the file that :meth:`GroupRhythms.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    group : GroupRhythms
+        The result, whole.
+    """
+    return GroupRhythms._read(fname, rhythms=Rhythms, failure=Failure)

@@ -1,0 +1,153 @@
+"""Every field of the files of rhythms, by the rules in ``layout``."""
+
+from types import SimpleNamespace
+from typing import NamedTuple
+
+from .._base.types import Array
+from .._methods.rhythms.difference import DESIGNS, Difference
+from .._methods.rhythms.population import Population
+from .._methods.rhythms.posterior import Posterior, Spectrum
+from .._planning.settings import Grid
+from .._recording.coverage import Coverage
+from .codecs import Field, Items, Labels, Maybe, Numbers, Options, Reading, Record, Text
+from .layout import COVERAGE, FAILURE, INFO, SETTINGS, TEXT, TEXTS, check_picked
+
+FIT_SETTINGS = Options(
+    SETTINGS.build,
+    **SETTINGS.tests
+    | dict(method=lambda value: value == "rhythms", widths=lambda value: value == []),
+)
+
+
+def _check_posterior(posterior: SimpleNamespace, at: Reading) -> None:
+    n_rhythms, harmonics = len(posterior.labels), posterior.harmonics
+    inside = (harmonics >= -1) & (harmonics < n_rhythms)
+    at.enter("harmonics").demand(inside.all(), "names a rhythm that is not there")
+
+
+POSTERIOR = Record(
+    Posterior,
+    Field("labels", Items(TEXT, "rhythm")),
+    Field("estimates", Numbers("f", "rhythm", 5)),
+    Field("deviations", Numbers("f", "rhythm", 5)),
+    Field("draws", Numbers("f", "draw", "rhythm", 5)),
+    Field("probabilities", Numbers("f", "rhythm")),
+    Field("harmonics", Numbers("i", "rhythm")),
+    Field("topographies", Numbers("f", "rhythm", "channel")),
+    Field("channel_peaks", Numbers("f", "rhythm", "channel")),
+    Field("courses", Numbers("f", "rhythm", "block")),
+    check=_check_posterior,
+)
+
+SPECTRUM = Record(
+    Spectrum,
+    Field("observed", Numbers("f", "channel", "freq")),
+    Field("background", Numbers("f", "channel", "freq")),
+    Field("errors", Numbers("f", 2, "freq")),
+    Field("mask", Numbers("i", "freq")),
+    Field("law", Numbers("f", 2, "channel")),
+    Field("law_draws", Numbers("f", "draw", 2)),
+    Field("power", Numbers("f", 2, "channel", "freq")),
+)
+
+
+class Condition(NamedTuple):
+    """What one condition has of its own."""
+
+    name: str
+    times: Array
+    posterior: Posterior
+    spectrum: Spectrum
+    coverage: Coverage
+
+
+CONDITION = Record(
+    Condition,
+    Field("name", TEXT),
+    Field("times", Numbers("f", "block")),
+    Field("posterior", POSTERIOR),
+    Field("spectrum", SPECTRUM),
+    Field("coverage", COVERAGE),
+)
+
+
+def _check_rhythms(rhythms: SimpleNamespace, at: Reading) -> None:
+    at.enter("posterior/draws").measure("draw", rhythms.settings.n_draws)
+    at.enter("spectrum/observed").measure("freq", Grid.of(rhythms.settings).n_bins)
+    check_picked(rhythms, at)
+
+
+RHYTHMS = Record(
+    "rhythms",
+    Field("info", INFO),
+    Field("settings", FIT_SETTINGS),
+    Field("warnings", TEXTS),
+    Field("times", Numbers("f", "block")),
+    Field("posterior", POSTERIOR, "_posterior"),
+    Field("spectrum", SPECTRUM, "_spectrum"),
+    Field("coverage", COVERAGE, "_coverage"),
+    Field("declared", TEXTS, "_declared"),
+    Field("priors", TEXTS, "_priors"),
+    Field(
+        "conditions",
+        Items(CONDITION, shared=("draw", "rhythm", "channel", "freq")),
+        "_conditions",
+    ),
+    Field("condition", Maybe(TEXT)),
+    Field("identity", TEXT, "_identity"),
+    check=_check_rhythms,
+)
+
+POPULATION = Record(
+    Population,
+    Field("label", TEXT),
+    Field("mean", Numbers("f", 4)),
+    Field("spread", Numbers("f", 4)),
+    Field("mean_draws", Numbers("f", "draw", 4)),
+    Field("spread_draws", Numbers("f", "draw", 4)),
+    Field("prevalence_draws", Numbers("f", "draw")),
+    Field("holders", Numbers("i", "holder")),
+    Field("shrunk", Numbers("f", 2, "holder", 4)),
+)
+
+GROUP_RHYTHMS = Record(
+    "group_rhythms",
+    Field("subjects", Items(RHYTHMS, "subject")),
+    Field("names", Items(TEXT, "subject")),
+    Field("failures", Items(FAILURE)),
+    Field("settings", FIT_SETTINGS),
+    Field("warnings", TEXTS),
+    Field("condition", Maybe(TEXT)),
+    Field("details", Items(Labels("subject"), "subject"), "_details"),
+    Field("populations", Items(POPULATION), "_populations"),
+)
+
+DIFFERENCE = Record(
+    Difference,
+    Field("label", TEXT),
+    Field("first", Numbers("f", "first", 4)),
+    Field("second", Numbers("f", "second", 4)),
+    Field("draws", Numbers("f", "draw", 4)),
+    Field("topography", Numbers("f", "channel")),
+)
+
+
+def _check_comparison(comparison: SimpleNamespace, at: Reading) -> None:
+    at.enter("sides").measure(2, len(comparison.sides))
+    for each in comparison.differences:
+        at.enter("differences").measure(comparison.settings.n_draws, len(each.draws))
+
+
+COMPARISON = Record(
+    "comparison",
+    Field("sides", TEXTS),
+    Field("design", Text(DESIGNS)),
+    Field("info", Maybe(INFO)),
+    Field("settings", FIT_SETTINGS),
+    Field("warnings", TEXTS),
+    Field("differences", Items(DIFFERENCE, shared=("channel",)), "_differences"),
+    Field("declared", TEXTS, "_declared"),
+    check=_check_comparison,
+)
+
+CACHED_FIT = Record("cache", Field("rhythms", RHYTHMS))
