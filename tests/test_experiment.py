@@ -141,6 +141,7 @@ def text(rows=ROWS, separator=",", end="\n"):
     [
         text().encode(),
         text(separator=";", end="\r\n").encode("cp1252"),
+        text().replace("Zoë,closed", "ZOE\u0308,closed").encode(),
         text(separator="\t").encode("utf-16"),
         text([["Our study"], [], *ROWS[:2], ["", "", ""], *ROWS[2:]]).encode(
             "utf-8-sig"

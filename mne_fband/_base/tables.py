@@ -7,6 +7,8 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
+from .mne_api import logger
+
 _SEPARATORS = "\t,;|"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,9 +28,18 @@ def read_text(path: Path) -> str:
         marked = ["utf-16-le" if content[1:2] == b"\0" else "utf-16-be"]
     for encoding in marked[:1] or ("utf-8-sig", "cp1252", "mac-roman"):
         try:
-            return content.decode(encoding)
+            text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if not encoding.startswith("utf"):
+            remedy = "save it again as 'CSV UTF-8'."
+            if not content.decode("utf-8", "ignore").isascii():
+                raise ValueError(f"The encoding of {path} is unclear; {remedy}")
+            logger.warning(
+                f"{path.name} was read as Western European text. If names look wrong, "
+                + remedy
+            )
+        return text
     raise ValueError(f"{path} is not a text file; save it as a CSV or TSV file.")
 
 

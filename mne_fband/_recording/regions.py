@@ -11,8 +11,8 @@ _CENTRE = np.array([0, 0, 0.04])  # of a typical head, in m from between the ear
 def find_regions(info: mne.Info) -> Array:
     """Mark the central, posterior and frontal midline sensors, shape (3, n_channels).
 
-    Central is about the rows FC to CP, posterior the row P and behind it, and the
-    midline runs from FCz forwards.
+    Central is about the rows C and CP, posterior the rows PO and O, and the midline
+    runs from FCz to Fz.
     """
     kinds = np.array(info.get_channel_types())
     places = np.array([channel["loc"][:3] for channel in info["chs"]])

@@ -1,5 +1,6 @@
 """Read a study from a table of files, as people type it."""
 
+import unicodedata
 from pathlib import Path
 
 from .._base.tables import read_table
@@ -79,7 +80,8 @@ def _check_column(path: Path, rows: list[dict[str, str]], key: str) -> None:
     if key != "file":
         spellings: dict[str, str] = {}
         for row in rows:
-            row[key] = spellings.setdefault(row[key].casefold(), row[key])
+            plain = unicodedata.normalize("NFKC", row[key]).casefold().rstrip(".")
+            row[key] = spellings.setdefault(plain, row[key])
         numbers = [x for x in spellings.values() if x.isdecimal()]
         if len(set(map(int, numbers))) < len(numbers):
             raise ValueError(
