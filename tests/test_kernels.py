@@ -11,11 +11,13 @@ from mne_fband._kernels.meba import colour
 from mne_fband._kernels.relative import FLOOR
 from mne_fband._methods.meba.null import local_roots
 from mne_fband._methods.meba.statistic import Meba
-from mne_fband._methods.relative.channels import components
+from mne_fband._methods.relative.channels import Matrices
 from mne_fband._methods.relative.statistic import Relative
+from mne_fband._methods.relative.steady import Steady
 from mne_fband._methods.relative.whiten import reduced_size
 from mne_fband._planning.settings import Settings
 from mne_fband._stats.series import Series
+from mne_fband._stats.spectra import LocalSpectra
 
 from . import naive
 
@@ -90,8 +92,8 @@ def test_relative_discrepancy_and_components(seed, p, lengths):
     widths, centres = (3, 6), np.array([2, 9, 16])
     relative = fit(Relative, draw_spans(seed, p, lengths), 64, 16, 2, 20, widths)
     z = naive.tapered_spectra(
-        np.hstack(relative.observed),
-        relative._starts,
+        np.hstack(relative.blocks),
+        relative.starts,
         reduced_size(relative.grid),
         2,
         20,
@@ -114,15 +116,19 @@ def test_relative_discrepancy_and_components(seed, p, lengths):
             assert_allclose(curves[:, w, centre], expected, rtol=2e-3, atol=1e-6)
 
 
-@given(st.integers(0, 2**31), st.sampled_from([1, 3, 16, 19]), st.integers(130, 900))
+@given(
+    st.integers(0, 2**31), st.sampled_from([1, 3, 16, 19, 37]), st.integers(130, 900)
+)
 def test_relative_components(seed, p, length):
     centres, widths = np.array([2, 9, 16]), np.array([3, 6, 4])
-    relative = fit(Relative, draw_spans(seed, p, [length]), 64, 16, 2, 20, (3, 6))
-    samples, size = np.hstack(relative.observed), reduced_size(relative.grid)
-    z = naive.tapered_spectra(samples, relative._starts, size, 2, 20)[..., :p]
+    relative = fit(Steady, draw_spans(seed, p, [length]), 64, 16, 2, 20, (3, 6))
+    samples, size = np.hstack(relative.blocks), reduced_size(relative.grid)
+    z = naive.tapered_spectra(samples, relative.starts, size, 2, 20)[..., :p]
     rows, columns = np.tril_indices(p)
     for pairs in ("all", "lagged"):
-        found = components(relative, relative.observed, centres, widths, pairs)[0]
+        found = Matrices(relative, centres, widths, pairs == "lagged").measure(
+            relative.blocks
+        )[0]
         for k, (centre, width) in enumerate(zip(centres, widths, strict=True)):
             delta = naive.relative_differences(z, centre, width)
             if pairs == "lagged":
@@ -138,15 +144,31 @@ def test_relative_components(seed, p, length):
             )
 
 
+@pytest.mark.parametrize("size", [2, 15, 64, 34, 360, 385, 52])
+@given(seed=seeds, p=st.sampled_from([1, 7, 16]), n_windows=st.integers(2, 5))
+def test_local_spectra(size, seed, p, n_windows):
+    rng = np.random.default_rng(seed)
+    x, starts = rng.standard_normal((900, p)), rng.integers(0, 900 - size, n_windows)
+    starts[0], starts[-1] = -size // 2, 900 - size + size // 3
+    spectra = LocalSpectra(size, np.arange(size // 2 + 1))
+    out = np.full(spectra.shape(n_windows, 32), np.nan, "f4")
+    spectra.fill(x, starts, out, 16)
+    z = out[:, :, 0, 16 : 16 + p] + 1j * out[:, :, 1, 16 : 16 + p]
+    expected = naive.tapered_spectra(x, starts, size, 0, size // 2)
+    assert_allclose(z / np.sqrt(np.mean(np.abs(z) ** 2, axis=0)), expected, atol=1e-3)
+    assert np.isnan(out[..., :16]).all()
+    assert not out[..., 16 + p :].any()
+
+
 def test_relative_replicates_keep_the_cross_spectrum():
     relative = fit(Relative, draw_spans(0, 19, [1024]), 64, 16, 1, 31, (4,))
-    drawn = np.hstack(list(relative.replicate(np.random.default_rng(0))))
+    drawn = np.hstack(list(relative._surrogates.draw(np.random.default_rng(0))))
     before, after = (
-        np.fft.rfft(x, axis=0) for x in (np.hstack(relative.observed), drawn)
+        np.fft.rfft(x, axis=0) for x in (np.hstack(relative.blocks), drawn)
     )
     products = [np.einsum("fa,fb->fab", x, x.conj()) for x in (before, after)]
     assert_allclose(*products, atol=1e-4 * np.abs(products[0]).max())
-    assert abs(np.corrcoef(relative.observed[0][:, 0], drawn[:, 0])[0, 1]) < 0.3
+    assert abs(np.corrcoef(relative.blocks[0][:, 0], drawn[:, 0])[0, 1]) < 0.3
 
 
 def read_reference(root, name, **options):

@@ -9,6 +9,8 @@ import mne_fband as fb
 from .releases import surface
 
 RELEASES = [json.loads(path.read_text()) for path in surface.FOLDER.glob("*.json")]
+# A fixed 1000 replicates became as many as the test needs; any number is still taken.
+NEW_DEFAULTS = {("n_bootstraps", "1000"): "None"}
 
 
 def broken_calls(old, new):
@@ -24,6 +26,7 @@ def broken_calls(old, new):
             reachable = new_kind in (kind, "POSITIONAL_OR_KEYWORD")
         else:
             reachable = new_kind == kind and ("VAR" in kind or new_position == position)
+        default = NEW_DEFAULTS.get((name, default), default)
         if not reachable or default not in (None, new_default):
             broken.append(name)
     return broken + [
@@ -63,6 +66,8 @@ def test_flags():
     for release in RELEASES:
         for flag, old in release["flags"].items():
             assert set(old["choices"]) <= set(now[flag]["choices"]), flag
+            if flag in ("--n-bootstraps", "--replicates"):
+                old = old | dict(default=None)
             assert now[flag] | dict(choices=old["choices"]) == old, flag
 
 

@@ -90,9 +90,9 @@ def test_a_change_to_any_kernel_file_renews_the_cache(tmp_path):
     package = shutil.copytree(Path(fb.__file__).parent, tmp_path / "mne_fband")
     code = """
 import numpy
-from mne_fband._kernels.relative import inverse_power
-inverse_power(numpy.ones((2, 2, 2, 16), "float32"))
-print(len(inverse_power.stats.cache_misses))
+from mne_fband._kernels.relative import unit_gains
+unit_gains(numpy.ones((2, 2, 2, 16), "f4"), numpy.arange(2), numpy.ones((2, 16), "f4"))
+print(len(unit_gains.stats.cache_misses))
 """
     python(code, cwd=tmp_path)
     assert python(code, cwd=tmp_path) == ["0"]
@@ -134,7 +134,7 @@ def test_threads_give_way_to_the_memory_limit(raw, bands, monkeypatch):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_the_work_and_its_threads(raw, n_jobs, monkeypatch):
+def test_ctrl_c_stops_the_work_and_its_threads(raw, n_jobs, monkeypatch, request):
     seen = []
 
     def interrupt_at_the_third(items, n, label):
@@ -146,6 +146,9 @@ def test_ctrl_c_stops_the_work_and_its_threads(raw, n_jobs, monkeypatch):
 
     monkeypatch.setattr("mne_fband._base.mne_api.progress", interrupt_at_the_third)
     before = set(threading.enumerate())
+    # A shell's background jobs ignore the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     with pytest.raises(KeyboardInterrupt):
         fb.compute_bands(raw, n_bootstraps=10_000, n_jobs=n_jobs)
     assert len(seen) == 3

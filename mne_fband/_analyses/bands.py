@@ -29,7 +29,7 @@ def compute_bands(
     step: float | None = None,
     widths: Widths = None,
     standardize: bool = True,
-    n_bootstraps: int = 1000,
+    n_bootstraps: int | None = None,
     n_draws: int = 200,
     alpha: float = 0.05,
     rng: Seed = None,
@@ -76,8 +76,10 @@ def compute_bands(
     standardize : bool
         For ``"meba"``, whether to remove a line from each channel and scale it to
         unit variance. ``"relative"`` never depends on scale.
-    n_bootstraps : int
-        The number of null replicates.
+    n_bootstraps : int | None
+        The number of null replicates. By default ``"relative"`` draws 200, and goes on
+        to 1000 only while an edge is in doubt; ``"meba"`` draws 1000. The smallest
+        p-value is one over their number.
     n_draws : int
         The number of bootstrap draws of the edges; 0 skips the intervals.
     alpha : float
@@ -128,7 +130,7 @@ def compute_bands_array(
     step: float | None = None,
     widths: Widths = None,
     standardize: bool = True,
-    n_bootstraps: int = 1000,
+    n_bootstraps: int | None = None,
     n_draws: int = 200,
     alpha: float = 0.05,
     rng: Seed = None,
@@ -163,8 +165,10 @@ def compute_bands_array(
         a quarter, three eighths and a half.
     standardize : bool
         See :func:`compute_bands`.
-    n_bootstraps, n_draws : int
-        The number of null replicates, and of draws of the edges.
+    n_bootstraps : int | None
+        The number of null replicates, as in :func:`compute_bands`.
+    n_draws : int
+        The number of bootstrap draws of the edges; 0 skips the intervals.
     alpha : float
         The significance level.
     rng : int | numpy.random.Generator | None

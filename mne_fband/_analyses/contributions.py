@@ -35,7 +35,7 @@ def compute_contributions(
     *,
     pairs: str = "all",
     correction: str | None = "maxstat",
-    n_bootstraps: int = 1000,
+    n_bootstraps: int | None = None,
     alpha: float | None = None,
     rng: Seed = None,
     max_memory: float = MAX_MEMORY,
@@ -62,8 +62,9 @@ def compute_contributions(
         ``"maxstat"`` controls the chance of any false entry at any edge. Bonferroni
         (the paper's) and Benjamini-Hochberg correct each edge by itself; Bonferroni
         needs about ``n_channels ** 2 / (2 * alpha)`` replicates.
-    n_bootstraps : int
-        The number of null replicates.
+    n_bootstraps : int | None
+        The number of null replicates. The default is 200, or more for a smaller
+        ``alpha``. It is 1000 for ``"meba"``, and for another correction.
     alpha : float | None
         The significance level; by default that of ``bands``.
     rng : int | numpy.random.Generator | None
@@ -93,7 +94,7 @@ def compute_contributions(
     else:
         settings, edges, roles = bands.settings, bands.edges, bands._edge_roles()
     check_pairs(pairs, settings)
-    settings = retest(settings, n_bootstraps, alpha, rng)
+    settings = retest(settings, n_bootstraps, alpha, rng, correction)
     limits, runner = Limits(max_memory, max_work), make_runner(n_jobs)
     with mne.use_log_level(verbose), serial_blas():
         contributions = find_contributions(
@@ -155,7 +156,7 @@ def find_contributions(
         hz = settings.widths[0] if isinstance(bands, Rhythms) else bands.width
         bins, width = edge_bins(edges, settings), round(hz * settings.window)
         test = get_method(settings.method).channel_test(
-            series, settings, bins, width, pairs
+            series, settings, bins, width, pairs, runner
         )
         del series
         components = assess_components(test, settings, correction, runner)
@@ -183,12 +184,19 @@ def check_pairs(pairs: str, settings: Settings) -> None:
 
 
 def retest(
-    settings: Settings, n_bootstraps: int, alpha: float | None, rng: Seed
+    settings: Settings,
+    n_bootstraps: int | None,
+    alpha: float | None,
+    rng: Seed,
+    correction: str,
 ) -> Settings:
     """Return the settings of a second test on the same windows."""
+    alpha = settings.alpha if alpha is None else check_number("alpha", alpha, 0, 1)
+    if n_bootstraps is None:
+        n_bootstraps = get_method(settings.method).count_replicates(alpha, correction)
     return replace(
         settings,
         n_bootstraps=check_count("n_bootstraps", n_bootstraps, 2),
-        alpha=settings.alpha if alpha is None else check_number("alpha", alpha, 0, 1),
+        alpha=alpha,
         seed=settings.seed if rng is None else make_seed(rng),
     )

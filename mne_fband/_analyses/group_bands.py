@@ -45,7 +45,7 @@ def compute_group_bands(
     step: float | None = None,
     widths: Widths = None,
     standardize: bool = True,
-    n_bootstraps: int = 1000,
+    n_bootstraps: int | None = None,
     n_draws: int = 200,
     alpha: float = 0.05,
     rng: Seed = None,

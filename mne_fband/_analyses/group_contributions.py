@@ -35,7 +35,7 @@ def compute_group_contributions(
     individual: str | None = None,
     pairs: str = "all",
     correction: str | None = "maxstat",
-    n_bootstraps: int = 1000,
+    n_bootstraps: int | None = None,
     alpha: float | None = None,
     rng: Seed = None,
     max_memory: float = MAX_MEMORY,
@@ -74,7 +74,7 @@ def compute_group_contributions(
     check_option("individual", individual, [None, *CENTRES])
     correction = check_correction(correction)
     check_pairs(pairs, group.settings)
-    settings = retest(group.settings, n_bootstraps, alpha, rng)
+    settings = retest(group.settings, n_bootstraps, alpha, rng, correction)
     entries = [entry for _, entry in list_recordings(insts)]
     if len(entries) != len(group.subjects) + len(group.failures):
         raise ValueError(
@@ -95,7 +95,7 @@ def compute_group_contributions(
             warnings.append(f"{name} was left out: it has no {individual} band.")
             continue
         seed = subject_seed(settings.seed, k)
-        own = retest(bands.settings, n_bootstraps, settings.alpha, seed)
+        own = retest(bands.settings, n_bootstraps, settings.alpha, seed, correction)
         tasks.append((entries[k], bands, edges, own))
         names.append(name)
 

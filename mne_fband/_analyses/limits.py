@@ -12,6 +12,7 @@ from .._planning.settings import Grid, Outline, Plan, Request, Settings
 
 MAX_MEMORY = 4.0  # GB
 MAX_WORK = 2e14  # operations: some tens of minutes on one core
+_FOR_THREADS = 0.45  # the share of the memory up to which threads are added
 _GROUP_BYTES = 32  # for each value of a replicate, in a subject's and the group's test
 
 
@@ -63,10 +64,10 @@ class Limits:
 
         memory, work = cost(plan, outline)
         if memory <= self.max_memory and work <= self.max_work:
+            # Speed alone is no reason to use up all that is allowed.
+            room = max(_FOR_THREADS * self.max_memory, memory)
             counts = range(n_threads, 0, -1)
-            return next(
-                n for n in counts if cost(plan, outline, n)[0] <= self.max_memory
-            )
+            return next(n for n in counts if cost(plan, outline, n)[0] <= room)
         options = _cheaper(request, outline, plan.settings)
         remedy = next((text for text, *option in options if fits(*option)), None)
         raise ValueError(

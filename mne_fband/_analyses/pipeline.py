@@ -12,6 +12,7 @@ import numpy as np
 from .._base.text import hertz
 from .._base.threads import Runner
 from .._methods import get_method
+from .._methods.interface import Occasion
 from .._planning.settings import Grid, Outline, Plan, Request, Settings
 from .._recording.clean import clean_source, unscreened
 from .._recording.coverage import Coverage, Probes, cover, log_use
@@ -37,6 +38,7 @@ class Recording(NamedTuple):
     neural: bool
     lowpass: float
     n_threads: int  # as many as the memory allows
+    may_stop: bool  # whether the number of replicates was left to us
 
 
 def prepare(
@@ -66,6 +68,7 @@ def prepare(
         outline.neural,
         outline.passband[1],
         n_threads,
+        request.n_bootstraps is None,
     )
 
 
@@ -142,9 +145,12 @@ def find_bands(
     series, settings = recording.series, recording.settings
     method = get_method(settings.method)
     runner = replace(runner, n_threads=min(runner.n_threads, recording.n_threads))
-    found, curves, summary = method.find_edges(
-        series, settings, runner, recording.neural, for_group
+    # A group adds up its subjects' replicates, so all need the same number.
+    occasion = Occasion(
+        recording.neural, for_group, recording.may_stop and not for_group
     )
+    found, curves, summary, n = method.find_edges(series, settings, runner, occasion)
+    settings = replace(settings, n_bootstraps=n)
     samples = None
     if not for_group:
         samples = np.empty(series.data.shape, np.float32)

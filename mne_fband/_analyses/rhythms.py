@@ -171,9 +171,9 @@ def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
 
 
 def _mention(lines: Array, posterior: Posterior) -> list[str]:
-    """Warn of narrow lines that come and go; a person's alpha can be that sharp."""
+    """Warn of narrow lines that come and go; alpha and theta can be that sharp."""
     for peak, low, high in posterior.estimates[:, :3]:
-        if name_of(peak) == "alpha":
+        if name_of(peak) in ("theta", "alpha"):
             lines = lines[(lines < low) | (lines > high)]
     if not len(lines):
         return []

@@ -3,17 +3,18 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
+U = TypeVar("U")
 # Independent streams of random numbers.
 REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS, CONDITIONS, PEOPLE = range(7)
 
@@ -43,8 +44,17 @@ class Runner:
         """Yield ``function(0)`` to ``function(n - 1)``, in order."""
         return iter(self.progress(self._results(function, n), n, label))
 
+    def each(self, function: Callable[[U], T], items: Sequence[U]) -> list[T]:
+        """Apply a function to a few items, without showing progress."""
+        return list(self._results(lambda k: function(items[k]), len(items)))
+
+    def both(self, first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+        """Run two jobs side by side."""
+        jobs: list[Callable[[], object]] = [first, second]
+        return cast(tuple[T, U], self.each(lambda job: job(), jobs))
+
     def _results(self, function: Callable[[int], T], n: int) -> Iterator[T]:
-        if self.n_threads == 1:
+        if self.n_threads == 1 or n == 1:
             yield from map(function, range(n))
             return
         # Few tasks are queued at a time, which bounds memory and the wait on Ctrl-C.

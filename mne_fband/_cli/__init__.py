@@ -82,9 +82,8 @@ def _make_parser() -> argparse.ArgumentParser:
         "--n-bootstraps",
         "--replicates",
         type=int,
-        default=1000,
         metavar="N",
-        help="null replicates (default: %(default)s)",
+        help="null replicates (default: from 200 to 1000, as many as are needed)",
     )
     add("--seed", type=int, metavar="N", help="seed that makes the run repeatable")
     add(

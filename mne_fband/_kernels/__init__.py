@@ -1,5 +1,7 @@
 """Compiled loops. Import the submodules late: importing Numba is slow."""
 
+import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +12,26 @@ from .._base.types import Array
 LANES = 16  # values in one vector; the last axis of most kernel arrays
 BLOCK = 14  # steps of the sliding DFT computed at once, sized for the cache
 N_PAIRED = LANES // 2  # signals whose pairs fit in one vector, real and imaginary
+N_SHIFTS = N_PAIRED // 2 + 1  # every pair of them lies this close, around a ring
+CHUNK = 8  # windows whose running sums stay in the cache
 
 
 def aligned_empty(size: int, dtype: DTypeLike) -> Array:
     """Allocate on a cache line, so that no vector straddles two."""
     spare = np.empty(size + LANES, dtype)
     return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]
+
+
+class Scratch(threading.local):
+    """Arrays that each thread reuses, since fresh memory is slow to touch."""
+
+    def get(self, name: str, *shape: int) -> Array:
+        """Return a float32 array, which holds zeros at first and then what was left."""
+        held, size = vars(self), math.prod(shape)
+        if name not in held or held[name].size != size:
+            held[name] = aligned_empty(size, np.float32)
+            held[name].fill(0)
+        return held[name].reshape(shape)
 
 
 class Run(NamedTuple):

@@ -11,7 +11,9 @@ F = TypeVar("F", bound=Callable[..., object])
 
 # Without "nnan" and "ninf", so that a NaN stays visible instead of becoming a number.
 _FASTMATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
-_OPTIONS = dict(nogil=True, fastmath=_FASTMATH, error_model="numpy")
+_OPTIONS = dict(
+    nogil=True, fastmath=_FASTMATH, error_model="numpy", no_cfunc_wrapper=True
+)
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 

@@ -7,18 +7,12 @@ import numba
 from .simd_llvm import Vector
 
 if TYPE_CHECKING or not numba.config.DISABLE_JIT:
-    from .simd_llvm import evens, fill, first_halves, load, odds, sqrt, store, total
+    from . import simd_llvm as _chosen
 else:
-    from .simd_python import evens, fill, first_halves, load, odds, sqrt, store, total
+    from . import simd_python as _chosen
 
-__all__ = [
-    "Vector",
-    "evens",
-    "fill",
-    "first_halves",
-    "load",
-    "odds",
-    "sqrt",
-    "store",
-    "total",
-]
+__all__ = ["Vector"]
+
+load, store, spread, fill = _chosen.load, _chosen.store, _chosen.spread, _chosen.fill
+first_halves, rotate = _chosen.first_halves, _chosen.rotate
+sqrt, total = _chosen.sqrt, _chosen.total

@@ -45,6 +45,7 @@ def _pointer(
     builder: ir.IRBuilder,
     signature: Signature,
     args: Sequence[ir.Value],
+    whole: bool = True,
 ) -> ir.Value:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, args[0])
@@ -56,8 +57,8 @@ def _pointer(
     ]
     index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
     first = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    vector = context.get_value_type(Vector(array_type.dtype))
-    return builder.bitcast(first, vector.as_pointer())
+    kind = Vector(array_type.dtype) if whole else array_type.dtype
+    return builder.bitcast(first, context.get_value_type(kind).as_pointer())
 
 
 def _shuffle(
@@ -68,6 +69,12 @@ def _shuffle(
 ) -> ir.Value:
     mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
     return builder.shuffle_vector(vector, vector if second is None else second, mask)
+
+
+def _repeat(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
+    empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, [0] * LANES)
 
 
 def _picker(lanes: list[int]) -> Callable[..., Vector]:
@@ -88,8 +95,7 @@ def _picker(lanes: list[int]) -> Callable[..., Vector]:
     return pick
 
 
-evens = _picker(list(range(0, 2 * LANES, 2)))
-odds = _picker(list(range(1, 2 * LANES, 2)))
+rotate = _picker(list(range(1, LANES + 1)))
 first_halves = _picker([*range(LANES // 2), *range(LANES, LANES + LANES // 2)])
 
 
@@ -106,6 +112,22 @@ def load(typing: Context, array: types.Array, index: types.BaseTuple) -> Lowerin
         return builder.load(_pointer(context, builder, signature, args), align=4)
 
     return (Vector(array.dtype)(array, index), build) if array.layout == "C" else None
+
+
+@intrinsic
+def spread(typing: Context, array: types.Array, index: types.BaseTuple) -> Lowering:
+    """Repeat one element in every lane, without Numba's test for negative indices."""
+
+    def build(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        args: Sequence[ir.Value],
+    ) -> ir.Value:
+        place = _pointer(context, builder, signature, args, whole=False)
+        return _repeat(builder, builder.load(place))
+
+    return Vector(array.dtype)(array, index), build
 
 
 @intrinsic
@@ -137,9 +159,7 @@ def fill(typing: Context, array: types.Array, value: types.Number) -> Lowering:
         args: Sequence[ir.Value],
     ) -> ir.Value:
         scalar = context.cast(builder, args[1], signature.args[1], array.dtype)
-        empty = ir.Constant(context.get_value_type(signature.return_type), None)
-        first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-        return _shuffle(builder, first, [0] * LANES)
+        return _repeat(builder, scalar)
 
     return Vector(array.dtype)(array, value), build
 

@@ -28,14 +28,14 @@ def fill(array: Array, value: float) -> Array:
     return np.full(LANES, value, array.dtype).view(_Value)
 
 
-def evens(first: Array, second: Array) -> Array:
-    """Take the even lanes of two vectors."""
-    return np.concatenate([first[::2], second[::2]]).view(_Value)
+def spread(array: Array, index: tuple[int, ...]) -> Array:
+    """Repeat one element in every lane."""
+    return fill(array, _lanes(array, index)[0])
 
 
-def odds(first: Array, second: Array) -> Array:
-    """Take the odd lanes of two vectors."""
-    return np.concatenate([first[1::2], second[1::2]]).view(_Value)
+def rotate(first: Array, second: Array) -> Array:
+    """Drop the first lane of one vector, and append the first lane of another."""
+    return np.concatenate([first[1:], second[:1]]).view(_Value)
 
 
 def first_halves(first: Array, second: Array) -> Array:

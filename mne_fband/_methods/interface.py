@@ -24,6 +24,15 @@ class Findings(NamedTuple):
     found: EdgeSet
     curves: Curves
     summary: Summary | None  # for a group's test, if it was asked for
+    n_replicates: int
+
+
+class Occasion(NamedTuple):
+    """What a search knows besides its settings."""
+
+    neural: bool  # whether the signal is a brain's
+    for_group: bool
+    may_stop: bool  # before ``n_bootstraps`` replicates, once the edges are settled
 
 
 class Wording(NamedTuple):
@@ -52,6 +61,9 @@ class Method(Protocol):
     ) -> tuple[float, float]:
         """Estimate the bytes held, and the operations of one replicate."""
 
+    def count_replicates(self, alpha: float, correction: str) -> int:
+        """Return the default number of replicates for a test of channels."""
+
     def count_pools(self) -> int:
         """Return how many curves a replicate gives at each width."""
 
@@ -60,13 +72,18 @@ class Method(Protocol):
         series: Series,
         settings: Settings,
         runner: Runner,
-        neural: bool,
-        for_group: bool,
+        occasion: Occasion,
     ) -> Findings:
-        """Test, locate and resample the edges; ``neural`` says it is a brain's."""
+        """Test, locate and resample the edges."""
 
     def channel_test(
-        self, series: Series, settings: Settings, bins: Array, width: int, pairs: str
+        self,
+        series: Series,
+        settings: Settings,
+        bins: Array,
+        width: int,
+        pairs: str,
+        runner: Runner,
     ) -> ChannelTest:
         """Prepare to test channels at ``bins``; ``width`` is the paper's single W.
 
@@ -113,4 +130,4 @@ def gather(
         null_draws=shown[:_N_SHOWN].copy(),
         width=single_width(edges, grid.widths) / settings.window,
     )
-    return Findings(found, curves, summary)
+    return Findings(found, curves, summary, len(null.maxima))

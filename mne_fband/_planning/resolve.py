@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .settings import Grid, Outline, Request, Settings
+from .settings import MOST_REPLICATES, Grid, Outline, Request, Settings
 
 _MIN_SIZE = 16  # samples in a window
 _ROUNDING = 1e-6
@@ -159,7 +159,7 @@ def make_settings(request: Request, sfreq: float, grid: Grid) -> Settings:
         step=grid.hop / sfreq,
         widths=tuple((grid.widths / window).tolist()),
         standardize=bool(request.standardize),
-        n_bootstraps=int(request.n_bootstraps),
+        n_bootstraps=int(request.n_bootstraps or MOST_REPLICATES),
         n_draws=int(request.n_draws),
         alpha=float(request.alpha),
         seed=request.seed,

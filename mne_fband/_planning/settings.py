@@ -9,6 +9,8 @@ import numpy as np
 from .._base.checks import check_count, check_flag, check_number
 from .._base.types import Array, Widths
 
+MOST_REPLICATES = 1000  # unless the user asks for more
+
 
 @dataclass(frozen=True)
 class Request:
@@ -21,7 +23,7 @@ class Request:
     step: float | None
     widths: Widths
     standardize: bool
-    n_bootstraps: int
+    n_bootstraps: int | None
     n_draws: int
     alpha: float
     seed: int
@@ -44,7 +46,8 @@ class Request:
                 raise ValueError("widths is empty; give at least one width in Hz.")
             object.__setattr__(self, "widths", tuple(widths))
         check_flag("standardize", self.standardize)
-        check_count("n_bootstraps", self.n_bootstraps, 2)
+        if self.n_bootstraps is not None:
+            check_count("n_bootstraps", self.n_bootstraps, 2)
         check_count("n_draws", self.n_draws, 0)
         check_number("alpha", self.alpha, 0, 1)
 

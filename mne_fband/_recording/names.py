@@ -21,7 +21,8 @@ _OTHER_WORD = re.compile(
 )
 # With a number, these could be the contacts of a depth electrode.
 _OTHER_NAME = re.compile(
-    r"(loc|roc|lat|rat|hr|pr|bp|ibi|bursts|suppr|temp|pos|mic|acc|stim)([ _-].*)?|\$.*"
+    r"(loc|roc|lat|rat|hr|pr|bp|ibi|bursts|suppr|temp|pos|mic|acc|stim)([ _-].*)?"
+    r"|\$[a-z]+\d*"
 )
 
 

@@ -102,7 +102,7 @@ def assess_components(
             added[1] += entries.sizes.astype(float) ** 2
             yield np.concatenate(entries.tests)
 
-    null = summarise(np.concatenate(tests), stacked(), n, n_scales=len(tests))
+    null = summarise(np.concatenate(tests), stacked(), n, False, len(tests), runner)
     raw = test.pvalues(null.counts)
     corrected = CORRECTIONS[correction](raw, null)
     single = np.equal(*np.tril_indices(sizes.shape[1]))

@@ -44,7 +44,8 @@ class Modulation:
         power += 1e-12 * power.mean(axis=0) + np.finfo(power.dtype).tiny
         self.values = np.log(power, out=power)
         self.values -= self.values.mean(axis=0)
-        self.flank = flank
+        self.flank, self._last = flank, (b"", power)
+        self._shares: dict[tuple[int, int, int], float] = {}
 
     def swing(self) -> Array:
         """Return each bin's deviation in dB, in the channels where it is largest."""
@@ -90,6 +91,8 @@ class Modulation:
 
         The change is whatever follows the contrast of ``wide`` bins on each side.
         """
+        if (edge, narrow, wide) in self._shares:
+            return self._shares[edge, narrow, wide]
         offsets = np.arange(self.values.shape[1])[None] - edge
 
         def contrast(width: int) -> Array:
@@ -97,7 +100,8 @@ class Modulation:
             return _means(near & (offsets < 0)) - _means(near & (offsets > 0))
 
         profile = self._profiles(contrast(wide), contrast(wide), None)[0]
-        return float(abs(contrast(narrow)[0] @ profile) / (np.ptp(profile) + 1e-30))
+        share = abs(contrast(narrow)[0] @ profile) / (np.ptp(profile) + 1e-30)
+        return self._shares.setdefault((edge, narrow, wide), float(share))
 
     def runs_on(self, band: tuple[float, float], other: tuple[float, float]) -> bool:
         """Tell whether a band's fluctuation reaches another's middle with no valley."""
@@ -152,14 +156,19 @@ class Modulation:
         n_windows, _, n_channels = self.values.shape
         weights = np.ones(n_windows) if counts is None else counts
         weights = (weights / weights.sum()).astype(np.float32)
-        series = np.vstack([levels, contrasts]) @ self.values
-        series -= np.tensordot(weights, series, 1)
+        rows, (key, series) = np.vstack([levels, contrasts]), self._last
+        if key != rows.tobytes():  # every draw of the edges asks for the same ones
+            key, series = self._last = rows.tobytes(), rows @ self.values
+        series = series - np.tensordot(weights, series, 1)
         courses = np.empty((len(levels), n_windows), np.float32)
         focus = np.empty((len(levels), n_channels), np.float32)
+        last = [n_channels - 1] * 2
         for band in range(len(levels)):
             level, contrast = series[:, band], series[:, len(levels) + band]
             covariance = (contrast.T * weights) @ contrast
-            pattern = eigh(covariance, subset_by_index=[n_channels - 1] * 2)[1][:, 0]
+            pattern = eigh(covariance, subset_by_index=last, check_finite=False)[1][
+                :, 0
+            ]
             course = contrast @ pattern
             course *= weights / np.sqrt(weights @ course**2 + 1e-30)
             loadings = course @ level

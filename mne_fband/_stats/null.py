@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from .._base.threads import REPLICATES, Runner, spawn
+from .._base.threads import REPLICATES, SERIAL, Runner, spawn
 from .._base.types import Array
 from .._planning.settings import Settings
 
 HELD_BYTES = 2**27  # of replicates held at once; later ones are folded in singly
 _LEAST_HELD = 50
+_AT_ONCE = 16  # replicates
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,7 @@ def summarise(
     n: int,
     hold_all: bool = False,
     n_scales: int = 1,
+    runner: Runner = SERIAL,
 ) -> Null:
     """Consume ``n`` replicates of ``observed``.
 
@@ -88,29 +91,54 @@ def summarise(
     values[0] = observed
     for row in values[1:]:
         row[:] = next(replicates)
-    held, roots = values[1:], np.cbrt(values)
+    held, roots = values[1:], np.empty_like(values)
+    parts = [slice(k, k + _AT_ONCE) for k in range(0, len(values), _AT_ONCE)]
+    runner.each(lambda rows: np.cbrt(values[rows], roots[rows]), parts)
 
-    def rank(value: Array, scores: Array) -> Array:
+    def rank(values: Array, scores: Array) -> Array:
         if n_scales == 1:
-            return value
-        return scores.reshape(n_scales, -1, scores.shape[-1]).max(axis=0)
+            return values
+        return scores.reshape(len(scores), n_scales, -1, scores.shape[-1]).max(axis=1)
 
-    rows = zip(values, leave_one_out(roots), strict=True)
-    own = rank(*next(rows))
-    maxima, counts = [], np.zeros(own.shape, int)
-    for row, scores in rows:
-        maxima.append(largest_by_bin(scores))
-        counts += rank(row, scores) > own
-    centre = roots[1:].mean(axis=0, dtype=float)
-    squares = sum((row - centre) ** 2 for row in roots[1:])
-    spread = _floor(np.sqrt(squares / (n_held - 1)), centre)
+    mean, squares = _moments(roots[1:])
+    centre, spread = mean, _floor(np.sqrt(squares / (n_held - 1)), mean)
+    # Leaving a row out changes every entry's score by the same rising function, so
+    # the rows can be compared on their deviations from the mean of all.
+    apart = (roots[0] - mean) / (n_held + 1)
+    whole = np.sqrt(squares + apart**2 * n_held * (n_held + 1))
+    roots -= (mean + apart).astype(roots.dtype)
+    roots /= _floor(whole, mean * np.sqrt(n_held)).astype(roots.dtype)
+    ranks = rank(values, roots)
+    counts, own = np.sum(ranks[1:] > ranks[0], axis=0), ranks[0]
+    maxima = list(
+        _left_out(np.array([largest_by_bin(x) for x in roots[1:]]), n_held + 1)
+    )
+    if n_scales > 1:
+        own = _left_out(own, n_held + 1)
     added = held.sum(axis=0, dtype=float)
+    usual, scale = centre.astype(held.dtype), spread.astype(held.dtype)
     for row in replicates:
-        scores = (np.cbrt(row) - centre) / spread
+        scores = (np.cbrt(row) - usual) / scale
         maxima.append(largest_by_bin(scores))
         added += row
-        counts += rank(row, scores) > own
+        counts += rank(row[None], scores[None])[0] > own
     return Null(observed, held, added / n, counts, centre, spread, np.array(maxima))
+
+
+def _moments(rows: Array) -> tuple[Array, Array]:
+    """Return the mean and the sum of squares about it."""
+    mean = rows.mean(axis=0, dtype=float)
+    rounded, squares = mean.astype(rows.dtype), np.zeros(mean.shape)
+    for first in range(0, len(rows), _AT_ONCE):
+        apart = rows[first : first + _AT_ONCE] - rounded
+        squares += np.einsum("r...,r...->...", apart, apart)
+    return mean, squares
+
+
+def _left_out(shares: Array, n: int) -> Array:
+    """Turn deviations over the root sum of squares of all into leave-one-out scores."""
+    shares, more = shares.astype(float), n / (n - 1)
+    return shares * more * np.sqrt((n - 2) / np.maximum(1 - shares**2 * more, 1e-12))
 
 
 def bootstrap(
@@ -119,13 +147,17 @@ def bootstrap(
     settings: Settings,
     runner: Runner,
     hold_all: bool,
+    before: Null | None = None,
 ) -> Null:
-    """Draw the null distribution of the ``observed`` curves."""
+    """Draw the null of the ``observed`` curves, going on from any smaller one."""
     n, seed = settings.n_bootstraps, settings.seed
+    held = np.empty(0) if before is None else before.held
     replicates = runner.map(
-        lambda index: replicate(spawn(seed, REPLICATES, index)), n, "Null replicates"
+        lambda index: replicate(spawn(seed, REPLICATES, len(held) + index)),
+        n - len(held),
+        "Null replicates",
     )
-    return summarise(observed, replicates, n, hold_all)
+    return summarise(observed, chain(held, replicates), n, hold_all)
 
 
 def fold(values: Array, families: Array) -> Array:

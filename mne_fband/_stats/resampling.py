@@ -1,7 +1,7 @@
 """Draw a recording's windows again, and find its edges again."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .._base.types import Array
 from .._planning.settings import Settings
 from .edges import Edge
 
+T = TypeVar("T")
 _MAIN_LOBE = 4 / 3  # bins, half the width of the Tukey taper's main lobe
 
 
@@ -31,35 +32,28 @@ def draw_edges(
     n_edges: int,
     observed: Array,
     windows: Windows,
-    curves_of: Callable[[Array], Array],
-    locate: Callable[[Array, Array], tuple[Array, Array]],
+    measure: Callable[[Array], tuple[Array, T]],
+    locate: Callable[[Array, T], tuple[Array, Array]],
     settings: Settings,
     runner: Runner,
 ) -> Draws:
     """Resample the windows behind the ``observed`` curves.
 
-    ``curves_of`` takes how often each window is drawn. ``locate`` takes a draw's
-    curves and those counts, and returns each edge's position and whether it holds.
+    ``measure`` takes how often each window is drawn, and returns the curves with
+    whatever else ``locate`` needs to give each edge's position and whether it holds.
     """
     if not (n_edges and settings.n_draws):
         positions = np.empty((settings.n_draws, n_edges))
         return Draws(positions, np.full(n_edges, np.nan))
 
-    def counts(index: int) -> Array:
-        return resample_windows(*windows, spawn(settings.seed, DRAWS, index))
+    def draw(index: int) -> tuple[Array, T]:
+        return measure(resample_windows(*windows, spawn(settings.seed, DRAWS, index)))
 
-    curves = list(
-        runner.map(
-            lambda index: curves_of(counts(index)), settings.n_draws, "Edge draws"
-        )
-    )
+    drawn = list(runner.map(draw, settings.n_draws, "Edge draws"))
     # Repeated windows look like slow change, which would flatter every edge.
-    bias = sum(curves) / len(curves) - observed
-
-    def find(index: int) -> tuple[Array, Array]:
-        return locate(np.maximum(curves[index] - bias, 0), counts(index))
-
-    places, found = zip(*runner.map(find, len(curves), "Edge positions"), strict=True)
+    bias = sum(curves for curves, _ in drawn) / len(drawn) - observed
+    located = (locate(np.maximum(curves - bias, 0), more) for curves, more in drawn)
+    places, found = zip(*located, strict=True)
     positions = jitter(np.array(places), observed.shape[-1], settings.seed)
     return Draws(positions, np.mean(found, axis=0))
 

@@ -1,52 +1,85 @@
 """Tapered local spectra, in the layout that the kernels read."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import fft
 from scipy.signal.windows import tukey
 
 from .._base.types import Array
-from .._kernels import LANES, aligned_empty
+from .._kernels import LANES, Scratch, aligned_empty
 
-_CHUNK = 2**17  # samples transformed at once: small enough to stay in cache
+_RADICES = (4, 2, 3, 5, 7, 11, 13)
+_CHUNK = 2**17  # samples that the library transforms at once, to stay in the cache
 
 
 class LocalSpectra:
-    """Transform windows of one size, and keep the bins ``low`` to ``high``."""
+    """Transform windows of one size, and keep some ``bins``."""
 
-    def __init__(self, size: int, low: int, high: int) -> None:
-        self.size, self.low, self.n_bins = size, low, high - low + 1
+    def __init__(self, size: int, bins: Array) -> None:
+        self.size, self.bins, self.n_bins = size, bins, len(bins)
         self._taper = tukey(size, 0.5, sym=False).astype(np.float32)
+        self._scratch, self._tapers = Scratch(), dict[int, Array]()
+        # The passes leave the bins in the order of their reversed digits.
+        digits, left, radices = np.c_[bins, -bins % size], size, []
+        self._places = np.zeros_like(digits)
+        for radix in _RADICES:
+            while left % radix == 0:
+                left, (digits, digit) = left // radix, np.divmod(digits, radix)
+                self._places += digit * left
+                radices.append(radix)
+        self._radices = np.array(radices) if left == 1 else None
+        turns = np.exp(-2j * np.pi * np.arange(size) / size)
+        self._turns = np.c_[turns.real, turns.imag].astype(np.float32)
 
     def allocate(self, n_windows: int, n_channels: int) -> Array:
-        """Return zeros of shape (n_windows, n_bins, 2, n_lanes)."""
-        n_lanes = -(-n_channels // LANES) * LANES
-        z = aligned_empty(n_windows * self.n_bins * 2 * n_lanes, np.float32)
-        z.fill(0)
-        return z.reshape(n_windows, self.n_bins, 2, n_lanes)
+        """Return room for spectra, (n_windows, n_bins, 2, n_lanes)."""
+        shape = self.shape(n_windows, n_channels)
+        return aligned_empty(math.prod(shape), np.float32).reshape(shape)
+
+    def shape(self, n_windows: int, n_channels: int) -> tuple[int, int, int, int]:
+        """Return the shape of the spectra, with whole vectors of lanes."""
+        return n_windows, self.n_bins, 2, -(-n_channels // LANES) * LANES
 
     def fill(self, block: Array, starts: Array, out: Array, lane: int = 0) -> None:
-        """Write the spectra of ``block`` (n_times, p) to ``out``, from ``lane`` on."""
-        from .._kernels.relative import cut_frames, split_parts
+        """Write the spectra of ``block`` (n_times, p) to a vector of lanes of ``out``.
 
-        block = np.ascontiguousarray(block, np.float32)
-        taper = np.repeat(self._taper, block.shape[1])
-        n = max(_CHUNK // taper.size, 1)
-        frames = np.empty((n, self.size, block.shape[1]), np.float32)
+        The lanes beyond ``p`` get zeros, and so does whatever hangs over an end.
+        """
+        from .._kernels.fourier import transform_windows
+
+        block, p = np.ascontiguousarray(block, np.float32), block.shape[1]
+        if self._radices is None:
+            return self._fill_slowly(block, starts, out[..., lane : lane + LANES])
+        if p not in self._tapers:
+            taper = aligned_empty(self.size * LANES, np.float32).reshape(-1, LANES)
+            taper[:] = np.outer(self._taper / 2, np.arange(LANES) < p)
+            self._tapers[p] = taper
+        work = self._scratch.get("work", self.size, 2, LANES)
+        spare = self._scratch.get("spare", max(_RADICES), 2, LANES)
+        plan = self._tapers[p], self._radices, self._turns, self._places
+        return transform_windows(block, starts, *plan, work, spare, out, lane)
+
+    def _fill_slowly(self, block: Array, starts: Array, out: Array) -> None:
+        """Use the library for a size with a large prime factor."""
+        padded, p = np.pad(block.T, [(0, 0), (self.size, self.size)]), block.shape[1]
+        frames = np.lib.stride_tricks.sliding_window_view(padded, self.size, axis=1)
+        out[..., p:], n = 0, max(_CHUNK // (self.size * p), 1)
         for first in range(0, len(starts), n):
-            some = starts[first : first + n]
-            cut_frames(block, some, taper, frames)
-            dft = fft.rfft(frames[: len(some)], axis=1)
-            split_parts(dft.view(np.float32), self.low, lane, out[first : first + n])
+            some = frames[:, starts[first : first + n] + self.size] * self._taper
+            dft = fft.rfft(some)[..., self.bins].transpose(1, 2, 0)
+            out[first : first + n, :, 0, :p] = dft.real
+            out[first : first + n, :, 1, :p] = dft.imag
 
-    def power(self, data: Array, starts: Array) -> Array:
-        """Return the power of (p, n_times) data, (n_windows, n_bins, p)."""
-        power = np.empty((len(starts), self.n_bins, len(data)), np.float32)
+    def power(self, blocks: Iterable[Array], starts: Array, p: int) -> Array:
+        """Return the (n_windows, n_bins, p) power of consecutive blocks of channels."""
+        power = np.empty((len(starts), self.n_bins, p), np.float32)
         z = self.allocate(len(starts), LANES)
-        for first in range(0, len(data), LANES):
-            block = data[first : first + LANES]
-            self.fill(block.T, starts, z)
-            squares = np.einsum("tfka,tfka->tfa", z, z)
-            power[..., first : first + LANES] = squares[..., : len(block)]
+        for first, block in zip(range(0, p, LANES), blocks, strict=True):
+            self.fill(block, starts, z)
+            re, im = np.moveaxis(np.square(z, out=z)[..., : block.shape[1]], 2, 0)
+            np.add(re, im, out=power[..., first : first + LANES])
         return power
 
 

@@ -1,6 +1,6 @@
 """The published method: Sundararajan and Bruce, Biometrics 81(3), 2025."""
 
-from ..._planning.settings import Settings
+from ..._planning.settings import MOST_REPLICATES, Settings
 from ..interface import Wording
 from .defaults import cost, plan
 from .null import draw_null
@@ -10,6 +10,7 @@ __all__ = [
     "channel_test",
     "cost",
     "count_pools",
+    "count_replicates",
     "describe",
     "draw_null",
     "find_edges",
@@ -35,3 +36,8 @@ def describe(settings: Settings) -> Wording:
 def count_pools() -> int:
     """Return how many curves a replicate gives at each width."""
     return 1
+
+
+def count_replicates(alpha: float, correction: str) -> int:
+    """Use as many as the paper does."""
+    return MOST_REPLICATES

@@ -14,12 +14,12 @@ from ..._stats.modulation import Fit, plain_extents, unfitted, without_gaps
 from ..._stats.null import bootstrap
 from ..._stats.resampling import draw_edges, nearby_peaks, recurs
 from ..._stats.series import Series
-from ..interface import Findings, gather
+from ..interface import Findings, Occasion, gather
 from .statistic import OVERLAP, Meba
 
 
 def find_edges(
-    series: Series, settings: Settings, runner: Runner, neural: bool, for_group: bool
+    series: Series, settings: Settings, runner: Runner, occasion: Occasion
 ) -> Findings:
     """Run Algorithm 1, and leave the edges on the paper's grid."""
     meba = Meba(series, settings)
@@ -36,7 +36,7 @@ def find_edges(
         pvalues = (null.held[:, 0] > curves[0]).mean(axis=0)
         return search_as_published(curves[0], pvalues, meba.grid.widths, settings.alpha)
 
-    def locate(curves: Array, counts: Array) -> tuple[Array, Array]:
+    def locate(curves: Array, _: None) -> tuple[Array, Array]:
         return nearby_peaks(curves[0], edges), recurs(edges, search(curves))
 
     edges, modulation = search(null.observed), cache(meba.modulation)
@@ -47,10 +47,16 @@ def find_edges(
         extents = without_gaps(depths, plain_extents(len(bins)))
         fit = Fit(bins.astype(float), depths, extents)
     draws = draw_edges(
-        len(edges), null.observed, meba.windows, curves_of, locate, settings, runner
+        len(edges),
+        null.observed,
+        meba.windows,
+        lambda counts: (curves_of(counts), None),
+        locate,
+        settings,
+        runner,
     )
     summary = None
-    if for_group:
+    if occasion.for_group:
         summary = summarise_subject(null, modulation().swing(), np.zeros(1, int))
     return gather(settings, null, edges, fit, draws, summary)
 
@@ -76,7 +82,12 @@ def search_as_published(
 
 
 def channel_test(
-    series: Series, settings: Settings, bins: Array, width: int, pairs: str
+    series: Series,
+    settings: Settings,
+    bins: Array,
+    width: int,
+    pairs: str,
+    runner: Runner,
 ) -> ChannelTest:
     """Use the paper's single W, narrowed only where the range ends."""
     meba = Meba(series, settings)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.types import Array
-from ..._kernels import BLOCK
+from ..._kernels import BLOCK, LANES
 from ..._planning.settings import Grid, Settings
 from ..._stats.modulation import Modulation
 from ..._stats.resampling import Windows
@@ -99,8 +99,10 @@ class Meba:
     def _tapered(self) -> tuple[Array, Array]:
         grid = self.grid
         starts, spans = window_starts(self._lengths, grid.size, grid.size // OVERLAP)
-        spectra = LocalSpectra(grid.size, grid.low, grid.high)
-        return spectra.power(self.observed, starts), spans
+        spectra = LocalSpectra(grid.size, np.arange(grid.low, grid.high + 1))
+        p = self.n_channels
+        blocks = (self.observed[k : k + LANES].T for k in range(0, p, LANES))
+        return spectra.power(blocks, starts, p), spans
 
     @cached_property
     def _factors(self) -> Array:

@@ -1,6 +1,7 @@
 """The default method: where the relative time course of the spectrum changes."""
 
-from ..._planning.settings import Settings
+from ..._planning.settings import MOST_REPLICATES, Settings
+from ..._stats.stopping import enough
 from ..interface import Wording
 from .channels import channel_test
 from .defaults import cost, plan
@@ -12,6 +13,7 @@ __all__ = [
     "channel_test",
     "cost",
     "count_pools",
+    "count_replicates",
     "describe",
     "draw_null",
     "find_edges",
@@ -37,3 +39,8 @@ def describe(settings: Settings) -> Wording:
 def count_pools() -> int:
     """Return how many curves a replicate gives at each width."""
     return len(FAMILIES)
+
+
+def count_replicates(alpha: float, correction: str) -> int:
+    """Use few for the largest score; the other corrections need small p-values."""
+    return enough(alpha) if correction == "maxstat" else MOST_REPLICATES

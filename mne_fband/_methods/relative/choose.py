@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._base.types import Array
+from ..._planning.settings import Grid
 from ..._stats.edges import Edge
 from ..._stats.modulation import Modulation
 from ..._stats.null import Null, critical_value, familywise, fold
@@ -14,7 +15,7 @@ from .statistic import FAMILIES, WHOLE_POWER, flank
 _CONVINCING = 8  # a score
 _ABRUPT = 0.17  # the least share of a change that a step must hold
 _FAINT = 0.4  # the least that the recording's strongest change is trusted
-_LEAST_ROOM = 5  # widths; in a narrower range, a step cannot be told from a slope
+_LEAST_ROOM = 5  # widths
 _TOUCHING = 3  # bins
 _LIMIT_REACH = 0.4  # of the rhythm's width
 _REACH = 10  # bins that a step may move, or half its width if more
@@ -25,14 +26,15 @@ class Chooser:
     """Collects anchors, and remembers the test that each one passed."""
 
     def __init__(
-        self, null: Null, modulation: Modulation, widths: Array, alpha: float
+        self, null: Null, modulation: Modulation, grid: Grid, alpha: float
     ) -> None:
+        widths = grid.widths
         self._null, self._modulation = null, modulation
         self._widths, self._alpha = widths, alpha
         self._scores = fold(null.score(null.observed), FAMILIES)
         self._power = np.nan_to_num(self._scores[: len(widths)]).max(axis=0)
         self._least = overall_pvalue(null)
-        self.roomy = _LEAST_ROOM * widths[0] <= self._scores.shape[1]
+        self._roomy = is_roomy(grid)
         self._rhythms: list[Limits] = []
         # By position: the anchor, and the bins that were tested.
         self._chosen: dict[float, tuple[Anchor, slice]] = {}
@@ -91,6 +93,14 @@ class Chooser:
             near = _bins(edge.bin - widths[0] / 2, edge.bin + widths[0] / 2)
             self._chosen[edge.bin] = anchor, near
 
+    def tested(self) -> Array:
+        """Return the bins that a draw needs, to find each edge again and to test it."""
+        needed = np.zeros(self._scores.shape[1], bool)
+        for (_, edge, *_), span in self._chosen.values():
+            needed[span] = True
+            needed[_bins(edge.bin - edge.width, edge.bin + edge.width)] = True
+        return np.flatnonzero(needed)
+
     def hold(self, scores: Array) -> Array:
         """Tell at which anchors other folded scores pass the whole search's test."""
         needed = critical_value(self._null.maxima, self._alpha)
@@ -103,7 +113,7 @@ class Chooser:
             return False
         if edge.row >= len(self._widths):
             return beyond_power(edge, self._scores, len(self._widths))
-        if not self.roomy:
+        if not self._roomy:
             return True
         # Noise alone looks abrupt, so its share of the contrast does not count.
         at = WHOLE_POWER, 0, edge.bin
@@ -112,6 +122,11 @@ class Chooser:
         # A faint change is mostly noise, but nothing stronger can have caused it.
         rank = self._power[edge.bin] / np.nanmax(self._scores)
         return bool(share * max(1 - noise, _FAINT * rank**4) > _ABRUPT)
+
+
+def is_roomy(grid: Grid) -> bool:
+    """Tell whether the range is wide enough to tell a step from a slope."""
+    return bool(_LEAST_ROOM * grid.widths[0] <= grid.n_bins)
 
 
 def _bins(low: float, high: float) -> slice:

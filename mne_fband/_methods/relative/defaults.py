@@ -24,16 +24,21 @@ from .statistic import least_side
 from .whiten import reduced_size
 
 _NEURAL_WIDTHS = (1.5, 2.5, 4.0)  # Hz
+_LONG = 200  # windows side by side; beyond that, more overlap only costs time
 
 
 def plan(
     request: Request, outline: Outline, passband: tuple[float, float] | None = None
 ) -> Plan:
-    """Step by a quarter of a window, at the lowest rate that holds the range."""
+    """Step by a part of a window, at the lowest rate that holds the range."""
     size = choose_size(request, outline, usual_size(outline))
     factor = choose_factor(size, _choose_range(request, outline, size).high)
     size, outline = size // factor, outline.decimated(factor)
-    window, hop = size / outline.sfreq, choose_hop(request, outline, size, size / 4)
+    overlap = 2 if outline.lengths.sum() > _LONG * size else 4
+    window, hop = (
+        size / outline.sfreq,
+        choose_hop(request, outline, size, size / overlap),
+    )
     outline = replace(outline, passband=passband or outline.passband)
     used = _choose_range(request, outline, size)
     default = _default_widths(outline.neural, window, used.high - used.low)
@@ -71,15 +76,21 @@ def cost(
     grid: Grid, outline: Outline, n_threads: int, n_edges: int
 ) -> tuple[float, float]:
     """Count the transforms and the kernels."""
-    p, size = outline.n_channels + N_PAIRED, reduced_size(grid)
+    p, size = outline.n_channels, reduced_size(grid)
+    lanes = LANES * (-(-p // LANES) + (p > N_PAIRED and not n_edges))
     n_times = float(outline.lengths.sum()) * size / grid.size
     n_windows = len(window_starts(outline.lengths, grid.size, grid.hop)[0])
     cells = float(n_windows) * grid.n_bins
-    memory = 12 * p * n_times + 2 * HELD_BYTES
-    memory += n_threads * LANES * (8 * cells + 8 * n_times)
-    memory += 8 * p * cells * (n_threads if n_edges else 1)
-    # Weighted by ten, since transforms run that much slower than the kernels.
-    work = 25 * p * (n_times + n_windows * size) * np.log2(size)
-    work += 12 * (p + 5 * LANES) * cells * len(grid.widths)
+    memory = 8 * (p + N_PAIRED) * n_times + 2 * HELD_BYTES
+    own = 16 * min(p, LANES) * n_times  # of a thread
+    if n_edges:
+        near = min(2 * n_edges * grid.widths.max() / grid.n_bins, 1)
+        own += 8 * lanes * cells * near + (70 + 60 * n_edges) * lanes**2
+    else:
+        memory += (8 * lanes + 4 * p) * cells
+        own += 8 * LANES * cells + 8000 * len(grid.widths) * grid.n_bins
+    # Weighted by ten, since the long transform runs that much slower than the kernels.
+    work = (25 * p * n_times + 5 * lanes * n_windows * size) * np.log2(size)
+    work += 12 * (lanes + 5 * LANES) * cells * len(grid.widths)
     work += 8 * n_edges * p**2 * float(n_windows) * grid.widths.max()
-    return memory, work
+    return memory + n_threads * own, work

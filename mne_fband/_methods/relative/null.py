@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
+from ..._base.threads import SERIAL, Runner
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
 from ..._stats.series import Series
@@ -19,11 +20,15 @@ class PhaseSurrogates:
     which joining them would blur.
     """
 
-    def __init__(self, blocks: list[Array], period: int = 1) -> None:
+    def __init__(
+        self, blocks: list[Array], period: int = 1, runner: Runner = SERIAL
+    ) -> None:
         self._n_times, self._period = len(blocks[0]), period
         n = self._n_times // period
         self._n = fft.next_fast_len(n, True) if period == 1 else n
-        self._spectra = [fft.rfft(block.reshape(n, -1), self._n, 0) for block in blocks]
+        self._spectra = runner.each(
+            lambda x: fft.rfft(x.reshape(n, -1), self._n, 0), blocks
+        )
 
     def draw(self, rng: np.random.Generator) -> Iterator[Array]:
         """Yield the blocks of one surrogate, so that only one is held at a time."""

@@ -54,14 +54,14 @@ class Placement:
         extents = np.where(named[:, None], plain_extents(len(self._bins)), -1)
         return Fit(self.positions, self._modulation.depths(self._bins), extents)
 
-    def shifts(self, counts: Array, otherwise: Array) -> Array:
+    def shifts(self, counts: Array) -> Array:
         """Return how far each edge moves when the windows are drawn ``counts`` times.
 
-        An edge that its band's fluctuation did not place moves as ``otherwise``.
+        It is NaN for an edge that its band's fluctuation did not place.
         """
         ends = self._modulation.ends(self._bins, self._rhythms, counts)[0]
         shifts = (ends - self._ends).clip(-self._reaches, self._reaches)
-        return np.where(self._moved, shifts, otherwise)
+        return np.where(self._moved, shifts, np.nan)
 
 
 def _in_order(moved: Array, start: Array) -> Array:

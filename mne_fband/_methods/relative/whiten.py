@@ -5,13 +5,14 @@ from scipy import fft, signal
 from scipy.interpolate import make_interp_spline, make_lsq_spline
 from scipy.ndimage import gaussian_filter1d
 
+from ..._base.threads import SERIAL, Runner
 from ..._base.types import Array
-from ..._kernels import LANES
 from ..._planning.settings import Grid
 from ..._stats.series import Series
 from ..._stats.spectra import mean_spectrum
 
 _MARGIN = 4  # bins kept beyond the range, for the filter to roll off in
+_AT_ONCE = 2**21  # samples of all channels, which bounds the memory
 
 
 def reduced_size(grid: Grid) -> int:
@@ -32,7 +33,7 @@ def remove_drift(span: Array, size: int) -> Array:
     return span - trend(times).T
 
 
-def whiten(series: Series, grid: Grid) -> Series:
+def whiten(series: Series, grid: Grid, runner: Runner = SERIAL) -> Series:
     """Flatten each channel's spectrum, and drop the frequencies outside the range.
 
     The filter has zero phase and never reaches across a gap. A window of the result
@@ -44,8 +45,10 @@ def whiten(series: Series, grid: Grid) -> Series:
     taper = signal.get_window("hann", max(grid.size // 4, 16))
     coarse = fft.rfftfreq(len(taper))[1:-1] * grid.size
     sources, targets = series.spans, white.spans
-    for first in range(0, len(series.data), LANES // 2):
-        rows = slice(first, first + LANES // 2)
+    n_rows = int(np.clip(_AT_ONCE // series.data.shape[1], 1, 8))
+
+    def flatten(first: int) -> None:
+        rows = slice(first, first + n_rows)
         spans = [remove_drift(span[rows], grid.size) for span in sources]
         power = mean_spectrum(spans, taper)[:, 1:-1]
         power += 1e-12 * power.max(axis=1, keepdims=True) + np.finfo(float).tiny
@@ -57,6 +60,8 @@ def whiten(series: Series, grid: Grid) -> Series:
             gain = np.exp(-level(within) / 2) * _roll_off(bins, grid)
             spectrum = fft.dct(span, norm="ortho")[:, :n] * gain
             target[rows] = fft.idct(spectrum, norm="ortho")
+
+    runner.each(flatten, range(0, len(series.data), n_rows))
     return white
 
 
