@@ -16,6 +16,7 @@ from mne_fband._methods.relative.statistic import Relative
 from mne_fband._methods.relative.steady import Steady
 from mne_fband._methods.relative.whiten import reduced_size
 from mne_fband._planning.settings import Settings
+from mne_fband._stats.modulation import leading_vectors
 from mne_fband._stats.series import Series
 from mne_fband._stats.spectra import LocalSpectra
 
@@ -202,3 +203,13 @@ def test_authors_bootstrap_series(shared_root):
     )
     ours = colour(local_roots(x - x.mean(axis=1, keepdims=True)), draws)
     assert_allclose(ours, expected, atol=1e-6)
+
+
+@given(st.integers(1, 12), st.integers(1, 12), st.integers(0, 1000))
+def test_leading_vectors(n_rows, n_columns, seed):
+    matrices = np.random.default_rng(seed).standard_normal((3, n_rows, n_columns))
+    vectors = leading_vectors(matrices.astype("f4"))
+    reached = np.linalg.norm(np.einsum("bt,bta->ba", vectors, matrices), axis=1)
+    np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1, rtol=1e-5)
+    np.testing.assert_allclose(reached, np.linalg.svd(matrices)[1][:, 0], rtol=1e-3)
+    assert not leading_vectors(0 * matrices).any()

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.ndimage import gaussian_filter1d
 
 from .._base.types import Array
@@ -13,6 +12,7 @@ _SMOOTHING = 0.15  # flanks: the deviation of the Gaussian that smooths a profil
 _GUARD = 2  # bins that a taper leaks into, and the least gap between two edges
 _VALLEY = 0.8  # of a band's height: a profile that dips below it has left the band
 _FOCUS = 10  # a channel's weight is its share of the fluctuation to this power
+_SQUARINGS = 10  # a component within 1% of the first keeps a part of its weight
 
 
 class Fit(NamedTuple):
@@ -153,31 +153,39 @@ class Modulation:
 
         The channels count by how closely their mean over ``levels`` follows it.
         """
-        n_windows, _, n_channels = self.values.shape
-        weights = np.ones(n_windows) if counts is None else counts
+        weights = np.ones(len(self.values)) if counts is None else counts
         weights = (weights / weights.sum()).astype(np.float32)
         rows, (key, series) = np.vstack([levels, contrasts]), self._last
         if key != rows.tobytes():  # every draw of the edges asks for the same ones
             key, series = self._last = rows.tobytes(), rows @ self.values
         series = series - np.tensordot(weights, series, 1)
-        courses = np.empty((len(levels), n_windows), np.float32)
-        focus = np.empty((len(levels), n_channels), np.float32)
-        last = [n_channels - 1] * 2
-        for band in range(len(levels)):
-            level, contrast = series[:, band], series[:, len(levels) + band]
-            covariance = (contrast.T * weights) @ contrast
-            pattern = eigh(covariance, subset_by_index=last, check_finite=False)[1][
-                :, 0
-            ]
-            course = contrast @ pattern
-            course *= weights / np.sqrt(weights @ course**2 + 1e-30)
-            loadings = course @ level
-            largest = loadings[np.abs(loadings).argmax()] or 1
-            courses[band] = course * np.sign(largest)
-            focus[band] = np.maximum(loadings / largest, 1e-2) ** _FOCUS
+        level, contrast = np.split(series.transpose(1, 0, 2), 2)
+        root = np.sqrt(weights)
+        courses = root * leading_vectors(contrast * root[:, None])
+        loadings = (courses[:, None] @ level)[:, 0]
+        largest = np.take_along_axis(loadings, np.abs(loadings).argmax(1)[:, None], 1)
+        largest[largest == 0] = 1
+        courses *= np.sign(largest)
+        focus = np.maximum(loadings / largest, 1e-2) ** _FOCUS
         slopes = np.tensordot(courses, self.values, 1)
         profiles = np.einsum("bfa,ba->bf", slopes, _means(focus)).astype(float)
         return gaussian_filter1d(profiles, _SMOOTHING * self.flank, axis=1)
+
+
+def leading_vectors(matrices: Array) -> Array:
+    """Return the first left singular vector of each of (n, n_rows, n_columns).
+
+    Repeated squaring lets threads run side by side, which SciPy's solver does not.
+    """
+    tall = matrices.shape[1] > matrices.shape[2]
+    grams = matrices.mT @ matrices if tall else matrices @ matrices.mT
+    for _ in range(_SQUARINGS):
+        grams /= np.trace(grams, axis1=1, axis2=2)[:, None, None] + 1e-30
+        grams = grams @ grams
+    strongest = np.diagonal(grams, axis1=1, axis2=2).argmax(axis=1)
+    vectors = grams[np.arange(len(grams)), strongest]
+    vectors = (matrices @ vectors[..., None])[..., 0] if tall else vectors
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-30)
 
 
 def plain_extents(n_edges: int) -> Array:

@@ -6,7 +6,6 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -18,6 +17,7 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 import mne_fband as fb
+from mne_fband._cli import main as command
 from mne_fband._kernels import LANES, aligned_empty
 from mne_fband._kernels.jit import kernel
 from mne_fband._kernels.meba import add_gram
@@ -137,12 +137,8 @@ def published_method():
 
 
 def default_method():
-    def analysis(seconds=120, n_channels=64):
-        raw = EEG.sample(seconds, sfreq=160, n_channels=n_channels, rng=0)
-        return raw, partial(fb.compute_bands, raw)
-
-    raw, analyse = analysis()
-    ours = replicate_time(analyse, 100)
+    raw = EEG.sample(120, sfreq=160, n_channels=64, rng=0)
+    ours = replicate_time(partial(fb.compute_bands, raw), 100)
     spectrum, frames = np.ones((64, 9601), "c8"), np.ones((64, 117, 640), "f4")
     bare = best(lambda: (fft.irfft(spectrum), fft.rfft(frames)), 30)
     yield "relative, 64 channels, 2 min, 160 Hz: a replicate", f"{ours * 1e3:.1f} ms"
@@ -150,33 +146,10 @@ def default_method():
         "Its bare transforms",
         f"{bare * 1e3:.1f} ms; we take {ours / bare:.2f} times that",
     )
-    yield (
-        "On two threads",
-        f"{ours / replicate_time(analyse, 100, n_jobs=2):.2f} times as fast",
-    )
-    yield (
-        "Ten times the duration",
-        f"{replicate_time(analysis(1200)[1], 15) / ours:.1f} times as long",
-    )
-    yield (
-        "Four times the channels",
-        f"{replicate_time(analysis(120, 256)[1], 30) / ours:.1f} times as long",
-    )
-    start = time.perf_counter()
-    bands = analyse(rng=0)
-    search = time.perf_counter() - start
-    maps = best(partial(fb.compute_contributions, raw, bands), 1)
-    yield "The whole search, with defaults", f"{search:.1f} s"
-    yield (
-        f"Contributions at its {len(bands.edges)} edges",
-        f"{maps:.1f} s, {maps / search:.2f} times the search",
-    )
 
 
 def rhythms():
     model = Background() + Rhythm("alpha", 10) + Rhythm("beta", 21, height=5)
-    raw = model.sample(120, sfreq=160, n_channels=64, rng=0)
-    yield "64 channels, 2 min, 160 Hz", f"{best(partial(fb.fit_rhythms, raw)):.2f} s"
     for hours in (1, 8):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "long_raw.fif")
@@ -204,25 +177,23 @@ def in_new_process(function):
     return f"{seconds:.0f} s, {peak / 1e9:.2f} GB"
 
 
-def analyse_file(path, n_bootstraps):
-    raw, options = mne.io.read_raw(path), dict(n_bootstraps=n_bootstraps, n_jobs=2)
-    bands = fb.compute_bands(raw, n_draws=n_bootstraps // 5, rng=0, **options)
-    fb.compute_contributions(raw, bands, **options)
+def run_command(path):
+    if command([str(path), "--out", str(path.parent / "out"), "--quiet"]):
+        raise RuntimeError(f"The command failed on {path}.")
 
 
-def large_inputs(n_bootstraps):
+def large_inputs():
     data = np.asarray(paper_scheme("S3B", 16).sample(4800, kind="array", rng=0))
     widths = np.linspace(31, 94, 7) / 378
     for label, step in (("every sample", None), ("a step of N/16", 378 // 16)):
         job = partial(fb.compute_bands_array, data, 1, "meba", widths=widths, step=step)
         yield f"meba, T = 4800, p = 16, seven widths, {label}", in_new_process(job)
-    for n_channels, minutes in ((256, 10), (64, 60)):
+    for n_channels, hours in ((8, 8), (128, 1)):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "long_raw.fif")
-            EEG.sample(60 * minutes, sfreq=500, n_channels=n_channels, rng=0).save(path)
-            job = partial(analyse_file, path, n_bootstraps)
-            label = f"{n_channels} channels, {minutes} min, {n_bootstraps} replicates"
-            yield label, in_new_process(job)
+            EEG.sample(3600 * hours, sfreq=500, n_channels=n_channels, rng=0).save(path)
+            label = f"The command, {n_channels} channels, {hours} h"
+            yield label, in_new_process(partial(run_command, path))
 
 
 def cohorts():
@@ -243,13 +214,13 @@ def start_up():
 
 
 def main():
-    options = parse_options(__doc__, bootstraps=50)
+    options = parse_options(__doc__)
     mne.set_log_level("error")
     groups = {
         "meba": published_method(),
         "relative": default_method(),
         "rhythms": rhythms(),
-        "large": large_inputs(options.bootstraps),
+        "large": large_inputs(),
         "cohorts": cohorts(),
         "start-up": start_up(),
     }
