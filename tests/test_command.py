@@ -26,7 +26,9 @@ def read_table():
 
 def test_demo(capsys, tmp_path):
     assert main(["demo", "--out", "here", *FAST]) == 0
-    line = next(x for x in capsys.readouterr().out.splitlines() if "upper alpha" in x)
+    line = next(
+        x for x in capsys.readouterr().out.splitlines() if "alpha, upper edge" in x
+    )
     assert line.split()[1] == "11.90"
     assert float(line.split()[0]) == pytest.approx(11.9, abs=0.4)
     assert "Oz" in line

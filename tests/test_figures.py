@@ -1,34 +1,91 @@
-"""Figures and reports."""
-
-import os
-import shutil
-import subprocess
+"""Figures."""
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.collections import LineCollection
 from numpy.testing import assert_allclose
 
 import mne_fband as fb
+from mne_fband._recording.regions import arrange
+from mne_fband._viz.edges import stagger
 from mne_fband._viz.sensors import find_layouts
+from mne_fband._viz.spectrum import spread
 
+from .formats.samples import FOLDER
 from .helpers import QUICK, simulate
 
-HOSTILE = ["<b>Oz</b>", r"$\q$", "=A1", "_a&b"]
+
+def upright(ax):
+    return [
+        x for x in ax.lines if len(x.get_xdata()) == 2 and not np.ptp(x.get_xdata())
+    ]
+
+
+def test_the_spectrum_is_mnes_and_carries_the_edges(demo):
+    raw, bands, contributions = demo
+    ax = bands.plot_spectrum(contributions).axes[0]
+    size = round(4 * raw.info["sfreq"])
+    welch = dict(n_fft=size, n_overlap=size // 2, window="hann")
+    theirs = raw.compute_psd(fmin=1, fmax=45, **welch).get_data() * 1e12
+    assert_allclose(ax.lines[0].get_ydata(), 10 * np.log10(theirs).mean(0), atol=0.05)
+    bars = [line.get_xdata() for line in ax.lines if line.get_linewidth() == 3]
+    assert_allclose(bars, bands.get_edge_intervals())
+    titles = [head.get_title() for head in ax.child_axes[:-1]]
+    assert titles[1] == f"{bands.edges[1]:.2f} Hz\nalpha, lower edge"
+    assert len(titles) == len(bands.edges)
+    assert not bands.plot_spectrum().axes[0].child_axes
+    with pytest.raises(ValueError, match="ch_type"):
+        bands.plot_spectrum(ch_type="mag")
+    with pytest.raises(ValueError, match="other edges"):
+        fb.compute_bands(simulate(), **QUICK).plot_spectrum(contributions)
+
+
+def test_an_unstable_edge_is_dashed(demo):
+    bands = demo[1].copy()
+    bands.edge_stability[:] = 0.5, 1, 0.9
+    styles = [line.get_linestyle() for line in upright(bands.plot_spectrum().axes[0])]
+    assert styles == ["--", "-", "-"]
+    answer = fb.make_report(None, bands).get_contents()[2][0]
+    assert f"The edge at {bands.edges[0]:.2f} Hz is unstable" in answer
+
+
+def test_old_and_shared_files_have_a_spectrum_if_they_can(bands, tmp_path):
+    bands.save(tmp_path / "shared.h5", anonymize=True)
+    lines = [
+        each.plot_spectrum().axes[0].lines[0].get_ydata()
+        for each in (bands, fb.read_bands(tmp_path / "shared.h5"))
+    ]
+    assert_allclose(*lines)
+    old = fb.read_bands(FOLDER / "v1-decimated.h5")
+    freqs, decibels = old.plot_spectrum().axes[0].lines[0].get_data()
+    assert 8 < freqs[decibels.argmax()] < 12
+    group = fb.read_group_bands(FOLDER / "v1-cohort.h5")
+    with pytest.raises(ValueError, match="holds no spectrum"):
+        group.plot_spectrum()
+    assert "Edges of each subject" in "".join(fb.make_report(group).html)
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=8))
+def test_heads_and_intervals_never_overlap(places):
+    places = np.sort(places)
+    centres = spread(places, 0.1, 0.9)
+    assert (np.diff(np.r_[-0.05, centres, 0.95]) > 0.1 - 1e-9).all()
+    rows = stagger(np.c_[places, places + 0.1], 0)
+    for row in set(rows):
+        assert (np.diff(places[rows == row]) > 0.1 - 1e-9).all()
 
 
 def test_curves_show_the_data_and_the_edges(demo):
     bands = demo[1]
     ax = plt.subplots()[1]
-    assert bands.plot(axes=ax) is ax.figure
+    assert bands.plot(statistic="discrepancy", axes=ax) is ax.figure
     assert_allclose(ax.lines[1].get_ydata(), bands.discrepancy[1])
-    dashed = [line.get_xdata()[0] for line in ax.lines if line.get_linestyle() == "--"]
-    assert_allclose(dashed, bands.edges)
-    assert_allclose(
-        bands.plot(statistic="score").axes[0].lines[1].get_ydata(), bands.scores[0]
-    )
+    assert_allclose([line.get_xdata()[0] for line in upright(ax)], bands.edges)
+    assert_allclose(bands.plot().axes[0].lines[1].get_ydata(), bands.scores[0])
     assert len(bands.plot_null().axes) == 3
     with pytest.raises(ValueError, match="needs 3 axes"):
         bands.plot_null(axes=ax)
@@ -39,6 +96,10 @@ def test_figures_over_time(demo):
     top, ax, _ = bands.plot_spectrogram(raw, vlim=(-5, 20)).axes
     assert top.get_title("left") in ("O1", "Oz", "O2")
     assert (ax.images[0].get_clim(), top.get_ylabel()) == ((-5, 20), "Signal (µV)")
+    assert [x.get_text() for x in top.get_legend().texts] == [
+        "eyes closed",
+        "eyes open",
+    ]
     gapped = raw.copy().set_annotations(mne.Annotations(40, 8, "bad"))
     image = bands.plot_spectrogram(gapped, "Pz").axes[1].images[0].get_array()
     assert image.mask.mean() == pytest.approx(0.1, abs=0.01)
@@ -68,21 +129,37 @@ def test_topomaps(demo):
     contributions = demo[2]
     assert len(contributions.plot_topomap().axes) == 4
     lower, upper, _ = contributions.plot_topomap("alpha", n_pairs=2).axes
-    assert "upper alpha" in upper.get_title()
+    assert "alpha, upper edge" in upper.get_title()
     assert lower.images[0].get_clim() == upper.images[0].get_clim()
     (lines,) = (c for c in upper.collections if isinstance(c, LineCollection))
     assert np.shape(lines.get_segments()) == (2, 2, 2)
     assert (np.array(lines.get_segments())[..., 1] < 0).all()
     with pytest.raises(ValueError, match="No beta band"):
         contributions.plot_topomap("beta")
+    (alone,) = contributions.plot_topomap("upper alpha", value=None).axes
+    assert alone.get_title() == upper.get_title()
 
 
-def test_matrix_runs_front_to_back(demo):
-    ax = demo[2].plot_matrix("alpha").axes[0]
-    names = [label.get_text() for label in ax.get_yticklabels()]
-    assert (names[0][:2], names[-1]) == ("Fp", "Oz")
-    k = demo[2].ch_names.index("Oz")
-    assert ax.images[0].get_array()[-1, -1] == demo[2].effect_size[1, k, k]
+def test_the_matrix_is_ordered_by_region_and_side(demo):
+    fig = demo[2].plot_matrix("alpha")
+    names = [label.get_text() for label in fig.axes[0].get_yticklabels()]
+    assert " ".join(names) == "Fp1 F3 Fz Fp2 F4 C3 Cz C4 T7 T8 P3 Pz P4 O1 Oz O2"
+    k = demo[2].ch_names.index("O2")
+    assert fig.axes[0].images[0].get_array()[-1, -1] == demo[2].effect_size[1, k, k]
+    assert fig.get_figwidth() <= 7.2
+
+
+def test_positions_give_about_the_regions_that_names_do():
+    montage = mne.channels.make_standard_montage("biosemi64")
+    named = mne.create_info(montage.ch_names, 100, "eeg").set_montage(montage)
+    numbered = named.copy()
+    mne.rename_channels(numbered, {x: f"E{k}" for k, x in enumerate(named.ch_names)})
+    by_name, by_place = (
+        np.array(labels)[:, np.argsort(order)]
+        for order, *labels in map(arrange, (named, numbered))
+    )
+    assert (by_name[1] == by_place[1]).all()
+    assert (by_name[0] == by_place[0]).mean() > 0.8
 
 
 def test_meg_topomaps_merge_gradiometers(shared_root):
@@ -104,55 +181,3 @@ def test_without_a_montage_the_matrix_is_offered(raw, bands):
     with pytest.raises(ValueError, match="set_montage.*plot_matrix"):
         contributions.plot_topomap()
     assert "plot_matrix" in "".join(fb.make_report(raw, bands, contributions).html)
-
-
-def test_report_joins_the_users_own(demo):
-    raw, bands, contributions = demo
-    report = mne.Report()
-    report.add_html("<p>mine</p>", "Mine")
-    assert fb.make_report(raw, bands, contributions, report=report) is report
-    page = "".join(report.html)
-    for text in ("mine", f"{bands.edges[1]:.2f}", "Topomaps", "seed 0", "ujaf083"):
-        assert text in page
-    assert not plt.get_fignums()
-    with pytest.raises(ValueError, match="do not match"):
-        fb.make_report(raw.copy().crop(5), bands)
-
-
-@pytest.fixture(scope="module")
-def hostile_page(tmp_path_factory):
-    raw = simulate().set_montage("colin27_1020")
-    raw.rename_channels(dict(zip(raw.ch_names, HOSTILE, strict=True)))
-    raw.set_annotations(mne.Annotations(range(4), 1, HOSTILE))
-    bands = fb.compute_bands(raw, **QUICK)
-    contributions = fb.compute_contributions(raw, bands, n_bootstraps=19)
-    group = fb.compute_group_bands(dict.fromkeys(HOSTILE[:2], raw), **QUICK)
-    # Drawing fails if Matplotlib takes a name for mathematics.
-    contributions.plot_topomap(show_names=True).canvas.draw()
-    bands.plot_spectrogram(raw, HOSTILE[1]).canvas.draw()
-    assert "<b>" not in contributions._repr_html_()
-    report = fb.make_report(raw, bands, contributions, title='"<b>Oz</b>')
-    path = tmp_path_factory.mktemp("page") / "report.html"
-    fb.make_report(group, report=report).save(path, open_browser=False, verbose=False)
-    return path
-
-
-def test_names_stay_text(hostile_page):
-    page = hostile_page.read_text(encoding="utf-8")
-    assert "<b>Oz" not in page
-    assert "&lt;b&gt;Oz&lt;/b&gt;" in page
-    assert "&amp;lt;b" not in page
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_names_stay_text_in_a_browser(hostile_page, tmp_path):
-    flags = "headless disable-gpu disable-quic no-first-run disable-sync dump-dom"
-    flags += " disable-background-networking disable-component-update"
-    flags += " no-sandbox" * (getattr(os, "geteuid", lambda: 1)() == 0)
-    command = ["chromium", *(f"--{flag}" for flag in flags.split())]
-    command += [f"--user-data-dir={tmp_path}", hostile_page.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    assert "<b>Oz</b></" not in dom
-    assert "<td>&lt;b&gt;Oz&lt;/b&gt;</td>" in dom
-    assert dom.count('src="data:image/png') >= 8
-    assert 'src="http' not in dom

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.interpolate import make_lsq_spline
 
 import mne_fband as fb
 from mne_fband._kernels.meba import colour
@@ -14,7 +15,7 @@ from mne_fband._methods.meba.statistic import Meba
 from mne_fband._methods.relative.channels import Matrices
 from mne_fband._methods.relative.statistic import Relative
 from mne_fband._methods.relative.steady import Steady
-from mne_fband._methods.relative.whiten import reduced_size
+from mne_fband._methods.relative.whiten import reduced_size, remove_drift
 from mne_fband._planning.settings import Settings
 from mne_fband._stats.modulation import leading_vectors
 from mne_fband._stats.series import Series
@@ -213,3 +214,12 @@ def test_leading_vectors(n_rows, n_columns, seed):
     np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1, rtol=1e-5)
     np.testing.assert_allclose(reached, np.linalg.svd(matrices)[1][:, 0], rtol=1e-3)
     assert not leading_vectors(0 * matrices).any()
+
+
+def test_a_long_drift_is_fitted_nearly_as_from_every_sample():
+    times, size = np.arange(40_001.0), 100
+    data = np.random.default_rng(0).standard_normal((2, len(times)))
+    data += 50 * np.sin(times / 900) + times / 10
+    knots = np.pad(np.linspace(0, times[-1], 201), 3, mode="edge")
+    exact = data - make_lsq_spline(times, data.T, knots)(times).T
+    np.testing.assert_allclose(remove_drift(data, size), exact, atol=0.05)

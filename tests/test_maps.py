@@ -88,7 +88,7 @@ def test_figures_and_the_report_show_leaders_and_lagged_pairs(delayed):
     raw, bands, maps, lagged = delayed
     legend = [text.get_text() for text in lagged.plot_topomap().legends[0].get_texts()]
     assert legend[1:] == [
-        "Leading (95%)",
+        "Leading channel (95%)",
         "Strongest significant lagged pairs",
     ]
     for report in (

@@ -10,7 +10,11 @@ from .releases import surface
 
 RELEASES = [json.loads(path.read_text()) for path in surface.FOLDER.glob("*.json")]
 # A fixed 1000 replicates became as many as the test needs; any number is still taken.
-NEW_DEFAULTS = {("n_bootstraps", "1000"): "None"}
+# plot() shows the statistic that was tested, and still takes "discrepancy".
+NEW_DEFAULTS = {
+    ("n_bootstraps", "1000"): "None",
+    ("statistic", "'discrepancy'"): "None",
+}
 
 
 def broken_calls(old, new):

@@ -8,6 +8,7 @@ import h5py
 import mne
 import numpy as np
 import pytest
+import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
@@ -209,3 +210,33 @@ def test_a_result_without_a_band_says_what_to_try(bands):
     assert "fit_rhythms" in repr(steady)
     assert "fit_rhythms" in " ".join(fb.make_report(None, steady).get_contents()[2])
     assert "fit_rhythms" not in repr(bands)
+
+
+def test_edges_can_be_asked_for_by_name(demo):
+    _, bands, maps = demo
+    low, high = bands.get_band("alpha")
+    for name in ("alpha, upper edge", "Upper Alpha", "alpha upper"):
+        assert maps.get_top_channels(name, 16) == maps.get_top_channels(high, 16)
+    mean = np.diag(maps.effect_size[1:].mean(axis=0))
+    assert maps.get_top_channels("alpha", 1) == [maps.ch_names[mean.argmax()]]
+    assert maps.get_top_channels(low + 0.9) == maps.get_top_channels("lower alpha")
+    with pytest.warns(RuntimeWarning, match=f"no edge near 30 Hz.*{high:.2f} Hz"):
+        assert maps.get_top_channels(30) == maps.get_top_channels(high)
+    with pytest.raises(ValueError, match="No beta band.*one of 'alpha'"):
+        maps.get_top_channels("beta")
+    with pytest.raises(ValueError, match="'' is unknown"):
+        maps.get_top_channels("")
+
+
+def test_arviz_names_the_edges(demo, tmp_path):
+    bands = demo[1]
+    dataset = pickle.loads(pickle.dumps(bands.to_xarray()))
+    with warnings.catch_warnings(action="ignore"):
+        import arviz
+
+        rows = arviz.summary(dataset, kind="stats").index
+    assert rows[2] == f"edge_draws[alpha, upper edge at {bands.edges[2]:.2f} Hz]"
+    assert dataset.sel(edge=1).frequency == bands.edges[1]
+    dataset.to_netcdf(tmp_path / "draws.nc")
+    assert xarray.load_dataset(tmp_path / "draws.nc").edge.values.tolist() == [0, 1, 2]
+    assert bands.to_data_frame().label[2] == "alpha, upper edge"

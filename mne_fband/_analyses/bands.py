@@ -67,8 +67,8 @@ def compute_bands(
         default is 4 s (2 s under 16 s of data, or the length of shorter epochs);
         otherwise ``n_times ** 0.7`` samples.
     step : float | None
-        The time between windows in seconds; by default a quarter of a window, or one
-        sample for ``"meba"``.
+        The time between windows in seconds; by default a quarter of a window, half of
+        one in a record over 200 windows long, or one sample for ``"meba"``.
     widths : array-like of float | None
         The widths of the two sides compared at each candidate, in Hz. Edges lie at
         least the narrowest apart before refinement. For ``"relative"`` on brain signals
@@ -104,7 +104,22 @@ def compute_bands(
 
     See Also
     --------
-    compute_bands_array, compute_contributions, compute_group_bands
+    compute_contributions, fit_rhythms, compute_group_bands, compute_bands_array
+
+    References
+    ----------
+    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
+    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> from mne_fband.simulation import Background, Band, blocks
+    >>> model = Background() + Band(8, 12, 1.5, course=blocks(6, 0.1, 1))
+    >>> raw = model.sample(120, sfreq=100, n_channels=4, rng=0)
+    >>> bands = fb.compute_bands(raw, rng=0, verbose=False)
+    >>> [round(limit) for limit in bands.get_band("alpha")]
+    [8, 12]
     """
     request = Request(
         method, fmin, fmax, window, step, widths, standardize,
@@ -184,6 +199,25 @@ def compute_bands_array(
     -------
     bands : FrequencyBands
         The edges, their p-values and intervals, and the bands that they make.
+
+    See Also
+    --------
+    compute_bands, compute_contributions
+
+    References
+    ----------
+    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
+    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> data = fb.simulation.paper_scheme("S3B").sample(1000, kind="array", rng=0)
+    >>> data.true_edges
+    array([0.15, 0.35])
+    >>> bands = fb.compute_bands_array(data, 1, n_draws=0, rng=0, verbose=False)
+    >>> bands.edges.round(2)
+    array([0.15, 0.35])
     """
     request = Request(
         method, fmin, fmax, window, step, widths, standardize,

@@ -25,6 +25,7 @@ from .._stats.components import (
     check_correction,
     edge_bins,
 )
+from .._stats.roles import describe_edge
 from .limits import MAX_MEMORY, MAX_WORK, Limits
 from .pipeline import too_few
 
@@ -81,6 +82,25 @@ def compute_contributions(
     contributions : Contributions
         A statistic, effect size and p-value for every channel and pair at each edge,
         and the channels that lead.
+
+    See Also
+    --------
+    compute_bands, compute_group_contributions, make_report
+
+    References
+    ----------
+    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
+    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> raw = fb.simulation.eyes_open_closed(montage="biosemi16").sample(80, rng=0)
+    >>> bands = fb.compute_bands(raw, n_draws=0, rng=0, verbose=False)
+    >>> contributions = fb.compute_contributions(raw, bands)
+    >>> sorted(contributions.get_top_channels("alpha, upper edge", 3))
+    ['O1', 'O2', 'Oz']
+    >>> fig = contributions.plot_topomap("alpha", show=False)
     """
     if not isinstance(bands, FrequencyBands | Rhythms):
         raise TypeError(
@@ -113,7 +133,7 @@ def _unbacked(contributions: Contributions, fitted: bool) -> list[str]:
     """Say at which edges, or ``fitted`` limits, no entry is significant."""
     quiet = np.flatnonzero(~contributions.significant.any(axis=(1, 2)))
     places = [
-        f"{hertz(contributions.edges[k])} Hz ({contributions._roles[k]})" for k in quiet
+        describe_edge(contributions.edges[k], contributions._roles[k]) for k in quiet
     ]
     if not places:
         return []

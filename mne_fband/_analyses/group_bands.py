@@ -66,12 +66,35 @@ def compute_group_bands(
         One entry for each subject: a Raw, an Epochs, a file's path, a tuple of paths
         to concatenate, or a function without arguments that returns a Raw or Epochs.
         A dictionary's keys name the subjects. Lengths, rates and channels may differ.
-    method, fmin, fmax, tmin, tmax, picks
-        As in :func:`compute_bands`, for every subject.
-    exclude, proj, reject_by_annotation, window, step, widths, standardize
-        As in :func:`compute_bands`, for every subject.
-    n_bootstraps, n_draws, alpha, rng
-        As in :func:`compute_bands`. The group's draws resample subjects.
+    method : "relative" | "meba"
+        The method. This and the following arguments apply to every subject, and
+        :func:`compute_bands` gives their defaults.
+    fmin, fmax : float | None
+        The range of frequencies to use, in Hz.
+    tmin, tmax : float | None
+        The first and last time to use, in seconds.
+    picks : str | array-like | slice | None
+        The channels, as in MNE.
+    exclude : "bads" | list of str
+        Channels to leave out when picking by type.
+    proj : bool
+        Whether to apply pending projectors.
+    reject_by_annotation : bool
+        Whether to leave out BAD spans.
+    window, step : float | None
+        The length of a window and the time between two, in seconds.
+    widths : array-like of float | None
+        The widths of the two sides compared at each candidate, in Hz.
+    standardize : bool
+        For ``"meba"``, whether to scale each channel to unit variance.
+    n_bootstraps : int | None
+        The number of null replicates of each subject; by default 1000.
+    n_draws : int
+        The number of bootstrap draws of the edges. The group's resample subjects.
+    alpha : float
+        The significance level.
+    rng : int | numpy.random.Generator | None
+        The source of randomness. The result records its seed.
     cache : path-like | None
         A folder for finished subjects. A repeated call recomputes only those whose
         data, settings or place in ``insts`` changed. With ``rng=None`` the seed is
@@ -88,6 +111,25 @@ def compute_group_bands(
     -------
     group : GroupBands
         The group's edges, each subject's result, and the recordings that failed.
+
+    See Also
+    --------
+    compute_bands, compute_group_contributions, fit_group_rhythms
+
+    References
+    ----------
+    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
+    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> model = fb.simulation.eyes_open_closed(montage="biosemi16")
+    >>> cohort = {name: model.sample(60, rng=k) for k, name in enumerate("ABC")}
+    >>> options = dict(n_bootstraps=59, rng=0, verbose=False)
+    >>> group = fb.compute_group_bands(cohort, fmin=5, fmax=20, n_draws=0, **options)
+    >>> round(sum(group.get_band("alpha")) / 2), group.names
+    (10, ['A', 'B', 'C'])
     """
     get_method(method)
     cohort = Cohort()

@@ -55,8 +55,19 @@ def compute_group_contributions(
         A band's name, such as ``"alpha"``, to test at each subject's own lower and
         upper edge of it; subjects without one are left out. By default the test is at
         the group's edges.
-    pairs, correction, n_bootstraps, alpha, rng, max_memory, max_work
-        As in :func:`compute_contributions`, for every subject.
+    pairs : "all" | "lagged"
+        What counts for a pair of channels; see :func:`compute_contributions`.
+    correction : "maxstat" | "bonferroni" | "fdr" | "none"
+        The correction for multiple tests, within each subject.
+    n_bootstraps : int | None
+        The number of null replicates of each subject, by default as in
+        :func:`compute_contributions`.
+    alpha : float | None
+        The significance level; by default that of ``group``.
+    rng : int | numpy.random.Generator | None
+        The source of randomness; by default the seed of ``group``, on a new stream.
+    max_memory, max_work : float
+        The limits on gigabytes and on operations, for each subject.
     n_jobs : int | None
         The number of joblib workers; see :func:`compute_group_bands`.
     verbose : bool | str | int | None
@@ -66,6 +77,26 @@ def compute_group_contributions(
     -------
     contributions : GroupContributions
         The mean effect size, share of subjects significant, and mean p-value.
+
+    See Also
+    --------
+    compute_contributions, compute_group_bands
+
+    References
+    ----------
+    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
+    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> model = fb.simulation.eyes_open_closed(montage="biosemi16")
+    >>> cohort = {name: model.sample(60, rng=k) for k, name in enumerate("ABC")}
+    >>> options = dict(n_bootstraps=59, rng=0, verbose=False)
+    >>> group = fb.compute_group_bands(cohort, fmin=5, fmax=20, n_draws=0, **options)
+    >>> maps = fb.compute_group_contributions(cohort, group, **options)
+    >>> sorted(maps.get_top_channels("alpha", 3))
+    ['O1', 'O2', 'Oz']
     """
     if not isinstance(group, GroupBands):
         raise TypeError(

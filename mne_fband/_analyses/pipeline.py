@@ -24,6 +24,7 @@ from .._stats.components import replicates_needed
 from .._stats.edges import EdgeSet
 from .._stats.lines import switching_lines
 from .._stats.series import Series
+from .._stats.spectra import welch_decibels
 from .limits import Limits
 
 
@@ -158,9 +159,8 @@ def find_bands(
     warnings = (
         recording.warnings + too_few(settings, "maxstat", 1) + _lines(recording, found)
     )
-    bands = FrequencyBands(
-        recording.info, settings, warnings, found, curves, recording.coverage, samples
-    )
+    data = recording.coverage, samples, welch_decibels(series, settings, runner)
+    bands = FrequencyBands(recording.info, settings, warnings, found, curves, *data)
     return bands, summary
 
 

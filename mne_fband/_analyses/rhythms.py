@@ -103,6 +103,11 @@ def fit_rhythms(
     --------
     compare_rhythms, compute_band_power, compute_bands, fit_group_rhythms, read_rhythms
 
+    References
+    ----------
+    Donoghue, T. et al. (2020). Parameterizing neural power spectra into periodic and
+    aperiodic components. *Nature Neuroscience* 23, 1655-1665.
+
     Examples
     --------
     >>> import mne_fband as fb

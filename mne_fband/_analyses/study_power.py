@@ -85,13 +85,32 @@ def estimate_power(
         The number of threads.
     verbose : bool | str | int | None
         The log level, as in MNE.
-    **settings
+    **settings : dict
         Arguments of :func:`compute_bands`; ``n_bootstraps`` defaults to 200 here.
 
     Returns
     -------
     estimate : PowerEstimate
         The rates, and each run's edges.
+
+    See Also
+    --------
+    compute_bands, simulation.Model
+
+    References
+    ----------
+    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
+    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> from mne import create_info
+    >>> from mne_fband.simulation import Background, Band, blocks
+    >>> model = Background() + Band(8, 12, 1.5, course=blocks(6, 0.1, 1))
+    >>> info = create_info(["O1", "O2"], 100, "eeg")
+    >>> fb.estimate_power(model, 60, info, n_runs=5, rng=0, verbose=False).power
+    1.0
     """
     if not isinstance(model, Model | Band | Background):
         raise TypeError(

@@ -1,7 +1,7 @@
 """Show numbers consistently, and keep users' text as text."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 
 def plain(text: str) -> str:
@@ -24,19 +24,25 @@ def probability(value: float, n_bootstraps: int) -> str:
     return f"{value:.2g}" if value else f"< {1 / n_bootstraps:.2g}"
 
 
-def html_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """Build a table whose cells are escaped."""
+def counted(n: int, noun: str) -> str:
+    """Write a number with its noun, as in ``"2 edges"``."""
+    return f"{n} {noun}" + "s" * (n != 1)
 
-    def line(cells: Sequence[object], tag: str) -> str:
-        return (
-            "<tr>"
-            + "".join(f"<{tag}>{html.escape(str(c))}</{tag}>" for c in cells)
-            + "</tr>"
-        )
+
+def html_table(
+    rows: Iterable[Sequence[object]],
+    header: Sequence[str] = (),
+    flagged: Container[int] = (),
+) -> str:
+    """Build a table whose cells are escaped, and tint the ``flagged`` rows."""
+
+    def line(cells: Sequence[object], tag: str, tinted: bool = False) -> str:
+        inner = "".join(f"<{tag}>{html.escape(str(c))}</{tag}>" for c in cells)
+        return ('<tr class="table-warning">' if tinted else "<tr>") + f"{inner}</tr>"
 
     head = f"<thead>{line(header, 'th')}</thead>" if header else ""
-    body = "".join(line(row, "td") for row in rows)
-    style = "table table-sm table-striped"
+    body = "".join(line(row, "td", k in flagged) for k, row in enumerate(rows))
+    style = "table table-sm" + " table-striped" * (not flagged)
     return f'<table class="{style}">{head}<tbody>{body}</tbody></table>'
 
 

@@ -100,13 +100,13 @@ def print_results(
     bands: BandSet, contributions: ChannelMaps, truth: list[float] | None = None
 ) -> None:
     """Print the edges and named bands, beside the ``truth`` of a simulation."""
-    rows = [["Edge (Hz)", "95% interval", "p", "Bounds", "Top channels"]]
-    for edge, low, high, pvalue, _, role in zip(
+    rows = [["Edge (Hz)", "95% interval", "p", "Band", "Top channels"]]
+    for edge, low, high, pvalue, _, _, label in zip(
         *bands._edge_columns().values(), strict=True
     ):
         top = ", ".join(contributions.get_top_channels(edge, 4))
         p = probability(pvalue, bands.settings.n_bootstraps)
-        rows.append([hertz(edge), f"{hertz(low)}-{hertz(high)}", p, role, top])
+        rows.append([hertz(edge), f"{hertz(low)}-{hertz(high)}", p, label, top])
     if truth is not None:
         nearest = [
             hertz(min(truth, key=lambda x: abs(x - edge))) for edge in bands.edges

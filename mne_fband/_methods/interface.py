@@ -41,6 +41,8 @@ class Wording(NamedTuple):
     summary: str  # for a methods paragraph
     caveat: str  # what a reader of the results must know
     unit: str  # of the discrepancy
+    tested: str  # the curve that decides: "score" or "discrepancy"
+    options: str  # any settings of its own, for the methods paragraph
     few_replicates: str  # what too few replicates do to the test
     pairs: tuple[str, ...]  # the kinds of pair that it can test
 

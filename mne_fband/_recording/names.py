@@ -42,9 +42,15 @@ def is_old(name: str) -> bool:
     return bare(name) in _RENAMED
 
 
+def electrode(name: str) -> str | None:
+    """Return the electrode of the 10-05 system with which a name starts, if any."""
+    first = re.split(r"[ _:/-]", bare(name))[0]
+    return site(first) if _SITE.fullmatch(first) else None
+
+
 def is_scalp(name: str) -> bool:
     """Tell whether a name starts with an electrode of the 10-05 system."""
-    return bool(_SITE.fullmatch(re.split(r"[ _:/-]", bare(name))[0]))
+    return electrode(name) is not None
 
 
 def is_other(name: str) -> bool:

@@ -46,6 +46,11 @@ def from_label_time_courses(
     --------
     compute_bands, fit_rhythms
 
+    References
+    ----------
+    Gramfort, A. et al. (2013). MEG and EEG data analysis with MNE-Python. *Frontiers in
+    Neuroscience* 7, 267.
+
     Examples
     --------
     >>> import mne_fband as fb

@@ -1,7 +1,7 @@
 """Gather results, figures and methods in an MNE report."""
 
-import html
 from collections.abc import Iterable, Mapping, Sequence
+from importlib.resources import files
 
 import mne
 
@@ -10,17 +10,21 @@ from .._base.text import html_table
 from .._base.types import Verbose
 from .._recording.coverage import reload
 from .._results.bands import FrequencyBands
+from .._results.base import Result
 from .._results.channel_maps import ChannelMaps
 from .._results.comparison import Comparison
 from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
 from .._results.group_rhythms import GroupRhythms
 from .._results.rhythms import Rhythms
-from .edges import add_contributions, add_edges
+from .answer import tell_comparisons, tell_edges, tell_rhythms
+from .channels import add_contributions
+from .edges import add_edges, add_spectrum, add_time_courses, has_spectrum
 from .methods import describe_methods
 from .people import add_comparisons, add_population
-from .rhythms import add_rhythms
-from .section import Section, paragraph
+from .rhythms import add_fit, add_rhythms, compare_alpha
+from .roster import describe_people
+from .section import Section, bullets, paragraph
 
 Analysis = FrequencyBands | GroupBands | Rhythms | GroupRhythms
 
@@ -57,9 +61,9 @@ def make_report(
     comparisons : list of Comparison | dict
         Results of :func:`compare_rhythms`; the keys of a dictionary are their titles.
     report : mne.Report | None
-        Your own report, to which a section is added; by default a new one.
+        Your own report, to which ours is appended; by default a new one.
     title : str
-        The title of the section.
+        The title of a new report. In your own, it starts the title of each section.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -67,6 +71,23 @@ def make_report(
     -------
     report : mne.Report
         Write it with its ``save`` method.
+
+    See Also
+    --------
+    compute_bands, compute_contributions, fit_rhythms, compare_rhythms
+
+    References
+    ----------
+    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
+    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> raw = fb.simulation.eyes_open_closed(montage="biosemi16").sample(80, rng=0)
+    >>> bands = fb.compute_bands(raw, n_draws=50, rng=0, verbose=False)
+    >>> report = fb.make_report(raw, bands, verbose=False)
+    >>> path = report.save("report.html", open_browser=False, verbose=False)
     """
     if isinstance(inst, GroupBands | GroupRhythms):
         inst, bands, contributions = None, inst, contributions or bands  # type: ignore[assignment]
@@ -79,29 +100,68 @@ def make_report(
                 "contributions. To show it alone, pass it as contributions."
             )
     edged, fitted = _pair_up(inst, main, rhythms)
+    titled, prefix = _titled(comparisons), "" if report is None else f"{title}: "
+    results = [x for x in (edged, fitted, contributions, *titled.values()) if x]
     with mne.use_log_level(verbose):
-        report = mne.Report(title=title) if report is None else report
-        section = Section(report, title)
+        if report is None:
+            report = mne.Report(title=title)
+            report.add_custom_css(files(__name__).joinpath("style.css").read_text())
+
+        def section(name: str) -> Section:
+            return Section(report, prefix + name)
+
+        _add_summary(section("Summary"), edged, fitted, contributions, titled, results)
         if edged is not None:
-            add_edges(section, inst, edged, contributions, lagged)
+            add_edges(section("Edges"), edged)
+        if contributions is not None and len(contributions.edges):
+            shown = edged is not None and has_spectrum(edged)
+            add_contributions(section("Channels"), contributions, lagged, shown)
+        if isinstance(edged, FrequencyBands) and inst is not None:
+            add_time_courses(section("Over time"), inst, edged, contributions)
         if isinstance(fitted, GroupRhythms):
-            add_population(section, fitted)
+            add_population(section("Rhythms"), fitted)
         elif fitted is not None:
-            add_rhythms(
-                section, fitted, edged if isinstance(edged, FrequencyBands) else None
-            )
-        if edged is None and contributions is not None and len(contributions.edges):
-            if contributions.warnings:
-                section.text(
-                    "Change at the limits", paragraph(" ".join(contributions.warnings))
-                )
-            add_contributions(section, contributions, lagged)
-        add_comparisons(section, _titled(comparisons))
+            assert not isinstance(edged, GroupBands)
+            add_rhythms(section("Rhythms"), fitted, edged)
+        add_comparisons(section("Comparisons"), titled)
+        last = section("Data and methods")
         if isinstance(main, FrequencyBands | Rhythms):
-            section.text("Data", _data(main))
-        section.text("Warnings", _warnings(main, fitted, contributions))
-        section.text("Methods", describe_methods(edged, fitted, contributions, lagged))
+            last.text("Data", _data(main))
+        elif said := _warnings_of_people(results):
+            last.text("Warnings about single recordings", bullets(said))
+        last.text("Methods", describe_methods(edged, fitted, contributions, lagged))
     return report
+
+
+def _add_summary(
+    section: Section,
+    bands: FrequencyBands | GroupBands | None,
+    fit: Rhythms | GroupRhythms | None,
+    maps: ChannelMaps | None,
+    comparisons: Mapping[str, Comparison],
+    results: Sequence[Result],
+) -> None:
+    """Add the answer, the warnings, a cohort's people, and the first figure."""
+    texts = [bands and tell_edges(bands, maps), fit and tell_rhythms(fit)]
+    if isinstance(bands, FrequencyBands) and isinstance(fit, Rhythms):
+        texts.append(compare_alpha(bands, fit))
+    texts += tell_comparisons(comparisons)
+    section.text("Result", "".join(paragraph(text) for text in texts if text))
+    said = list(dict.fromkeys(text for each in results for text in each.warnings))
+    if _warnings_of_people(results):
+        said.append("Warnings about single recordings are listed at the end.")
+    if said:
+        section.text(
+            "Warnings", f'<div class="alert alert-warning">{bullets(said)}</div>'
+        )
+    group = bands if isinstance(bands, GroupBands) else None
+    fits = fit if isinstance(fit, GroupRhythms) else None
+    if group or fits:
+        section.text("Subjects", describe_people(group, fits))
+    if bands is not None and has_spectrum(bands):
+        add_spectrum(section, bands, maps)
+    elif bands is None and isinstance(fit, Rhythms):
+        add_fit(section, fit, None)
 
 
 def _check(
@@ -185,17 +245,7 @@ def _data(bands: FrequencyBands | Rhythms) -> str:
     )
 
 
-def _warnings(
-    main: Analysis,
-    rhythms: Rhythms | GroupRhythms | None,
-    contributions: ChannelMaps | None,
-) -> str:
-    results = [
-        result for result in (main, rhythms, contributions) if result is not None
-    ]
-    texts = list(dict.fromkeys(text for result in results for text in result.warnings))
-    for result in results:
-        if isinstance(result, GroupBands | GroupRhythms):
-            texts += [text for text in result._all_warnings() if text not in texts]
-    items = "".join(f"<li>{html.escape(text)}</li>" for text in texts)
-    return f"<ul>{items}</ul>" if texts else paragraph("None.")
+def _warnings_of_people(results: Sequence[Result]) -> list[str]:
+    groups = (x for x in results if isinstance(x, GroupBands | GroupRhythms))
+    texts = (text for x in groups for text in x._all_warnings()[len(x.warnings) :])
+    return list(dict.fromkeys(texts))

@@ -1,141 +1,114 @@
-"""The parts of a report that show edges, and the channels that drive them."""
+"""The parts of a report that show edges."""
 
 from functools import partial
 
-import numpy as np
-
 from .._base.mne_api import Data
-from .._base.text import hertz, hertz_range, html_table, probability
+from .._base.text import hertz, html_table, probability
 from .._methods import get_method
 from .._results.band_set import BandSet
 from .._results.bands import FrequencyBands
 from .._results.channel_maps import ChannelMaps
-from .._results.contributions import Contributions, GroupContributions
+from .._results.contributions import Contributions
 from .._results.group import GroupBands
-from .section import Section, paragraph
+from .._stats.edges import STABLE
+from .section import Section, is_placed, paragraph
+
+_CURVES = dict(
+    score="At each frequency we compare how the power just below and just above it "
+    "changes over time. The score says how far that difference exceeds chance. Each "
+    "curve compares sides of one width. An edge needs a score above the dotted "
+    "threshold nearby, or a fitted rhythm that is significant within its own band. A "
+    "high score makes no edge where the change is gradual.",
+    discrepancy="At each frequency we compare how the signal just below and just above "
+    "it changes over time. Each curve compares sides of one width, and a strip of its "
+    "colour shows what white noise would give. Edges are peaks that rise far above it.",
+)
+_TABLE = (
+    "An edge is a frequency on whose two sides the signal rises and falls differently "
+    "over time. Its stability is the share of resampled data sets that show it again; "
+    f"under {STABLE:.0%}, we call it unstable."
+)
 
 
-def add_edges(
-    section: Section,
-    inst: Data | None,
-    bands: FrequencyBands | GroupBands,
-    maps: ChannelMaps | None,
-    lagged: ChannelMaps | None,
+def has_spectrum(bands: BandSet) -> bool:
+    """Tell whether a result holds a spectrum, which an old file may not."""
+    return bands._spectra(bands._channel_types()[0]) is not None
+
+
+def add_spectrum(
+    section: Section, bands: FrequencyBands | GroupBands, maps: ChannelMaps | None
 ) -> None:
-    """Add the edges, their maps, and the subjects or the figures over time."""
-    section.text("Bands", _summary(bands))
-    if isinstance(bands, GroupBands):
-        section.figure("Edges of each subject", bands.plot)
-    else:
-        section.figure("Discrepancy", bands.plot)
-        section.figure("Test statistic", partial(bands.plot, statistic="score"))
-    if maps is not None and len(maps.edges):
-        add_contributions(section, maps, lagged)
-    if isinstance(bands, GroupBands):
-        section.text("Subjects", _subjects(bands))
-    elif inst is not None:
-        section.figure("Spectrogram", partial(bands.plot_spectrogram, inst))
-        section.figure("Band power", partial(bands.plot_band_power, inst))
+    """Add the first figure."""
+    member = "subject" if isinstance(bands, GroupBands) else "channel"
+    caption = (
+        f"Grey lines are the power spectra of single {member}s, and the black one is "
+        "their mean. Named bands are shaded. A vertical line is an edge, dashed if "
+        "unstable, and the bar at its foot is its 95% interval."
+    )
+    if maps is not None and len(maps.edges) and is_placed(maps.info):
+        caption += (
+            " The head over an edge shows how strongly each channel changes there; an "
+            f"effect size of 1 is chance. Dots mark channels ({maps._marked()[1]})."
+        )
+        if isinstance(maps, Contributions) and maps.leading is not None:
+            caption += " Rings mark those that cannot be told from the strongest."
+    section.figure("Spectrum and bands", partial(bands.plot_spectrum, maps), caption)
 
 
-def _summary(bands: BandSet) -> str:
-    caveat = paragraph(get_method(bands.method).describe(bands.settings).caveat)
-    advice = bands._why_no_band()
+def add_edges(section: Section, bands: FrequencyBands | GroupBands) -> None:
+    """Add the table of edges, and the evidence for them."""
+    wording = get_method(bands.method).describe(bands.settings)
+    section.text("Table of edges", _table(bands) + paragraph(wording.caveat))
+    if isinstance(bands, FrequencyBands):
+        section.figure("What was tested", bands.plot, _CURVES[wording.tested])
+        return
+    section.figure(
+        "Edges of each subject",
+        bands.plot,
+        "Each row is one recording. Ticks are its edges, and the blue bar is its alpha "
+        "band. Diamonds are the group's edges with their 95% intervals. A group edge "
+        "is typical only if many ticks lie near it.",
+    )
+
+
+def add_time_courses(
+    section: Section, inst: Data, bands: FrequencyBands, maps: ChannelMaps | None
+) -> None:
+    """Add the figures that show the bands coming and going."""
+    channel = None
+    if maps is not None and bands.get_band("alpha") is not None:
+        channel = maps.get_top_channels("alpha", 1)[0]
+    section.figure(
+        "Spectrogram",
+        partial(bands.plot_spectrogram, inst, channel),
+        "One channel's signal with any annotations, above its power at each time and "
+        "frequency. Brighter is stronger, and blank stretches were left out. Dashed "
+        "lines are the edges. The frequencies between two of them should brighten and "
+        "fade together.",
+    )
+    section.figure(
+        "Band power",
+        partial(bands.plot_band_power, inst),
+        "Each line is the power of one band, relative to its mean and averaged over "
+        "the channels. Bands that are really distinct follow different courses.",
+    )
+
+
+def _table(bands: BandSet) -> str:
     if not len(bands.edges):
-        searched = hertz_range(bands.freqs[0], bands.freqs[-1])
-        return paragraph(f"No edge was found in {searched}. {advice}") + caveat
-    named = "; ".join(f"{n} {hertz_range(*x)}" for n, x in bands._partition() if n)
+        return paragraph("No edge was found.")
     drawn = len(bands.edge_draws) > 0
     rows = [
         (
             hertz(edge),
+            label,
             f"{hertz(low)}-{hertz(high)}" if drawn else "not computed",
             probability(pvalue, bands.settings.n_bootstraps),
             f"{stability:.0%}" if drawn else "not computed",
-            role,
         )
-        for edge, low, high, pvalue, stability, role in zip(
+        for edge, low, high, pvalue, stability, _, label in zip(
             *bands._edge_columns().values(), strict=True
         )
     ]
-    header = "Edge (Hz)", "95% interval (Hz)", "p", "Found again in draws", "Bounds"
-    lead = (
-        f"Named bands: {named}."
-        if named
-        else advice or "Only the bands of brain signals get names."
-    )
-    return paragraph(lead) + html_table(rows, header) + caveat
-
-
-def add_contributions(
-    section: Section, maps: ChannelMaps, lagged: ChannelMaps | None
-) -> None:
-    """Add the leading channels, the heads, the matrices and any lagged pairs."""
-    leading = maps.leading if isinstance(maps, Contributions) else None
-    rows = []
-    for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
-        n = 5 if leading is None else int(leading[k].sum())
-        ranked = maps.get_top_channels(edge, len(maps.ch_names))
-        names = [
-            c for c in ranked if leading is None or leading[k, maps.ch_names.index(c)]
-        ]
-        rows.append((hertz(edge), role, ", ".join(names[:n]) or "none is significant"))
-    lead = "These channels have the largest effects."
-    if leading is not None:
-        lead = (
-            "These channels are significant, and cannot be told from the strongest at "
-            f"{100 * (1 - maps.settings.alpha):g}% confidence, strongest first."
-        )
-    header = "Edge (Hz)", "Bounds", "Channels"
-    section.text("Leading channels", paragraph(lead) + html_table(rows, header))
-    band = (
-        "alpha"
-        if any("lower alpha" in role.split(", ") for role in maps._roles)
-        else None
-    )
-    placed = section.heads("Topomaps", maps.info, maps.plot_topomap)
-    if placed:
-        if band and len(maps.edges) > 2:
-            section.figure(
-                "Lower and upper alpha edge", partial(maps.plot_topomap, band)
-            )
-        if isinstance(maps, GroupContributions):
-            share = partial(maps.plot_topomap, band, value="share_significant")
-            section.figure("Share of subjects", share)
-    section.figure("Channel pairs", partial(maps.plot_matrix, band))
-    if maps.pairs == "lagged":
-        section.text("Lagged pairs", _lagged_summary(maps))
-    elif lagged is not None:
-        section.text("Lagged pairs", _lagged_summary(lagged))
-        if placed and np.triu(lagged._marked()[0], 1).any():
-            section.figure("Lagged pairs on the head", lagged.plot_topomap)
-
-
-def _lagged_summary(maps: ChannelMaps) -> str:
-    a, b = np.triu_indices(len(maps.ch_names), 1)
-    marked, meaning = maps._marked()
-    rows = []
-    for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
-        found = np.flatnonzero(marked[k, a, b])
-        top = found[np.argsort(-maps._matrices()["effect_size"][k, a, b][found])[:5]]
-        names = "; ".join(
-            f"{maps.ch_names[a[i]]} and {maps.ch_names[b[i]]}" for i in top
-        )
-        rows.append((hertz(edge), role, f"{len(found)} of {len(a)}", names or "none"))
-    lead = (
-        "One source reaches neighbouring channels at the same instant, so they make "
-        "strong pairs for that reason alone. A lagged pair counts only activity that "
-        "reaches one channel later than the other. Volume conduction has no lag."
-    )
-    header = "Edge (Hz)", "Bounds", f"Pairs found ({meaning})", "Strongest"
-    return paragraph(lead) + html_table(rows, header)
-
-
-def _subjects(group: GroupBands) -> str:
-    rows = []
-    for name, bands in zip(group.names, group.subjects, strict=True):
-        alpha, edges = bands.get_band("alpha"), ", ".join(map(hertz, bands.edges))
-        used = f"{bands.duration_used:.0f} of {bands._coverage.duration:.0f} s"
-        band = hertz_range(*alpha) if alpha else "none"
-        rows.append((name, band, edges or "none", len(bands.ch_names), used))
-    return html_table(rows, ("Subject", "Alpha", "Edges (Hz)", "Channels", "Used"))
+    header = "Edge (Hz)", "Band", "95% interval (Hz)", "p", "Stability"
+    return paragraph(_TABLE) + html_table(rows, header)

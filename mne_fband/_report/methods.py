@@ -61,15 +61,14 @@ def describe_methods(
 
 def _edges(bands: BandSet) -> str:
     used = bands.settings
-    summary = get_method(used.method).describe(used).summary
+    wording = get_method(used.method).describe(used)
     text = (
         f"Band edges were estimated with mne-fband {version('mne-fband')} (method "
-        f'"{used.method}"), which uses {summary}. The search '
+        f'"{used.method}"), which uses {wording.summary}. The search '
         f"covered {hertz_range(used.fmin, used.fmax)} with {used.window:.4g} s "
         f"windows, a step of {used.step:.4g} s and widths of "
         f"{', '.join(map(hertz, used.widths))} Hz, at level {used.alpha:g} with "
-        f"{used.n_bootstraps} null replicates (seed {used.seed}; "
-        f"standardize={used.standardize}). "
+        f"{used.n_bootstraps} null replicates (seed {used.seed}{wording.options}). "
     )
     resampled = "blocks of windows"
     if isinstance(bands, GroupBands):

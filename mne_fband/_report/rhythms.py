@@ -12,19 +12,59 @@ from .section import Section, paragraph
 _AGREEING = 0.6  # the least overlap, as intersection over union
 
 
+def add_fit(section: Section, rhythms: Rhythms, bands: FrequencyBands | None) -> None:
+    """Add the spectrum with the fit, and any edges, on it."""
+    edges = None if bands is None else bands.edges
+    section.figure(
+        "Spectrum and rhythms" if bands is None else "Spectrum, rhythms and edges",
+        partial(rhythms.plot, edges=edges),
+        "The black line is the mean spectrum, and the dotted one is the fitted "
+        "background. Each colour is a rhythm, darker within its band. The lower panel "
+        "shows what the fit misses. Distrust the fit where that leaves the grey strip "
+        "over several neighbouring frequencies.",
+    )
+
+
 def add_rhythms(
     section: Section, rhythms: Rhythms, bands: FrequencyBands | None
 ) -> None:
-    """Add the table, the spectrum with any edges on it, the heads and time courses."""
-    verdict = "" if bands is None else compare_alpha(bands, rhythms)
-    section.text("Rhythms", _summary(rhythms) + (verdict and paragraph(verdict)))
-    edges = None if bands is None else bands.edges
-    title = "Spectrum and rhythms" if bands is None else "Spectrum, rhythms and edges"
-    section.figure(title, partial(rhythms.plot, edges=edges))
+    """Add the table, the heads and the time courses; beside edges, the fit too."""
+    section.text("Table of rhythms", _summary(rhythms))
+    if bands is not None:
+        add_fit(section, rhythms, bands)
+    if rhythms.conditions:
+        section.figure(
+            "Conditions",
+            rhythms.plot_conditions,
+            "Each line is one condition's mean spectrum, and the lower panel shows its "
+            "difference from the first. The bands of the rhythms are grey.",
+        )
     if not rhythms.labels:
         return
-    section.heads("Where the rhythms are", rhythms.info, rhythms.plot_topomap)
-    section.figure("Rhythms over time", rhythms.plot_time_courses)
+    section.heads(
+        "Where the rhythms are",
+        rhythms.info,
+        rhythms.plot_topomap,
+        "Colour is how far the rhythm stands above each channel's background. Each "
+        "head has its own scale. A rhythm that lies only at the eyes or the rim may be "
+        "an artefact.",
+    )
+    section.figure(
+        "Rhythms over time",
+        rhythms.plot_time_courses,
+        "Each line is a rhythm's height above the background, in the channels where it "
+        "is strong. Near zero, the rhythm is absent.",
+    )
+
+
+def overlap_enough(
+    first: tuple[float, float] | None, second: tuple[float, float] | None
+) -> bool:
+    """Tell whether two bands agree; a missing one contradicts nothing."""
+    if first is None or second is None:
+        return True
+    shared = min(first[1], second[1]) - max(first[0], second[0])
+    return bool(shared >= _AGREEING * np.ptp([*first, *second]))
 
 
 def compare_alpha(bands: FrequencyBands, rhythms: Rhythms) -> str:
@@ -46,8 +86,7 @@ def compare_alpha(bands: FrequencyBands, rhythms: Rhythms) -> str:
     both = (
         f"{hertz_range(*edged)} from the edges and {hertz_range(*fitted)} from the fit"
     )
-    shared = min(edged[1], fitted[1]) - max(edged[0], fitted[0])
-    if shared >= _AGREEING * np.ptp([*edged, *fitted]):
+    if overlap_enough(edged, fitted):
         return f"The two alpha bands agree: {both}."
     return (
         f"The two alpha bands disagree: {both}. Use the fitted band as this person's "

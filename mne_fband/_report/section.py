@@ -1,7 +1,7 @@
 """Add text and figures to a section of an MNE report."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 import mne
@@ -9,10 +9,17 @@ import mne
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DPI = 130
+
 
 def paragraph(text: str) -> str:
     """Return text as an escaped paragraph."""
     return f"<p>{html.escape(text)}</p>"
+
+
+def bullets(texts: Iterable[str]) -> str:
+    """Return texts as an escaped list."""
+    return "<ul>" + "".join(f"<li>{html.escape(x)}</li>" for x in texts) + "</ul>"
 
 
 class Section:
@@ -26,13 +33,12 @@ class Section:
         """Add HTML."""
         self._report.add_html(markup, title, **self._place)
 
-    def figure(
-        self, title: str, plot: Callable[..., "Figure"], caption: str = ""
-    ) -> None:
+    def figure(self, title: str, plot: Callable[..., "Figure"], caption: str) -> None:
         """Draw a figure, add it and close it."""
         import matplotlib.pyplot as plt
 
         fig = plot(show=False)
+        fig.set_dpi(_DPI)
         try:
             self._report.add_figure(
                 fig,
@@ -49,15 +55,26 @@ class Section:
         title: str,
         info: mne.Info,
         plot: Callable[..., "Figure"],
-        caption: str = "",
+        caption: str,
     ) -> bool:
         """Add topomaps, or say why the channels allow none; tell which it was."""
-        from .._viz.sensors import find_layouts
+        if reason := _why_no_heads(info):
+            self.text(title, paragraph(reason))
+        else:
+            self.figure(title, plot, caption)
+        return not reason
 
-        try:
-            find_layouts(info, None, None)
-        except ValueError as error:
-            self.text(title, paragraph(str(error)))
-            return False
-        self.figure(title, plot, caption)
-        return True
+
+def is_placed(info: mne.Info) -> bool:
+    """Tell whether the channels allow a topomap."""
+    return not _why_no_heads(info)
+
+
+def _why_no_heads(info: mne.Info) -> str:
+    from .._viz.sensors import find_layouts
+
+    try:
+        find_layouts(info, None, None)
+    except ValueError as error:
+        return str(error)
+    return ""

@@ -1,11 +1,12 @@
 """What the bands of one recording and of a group have in common."""
 
 from abc import abstractmethod
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.checks import check_number, require
+from .._base.checks import check_number, check_option, require
 from .._base.mne_api import Data
 from .._base.text import hertz, hertz_range
 from .._base.types import Array, ArrayData, BandName, Picks
@@ -13,11 +14,17 @@ from .._recording.band_power import band_power
 from .._recording.source import Selection, Source, is_array, open_instance
 from .._stats.edges import EdgeSet, intervals
 from .._stats.labels import find_band, name_bands
+from .._stats.roles import EdgeNumber, label_of
+from .._viz.types import AxesLike
 from .base import Result
+from .channel_maps import ChannelMaps
 
 if TYPE_CHECKING:
     import pandas
     import xarray
+    from matplotlib.figure import Figure
+
+    from .._viz.spectrum import Spectra
 
 
 class BandSet(Result):
@@ -168,14 +175,18 @@ class BandSet(Result):
         -------
         dataset : xarray.Dataset
             ``edge_draws`` in Hz, with dimensions (chain, draw, edge) and one chain.
-            The estimates, p-values and stabilities are coordinates.
+            The estimates, p-values, stabilities and labels are coordinates. Select
+            an edge by its index, which ArviZ shows as the edge's name.
         """
+        roles = self._edge_roles()
+        numbers = list(map(EdgeNumber.of, range(len(roles)), self.edges, roles))
         return require("xarray").Dataset(
             {"edge_draws": (("chain", "draw", "edge"), self.edge_draws[None].copy())},
             coords=dict(
                 chain=[0],
                 draw=np.arange(len(self.edge_draws)),
-                edge=np.arange(len(self.edges)),
+                edge=np.array(numbers, object if numbers else int),
+                label=("edge", np.array(list(map(label_of, roles)), str)),
                 frequency=("edge", self.edges.copy()),
                 pvalue=("edge", self.pvalues.copy()),
                 stability=("edge", self.edge_stability.copy()),
@@ -184,6 +195,72 @@ class BandSet(Result):
                 method=self.method, units="Hz", draws="bootstrap, not posterior"
             ),
         )
+
+    def plot_spectrum(
+        self,
+        contributions: ChannelMaps | None = None,
+        *,
+        ch_type: str | None = None,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot the power spectrum with the bands on it, and a head over each edge.
+
+        Named bands are shaded. An edge is a vertical line, which is dashed if its
+        stability is under 0.9, and the bar at its foot is its 95% interval. Grey lines
+        are the channels, or in a group the subjects, and the black one is their mean.
+
+        Parameters
+        ----------
+        contributions : Contributions | GroupContributions | None
+            The channels that drive the edges. Without them, or without channel
+            positions, no heads are drawn.
+        ch_type : str | None
+            The channel type to show; by default the one with most channels.
+        axes : matplotlib.axes.Axes | None
+            Where to draw. The heads go in its upper part.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+
+        Examples
+        --------
+        >>> import mne_fband as fb
+        >>> raw = fb.simulation.eyes_open_closed(montage="biosemi16").sample(80, rng=0)
+        >>> bands = fb.compute_bands(raw, n_draws=50, rng=0, verbose=False)
+        >>> fig = bands.plot_spectrum(fb.compute_contributions(raw, bands), show=False)
+        """
+        from .._viz.spectrum import plot_spectrum
+
+        kinds = Counter(self._channel_types())
+        ch_type = kinds.most_common(1)[0][0] if ch_type is None else ch_type
+        check_option("ch_type", ch_type, list(kinds))
+        maps = None
+        if contributions is not None:
+            self._check_maps(contributions)
+            maps = contributions._select(None, "effect_size", (None, None), None, True)
+        if (spectra := self._spectra(ch_type)) is None:
+            raise ValueError(
+                "This result was saved by version 0.1 without its samples, so it holds "
+                "no spectrum. Compute it again, or use plot()."
+            )
+        return plot_spectrum(spectra, self._found, self._names(), maps, axes, show)
+
+    @abstractmethod
+    def _channel_types(self) -> list[str]:
+        """List the type of every channel that was analysed."""
+
+    @abstractmethod
+    def _spectra(self, ch_type: str) -> "Spectra | None":
+        """Return the spectra of one channel type, if they are known."""
+
+    @abstractmethod
+    def _check_maps(self, contributions: object) -> None:
+        """Raise unless these are contributions to this result's edges."""
 
     def _names(self) -> dict[str, tuple[int, int]]:
         if not self._may_be_neural():
@@ -239,6 +316,7 @@ class BandSet(Result):
             pvalue=self.pvalues,
             stability=self.edge_stability,
             role=np.array(self._edge_roles(), object),
+            label=np.array(list(map(label_of, self._edge_roles())), object),
         )
 
     def _edge_facts(self) -> dict[str, str]:

@@ -16,14 +16,19 @@ from .._recording.kinds import is_neural
 from .._recording.picks import pick_info
 from .._recording.source import Selection, Source, open_array
 from .._stats.edges import Curves, EdgeSet
+from .._stats.series import Series
+from .._stats.spectra import welch_decibels
 from .._storage.layout import BANDS
 from .._viz.types import AxesLike, Colours
 from .band_set import BandSet
+from .contributions import Contributions
 from .null_model import NullModel
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
+
+    from .._viz.spectrum import Spectra
 
 
 @dataclass(eq=False, repr=False)
@@ -52,6 +57,7 @@ class FrequencyBands(BandSet):
     _curves: Curves
     _coverage: Coverage
     _samples: Array | None
+    _spectrum: Array | None
 
     @property
     def ch_names(self) -> list[str]:
@@ -101,24 +107,27 @@ class FrequencyBands(BandSet):
         -------
         table : pandas.DataFrame
             Columns ``edge``, ``ci_low`` and ``ci_high`` (95%, in Hz), ``pvalue``,
-            ``stability``, and ``role`` (such as ``"upper alpha"``).
+            ``stability``, ``role`` and ``label``. The last two say which band the edge
+            bounds, as in ``"upper alpha"`` and ``"alpha, upper edge"``.
         """
         return require("pandas").DataFrame(self._edge_columns())
 
     def plot(
         self,
         *,
-        statistic: str = "discrepancy",
+        statistic: str | None = None,
         axes: AxesLike = None,
         show: bool = True,
     ) -> "Figure":
-        """Plot the discrepancy against its null envelope, with the edges.
+        """Plot the statistic that was tested at each frequency, with the edges.
 
         Parameters
         ----------
-        statistic : "discrepancy" | "score"
-            ``"score"`` shows the standardised statistic and its family-wise
-            threshold. It also reveals edges in coherence or in a few channels.
+        statistic : "score" | "discrepancy" | None
+            ``"score"`` shows how far the data lie from the null, with the threshold of
+            the whole search. ``"discrepancy"`` shows the raw statistic over its null
+            envelope. The default is the one that the method tests: the score for
+            ``"relative"``, and the discrepancy for ``"meba"``.
         axes : matplotlib.axes.Axes | None
             Where to draw.
         show : bool
@@ -131,6 +140,8 @@ class FrequencyBands(BandSet):
         """
         from .._viz.curves import plot_discrepancy, plot_scores
 
+        if statistic is None:
+            statistic = get_method(self.method).describe(self.settings).tested
         check_option("statistic", statistic, ("discrepancy", "score"))
         if statistic == "score":
             return plot_scores(self._found, self._names(), axes, show)
@@ -172,7 +183,8 @@ class FrequencyBands(BandSet):
         Parameters
         ----------
         inst : mne.io.Raw | mne.Epochs | ndarray
-            The recording. Epochs are laid end to end.
+            The recording. A Raw's annotations are shown above the trace, and Epochs
+            are laid end to end.
         picks : str | int | None
             One channel; by default the one whose alpha power varies most, or with no
             alpha band, whose power in any band does.
@@ -198,7 +210,10 @@ class FrequencyBands(BandSet):
         if source.info["nchan"] != 1:
             raise ValueError(f"picks must be one channel, got {source.info.ch_names}.")
         window = self.settings.window
-        return plot_spectrogram(source, self._found, window, vlim, cmap, axes, show)
+        raw = inst if isinstance(inst, mne.io.BaseRaw) else None
+        return plot_spectrogram(
+            source, raw, self._found, window, vlim, cmap, axes, show
+        )
 
     def plot_band_power(
         self,
@@ -233,6 +248,29 @@ class FrequencyBands(BandSet):
         return plot_band_power(
             column, index, power, list(self.to_dict()), raw, axes, show
         )
+
+    def _channel_types(self) -> list[str]:
+        return self.info.get_channel_types()
+
+    def _spectra(self, ch_type: str) -> "Spectra | None":
+        from .._viz.spectrum import Spectra
+
+        decibels = self._spectrum
+        if decibels is None and self._samples is not None:  # a file of version 1
+            lengths = -(-self._coverage.lengths // self._coverage.factor)
+            decibels = welch_decibels(Series(self._samples, lengths), self.settings)
+        if decibels is None:
+            return None
+        chosen = np.array(self._channel_types()) == ch_type
+        return Spectra(decibels[chosen], ch_type, "channel")
+
+    def _check_maps(self, contributions: object) -> None:
+        if not isinstance(contributions, Contributions):
+            raise TypeError("contributions must be Contributions or None.")
+        if not np.array_equal(contributions.edges, self.edges):
+            raise ValueError(
+                "contributions has other edges than bands; compute it again."
+            )
 
     def _liveliest(self, source: Source) -> str:
         power = self._band_power(source)[2]

@@ -1,17 +1,17 @@
 """What the contributions of one recording and of a group have in common."""
 
-import re
 from abc import abstractmethod
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
 from .._base.checks import check_count, check_number, check_option, require
-from .._base.text import hertz, plain
+from .._base.mne_api import warn
+from .._base.text import hertz
 from .._base.types import Array, ColourLimits
 from .._stats.labels import CENTRES
+from .._stats.roles import answers_to, bounded, describe_edge, words
 from .._viz.types import AxesLike, Colours, Sphere
 from .base import Result
 
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-    from .._viz.matrices import Maps
+    from .._viz.maps import Maps
+
+_NEAR = 2 / 3  # of the narrowest width, which is 1 Hz in EEG
 
 
 class ChannelMaps(Result):
@@ -36,13 +38,15 @@ class ChannelMaps(Result):
         """The channels, in the order of the matrices."""
         return list(self.info.ch_names)
 
-    def get_top_channels(self, edge: float, n: int = 5) -> list[str]:
-        """Rank the channels by their effect size at one edge.
+    def get_top_channels(self, edge: float | str, n: int = 5) -> list[str]:
+        """Rank the channels by their effect size at one edge, or at those of a band.
 
         Parameters
         ----------
-        edge : float
-            A frequency in Hz; the nearest edge is used.
+        edge : float | str
+            A band's name such as ``"alpha"``, for the mean over its two edges; one
+            edge's name, as ``"alpha, lower edge"`` or ``"lower alpha"``; or a frequency
+            in Hz, for the nearest edge. You are warned if that is far away.
         n : int
             How many to return.
 
@@ -50,11 +54,19 @@ class ChannelMaps(Result):
         -------
         names : list of str
             The strongest first, whether significant or not.
+
+        Examples
+        --------
+        >>> import mne_fband as fb
+        >>> raw = fb.simulation.eyes_open_closed(montage="biosemi16").sample(80, rng=0)
+        >>> bands = fb.compute_bands(raw, n_draws=0, rng=0, verbose=False)
+        >>> sorted(fb.compute_contributions(raw, bands).get_top_channels("alpha", 3))
+        ['O1', 'O2', 'Oz']
         """
         if not len(self.edges):
             raise ValueError("There are no edges, so no channels drive one.")
-        nearest = np.abs(self.edges - check_number("edge", edge)).argmin()
-        effects = np.diag(self._matrices()["effect_size"][nearest])
+        chosen = self._matrices()["effect_size"][self._find(edge, "edge")]
+        effects = np.diag(chosen.mean(axis=0))
         order = np.argsort(-effects, kind="stable")[: check_count("n", n, 1)]
         return [self.ch_names[k] for k in order]
 
@@ -95,9 +107,9 @@ class ChannelMaps(Result):
 
     def plot_topomap(
         self,
-        band: str | None = None,
+        band: str | float | None = None,
         *,
-        value: str = "effect_size",
+        value: str | None = "effect_size",
         ch_type: str | None = None,
         n_pairs: int = 10,
         show_names: bool = False,
@@ -116,10 +128,12 @@ class ChannelMaps(Result):
 
         Parameters
         ----------
-        band : str | None
-            A name such as ``"alpha"``, for its two edges; by default every edge.
-        value : str
-            The matrix to show, by its attribute's name.
+        band : str | float | None
+            A name such as ``"alpha"``, for its two edges, or one edge as in
+            :meth:`get_top_channels`. By default, every edge.
+        value : str | None
+            The matrix to show, by its attribute's name. With None the heads stay
+            blank, and show only the pairs.
         ch_type : str | None
             One channel type; by default each gets its own heads. The two
             gradiometers at a site are averaged.
@@ -145,15 +159,17 @@ class ChannelMaps(Result):
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from .._viz.topomap import plot_topomaps
+        from .._viz.topomap import plot_pairs, plot_topomaps
 
-        maps = self._select(band, value, vlim, cmap, colorbar)
+        maps = self._select(band, value or "effect_size", vlim, cmap, colorbar)
         n_pairs = check_count("n_pairs", n_pairs, 0)
+        if value is None:
+            return plot_pairs(maps, ch_type, n_pairs, show_names, sphere, axes, show)
         return plot_topomaps(maps, ch_type, n_pairs, show_names, sphere, axes, show)
 
     def plot_matrix(
         self,
-        band: str | None = None,
+        band: str | float | None = None,
         *,
         value: str = "effect_size",
         vlim: ColourLimits = (None, None),
@@ -162,14 +178,17 @@ class ChannelMaps(Result):
         axes: AxesLike = None,
         show: bool = True,
     ) -> "Figure":
-        """Plot each edge's matrix, with the channels ordered front to back.
+        """Plot each edge's matrix, with the channels ordered by region and side.
 
-        Above the diagonal, entries that are not significant are grey.
+        The regions run from the front of the head to the back, and each from left to
+        right. Above the diagonal, entries that are not significant are grey. The
+        colour scale follows the pairs, which single channels can far exceed.
 
         Parameters
         ----------
-        band : str | None
-            A name such as ``"alpha"``, for its two edges; by default every edge.
+        band : str | float | None
+            A name such as ``"alpha"``, for its two edges, or one edge as in
+            :meth:`get_top_channels`. By default, every edge.
         value : str
             The matrix to show, by its attribute's name.
         vlim : tuple of float | None
@@ -194,15 +213,38 @@ class ChannelMaps(Result):
             self._select(band, value, vlim, cmap, colorbar), axes, show
         )
 
+    def _find(self, edge: object, argument: str) -> list[int]:
+        """Return the edges that a name or a frequency means."""
+        if not isinstance(edge, str):
+            distances = np.abs(self.edges - check_number(argument, edge))
+            k = int(distances.argmin())
+            if distances[k] > _NEAR * self.settings.widths[0]:
+                warn(
+                    f"There is no edge near {edge:g} Hz, so the nearest one, at "
+                    f"{hertz(self.edges[k])} Hz, is used. You can also ask by name, as "
+                    "in 'alpha' or 'alpha, upper edge'."
+                )
+            return [k]
+        if found := [k for k, x in enumerate(self._roles) if answers_to(x, edge)]:
+            return found
+        names = dict.fromkeys(name for x in self._roles for _, name in bounded(x))
+        absent = [name for name in CENTRES if name in words(edge) and name not in names]
+        cause = f"No {absent[0]} band was found" if absent else f"{edge!r} is unknown"
+        by_name = f"one of {', '.join(map(repr, names))}, or " if names else ""
+        raise ValueError(
+            f"{cause}; {argument} must be {by_name}the frequency of an edge "
+            f"({', '.join(map(hertz, self.edges))} Hz)."
+        )
+
     def _select(
         self,
-        band: str | None,
+        band: str | float | None,
         value: str,
         vlim: ColourLimits,
         cmap: Colours,
         colorbar: bool,
     ) -> "Maps":
-        from .._viz.matrices import Maps
+        from .._viz.maps import Maps
 
         matrices = self._matrices()
         check_option(
@@ -210,21 +252,14 @@ class ChannelMaps(Result):
             value,
             [key for key in matrices if key not in ("significant", "leading")],
         )
-        band = band.lower() if isinstance(band, str) else band
-        bounded = [
-            re.split(r"(?:^|, )(?:lower|upper) ", r.lower())[1:] for r in self._roles
-        ]
-        check_option("band", band, [None, *dict.fromkeys(chain(CENTRES, *bounded))])
-        chosen = [k for k, names in enumerate(bounded) if not band or band in names]
-        if band and not chosen and len(self.edges):
-            raise ValueError(
-                f"No {band} band was found; leave band out to see all edges."
-            )
-        titles = [f"{hertz(self.edges[k])} Hz\n{plain(self._roles[k])}" for k in chosen]
+        chosen = list(range(len(self.edges)))
+        if band is not None and chosen:
+            chosen = self._find(band, "band")
         marked, meaning = self._marked()
         return Maps(
             self.info,
-            titles,
+            self.edges[chosen],
+            [self._roles[k] for k in chosen],
             value,
             matrices[value][chosen],
             matrices["effect_size"][chosen],
@@ -240,8 +275,8 @@ class ChannelMaps(Result):
 
     def _edge_facts(self) -> dict[str, str]:
         facts = {
-            f"{hertz(edge)} Hz": ", ".join(self.get_top_channels(edge, 3))
-            for edge in self.edges
+            describe_edge(edge, role): ", ".join(self.get_top_channels(edge, 3))
+            for edge, role in zip(self.edges, self._roles, strict=True)
         }
         return {"Channels": str(self.info["nchan"]), "Pairs": self.pairs} | (
             facts or {"Edges": "none"}

@@ -14,11 +14,14 @@ from .._storage.layout import GROUP_BANDS
 from .._viz.types import AxesLike
 from .band_set import BandSet
 from .bands import FrequencyBands
+from .contributions import GroupContributions
 from .members import Failure, Members
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
+
+    from .._viz.spectrum import Spectra
 
 
 @dataclass(eq=False, repr=False)
@@ -104,6 +107,24 @@ class GroupBands(BandSet, Members[FrequencyBands]):
         return labels | {
             key: np.concatenate([t[key] for t in tables]) for key in tables[0]
         }
+
+    def _channel_types(self) -> list[str]:
+        return [kind for each in self.subjects for kind in each._channel_types()]
+
+    def _spectra(self, ch_type: str) -> "Spectra | None":
+        from .._viz.spectrum import Spectra
+
+        means = [
+            np.interp(self.freqs, each.freqs, own.decibels.mean(axis=0), np.nan, np.nan)
+            for each in self.subjects
+            if (own := each._spectra(ch_type)) and len(own.decibels)
+        ]
+        return Spectra(np.array(means), ch_type, "subject") if means else None
+
+    def _check_maps(self, contributions: object) -> None:
+        # They may have been tested at each subject's own edges.
+        if not isinstance(contributions, GroupContributions):
+            raise TypeError("contributions must be GroupContributions or None.")
 
     def _facts(self) -> dict[str, str]:
         counts = f"{len(self.subjects)} analysed, {len(self.failures)} failed"

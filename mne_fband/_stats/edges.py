@@ -6,6 +6,8 @@ import numpy as np
 
 from .._base.types import Array
 
+STABLE = 0.9  # the least stability of an edge that is likely to recur
+
 
 class Edge(NamedTuple):
     """A significant candidate."""

@@ -5,13 +5,17 @@ from collections.abc import Iterable
 
 import numpy as np
 from scipy import fft
-from scipy.signal.windows import tukey
+from scipy.signal.windows import hann, tukey
 
+from .._base.threads import SERIAL, Runner
 from .._base.types import Array
 from .._kernels import LANES, Scratch, aligned_empty
+from .._planning.settings import Grid, Settings
+from .series import Series
 
 _RADICES = (4, 2, 3, 5, 7, 11, 13)
 _CHUNK = 2**17  # samples that the library transforms at once, to stay in the cache
+_WINDOWS = 1024  # whose power is taken at once, which bounds the memory
 
 
 class LocalSpectra:
@@ -75,11 +79,14 @@ class LocalSpectra:
     def power(self, blocks: Iterable[Array], starts: Array, p: int) -> Array:
         """Return the (n_windows, n_bins, p) power of consecutive blocks of channels."""
         power = np.empty((len(starts), self.n_bins, p), np.float32)
-        z = self.allocate(len(starts), LANES)
+        room = self.allocate(min(len(starts), _WINDOWS), LANES)
         for first, block in zip(range(0, p, LANES), blocks, strict=True):
-            self.fill(block, starts, z)
-            re, im = np.moveaxis(np.square(z, out=z)[..., : block.shape[1]], 2, 0)
-            np.add(re, im, out=power[..., first : first + LANES])
+            block = np.ascontiguousarray(block, np.float32)
+            for t in range(0, len(starts), _WINDOWS):
+                z = room[: len(starts) - t]
+                self.fill(block, starts[t : t + _WINDOWS], z)
+                re, im = np.moveaxis(np.square(z, out=z)[..., : block.shape[1]], 2, 0)
+                np.add(re, im, out=power[t : t + _WINDOWS, :, first : first + LANES])
         return power
 
 
@@ -97,3 +104,20 @@ def mean_spectrum(spans: list[Array], taper: Array) -> Array:
             added += (dft.real**2 + dft.imag**2).sum(axis=1)
         count += frames.shape[1]
     return added / count
+
+
+def welch_decibels(
+    series: Series, settings: Settings, runner: Runner = SERIAL
+) -> Array:
+    """Return the spectral density in dB over the range, (n_channels, n_bins)."""
+    grid = Grid.of(settings)
+    spans = [span for span in series.spans if span.shape[1] >= grid.size]
+    taper = hann(grid.size, sym=False)
+    parts = runner.each(
+        lambda k: mean_spectrum([span[k : k + LANES] for span in spans], taper),
+        range(0, len(series.data), LANES),
+    )
+    bins = np.arange(grid.low, grid.high + 1)
+    sides = np.where(2 * bins % grid.size, 2, 1)
+    density = np.vstack(parts)[:, bins] * sides / (settings.sfreq * (taper @ taper))
+    return 10 * np.log10(density + np.finfo(float).tiny)

@@ -173,6 +173,7 @@ BANDS = Record(
     Field("curves", CURVES, "_curves"),
     Field("coverage", COVERAGE, "_coverage"),
     Field("samples", Maybe(Numbers("f", "channel", "time")), "_samples"),
+    Field("spectrum", Maybe(Numbers("f", "channel", "freq")), "_spectrum"),
     check=_check_bands,
 )
 

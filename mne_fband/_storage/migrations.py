@@ -51,6 +51,8 @@ def _to_version_2(kind: str, content: Content) -> Content:
             _to_version_2("bands", s) if isinstance(s, dict) else s for s in subjects
         ]
         content = content | {"subjects": moved}
+    if kind == "bands":
+        content = content | {"spectrum": None}
     return _add_unmarked(_mark_gaps(_add_pairs_and_leading(kind, content)))
 
 

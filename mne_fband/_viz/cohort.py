@@ -9,8 +9,9 @@ from matplotlib.patches import Patch
 
 from .._base.text import plain
 from .._base.types import Array
-from .._stats.edges import EdgeSet, intervals
+from .._stats.edges import EdgeSet
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
+from .edges import interval_rows
 from .types import AxesLike
 
 _MOST_NAMES = 80
@@ -35,28 +36,26 @@ def plot_cohort(
     show: bool,
 ) -> Figure:
     """Draw the group, which is the first row, and then the subjects."""
-    height = float(np.clip(1 + 0.14 * len(rows), 2.4, 10))
-    fig, (ax,) = get_axes(axes, 1, (7, height))
-    thickness = min(45 * height / len(rows), 7)
-    places = np.r_[-0.6 - len(rows) / 60, np.arange(1, len(rows))]
+    group = rows[0][0]
+    ranges, lanes = interval_rows(group)
+    height = float(np.clip(1.4 + 0.14 * len(rows), 2.6, 9))
+    fig, (ax,) = get_axes(axes, 1, (6.2, height))
+    thickness = min(40 * height / (len(rows) + 2), 7)
+    pitch = max(len(rows) / 70, 0.45)  # between the rows of the group's intervals
+    places = np.r_[-pitch * (1 + lanes.max(initial=0) / 2), np.arange(1, len(rows))]
     for place, (found, limits) in zip(places, rows, strict=True):
         if limits is not None:
             ax.hlines(place, *limits, color=COLOURS[5], lw=thickness)
         if place > 0:
             ax.plot(found.edges, [place] * len(found.edges), "k|", ms=thickness)
-    group = rows[0][0]
-    errors = np.abs(intervals(group, 0.95).T - group.edges)
+    errors = np.abs(ranges.T - group.edges)
+    style: dict = dict(ms=3.5, lw=1.2, capsize=2.5)
     ax.errorbar(
-        group.edges,
-        [places[0]] * len(group.edges),
-        None,
-        errors,
-        "D",
-        c=COLOURS[1],
-        ms=4,
+        group.edges, -pitch * (1 + lanes), None, errors, "D", c=COLOURS[1], **style
     )
+    ax.axhline(0.25, c="0.5", lw=0.6)
     for edge in group.edges:
-        ax.axvline(edge, color=COLOURS[1], ls="--", lw=0.8)
+        ax.axvline(edge, color=COLOURS[1], ls="--", lw=0.6, zorder=1)
     keys: list[Artist] = [
         Line2D([], [], ls="", marker="|", c="k", label="Subject's edge"),
         Line2D(
@@ -68,7 +67,7 @@ def plot_cohort(
         label = f"Conventional {reference[0]:g}-{reference[1]:g} Hz"
         keys.append(ax.axvspan(*reference, color="0.9", zorder=0, label=label))
     label_rows(ax, [places[0]], ["Group"], places[1:], names)
-    ax.set_ylim(len(rows) - 0.3, 2 * places[0] - 0.3)
+    ax.set_ylim(len(rows) - 0.3, 2 * places[0] - 0.2)
     ax.set_xlim(min(f.freqs[0] for f, _ in rows), max(f.freqs[-1] for f, _ in rows))
     ax.legend(
         handles=keys,

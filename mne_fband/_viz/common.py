@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
+import mne
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -58,3 +60,27 @@ def tidy(ax: Axes, xlabel: str, ylabel: str) -> None:
     """Label the axes, and remove the two spines that carry nothing."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def add_keys(fig: Figure, keys: list[Artist], n_columns: int) -> None:
+    """Put a legend under the whole figure."""
+    fig.legend(
+        handles=keys,
+        loc="outside lower center",
+        ncols=n_columns,
+        columnspacing=1.2,
+        handletextpad=0.5,
+        frameon=False,
+        fontsize="small",
+    )
+
+
+def units_of(ch_type: str) -> tuple[float, str, str]:
+    """Return MNE's factor and unit for a channel type, and the unit of its power."""
+    unit = mne.defaults.DEFAULTS["units"].get(ch_type, "AU")
+    squared = f"({unit})²" if "/" in unit else f"{unit}²"
+    return (
+        mne.defaults.DEFAULTS["scalings"].get(ch_type, 1),
+        unit,
+        f"dB re 1 {squared}/Hz",
+    )

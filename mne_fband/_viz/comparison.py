@@ -15,7 +15,7 @@ from .._base.types import Array, ColourLimits
 from .._methods.rhythms.difference import Difference
 from .._methods.rhythms.posterior import UNITS
 from .common import COLOURS, finish, get_axes, tidy
-from .matrices import plot_nothing
+from .maps import plot_nothing
 from .sensors import Layout
 from .topomap import by_site, draw_head
 from .types import AxesLike, Colours

@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from .._base.text import hertz
 from .._base.types import Array
-from .._stats.edges import Curves, EdgeSet, intervals
+from .._stats.edges import Curves, EdgeSet
 from .._stats.labels import Bounds
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
+from .edges import draw_edges, shade_bands
 from .types import AxesLike
 
 
@@ -24,7 +24,7 @@ def plot_discrepancy(
     show: bool,
 ) -> Figure:
     """Draw each width's discrepancy over the central 95% of its replicates."""
-    fig, (ax,) = get_axes(axes, 1, (7.5, 3.2))
+    fig, (ax,) = get_axes(axes, 1, (6.2, 2.8))
     for k, envelope in enumerate(curves.null_envelope.swapaxes(0, 1)):
         ax.fill_between(found.freqs, *envelope, color=_colour(k), alpha=0.2, lw=0)
     null = Patch(color=COLOURS[0], alpha=0.2, lw=0, label="Null, central 95%")
@@ -37,11 +37,9 @@ def plot_scores(
     found: EdgeSet, names: dict[str, Bounds], axes: AxesLike, show: bool
 ) -> Figure:
     """Draw the standardised statistic, and the level that the search must exceed."""
-    fig, (ax,) = get_axes(axes, 1, (7.5, 3.2))
-    level = ax.axhline(
-        found.threshold, color="0.3", ls=":", label="Family-wise threshold"
-    )
-    _draw(ax, found, found.scores, names, level, "Score (null standard deviations)")
+    fig, (ax,) = get_axes(axes, 1, (6.2, 2.8))
+    level = ax.axhline(found.threshold, color="0.3", ls=":", label="Threshold")
+    _draw(ax, found, found.scores, names, level, "Score (SDs above the null)")
     return finish(fig, show)
 
 
@@ -49,11 +47,11 @@ def plot_null_draws(
     found: EdgeSet, curves: Curves, unit: str, axes: AxesLike, show: bool
 ) -> Figure:
     """Draw the discrepancy over single replicates, one panel for each width."""
-    fig, panels = get_axes(axes, len(found.widths), (7.5, 1.7), sharex=True)
+    fig, panels = get_axes(axes, len(found.widths), (6.2, 1.6), sharex=True)
     for k, ax in enumerate(panels):
         draws = ax.plot(found.freqs, curves.null_draws[:, k].T, color="0.7", lw=0.4)
         (line,) = ax.plot(found.freqs, curves.discrepancy[k], color=_colour(k))
-        _draw_edges(ax, found)
+        draw_edges(ax, found)
         ax.set_title(
             f"Width {hertz(found.widths[k])} Hz", loc="left", fontsize="medium"
         )
@@ -74,15 +72,7 @@ def _scale(ax: Axes, curves: Curves) -> None:
     if max(peaks) > 50 * min(peaks) > 0:
         ax.set_yscale("log")
     else:
-        ax.set_ylim(bottom=0)
-
-
-def _draw_edges(ax: Axes, found: EdgeSet) -> None:
-    for edge, (low, high) in zip(found.edges, intervals(found, 0.95), strict=True):
-        ax.axvline(edge, color="k", ls="--", lw=0.9)
-        if np.isfinite(low):
-            ax.axvspan(low, high, color="k", alpha=0.08, lw=0)
-    ax.set_xlim(found.freqs[0], found.freqs[-1])
+        ax.set_ylim(bottom=-0.08 * max(peaks))
 
 
 def _draw(
@@ -97,20 +87,10 @@ def _draw(
     for k, (width, curve) in enumerate(zip(found.widths, values, strict=True)):
         label = f"Width {hertz(width)} Hz"
         handles += ax.plot(found.freqs, curve, color=_colour(k), lw=1.4, label=label)
-    _draw_edges(ax, found)
-    above = ax.get_xaxis_transform()
-    for name, bounds in names.items():
-        limits = found.edges[list(bounds)]
-        ax.plot(
-            limits, [1.01] * 2, "k", lw=2, transform=above, clip_on=False, marker=""
-        )
-        ax.text(limits.mean(), 1.02, name, transform=above, ha="center", va="bottom")
-    label = "Edge, 95% interval" if len(found.edges) else "No edge found"
-    edge = Line2D(
-        [], [], color="k", ls="--" if len(found.edges) else "", lw=0.9, label=label
-    )
+    ax.margins(y=0.12)
+    shade_bands(ax, found, names)
     ax.legend(
-        handles=[*handles, null, edge],
+        handles=[*handles, null, *draw_edges(ax, found)],
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,

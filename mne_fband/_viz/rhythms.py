@@ -13,7 +13,7 @@ from .._base.text import hertz, hertz_range, plain
 from .._base.types import Array, ColourLimits
 from .._methods.rhythms.posterior import Posterior, Prediction
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
-from .matrices import plot_nothing
+from .maps import plot_nothing
 from .sensors import find_layouts
 from .topomap import by_site, draw_head
 from .types import AxesLike, Colours, Sphere

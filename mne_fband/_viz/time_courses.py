@@ -12,7 +12,7 @@ from .._base.types import Array, ColourLimits
 from .._recording.band_power import densities, window_size
 from .._recording.source import Source
 from .._stats.edges import EdgeSet, intervals
-from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
+from .common import COLOURS, FREQUENCY, finish, get_axes, tidy, units_of
 from .types import AxesLike, Colours
 
 _LABEL = dict(facecolor="w", edgecolor="none", pad=1)
@@ -21,6 +21,7 @@ _N_COLUMNS = 2000  # at most, in a spectrogram; ten times as many points in a tr
 
 def plot_spectrogram(
     source: Source,
+    raw: mne.io.BaseRaw | None,
     found: EdgeSet,
     window: float,
     vlim: ColourLimits,
@@ -29,9 +30,7 @@ def plot_spectrogram(
     show: bool,
 ) -> Figure:
     """Draw the trace and spectrogram of a source's one channel."""
-    kind = source.info.get_channel_types()[0]
-    scale = mne.defaults.DEFAULTS["scalings"].get(kind, 1)
-    unit = mne.defaults.DEFAULTS["units"].get(kind, "AU")
+    scale, unit, power_unit = units_of(source.info.get_channel_types()[0])
     lengths = [span.stop - span.start for span in source.whole]
     starts = np.cumsum([0, *lengths]) / source.sfreq
     shifts = dict(zip((span.segment for span in source.whole), starts, strict=False))
@@ -57,10 +56,23 @@ def plot_spectrogram(
     )
     image = np.where(covered, decibels[nearest].T, np.nan)
 
-    fig, (top, ax) = get_axes(axes, 2, (8, 2.2), sharex=True, height_ratios=(1, 3))
+    fig, (top, ax) = get_axes(axes, 2, (6.2, 2), sharex=True, height_ratios=(1, 2.5))
     _draw_trace(top, source, shifts, scale, max(sum(lengths) // (10 * _N_COLUMNS), 1))
     top.set_title(plain(source.info.ch_names[0]), loc="left")
     tidy(top, "", f"Signal ({unit})")
+    if marks := {} if raw is None else _draw_annotations(top, raw, 0.14):
+        bottom, peak = top.get_ylim()
+        top.set_ylim(bottom, peak + 0.15 * (peak - bottom))
+        top.legend(
+            list(marks.values()),
+            list(map(plain, marks)),
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=3,
+            borderpad=0,
+            frameon=False,
+            fontsize="small",
+        )
     low, high = (
         np.percentile(decibels, q) if given is None else given
         for given, q in zip(vlim, (5, 99.8), strict=True)
@@ -72,14 +84,14 @@ def plot_spectrogram(
     )
     for edge, (first, last) in zip(found.edges, intervals(found, 0.95), strict=True):
         ax.axhline(edge, color="w", ls="--", lw=1)
-        if np.isfinite(first):
-            ax.axhspan(first, last, color="w", alpha=0.25, lw=0)
+        ax.plot(
+            [0.01] * 2, [first, last], "w", lw=3, transform=ax.get_yaxis_transform()
+        )
         label: dict = dict(size="small", ha="right", va="center", bbox=_LABEL)
         ax.text(0.99, edge, hertz(edge), transform=ax.get_yaxis_transform(), **label)
     xlabel = "Time (s)" if len(lengths) == 1 else "Time, with epochs end to end (s)"
     ax.set(xlabel=xlabel, ylabel=FREQUENCY, xlim=limits, ylim=extent[2:])
-    squared = f"({unit})²" if "/" in unit else f"{unit}²"
-    fig.colorbar(picture, ax=ax, label=f"Power (dB re 1 {squared}/Hz)", pad=0.01)
+    fig.colorbar(picture, ax=ax, label=f"Power ({power_unit})", pad=0.01)
     return finish(fig, show)
 
 
@@ -118,7 +130,7 @@ def plot_band_power(
     show: bool,
 ) -> Figure:
     """Draw (n, n_channels, n_bands) power in dB about each channel's mean."""
-    fig, (ax,) = get_axes(axes, 1, (8.5, 3))
+    fig, (ax,) = get_axes(axes, 1, (6.2, 2.6))
     decibels = 10 * np.log10(power + np.finfo(float).tiny)
     courses = (decibels - np.nanmean(decibels, axis=0)).mean(axis=1)
     steps = np.diff(index.astype(float))
@@ -129,7 +141,7 @@ def plot_band_power(
         style = ("-", "--", ":")[k // len(COLOURS) % 3]
         y = np.insert(course, gaps, np.nan)
         handles += ax.plot(x, y, style, color=COLOURS[k % len(COLOURS)], lw=1.2)
-    marks = {} if raw is None else _draw_annotations(ax, raw)
+    marks = {} if raw is None else _draw_annotations(ax, raw, 0.05)
     # Labels are passed apart, or one that starts with an underscore would be dropped.
     ax.legend(
         [*handles, *marks.values()],
@@ -144,7 +156,9 @@ def plot_band_power(
     return finish(fig, show)
 
 
-def _draw_annotations(ax: Axes, raw: mne.io.BaseRaw) -> dict[str, Artist]:
+def _draw_annotations(
+    ax: Axes, raw: mne.io.BaseRaw, height: float
+) -> dict[str, Artist]:
     """Mark the most frequent kinds of annotation in a strip at the top."""
     found = raw.annotations
     handles: dict[str, Artist] = {}
@@ -160,7 +174,7 @@ def _draw_annotations(ax: Axes, raw: mne.io.BaseRaw) -> dict[str, Artist]:
         spans = np.c_[found.onset[chosen] - raw.first_time, found.duration[chosen]]
         handles[str(kind)] = ax.broken_barh(
             spans.tolist(),
-            (0.95, 0.05),
+            (1 - height, height),
             transform=ax.get_xaxis_transform(),
             facecolor=shade,
             edgecolor="0.25",

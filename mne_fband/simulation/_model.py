@@ -67,7 +67,7 @@ class Part(ABC):
             The channels and sampling rate.
         kind : "raw" | "epochs" | "array"
             What to return.
-        **kwargs
+        **kwargs : dict
             The other arguments of :meth:`Model.sample`.
 
         Returns

@@ -54,6 +54,7 @@ class Rhythm(Part):
     Examples
     --------
     >>> from scipy import stats
+    >>> from mne_fband.simulation import Background, Rhythm
     >>> model = Background() + Rhythm("alpha", peak=stats.norm(10, 1), height=12)
     >>> raw = model.sample(60, sfreq=100, n_channels=4, rng=0)
     >>> sorted(raw.true_rhythms["alpha"])

@@ -50,17 +50,18 @@ def shared_subjects(options):
         [
             row.edge,
             f"{row.ci_low:.2f}-{row.ci_high:.2f}",
-            row.role or "none",
+            row.stability,
+            row.label or "none",
             ", ".join(contributions.get_top_channels(row.edge)),
         ]
         for row in group.to_data_frame().query("level == 'group'").itertuples()
     ]
-    header = ["Edge (Hz)", "95% interval", "Bounds", "Top channels"]
+    header = ["Edge (Hz)", "95% interval", "Stability", "Band", "Top channels"]
     publish(options, "validation.rst", "shared-cohort", header, rows)
     if options.write:
         group.plot(show=False).savefig(DOC / "_static" / "cohort_edges.png", dpi=110)
-        fig = contributions.plot_topomap("alpha", show=False)
-        fig.savefig(DOC / "_static" / "cohort_topomap.png", dpi=130)
+        fig = group.plot_spectrum(contributions, show=False)
+        fig.savefig(DOC / "_static" / "cohort_spectrum.png", dpi=130)
 
 
 def main():

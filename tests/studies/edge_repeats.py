@@ -38,12 +38,8 @@ def baseline_stretches(subject):
 
 def compare(stretches, person, options):
     """Return a row (recurs, stability) for each edge, and the alpha bands' overlap."""
-    settings = dict(n_bootstraps=options.bootstraps, n_draws=options.draws)
     with mne.use_log_level("error"):
-        pair = [
-            fb.compute_bands(raw, rng=options.seed, **settings)
-            for raw in stretches(person)
-        ]
+        pair = [fb.compute_bands(raw, rng=options.seed) for raw in stretches(person)]
     rows = [
         (np.abs(other.edges - edge).min(initial=np.inf) <= 1, stability)
         for own, other in (pair, pair[::-1])
@@ -71,7 +67,7 @@ def misled(name, rng):
 
 
 def main():
-    options = parse_options(__doc__, bootstraps=99, draws=40, runs=100)
+    options = parse_options(__doc__, runs=100)
     rows = []
     for name, stretches, people in (
         ("19 channels, 2 min", rest_stretches, shared.list_rest()),

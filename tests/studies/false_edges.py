@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 import mne_fband as fb
+from mne_fband.simulation import Background
 
 from .. import shared
 from .common import parse_options, publish, repeat
@@ -124,6 +125,13 @@ def rate(name, method, n_runs, seed=0, jobs=1):
     return np.mean(repeat(partial(any_edge, name, method), name, n_runs, seed, jobs))
 
 
+def at_the_defaults(seconds, n_channels, rng):
+    """Tell whether 1/f noise gets an edge, and how many replicates that took."""
+    raw = Background().sample(seconds, sfreq=100, n_channels=n_channels, rng=rng)
+    bands = fb.compute_bands(raw, n_draws=0, rng=rng)
+    return len(bands.edges) > 0, bands.settings.n_bootstraps
+
+
 def main():
     options = parse_options(__doc__, runs=300, meba=20)
     rows = []
@@ -137,6 +145,18 @@ def main():
     publish(
         options, "validation.rst", "false-edges", ["Data", "relative", "meba"], rows
     )
+    rows = []
+    for name, size in (
+        ("1 min, 4 channels", (60, 4)),
+        ("14 min, 2 channels", (840, 2)),
+    ):
+        job = partial(at_the_defaults, *size)
+        found, n = np.mean(
+            repeat(job, name, options.runs, options.seed, options.jobs), 0
+        )
+        rows.append([name, f"{found:.3f}", round(n)])
+    header = ["1/f noise", "Any edge", "Mean number of replicates"]
+    publish(options, "validation.rst", "stopping", header, rows)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def score(band, limits, peak):
     return overlap(band, limits), band[0] <= peak <= band[1]
 
 
-def relative_band(raw, seed, n_bootstraps=1000):
+def relative_band(raw, seed, n_bootstraps=None):
     bands = fb.compute_bands(raw, n_bootstraps=n_bootstraps, n_draws=0, rng=seed)
     return bands.get_band("alpha")
 
@@ -90,7 +90,7 @@ def evaluate(subject, options):
 
 
 def main():
-    options = parse_options(__doc__, bootstraps=500)
+    options = parse_options(__doc__, bootstraps=None)
     tasks = (joblib.delayed(evaluate)(s, options) for s in shared.list_subjects())
     kept = [scores for scores in joblib.Parallel(options.jobs)(tasks) if scores]
     rows = []

@@ -28,6 +28,8 @@ def describe(settings: Settings) -> Wording:
         unit="standardised units"
         if settings.standardize
         else "data units\N{SUPERSCRIPT FOUR}",
+        tested="discrepancy",
+        options=f"; standardize={settings.standardize}",
         few_replicates="the error rate is not controlled",
         pairs=("all",),
     )

@@ -31,6 +31,8 @@ def describe(settings: Settings) -> Wording:
         "rhythm that never varies has none, and artefacts that come and go have their "
         "own.",
         unit="unitless",
+        tested="score",
+        options="",
         few_replicates="nothing can be significant",
         pairs=("all", "lagged"),
     )

@@ -12,6 +12,8 @@ from ..._stats.series import Series
 from ..._stats.spectra import mean_spectrum
 
 _MARGIN = 4  # bins kept beyond the range, for the filter to roll off in
+_KNOTS = 64  # of a drift, for each sample that is averaged into one point of its fit
+_POINTS = 32  # the fewest of those points in a window
 _AT_ONCE = 2**21  # samples of all channels, which bounds the memory
 
 
@@ -29,7 +31,11 @@ def remove_drift(span: Array, size: int) -> Array:
         times -= times.mean()
         return span - np.outer(span @ times / (times @ times), times)
     knots = np.pad(np.linspace(0, n - 1, n // (2 * size) + 1), 3, mode="edge")
-    trend = make_lsq_spline(times, span.T, knots, method="norm-eq")
+    # The fit takes time in proportion to knots times points, so a long span is thinned.
+    firsts = np.arange(0, n, max(min(len(knots) // _KNOTS, size // _POINTS), 1))
+    counts = np.diff(np.r_[firsts, n])
+    x, y = (np.add.reduceat(each, firsts, axis=-1) / counts for each in (times, span))
+    trend = make_lsq_spline(x, y.T, knots, w=np.sqrt(counts), method="norm-eq")
     return span - trend(times).T
 
 

@@ -1,0 +1,96 @@
+"""The few sentences with which a report opens."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._base.text import counted, hertz, hertz_range
+from .._results.band_set import BandSet
+from .._results.channel_maps import ChannelMaps
+from .._results.comparison import Comparison
+from .._results.group import GroupBands
+from .._results.group_rhythms import GroupRhythms
+from .._results.rhythms import Rhythms
+from .._stats.edges import STABLE
+from .._stats.roles import answers_to
+
+
+def tell_edges(bands: BandSet, maps: ChannelMaps | None) -> str:
+    """Name the bands, their strongest channels, and the edges that are in doubt."""
+    if not len(bands.edges):
+        searched = hertz_range(bands.freqs[0], bands.freqs[-1])
+        return f"No edge was found in {searched}. {bands._why_no_band()}"
+    named = [
+        f"{name} at {hertz_range(*limits)}{_strongest(maps, name)}"
+        for name, limits in bands._partition()
+        if name
+    ]
+    whose = "The recording has"
+    if isinstance(bands, GroupBands):
+        whose = f"The group of {counted(len(bands.subjects), 'recording')} has"
+    text = f"{whose} {counted(len(bands.edges), 'edge')}"
+    if named:
+        text += f", which bound {' and '.join(named)}."
+    else:
+        advice = bands._why_no_band() or "Only the bands of brain signals get names."
+        text += f", at {', '.join(map(hertz, bands.edges))} Hz. {advice}"
+    if len(shaky := bands.edges[bands.edge_stability < STABLE]):
+        noun, verb = ("edge", "is") if len(shaky) == 1 else ("edges", "are")
+        text += (
+            f" The {noun} at {', '.join(map(hertz, shaky))} Hz {verb} unstable, and "
+            "may not show in new data."
+        )
+    return text
+
+
+def _strongest(maps: ChannelMaps | None, band: str) -> str:
+    if maps is None or len(maps.ch_names) < 4:
+        return ""
+    own = [answers_to(role, band) for role in maps._roles]
+    backed = np.diagonal(maps._marked()[0][own], 0, 1, 2).sum(axis=0)
+    ranked = maps.get_top_channels(band, 3) if any(own) else []
+    names = [name for name in ranked if backed[maps.ch_names.index(name)]]
+    return f" (strongest at {', '.join(names)})" if names else ""
+
+
+def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
+    """Name the rhythms, with their peaks and bands."""
+    listed = [
+        f"{label} at {hertz(peak)} Hz ({hertz_range(*band)})"
+        for label, peak, band in zip(fit.labels, fit.peaks, fit.bands, strict=True)
+    ]
+    if isinstance(fit, Rhythms):
+        none = "The fit finds no rhythm above the background."
+        return f"The fit finds {'; '.join(listed)}." if listed else none
+    n = len(fit._persons)
+    listed = [
+        f"{text} in {len(each.holders)} of {n}"
+        for text, each in zip(listed, fit._populations, strict=True)
+    ]
+    none = "The fit finds no rhythm that two people share."
+    return (
+        f"On average over people, the fit finds {'; '.join(listed)}."
+        if listed
+        else none
+    )
+
+
+def tell_comparisons(comparisons: Mapping[str, Comparison]) -> list[str]:
+    """List the differences in peak or height whose intervals exclude zero."""
+    sentences = []
+    for title, comparison in comparisons.items():
+        columns = comparison._columns()
+        keys = "rhythm", "quantity", "unit", "difference", "ci_low", "ci_high"
+        rows = zip(*(columns[key] for key in keys), strict=True)
+        tested = [row for row in rows if row[1] in ("peak", "height")]
+        clear = [
+            f"{rhythm} {quantity} {change:+.2f} {unit} ({low:.2f} to {high:.2f})"
+            for rhythm, quantity, unit, change, low, high in tested
+            if low * high > 0
+        ]
+        count = f"{len(clear)} of {len(tested)} uncorrected 95% intervals"
+        detail = f": {'; '.join(clear)}" if clear else ""
+        sentences.append(
+            f"For {title}, {count} of peaks and heights exclude zero{detail}."
+        )
+    return sentences

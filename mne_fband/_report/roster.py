@@ -1,0 +1,108 @@
+"""A cohort's table of people, in which the doubtful ones are flagged."""
+
+from collections import Counter
+from typing import TypeVar
+
+import numpy as np
+from scipy.stats import median_abs_deviation
+
+from .._base.text import counted, hertz, hertz_range, html_table
+from .._base.types import Array
+from .._recording.kinds import is_neural
+from .._results.bands import FrequencyBands
+from .._results.group import GroupBands
+from .._results.group_rhythms import GroupRhythms
+from .._results.members import Members
+from .._results.rhythms import Rhythms
+from .._stats.edges import STABLE
+from .rhythms import overlap_enough
+from .section import paragraph
+
+S = TypeVar("S", FrequencyBands, Rhythms)
+_LIKELY = 0.9  # the least probability of a rhythm that is not in doubt
+_UNUSUAL = 3  # robust deviations from the cohort's median
+_SPREAD = 0.7  # Hz: the least deviation between people that is assumed
+_FEW = 8  # people, among whom nobody can be called unusual
+_LEAD = (
+    "Look at a flagged recording yourself before you use its numbers. A flag is no "
+    "reason to exclude it, and every recording that could be analysed counts below."
+)
+
+
+def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
+    """Return a row for each recording, with those that failed at the end."""
+    edged, fitted = _by_name(bands), _by_name(fits)
+    peaks = [x.get_peak("alpha") for x in fitted.values() if x._own_alpha()]
+    header = ["Subject", "Channels", "Used (s)"]
+    header += ["Alpha between edges", "Edges (Hz)"] * (bands is not None)
+    header += ["Fitted alpha", "Peak (Hz)"] * (fits is not None)
+    rows = []
+    for key in edged | fitted:
+        own, fit = edged.get(key), fitted.get(key)
+        either = own or fitted[key]
+        coverage = either._coverage
+        used = f"{coverage.used:.0f} of {coverage.duration:.0f}"
+        cells = [key[0], str(len(either.ch_names)), used]
+        cells += _edge_cells(own) if bands is not None else []
+        cells += _fit_cells(fit) if fits is not None else []
+        doubts = _edge_doubts(own) + _fit_doubts(fit, np.array(peaks))
+        if own and fit and not overlap_enough(own.get_band("alpha"), fit._own_alpha()):
+            doubts.append("the two alpha bands disagree")
+        if 2 * coverage.used < coverage.duration and not (fit and fit.conditions):
+            doubts.append("under half of the data were used")
+        if said := {text for x in (own, fit) if x for text in x.warnings}:
+            doubts.append(counted(len(said), "warning"))
+        rows.append([*cells, "; ".join(doubts)])
+    main = bands or fits
+    assert main is not None
+    known = {name for name, _ in edged | fitted}
+    blank = [""] * (len(header) - 1)
+    rows += [[x.name, *blank, "failed"] for x in main.failures if x.name not in known]
+    flagged = [k for k, row in enumerate(rows) if row[-1]]
+    lead = f"Flagged: {len(flagged)} of {counted(len(rows), 'recording')}. {_LEAD}"
+    table = html_table(rows, [*header, "Flags"], flagged)
+    return paragraph(lead if flagged else "No recording is flagged.") + table
+
+
+def _by_name(group: Members[S] | None) -> dict[tuple[str, int], S]:
+    """Key the subjects by their name, and by which bearer of that name they are."""
+    seen, keyed = Counter[str](), {}
+    for name, subject in zip(group.names, group.subjects, strict=True) if group else ():
+        keyed[name, seen[name]] = subject
+        seen[name] += 1
+    return keyed
+
+
+def _edge_cells(bands: FrequencyBands | None) -> list[str]:
+    if bands is None:
+        return ["failed", ""]
+    alpha, edges = bands.get_band("alpha"), ", ".join(map(hertz, bands.edges))
+    return [hertz_range(*alpha) if alpha else "none", edges or "none"]
+
+
+def _fit_cells(fit: Rhythms | None) -> list[str]:
+    if fit is None or (alpha := fit._own_alpha()) is None:
+        return ["failed" if fit is None else "none", ""]
+    return [hertz_range(*alpha), hertz(fit.get_peak("alpha") or np.nan)]
+
+
+def _edge_doubts(bands: FrequencyBands | None) -> list[str]:
+    if bands is None or not bands._may_be_neural():
+        return []
+    if (alpha := bands._names().get("alpha")) is None:
+        return ["no alpha edges"]
+    shaky = (bands.edge_stability[list(alpha)] < STABLE).any()
+    return ["an alpha edge is unstable"] if shaky else []
+
+
+def _fit_doubts(fit: Rhythms | None, peaks: Array) -> list[str]:
+    if fit is None or not is_neural(fit.info):
+        return []
+    if (k := fit._find_own("alpha")) is None:
+        return ["no alpha peak"]
+    doubts = ["the alpha peak is faint"] if fit.probabilities[k] < _LIKELY else []
+    if len(peaks) >= _FEW:
+        reach = _UNUSUAL * max(median_abs_deviation(peaks, scale="normal"), _SPREAD)
+        if abs(fit.peaks[k] - np.median(peaks)) > reach:
+            doubts.append("the alpha peak is far from the others'")
+    return doubts
