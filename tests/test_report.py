@@ -31,7 +31,7 @@ def test_the_answer_comes_first_and_every_figure_has_a_caption(demo):
     captions = re.findall("<figcaption.*?>(.*?)</figcaption>", page, re.S)
     assert len(captions) == page.count("<img") == 9
     assert min(map(len, captions)) > 80
-    assert not re.search("standardize|(lower|upper) alpha", page)
+    assert not re.search("&amp;#|standardize|(lower|upper) alpha", page)
 
 
 def test_a_cohort_opens_with_its_people_and_flags_the_doubtful():

@@ -13,6 +13,7 @@ from .._results.members import Failure
 
 T = TypeVar("T")
 R = TypeVar("R", bound=Result)
+SEE_SUBJECTS = "see the warnings attribute of each"
 
 
 def run_all(
@@ -44,10 +45,8 @@ def sort_out(
     if not subjects:
         raise ValueError(" ".join(["No recording could be analysed.", *warnings[:3]]))
     if warned := sum(bool(subject.warnings) for subject in subjects):
-        warnings.append(
-            f"{warned} of {len(subjects)} subjects gave warnings; see the warnings "
-            "attribute of each."
-        )
+        count = f"{warned} of {len(subjects)} subjects"
+        warnings.append(f"{count} gave warnings; {SEE_SUBJECTS}.")
     return subjects, names, failures, warnings
 
 

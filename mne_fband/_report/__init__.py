@@ -5,6 +5,7 @@ from importlib.resources import files
 
 import mne
 
+from .._analyses.workers import SEE_SUBJECTS
 from .._base.mne_api import Data
 from .._base.text import html_table
 from .._base.types import Verbose
@@ -148,8 +149,7 @@ def _add_summary(
     texts += tell_comparisons(comparisons)
     section.text("Result", "".join(paragraph(text) for text in texts if text))
     said = list(dict.fromkeys(text for each in results for text in each.warnings))
-    if _warnings_of_people(results):
-        said.append("Warnings about single recordings are listed at the end.")
+    said = [x.replace(SEE_SUBJECTS, "they are listed at the end") for x in said]
     if said:
         section.text(
             "Warnings", f'<div class="alert alert-warning">{bullets(said)}</div>'

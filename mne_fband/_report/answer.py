@@ -13,6 +13,7 @@ from .._results.group_rhythms import GroupRhythms
 from .._results.rhythms import Rhythms
 from .._stats.edges import STABLE
 from .._stats.roles import answers_to
+from .rhythms import LIKELY
 
 
 def tell_edges(bands: BandSet, maps: ChannelMaps | None) -> str:
@@ -30,7 +31,7 @@ def tell_edges(bands: BandSet, maps: ChannelMaps | None) -> str:
         whose = f"The group of {counted(len(bands.subjects), 'recording')} has"
     text = f"{whose} {counted(len(bands.edges), 'edge')}"
     if named:
-        text += f", which bound {' and '.join(named)}."
+        text += f", and shows {' and '.join(named)}."
     else:
         advice = bands._why_no_band() or "Only the bands of brain signals get names."
         text += f", at {', '.join(map(hertz, bands.edges))} Hz. {advice}"
@@ -60,6 +61,8 @@ def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
         for label, peak, band in zip(fit.labels, fit.peaks, fit.bands, strict=True)
     ]
     if isinstance(fit, Rhythms):
+        doubts = np.where(fit.probabilities < LIKELY, ", which is doubtful", "")
+        listed = [text + doubt for text, doubt in zip(listed, doubts, strict=True)]
         none = "The fit finds no rhythm above the background."
         return f"The fit finds {'; '.join(listed)}." if listed else none
     n = len(fit._persons)
@@ -88,9 +91,9 @@ def tell_comparisons(comparisons: Mapping[str, Comparison]) -> list[str]:
             for rhythm, quantity, unit, change, low, high in tested
             if low * high > 0
         ]
-        count = f"{len(clear)} of {len(tested)} uncorrected 95% intervals"
-        detail = f": {'; '.join(clear)}" if clear else ""
         sentences.append(
-            f"For {title}, {count} of peaks and heights exclude zero{detail}."
+            f"For {title}, we compared {len(tested)} peaks and heights. The "
+            f"uncorrected 95% interval excludes zero for "
+            f"{'; '.join(clear) or 'none of them'}."
         )
     return sentences

@@ -48,7 +48,7 @@ def add_spectrum(
     if maps is not None and len(maps.edges) and is_placed(maps.info):
         caption += (
             " The head over an edge shows how strongly each channel changes there; an "
-            f"effect size of 1 is chance. Dots mark channels ({maps._marked()[1]})."
+            "effect size of 1 is chance. Dots mark significant channels."
         )
         if isinstance(maps, Contributions) and maps.leading is not None:
             caption += " Rings mark those that cannot be told from the strongest."

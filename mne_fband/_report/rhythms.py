@@ -9,6 +9,7 @@ from .._results.bands import FrequencyBands
 from .._results.rhythms import Rhythms
 from .section import Section, paragraph
 
+LIKELY = 0.9  # the least probability of a rhythm that is not in doubt
 _AGREEING = 0.6  # the least overlap, as intersection over union
 
 

@@ -15,11 +15,10 @@ from .._results.group_rhythms import GroupRhythms
 from .._results.members import Members
 from .._results.rhythms import Rhythms
 from .._stats.edges import STABLE
-from .rhythms import overlap_enough
+from .rhythms import LIKELY, overlap_enough
 from .section import paragraph
 
 S = TypeVar("S", FrequencyBands, Rhythms)
-_LIKELY = 0.9  # the least probability of a rhythm that is not in doubt
 _UNUSUAL = 3  # robust deviations from the cohort's median
 _SPREAD = 0.7  # Hz: the least deviation between people that is assumed
 _FEW = 8  # people, among whom nobody can be called unusual
@@ -41,7 +40,7 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
         own, fit = edged.get(key), fitted.get(key)
         either = own or fitted[key]
         coverage = either._coverage
-        used = f"{coverage.used:.0f} of {coverage.duration:.0f}"
+        used = f"{coverage.used:.0f}/{coverage.duration:.0f}"
         cells = [key[0], str(len(either.ch_names)), used]
         cells += _edge_cells(own) if bands is not None else []
         cells += _fit_cells(fit) if fits is not None else []
@@ -50,17 +49,16 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
             doubts.append("the two alpha bands disagree")
         if 2 * coverage.used < coverage.duration and not (fit and fit.conditions):
             doubts.append("under half of the data were used")
-        if said := {text for x in (own, fit) if x for text in x.warnings}:
-            doubts.append(counted(len(said), "warning"))
-        rows.append([*cells, "; ".join(doubts)])
+        said = {text for x in (own, fit) if x for text in x.warnings}
+        rows.append([*cells, str(len(said) or ""), "; ".join(doubts)])
     main = bands or fits
     assert main is not None
     known = {name for name, _ in edged | fitted}
-    blank = [""] * (len(header) - 1)
+    blank = [""] * len(header)
     rows += [[x.name, *blank, "failed"] for x in main.failures if x.name not in known]
     flagged = [k for k, row in enumerate(rows) if row[-1]]
     lead = f"Flagged: {len(flagged)} of {counted(len(rows), 'recording')}. {_LEAD}"
-    table = html_table(rows, [*header, "Flags"], flagged)
+    table = html_table(rows, [*header, "Warnings", "Flags"], flagged)
     return paragraph(lead if flagged else "No recording is flagged.") + table
 
 
@@ -100,7 +98,7 @@ def _fit_doubts(fit: Rhythms | None, peaks: Array) -> list[str]:
         return []
     if (k := fit._find_own("alpha")) is None:
         return ["no alpha peak"]
-    doubts = ["the alpha peak is faint"] if fit.probabilities[k] < _LIKELY else []
+    doubts = ["the alpha peak is faint"] if fit.probabilities[k] < LIKELY else []
     if len(peaks) >= _FEW:
         reach = _UNUSUAL * max(median_abs_deviation(peaks, scale="normal"), _SPREAD)
         if abs(fit.peaks[k] - np.median(peaks)) > reach:

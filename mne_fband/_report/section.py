@@ -1,6 +1,8 @@
 """Add text and figures to a section of an MNE report."""
 
 import html
+import io
+from base64 import b64encode
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
@@ -9,7 +11,7 @@ import mne
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DPI = 130
+_DPI, _ON_SCREEN = 170, 110  # pixels to an inch
 
 
 def paragraph(text: str) -> str:
@@ -37,18 +39,21 @@ class Section:
         """Draw a figure, add it and close it."""
         import matplotlib.pyplot as plt
 
-        fig = plot(show=False)
-        fig.set_dpi(_DPI)
+        # MNE's add_figure shears an image whose width is a hair under a whole pixel.
+        fig, png = plot(show=False), io.BytesIO()
         try:
-            self._report.add_figure(
-                fig,
-                title,
-                caption=html.escape(caption),
-                image_format="png",
-                **self._place,
-            )
+            fig.savefig(png, format="png", dpi=_DPI, facecolor="w")
         finally:
             plt.close(fig)
+        self.text(
+            title,
+            '<figure class="figure d-block"><img class="img-fluid mx-auto d-block" '
+            f'width="{round(_ON_SCREEN * fig.get_figwidth())}" '
+            f'alt="{html.escape(title)}" '
+            f'src="data:image/png;base64,{b64encode(png.getvalue()).decode()}">'
+            f'<figcaption class="figure-caption">{html.escape(caption)}</figcaption>'
+            "</figure>",
+        )
 
     def heads(
         self,

@@ -83,7 +83,7 @@ class Contributions(ChannelMaps):
         return matrices
 
     def _marked(self) -> tuple[Array, str]:
-        corrected = "uncorrected" if self.correction == "none" else self.correction
+        corrected = "uncorrected" if self.correction == "none" else "corrected"
         return self.significant, f"p ≤ {self.settings.alpha:g}, {corrected}"
 
     def _facts(self) -> dict[str, str]:

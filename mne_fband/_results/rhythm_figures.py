@@ -71,11 +71,12 @@ class RhythmFigures(Result):
 
         rows = self._rows(picks)
         names = [self.info.ch_names[row] for row in rows]
+        kinds = self.info.get_channel_types(rows)
         prediction = predict(self._posterior, self._spectrum, self.freqs, rows)
         marks = np.ravel(np.asarray([] if edges is None else edges, float))
         residuals = check_flag("residuals", residuals)
         return plot_fit(
-            prediction, self._posterior, names, marks, residuals, axes, show
+            prediction, self._posterior, names, kinds, marks, residuals, axes, show
         )
 
     def plot_topomap(
@@ -179,7 +180,8 @@ class RhythmFigures(Result):
             raise ValueError("This fit has no conditions; pass some to fit_rhythms.")
         rows = self._rows(picks)
         spectra = {x.name: x.spectrum.observed[rows].mean(0) for x in self._conditions}
-        return plot_conditions(self.freqs, spectra, self._posterior, axes, show)
+        kinds = self.info.get_channel_types(rows)
+        return plot_conditions(self.freqs, spectra, kinds, self._posterior, axes, show)
 
     def _rows(self, picks: Picks) -> list[int]:
         names = self.info.ch_names

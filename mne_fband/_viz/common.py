@@ -75,6 +75,14 @@ def add_keys(fig: Figure, keys: list[Artist], n_columns: int) -> None:
     )
 
 
+def power_axis(ch_types: Sequence[str]) -> tuple[float, str]:
+    """Return the dB that bring SI units to MNE's, and the label of such an axis."""
+    if len(set(ch_types)) > 1:
+        return 0.0, "Power (dB, mixed units)"
+    scale, _, unit = units_of(ch_types[0])
+    return 20 * np.log10(scale), f"Power ({unit})"
+
+
 def units_of(ch_type: str) -> tuple[float, str, str]:
     """Return MNE's factor and unit for a channel type, and the unit of its power."""
     unit = mne.defaults.DEFAULTS["units"].get(ch_type, "AU")

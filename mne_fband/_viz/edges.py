@@ -58,7 +58,7 @@ def shade_bands(
     for name, bounds in names.items():
         low, high = found.edges[list(bounds)]
         ax.axvspan(low, high, 0, top, fc=COLOURS[_SHADES[name]], alpha=0.25, zorder=0)
-        narrow = high - low < 0.013 * len(name) * np.ptp(found.freqs)
+        narrow = high - low < 0.0105 * len(name) * np.ptp(found.freqs)
         ax.text(
             (low + high) / 2,
             top - 0.012,

@@ -38,7 +38,7 @@ def plot_matrices(maps: Maps, axes: AxesLike, show: bool) -> Figure:
     maps.add_colorbar(fig, panels, scale, bool((maps.values > norm.vmax).any()))
     if axes is None:
         key = "L, M, R: left, middle, right. " * _by_region(names, sides)
-        note = f"{key}Above the diagonal, only these are coloured: {maps.meaning}"
+        note = f"{key}Above the diagonal, pairs are grey unless {maps.meaning}"
         fig.supxlabel(note, fontsize="x-small", wrap=True)
     return finish(fig, show)
 

@@ -26,7 +26,7 @@ def plot_population(
     """Draw each band as a bar, and each peak as a dot with its 95% interval."""
     n_top = max(len(populations), 1)
     height = float(np.clip(1.2 + 0.16 * (len(fits) + n_top), 2.4, 10))
-    fig, (ax,) = get_axes(axes, 1, (7, height))
+    fig, (ax,) = get_axes(axes, 1, (6.2, height))
     colours = {each.label: COLOURS[k % 6] for k, each in enumerate(populations)}
     size = min(40 * height / (len(fits) + n_top + 2), 6)
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from .._base.text import hertz, hertz_range, plain
 from .._base.types import Array, ColourLimits
 from .._methods.rhythms.posterior import Posterior, Prediction
-from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
+from .common import COLOURS, FREQUENCY, finish, get_axes, power_axis, tidy
 from .maps import plot_nothing
 from .sensors import find_layouts
 from .topomap import by_site, draw_head
@@ -38,6 +38,7 @@ def plot_fit(
     prediction: Prediction,
     posterior: Posterior,
     names: list[str],
+    ch_types: list[str],
     edges: Array,
     residuals: bool,
     axes: AxesLike,
@@ -45,11 +46,13 @@ def plot_fit(
 ) -> Figure:
     """Draw the spectrum and its fit, above the residuals."""
     ratios = (3, 1) if residuals else (1,)
-    size = (7.6, 2.3 if residuals else 3.6)
+    size = (6.2, 2.3 if residuals else 3.6)
     fig, panels = get_axes(axes, len(ratios), size, sharex=True, height_ratios=ratios)
     top, freqs, reach = panels[0], prediction.freqs, 1.96 * prediction.deviation
-    fitted, background = prediction.fitted, prediction.background
-    top.plot(freqs, prediction.observed, "k", lw=1, label="Data", zorder=4)
+    shift, ylabel = power_axis(ch_types)
+    fitted, background = prediction.fitted + shift, prediction.background + shift
+    observed = prediction.observed + shift
+    top.plot(freqs, observed, "k", lw=1, label="Data", zorder=4)
     top.plot(freqs, fitted, c="0.35", lw=1.2, ls=(0, (4, 1.5)), label="Fit", zorder=3)
     top.fill_between(
         freqs,
@@ -67,7 +70,7 @@ def plot_fit(
     if (mask := prediction.mask).any():
         top.plot(
             freqs[mask],
-            prediction.observed[mask],
+            observed[mask],
             "x",
             c="0.3",
             ms=4,
@@ -79,9 +82,9 @@ def plot_fit(
     )
     top.set_xlim(freqs[0], freqs[-1])
     _legend(top, outside=axes is None)
-    tidy(top, "" if residuals else FREQUENCY, "Power spectral density (dB)")
+    tidy(top, "" if residuals else FREQUENCY, ylabel)
     if residuals:
-        left = np.where(mask, np.nan, prediction.observed - fitted)
+        left = np.where(mask, np.nan, observed - fitted)
         panels[1].fill_between(freqs, -reach, reach, fc="0.6", alpha=0.35)
         panels[1].axhline(0, c="0.35", lw=0.8)
         panels[1].plot(freqs, left, "k", lw=1)
@@ -167,7 +170,7 @@ def plot_courses(
     """Draw the heights over time, with gaps where no data were used."""
     if not chosen:
         return plot_nothing(axes, show, _NOTHING)
-    fig, (ax,) = get_axes(axes, 1, (7.6, 2.6))
+    fig, (ax,) = get_axes(axes, 1, (6.2, 2.6))
     order = np.argsort(times)
     steps = np.diff(times[order])
     gaps = np.flatnonzero(steps > 1.6 * np.median(steps if len(steps) else 0)) + 1
@@ -186,15 +189,19 @@ def plot_courses(
 def plot_conditions(
     freqs: Array,
     spectra: dict[str, Array],
+    ch_types: list[str],
     posterior: Posterior,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw each condition's spectrum, above its difference from the first."""
-    fig, panels = get_axes(axes, 2, (7.6, 2.2), sharex=True, height_ratios=(2, 1))
+    fig, panels = get_axes(axes, 2, (6.2, 2.2), sharex=True, height_ratios=(2, 1))
+    shift, ylabel = power_axis(ch_types)
     base_name, base = next(iter(spectra.items()))
     for k, (name, spectrum) in enumerate(spectra.items()):
-        panels[0].plot(freqs, spectrum, c=_colour(k), lw=1.4, label=f" {plain(name)}")
+        panels[0].plot(
+            freqs, spectrum + shift, c=_colour(k), lw=1.4, label=f" {plain(name)}"
+        )
         panels[1].plot(freqs, spectrum - base, c=_colour(k), lw=1.4 if k else 0.8)
     above = panels[0].get_xaxis_transform()
     for k, (_, low, high) in enumerate(posterior.estimates[:, :3]):
@@ -212,6 +219,6 @@ def plot_conditions(
         )
     panels[0].set_xlim(freqs[0], freqs[-1])
     _legend(panels[0], outside=axes is None)
-    tidy(panels[0], "", "Power spectral density (dB)")
+    tidy(panels[0], "", ylabel)
     tidy(panels[1], FREQUENCY, f"Difference from\n{plain(base_name)} (dB)")
     return finish(fig, show)

@@ -12,7 +12,7 @@ from scipy.optimize import isotonic_regression
 from .._base.types import Array
 from .._stats.edges import EdgeSet
 from .._stats.labels import Bounds
-from .common import FREQUENCY, add_keys, finish, get_axes, tidy, units_of
+from .common import FREQUENCY, add_keys, finish, get_axes, power_axis, tidy
 from .edges import draw_edges, shade_bands
 from .maps import Maps
 from .sensors import Layout, find_layouts
@@ -52,7 +52,7 @@ def plot_spectrum(
         _draw_heads(ax, maps, layout)
         keys += channel_keys(maps)
     if axes is None:
-        add_keys(fig, keys, len(keys) if len(keys) <= 5 else 4)
+        add_keys(fig, keys, len(keys) if len(keys) <= 5 else -(-len(keys) // 2))
     return finish(fig, show)
 
 
@@ -66,8 +66,8 @@ def _find_layout(maps: Maps | None, ch_type: str) -> Layout | None:
 
 
 def _draw_spectra(ax: Axes, spectra: Spectra, freqs: Array, top: float) -> list[Artist]:
-    scale, _, unit = units_of(spectra.ch_type)
-    decibels, n = spectra.decibels + 20 * np.log10(scale), len(spectra.decibels)
+    shift, ylabel = power_axis([spectra.ch_type])
+    decibels, n = spectra.decibels + shift, len(spectra.decibels)
     mean = np.ma.masked_invalid(decibels).mean(axis=0).filled(np.nan)
     label = f"Mean of {n} {spectra.member}s" if n > 1 else "Spectrum"
     keys: list[Artist] = [*ax.plot(freqs, mean, "k", lw=1.5, zorder=3, label=label)]
@@ -81,7 +81,7 @@ def _draw_spectra(ax: Axes, spectra: Spectra, freqs: Array, top: float) -> list[
     ax.set_yticks([y for y in ax.get_yticks() if low <= y <= high])
     ax.spines["left"].set_bounds(low, high)
     tidy(ax, FREQUENCY, "")
-    ax.set_ylabel(f"Power ({unit})", y=top / 2)
+    ax.set_ylabel(ylabel, y=top / 2)
     return keys
 
 

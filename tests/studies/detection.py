@@ -68,6 +68,15 @@ def band_correct(name, rng):
     return is_correct(bands.edges, inst.true_edges, 0.75)
 
 
+def spindles_correct(rng):
+    """Find bursts that fill a twentieth of half an hour, where the step is longer."""
+    low = rng.uniform(11.5, 12.5)
+    bursts = Band(low, low + 2.5, 8e-6, course=lambda u: 1.0 * (u * 1800 % 20 < 1))
+    raw = (Background(2, 3e-5) + bursts).sample(1800, sfreq=100, n_channels=2, rng=rng)
+    bands = fb.compute_bands(raw, fmax=25, n_bootstraps=39, n_draws=0, rng=rng)
+    return is_correct(bands.edges, raw.true_edges, 0.75)
+
+
 def contribution_errors(rng):
     """Return whether any entry without a carrier is flagged, and the carriers found."""
     carriers = some_channels(4, 16, rng)
@@ -111,6 +120,7 @@ def main():
     show("schemes", ["T", *SCHEMES, "Mean"], rows)
 
     rows = [[name, run(band_correct, name).mean()] for name in BANDS]
+    rows.append(["Sleep spindles in 30 min", run(spindles_correct).mean()])
     show("bands", ["Model", "Every edge within 0.75 Hz, and no other"], rows)
 
     false, found = run(contribution_errors).mean(axis=0)
