@@ -144,3 +144,16 @@ def test_label_time_courses_get_the_defaults_of_eeg(capsys):
     )
     with pytest.raises(ValueError, match="one name for each row"):
         fb.from_label_time_courses(raw.get_data(), names[:2], 100)
+
+
+@pytest.mark.parametrize(("subject", "fmax"), [(9, 30), (25, 30), (25, 45), (67, 30)])
+def test_weak_real_rhythms_keep_sane_shapes(shared_root, subject, fmax):
+    raw = fb.datasets.load_eegbci(subject, path=shared_root / "data" / "eegmmidb")
+    raw.pick(mne.channels.make_standard_montage("biosemi16").ch_names)
+    states = ["eyes open", "eyes closed"]
+    fit = fb.fit_rhythms(raw, fmax=fmax, conditions=states, rng=0, verbose="error")
+    assert np.diff(fit.peaks).min() > 1
+    assert 0 < fit.bands.min() < fit.bands.max() < 1.1 * fmax
+    for own in map(fit.get_condition, states):
+        assert np.abs(own.heights).max() < 15
+        np.testing.assert_allclose(np.diff(own.bands), np.diff(fit.bands), rtol=0.5)

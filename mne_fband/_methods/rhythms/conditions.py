@@ -14,10 +14,11 @@ from .pair import Pair, fit_heights
 from .posterior import parameters_of
 from .priors import SHAPE_DEVIATION
 from .shape import limits, shapes
-from .uncertainty import jackknife
+from .uncertainty import jackknife, measure_misfit
 
 # Prior deviations: of the peak, as a share of the width, and of the width's logarithm.
 _SHIFT, _STRETCH = 0.3, 0.25
+_FURTHEST = 2  # of those deviations; a shape that goes on is fitting something else
 _N_STEPS = 6
 
 
@@ -94,13 +95,18 @@ def _fit_shape(start: Fit, moments: Moments, weights: Array, prior: Array) -> _S
     for _ in range(_N_STEPS):
         design = np.vstack([fit.shapes[-1], fit.slopes[-4:][: len(prior)]])
         weighted = others.unexplained(design)
-        filters = np.linalg.pinv(weighted @ design.T) @ weighted
+        inverse = np.linalg.pinv(weighted @ design.T)
+        filters = inverse @ weighted
         values, errors = filters @ spectrum, _covariance(filters, moments, weights)
         # Where the rhythm is absent, noise alone must not move it.
         height = max(values[0] - np.sqrt(errors[0, 0]), 0)
+        # Otherwise a weak rhythm would stretch to take up any bend of the background.
+        misfit = measure_misfit(fit, fit.parameters[-1:], spectrum[None], moments)
+        errors = _at_least(errors, misfit * inverse)
         precision = height**2 * np.linalg.pinv(errors[1:, 1:])
         covariance = np.linalg.inv(precision + np.diag(prior**-2.0))
         aim = covariance @ precision @ (move + values[1:] / max(values[0], 1e-3))
+        aim = aim.clip(-_FURTHEST * prior, _FURTHEST * prior)
         move = move + np.clip(aim - move, -prior, prior)
         parameters = start.parameters[-1:] + np.pad(move, (0, 4 - len(move)))
         fit = others.adding(parameters, float(np.clip(values[0], 1, 40)))
@@ -112,5 +118,10 @@ def _covariance(filters: Array, moments: Moments, weights: Array) -> Array:
     noise = filters @ moments.noise @ filters.T / moments.n_blocks
     noise *= max(weights @ weights, 1 / moments.n_channels)
     parts = np.array([filters @ (weights @ m.centred) for m in moments.left_out])
-    scales = np.sqrt(np.maximum(np.diag(jackknife(parts)) / np.diag(noise), 1))
-    return noise * np.outer(scales, scales)
+    return _at_least(noise, jackknife(parts))
+
+
+def _at_least(covariance: Array, other: Array) -> Array:
+    """Raise each variance to that of another covariance, keeping the correlations."""
+    scales = np.sqrt(np.maximum(np.diag(other) / (np.diag(covariance) + 1e-30), 1))
+    return covariance * np.outer(scales, scales)

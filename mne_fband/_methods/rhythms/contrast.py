@@ -10,7 +10,7 @@ from .moments import Moments
 from .presence import Expected, log_presence
 from .priors import shape_penalty
 from .search import MOST, apart, explained_by, shape_grid
-from .shape import from_limits, limits, shapes
+from .shape import from_limits, limits, repeats, shapes
 from .uncertainty import Estimate, estimate_shapes, polish
 
 _N_TRIES = 4
@@ -34,17 +34,30 @@ def add_contrast(
         fit.background.of_difference(_moves(known, moments)),
         contrast_moment(moments),
     )
-    fit = polish(refine(replace(fit, between=between), tolerance=ROUGH), moments)
-    changing, n = estimate_shapes(fit, moments), len(known)
-    estimates = [*map(_widen, estimates, changing), *changing[n:]]
+    start, n = replace(fit, between=between), len(known)
+    while True:
+        fit = polish(refine(start, tolerance=ROUGH), moments)
+        again = repeats(fit.parameters[n:], known.parameters)
+        if not again.any():
+            break
+        kept = np.r_[np.ones(n, bool), ~again]
+        start, logs = start.keeping(kept), logs[kept]
+    estimates = [
+        *map(_widen, estimates, known.parameters, fit.parameters),
+        *estimate_shapes(fit, moments)[n:],
+    ]
     parameters = np.vstack([known.parameters, fit.parameters[n:]])
     return known.having(parameters, fit.sizes), estimates, logs
 
 
-def _widen(own: Estimate, changing: Estimate) -> Estimate:
-    (low, peak, high), (first, _, last) = limits(own.value), limits(changing.value)
-    value = from_limits(min(low, first), peak, max(high, last), np.exp(own.value[3]))
-    return own._replace(value=value)
+def _widen(own: Estimate, steady: Array, changing: Array) -> Estimate:
+    """Move a likelihood as far as it takes for one fitted shape to hold the other.
+
+    Its own mode will not do as a shape, since weak data can put that anywhere.
+    """
+    (low, peak, high), (first, _, last) = limits(steady), limits(changing)
+    both = from_limits(min(low, first), peak, max(high, last), np.exp(steady[3]))
+    return own._replace(value=own.value + both - steady)
 
 
 def _reveal(

@@ -27,6 +27,16 @@ def from_limits(low: Array, peak: Array, high: Array, exponent: Array) -> Array:
     return np.log(np.stack(values, axis=-1))
 
 
+def repeats(new: Array, known: Array) -> Array:
+    """Mark the ``new`` shapes that hold a known one's peak, or whose peak it holds.
+
+    The heights of two such shapes cannot be told apart, and grow without bound.
+    """
+    (low, peak, high), (first, top, last) = limits(new[:, None]), limits(known)
+    inside = (first < peak) & (peak < last) | (low < top) & (top < high)
+    return inside.sum(axis=1) > 0
+
+
 def shapes(parameters: Array, freqs: Array) -> Array:
     """Return (..., n_freqs) shapes, which are 1 at the peak and 0.5 at the limits."""
     low, peak, high = (value[..., None] for value in limits(parameters))

@@ -8,7 +8,7 @@ from .moments import Moments
 from .pair import Pair, fit_pair
 from .presence import Expected, log_presence
 from .priors import SHAPE_MEAN
-from .shape import from_limits, limits
+from .shape import from_limits, limits, repeats
 
 _SPLIT_GAIN = 0.5  # in twice the log likelihood of a block
 _WIDE = 0.5  # a width, over the peak, that few rhythms reach
@@ -105,6 +105,7 @@ def split_in_space(fit: Fit, k: int, moments: Moments, declared: bool) -> Pair |
         and leads
         and first @ second < _ALIKE * np.linalg.norm(first) * np.linalg.norm(second)
         and abs(peak[1] - peak[0]) > _APART * np.mean(high - low)
+        and not repeats(pair.parameters, others.parameters).any()
         and freqs[0] <= low.min() < high.max() <= freqs[-1]
     ):
         return pair

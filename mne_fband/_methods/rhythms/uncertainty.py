@@ -72,17 +72,19 @@ def estimate_pair(pair: Pair, moments: Moments) -> list[Estimate]:
         pair.information,
         pair.score(pair.means),
         jackknife(scores),
-        _misfit(pair.others, pair.parameters, spectra, moments),
+        measure_misfit(pair.others, pair.parameters, spectra, moments),
     )
 
 
 def _fit_misfit(fit: Fit, moments: Moments) -> Array:
     sizes = np.maximum(np.diag(fit.height_moment), 1e-3)
     spectra = fit.filters @ fit.moment / np.sqrt(sizes)[:, None]
-    return _misfit(fit, fit.parameters, spectra, moments)
+    return measure_misfit(fit, fit.parameters, spectra, moments)
 
 
-def _misfit(fit: Fit, parameters: Array, spectra: Array, moments: Moments) -> Array:
+def measure_misfit(
+    fit: Fit, parameters: Array, spectra: Array, moments: Moments
+) -> Array:
     """Return each rhythm's misfit, as a share of the variance of one block.
 
     It is the residual around the rhythm, the background's departure from a power
