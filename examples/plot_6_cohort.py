@@ -3,7 +3,8 @@ Which bands does a cohort share?
 ================================
 
 Each subject is analysed alone, and the group is tested from their summaries. An entry
-can be a path; here it is a function, which the worker calls to load the recording.
+can be a path; here it is a function that loads the recording. The six people are from
+the EEG Motor Movement/Imagery data set (Schalk et al. 2004).
 """
 
 # %%
@@ -22,14 +23,14 @@ group = fb.compute_group_bands(cohort, fmax=30, n_draws=40, rng=0, **options)
 fig = group.plot()
 
 # %%
-group.to_data_frame().query("role.str.contains('alpha')")
+# Everyone has their own alpha band, and it is seldom 8-12 Hz.
+{name: group[name].get_band("alpha") for name in group.names}
 
 # %%
-# Channels can be tested at the group's edges or, as here, at each person's own.
-contributions = fb.compute_group_contributions(
-    cohort, group, individual="alpha", **options
-)
-fig = contributions.plot_topomap()
+# The heads show the mean effect at each of the group's edges. Trust an edge only if it
+# is stable and has a clear map.
+contributions = fb.compute_group_contributions(cohort, group, **options)
+fig = group.plot_spectrum(contributions)
 
 # %%
 # One report holds all of it.

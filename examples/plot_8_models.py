@@ -2,7 +2,8 @@
 How long must I record to find a band?
 ======================================
 
-We state a model, sample it, check the fit, and then plan a study.
+To plan a study, we simulate the rhythm that we expect, and count how often the analysis
+finds it in recordings of several lengths.
 """
 
 # %%
@@ -17,21 +18,21 @@ model = Background(exponent=1, amplitude=6e-6) + Band(
     8.4, 11.7, 4e-6, course=blocks(4, 0.2, 1), pattern={"Pz": 0.7, "Oz": 1}
 )
 raw = model.sample(120, info, rng=0)
-bands = fb.compute_bands(raw, n_bootstraps=200, rng=0)
+bands = fb.compute_bands(raw, rng=0)
 print("True edges:", raw.true_edges)
 bands.to_data_frame()
 
 # %%
-# The null fits wherever the observed curve looks like one of its replicates, which
-# here is everywhere but around the edges.
+# Each grey line is an artificial recording in which nothing comes and goes. The real
+# one looks like them everywhere but around the edges.
 fig = bands.plot_null()
 
 # %%
-# A recording drawn from the fitted null has the same spectrum, but no band.
-fb.compute_bands(bands.null_model.sample(rng=1), n_bootstraps=200, rng=0)
+# Such an artificial recording has the same spectrum, but no band.
+fb.compute_bands(bands.null_model.sample(rng=1), rng=0)
 
 # %%
-# Repeating the analysis on fresh samples gives its power.
+# Repeating the analysis on fresh samples gives the chance of finding the band.
 durations = [20, 40, 60, 120]
 estimates = [
     fb.estimate_power(

@@ -1,8 +1,9 @@
 """
-How do I pass bands from Epochs on to MNE?
-==========================================
+How much power is in a person's own band, epoch by epoch?
+=========================================================
 
-Bands are plain limits in Hz, which MNE's spectra and filters accept.
+Bands are plain limits in Hz, which MNE's spectra and filters accept. The recording is
+from the EEG Motor Movement/Imagery data set (Schalk et al. 2004).
 """
 
 # %%
@@ -20,7 +21,7 @@ epochs = mne.Epochs(
     baseline=None,
     preload=True,
 )
-bands = fb.compute_bands(epochs, fmax=16, n_bootstraps=200, n_draws=0, rng=0, n_jobs=-1)
+bands = fb.compute_bands(epochs, fmax=16, n_draws=0, rng=0, n_jobs=-1)
 bands.to_dict()
 
 # %%

@@ -1,9 +1,9 @@
 """
-Why does the default differ from the paper?
-===========================================
+Can a steady spectrum give false edges?
+=======================================
 
-Both methods find the bands in the paper's simulations. They part on signals that have a
-coloured spectrum, as all EEG has.
+The published method and our default both find the bands in the paper's simulations.
+They differ on a spectrum that falls with frequency, as that of all EEG does.
 """
 
 # %%
