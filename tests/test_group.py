@@ -1,5 +1,6 @@
 import os
 import time
+import zlib
 from functools import partial
 
 import joblib
@@ -12,10 +13,11 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 import mne_fband as fb
-from mne_fband.simulation import Background
+from mne_fband.simulation import Background, Band, blocks
 
 from . import shared
 from .helpers import QUICK, TRUTH, assert_edges, simulate
+from .studies.cohorts import weak_outcome
 
 OPTIONS = QUICK | dict(n_bootstraps=99, n_draws=10)
 MONTAGE = "colin27_1020"
@@ -204,3 +206,19 @@ def test_eegbci_loader(shared_root, monkeypatch):
     )
     assert np.isfinite(raw.get_montage().get_positions()["ch_pos"]["Oz"]).all()
     assert fb.compute_bands(raw, picks=["Oz"], **QUICK).warnings == []
+
+
+def test_blinks_do_not_cost_a_group_its_alpha():
+    model = (
+        Background()
+        + Band(0, 5, 6, course=blocks(8, 0, 1))
+        + Band(8.5, 11.5, 0.6, course=blocks(6, 0.3, 1))
+    )
+    raws = [model.sample(60, sfreq=64, n_channels=2, rng=k) for k in range(6)]
+    group = fb.compute_group_bands(raws, fmax=20, verbose="error", **QUICK)
+    np.testing.assert_allclose(group.get_band("alpha"), (8.5, 11.5), atol=0.5)
+
+
+def test_a_faint_band_that_pairs_see_first_keeps_both_edges():
+    seeds = ([2026, zlib.crc32(b"weak"), run] for run in (0, 4))
+    assert all(weak_outcome(np.random.default_rng(seed))[0] for seed in seeds)

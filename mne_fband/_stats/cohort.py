@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -105,8 +106,7 @@ class Cohort:
             for key, _, swing in self._subjects
         ]
         depths = np.array([x.mean() for x in np.split(np.median(swings, axis=0), bins)])
-        # Only a band that fluctuates more than both of its neighbours is a rhythm.
-        rhythmic = (np.diff(depths, prepend=0) > 0) & (np.diff(depths, append=0) < 0)
+        rhythmic = _rhythmic(np.array(swings), bins, 2 * widths[0])
         return EdgeSet(
             edges=freqs[0] + _centroids(evidence, edges, bins, widths) / window,
             pvalues=np.array([edge.pvalue for edge in edges]),
@@ -133,12 +133,28 @@ class Cohort:
         return np.where(present.sum(axis=0) > 1, trimmed, largest)
 
 
+def _rhythmic(swings: Array, bins: Array, flank: int) -> Array:
+    """Mark the bands that swing more than both flanks, by a standard error over people.
+
+    A whole neighbouring band is no flank, since blinks may fill its far end.
+    """
+    rhythmic, n = np.zeros(len(bins) + 1, bool), len(swings)
+    for k, (low, high) in enumerate(pairwise(bins), 1):
+        sides = slice(max(low - flank, 0), low), slice(high + 1, high + 1 + flank)
+        inside = swings[:, low + 1 : high].mean(axis=1)
+        rises = np.array([inside - swings[:, side].mean(axis=1) for side in sides])
+        errors = rises.std(axis=1) / np.sqrt(max(n - 1, 1))
+        rhythmic[k] = np.all(rises.mean(axis=1) > errors)
+    return rhythmic
+
+
 def _stands_out(heights: Array, scores: Array, n_widths: int, edge: Edge) -> bool:
     """Tell whether a peak is more than a ripple on a stretch that is all significant.
 
     Gradual change makes such stretches. The noise of ``heights`` has unit deviation.
     """
-    if edge.row >= n_widths and not beyond_power(edge, heights, n_widths):
+    # Pairs are the first to see a faint source that all channels share.
+    if edge.row >= n_widths and not beyond_power(edge, heights, n_widths, 1):
         return False
     heights, scores, peak = heights[edge.row], scores[edge.row], edge.bin
     higher = np.flatnonzero(heights > heights[peak])

@@ -9,7 +9,6 @@ from .edges import Edge
 from .null import familywise
 
 _LEAKAGE = 8  # bins
-_OUTSCORE = 2  # a ratio of scores
 
 
 def search_peaks(
@@ -50,14 +49,14 @@ def search_peaks(
     return sorted(edges)
 
 
-def beyond_power(edge: Edge, scores: Array, n_widths: int) -> bool:
-    """Tell whether pairs show an edge far better than power does anywhere near it.
+def beyond_power(edge: Edge, scores: Array, n_widths: int, ratio: float) -> bool:
+    """Tell whether pairs score ``ratio`` times as high as power does anywhere near.
 
     A change in power leaks coherently, so pairs see it well beyond its own edge.
     """
     reach = edge.width + _LEAKAGE
     power = scores[:n_widths, max(edge.bin - reach, 0) : edge.bin + reach + 1]
-    return bool(scores[edge.row, edge.bin] > _OUTSCORE * np.nanmax(power))
+    return bool(scores[edge.row, edge.bin] > ratio * np.nanmax(power))
 
 
 def _distinct(new: Edge, old: Edge, evidence: Array, narrowest: int) -> bool:

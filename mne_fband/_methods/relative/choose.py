@@ -13,6 +13,7 @@ from .rhythms import Limits
 from .statistic import FAMILIES, WHOLE_POWER, flank
 
 _CONVINCING = 8  # a score
+_OUTSCORE = 2  # times the score of power, for an edge that only pairs show
 _ABRUPT = 0.17  # the least share of a change that a step must hold
 _FAINT = 0.4  # the least that the recording's strongest change is trusted
 _LEAST_ROOM = 5  # widths
@@ -112,7 +113,7 @@ class Chooser:
         if any(low - narrow < edge.bin < high + narrow for low, high in self._rhythms):
             return False
         if edge.row >= len(self._widths):
-            return beyond_power(edge, self._scores, len(self._widths))
+            return beyond_power(edge, self._scores, len(self._widths), _OUTSCORE)
         if not self._roomy:
             return True
         # Noise alone looks abrupt, so its share of the contrast does not count.
