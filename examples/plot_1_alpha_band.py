@@ -34,5 +34,5 @@ fig = bands.plot()
 fig = bands.plot_spectrogram(raw, "Oz")
 
 # %%
-# Alpha power then rises by several decibels, and the other bands hardly change.
+# Alpha power then rises steeply, and the other bands follow much less.
 fig = bands.plot_band_power(raw, ["O1", "Oz", "O2"])
