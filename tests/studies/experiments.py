@@ -110,6 +110,24 @@ def any_rhythm(second, rng):
     return bool(found.labels), found.get_band((17, 23)) is not None
 
 
+def revealed(options):
+    run = partial(repeat, seed=options.seed, jobs=options.jobs)
+    ground = Background(1, 1e-6)
+    seconds = {
+        "The same background": ground,
+        "A steeper background": Background(1.5, 2e-6),
+        "Flat noise, like muscle": ground + Background(0, 0.4e-6),
+        "The same, only above 20 Hz": ground + Band(20, 50, 0.4e-6),
+        "A rhythm of 3 dB at 20 Hz": ground + Rhythm("beta", 20, 5, height=3),
+    }
+    rows = [
+        [name, *np.mean(run(partial(any_rhythm, model), name, options.runs), axis=0)]
+        for name, model in seconds.items()
+    ]
+    header = ["The second condition has", "Any rhythm", "One at 17-23 Hz"]
+    publish(options, PAGE, "revealed", header, rows)
+
+
 def main():
     options = parse_options(__doc__, runs=100, groups=100)
     run = partial(repeat, seed=options.seed, jobs=options.jobs)
@@ -127,19 +145,7 @@ def main():
     header = ["Contrast", "People", "With conditions", "Without"]
     publish(options, PAGE, "motor", header, rows)
 
-    ground = Background(1, 1e-6)
-    seconds = {
-        "The same background": ground,
-        "A steeper background": Background(1.5, 2e-6),
-        "Muscle above 20 Hz": ground + Band(20, 50, 0.4e-6),
-        "A rhythm of 3 dB at 20 Hz": ground + Rhythm("beta", 20, 5, height=3),
-    }
-    rows = [
-        [name, *np.mean(run(partial(any_rhythm, model), name, options.runs), axis=0)]
-        for name, model in seconds.items()
-    ]
-    header = ["The second condition has", "Any rhythm", "One at 17-23 Hz"]
-    publish(options, PAGE, "revealed", header, rows)
+    revealed(options)
 
     cases = {"None": (0, 0), "0.5 Hz": (0.5, 0), "3 dB": (0, 3)}
     rows = [
