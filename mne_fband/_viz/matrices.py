@@ -14,7 +14,7 @@ from .common import finish, get_axes
 from .maps import Maps, plot_nothing
 from .types import AxesLike
 
-_MOST_NAMES = 32
+_MOST_NAMES, _MOST_SIDES = 32, 40  # labels that fit along an axis
 
 
 def plot_matrices(maps: Maps, axes: AxesLike, show: bool) -> Figure:
@@ -68,6 +68,8 @@ def _label(ax: Axes, names: list[str], regions: Array, sides: Array) -> None:
         ax.set_yticks(ticks, shown, fontsize=size)
         return
     firsts, centres = _runs(regions, sides)
+    roomy = 2 * (centres - firsts) + 1 > len(names) / _MOST_SIDES
+    firsts, centres = firsts[roomy], centres[roomy]
     for axis, turn in ((ax.xaxis, 90), (ax.yaxis, 0)):
         axis.remove_overlapping_locs = False
         axis.set_ticks(middles, regions[starts], rotation=turn, fontsize=8)

@@ -52,7 +52,7 @@ def plot_spectrum(
         _draw_heads(ax, maps, layout)
         keys += channel_keys(maps)
     if axes is None:
-        add_keys(fig, keys, len(keys) if len(keys) <= 5 else -(-len(keys) // 2))
+        add_keys(fig, keys, len(keys) if len(keys) <= 4 else -(-len(keys) // 2))
     return finish(fig, show)
 
 
