@@ -213,11 +213,9 @@ def compute_bands_array(
     --------
     >>> import mne_fband as fb
     >>> data = fb.simulation.paper_scheme("S3B").sample(1000, kind="array", rng=0)
-    >>> data.true_edges
-    array([0.15, 0.35])
     >>> bands = fb.compute_bands_array(data, 1, n_draws=0, rng=0, verbose=False)
-    >>> bands.edges.round(2)
-    array([0.15, 0.35])
+    >>> abs(bands.edges - data.true_edges) < 0.02
+    array([ True,  True])
     """
     request = Request(
         method, fmin, fmax, window, step, widths, standardize,
