@@ -21,7 +21,7 @@ from .section import paragraph
 S = TypeVar("S", FrequencyBands, Rhythms)
 _UNUSUAL = 3  # robust deviations from the cohort's median
 _SPREAD = 0.7  # Hz: the least deviation between people that is assumed
-_FEW = 8  # people, among whom nobody can be called unusual
+_FEW = 8  # people; among fewer, nobody can be called unusual
 _LEAD = (
     "Look at a flagged recording yourself before you use its numbers. A flag is no "
     "reason to exclude it, and every recording that could be analysed counts below."

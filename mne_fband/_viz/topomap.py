@@ -38,7 +38,7 @@ def plot_topomaps(
     scale = maps.scale(np.concatenate(values))
     for ax, layout, k in heads:
         draw_channels(ax, layout, maps, k, scale)
-        _draw_pairs(ax, layout, np.where(maps.marked[k], maps.effects[k], 0), n_pairs)
+        _draw_pairs(ax, layout, maps, k, n_pairs)
     maps.add_colorbar(fig, [ax for ax, *_ in heads], scale)
     if axes is None:
         keys = channel_keys(maps) + [_pair_key(maps)] * bool(n_pairs)
@@ -63,7 +63,7 @@ def plot_pairs(
     for ax, layout, k in heads:
         unmarked = np.zeros(maps.info["nchan"])
         draw_head(ax, layout, by_site(unmarked, layout), unmarked, blank)
-        _draw_pairs(ax, layout, np.where(maps.marked[k], maps.effects[k], 0), n_pairs)
+        _draw_pairs(ax, layout, maps, k, n_pairs)
     if axes is None:
         add_keys(fig, [_pair_key(maps)], 1)
     return finish(fig, show)
@@ -152,8 +152,9 @@ def draw_head(
     ax.scatter(x[chosen], y[chosen], size, "k", edgecolors="w", lw=rim, zorder=5)
 
 
-def _draw_pairs(ax: Axes, layout: Layout, effects: Array, n_pairs: int) -> None:
-    """Join the sites with the largest effects; thicker is stronger."""
+def _draw_pairs(ax: Axes, layout: Layout, maps: Maps, k: int, n_pairs: int) -> None:
+    """Join the sites with one edge's largest marked effects; thicker is stronger."""
+    effects = np.where(maps.marked[k], maps.effects[k], 0)
     channels = np.concatenate(layout.members)
     firsts = np.cumsum([0, *map(len, layout.members[:-1])])
     effects = effects[np.ix_(channels, channels)]
