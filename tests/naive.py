@@ -103,15 +103,40 @@ def block_spectra(data, sizes, size, sfreq):
     return 10 * np.log10(blocks)
 
 
-def explained(rows, covariance, shapes):
-    """Return the mean fall in generalised squared error, fitting each row by itself."""
-    whitener = np.linalg.inv(np.linalg.cholesky(covariance))
-    falls = []
-    for row in rows:
-        white, design = whitener @ row, whitener @ shapes.T
-        left = white - design @ np.linalg.lstsq(design, white)[0]
-        falls.append(white @ white - left @ left)
-    return np.mean(falls)
+def coupling(data, size, low, high, multiple):
+    """Sum the unit vectors of the phase differences over windows, for each bin."""
+    sums = np.zeros((len(data), high // multiple + 1 - low), complex)
+    for first in range(0, data.shape[1] - size + 1, size // 4):
+        frame = data[:, first : first + size]
+        frame = (frame - frame.mean(axis=1)[:, None]) * signal.get_window("hann", size)
+        phases = np.angle(np.fft.rfft(frame))
+        for k in range(low, high // multiple + 1):
+            sums[:, k - low] += np.exp(
+                1j * (multiple * phases[:, k] - phases[:, multiple * k])
+            )
+    return sums
+
+
+def centre_of(curve, freqs, place, anchor, half_width, faint, n_steps):
+    """Move a window towards the centre of gravity under it, and return the last."""
+    for _ in range(n_steps):
+        weights = np.exp(-(((freqs - place) / half_width) ** 4)) * curve.clip(0) ** 2
+        centre, mass = (
+            np.average(freqs, weights=weights),
+            weights.sum() * (freqs[1] - freqs[0]),
+        )
+        free = mass**2 / (mass**2 + faint**2)
+        place = free * centre + (1 - free) * anchor
+    return centre, mass
+
+
+def own_spectrum(height, ground, freqs):
+    """Return the power in dB and the width at half power, from fine curves in dB."""
+    own, step = (
+        10 ** ((ground + height) / 10) - 10 ** (ground / 10),
+        freqs[1] - freqs[0],
+    )
+    return 10 * np.log10(own.sum() * step), np.sum(own > own.max() / 2) * step
 
 
 def grid_posterior(density, estimate, deviation, values):

@@ -24,6 +24,20 @@ def list_rest():
     return [path for path in paths if int(path.name.split("_")[0][-2:]) % 2]
 
 
+# The recordings at rest or with eyes closed, in each set of people.
+SETS = {
+    "rest19": "*_closed.edf",
+    "eegmmidb": "*R02.edf",
+    "students": "*.edf",
+    "headset": "*_closed.edf",
+    "children": "*.edf",
+}
+
+
+def list_set(name):
+    return sorted((ROOT / "data" / name).glob(SETS[name]))
+
+
 def read_rest(path):
     return mne.io.read_raw_edf(path, preload=True, verbose="error")
 

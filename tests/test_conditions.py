@@ -30,7 +30,10 @@ def test_each_condition_has_its_own_peak_and_height(two):
     assert (fit.labels, fit.conditions) == (["alpha"], ["open", "closed"])
     table = fit.to_data_frame()
     assert list(table["condition"]) == ["open", "closed"]
-    assert_allclose(table["peak"], [10, 10.8], atol=0.25)
+    assert_allclose(table["center"], [10, 10.8], atol=0.2)
+    assert all(
+        (table["peak_ci_low"] < [10, 10.8]) & (table["peak_ci_high"] > [10, 10.8])
+    )
     assert_allclose(table["height"], [5, 12], atol=1)
     assert_allclose(fit.get_condition("closed").topographies, 12, atol=1.5)
     assert fit.to_xarray()["condition_peak"].shape == (1, 1000, 2, 1)
@@ -41,7 +44,7 @@ def test_the_contrast_is_second_minus_first(two):
     change = fb.compare_rhythms(*map(two[1].get_condition, ("open", "closed")), rng=0)
     assert (change.sides, change.design) == (["open", "closed"], "conditions")
     draws = change.get_draws("alpha")
-    assert draws["peak"].mean() == pytest.approx(0.8, abs=0.3)
+    assert draws["center"].mean() == pytest.approx(0.8, abs=0.2)
     assert draws["height"].mean() == pytest.approx(7, abs=1.2)
     assert change.get_draws("theta") is None
     assert change.plot().axes
@@ -152,7 +155,7 @@ def test_weak_real_rhythms_keep_sane_shapes(shared_root, subject, fmax):
     raw.pick(mne.channels.make_standard_montage("biosemi16").ch_names)
     states = ["eyes open", "eyes closed"]
     fit = fb.fit_rhythms(raw, fmax=fmax, conditions=states, rng=0, verbose="error")
-    assert np.diff(fit.peaks).min() > 1
+    assert np.all(np.diff(fit.peaks) > 1)
     assert 0 < fit.bands.min() < fit.bands.max() < 1.1 * fmax
     for own in map(fit.get_condition, states):
         assert np.abs(own.heights).max() < 15

@@ -71,6 +71,32 @@ def test_files_of_format_1_open_whole():
     assert (maps.n_subjects == 2).all()
 
 
+def test_rhythms_of_format_2_work_without_the_newer_quantities():
+    group = fb.read_group_rhythms(SAMPLES / "v2-cohort-rhythms.h5")
+    with pytest.warns(RuntimeWarning, match="Fit the recordings again"):
+        assert np.isnan(
+            [group.get_center("alpha"), group["a"].get_center("alpha")]
+        ).all()
+    assert np.isfinite(
+        group.to_data_frame().query("rhythm == 'alpha'")["peak_shrunk"]
+    ).all()
+    change = fb.compare_rhythms(
+        *map(group.get_condition, group.conditions), paired=True
+    )
+    for result in (change, fb.read_comparison(SAMPLES / "v2-comparison.h5")):
+        table = result.to_data_frame()
+        assert set(table["quantity"]) == {"peak", "low", "high", "height"}
+        assert np.isfinite(table["ci_low"]).all()
+    for report in (
+        fb.make_report(group, comparisons=[change]),
+        fb.make_report(None, group["a"]),
+    ):
+        assert not re.search(
+            r"\bnan\b", re.sub(r'src="[^"]*"', "", "".join(report.html))
+        )
+    assert np.isfinite(group["a"].sample(rng=0).get_data()).all()
+
+
 def nodes_of(file):
     names = []
     file["result"].visit(names.append)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import mne_fband as fb
 from mne_fband._analyses import group_rhythms
-from mne_fband._methods.rhythms.population import Sample, fit_population
+from mne_fband._methods.rhythms.population.hierarchy import Sample, fit_population
 
 from .helpers import GROUND, QUICK, person, simulate
 
@@ -51,6 +51,30 @@ def test_the_population_and_its_people(group):
     assert group.plot().axes
 
 
+def test_the_new_quantities_of_the_population(group):
+    table, people = group.to_data_frame("population").iloc[0], group.to_data_frame()
+    assert (
+        group.get_center("alpha")
+        == table["center"]
+        == pytest.approx(PEAKS.mean(), abs=0.1)
+    )
+    for name, values in dict(power=group.powers, bandwidth=group.bandwidths).items():
+        assert values[0] == pytest.approx(people[name].mean(), abs=0.1)
+        assert table[f"{name}_ci_low"] < values[0] < table[f"{name}_ci_high"]
+    assert group.spreads.shape == (1, 4)
+
+
+def test_a_name_does_not_cut_a_rhythm_in_two():
+    slow, fast = (fb.fit_group_rhythms(cohort(PEAKS - x), rng=0) for x in (3.6, 2.7))
+    assert {fit.labels[0] for fit in fast.subjects} == {"theta", "alpha"}
+    assert (fast.labels, fast.get_peak("theta")) == (["alpha"], None)
+    assert fast.to_data_frame()["population"].tolist() == ["alpha"] * 5
+    assert fast.get_center("alpha") == pytest.approx(7.3, abs=0.15)
+    table = fb.compare_rhythms(slow, fast, paired=True, rng=0).to_data_frame()
+    (row,) = table.query("quantity == 'center'").itertuples()
+    assert (row.n_first, row.difference) == (5, pytest.approx(0.9, abs=0.1))
+
+
 def test_subjects_are_found_by_name(group):
     assert group["p4"] is group.subjects[4]
     assert group.select(["p0", "p1"]).get_peak("alpha") == pytest.approx(9.3, abs=0.2)
@@ -62,7 +86,9 @@ def test_subjects_are_found_by_name(group):
 
 def test_the_posterior_matches_a_slow_sum():
     values, errors = np.array([9, 10, 10.5, 12]), np.array([0.1, 0.8, 0.3, 0.5])
-    sample = Sample(values[:, None] + [0, -2, 2, 0], np.tile(errors**2, (4, 1)).T)
+    sample = Sample(
+        values[:, None] + [0, -2, 2, 0, 0, 0, 0], np.tile(errors**2, (7, 1)).T
+    )
     found = fit_population("a", sample, np.arange(4), 4, 0, np.random.default_rng(0))
     means, spreads = np.meshgrid(np.arange(0, 20, 0.02), np.arange(0.005, 9, 0.01))
     mass = stats.halfnorm.pdf(spreads, scale=0.2 * np.median(values))

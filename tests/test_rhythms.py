@@ -12,8 +12,10 @@ from scipy import stats
 import mne_fband as fb
 from mne_fband.simulation import Background, Band, Rhythm, blocks
 
+from . import shared
 from .helpers import ALPHA, GROUND, resting, with_data
 from .studies import rhythm_signals as signals
+from .studies.rhythm_simulations import beside_a_line
 
 
 def fit(inst, model=None, **options):
@@ -111,6 +113,7 @@ def test_lazy_reading_threads_and_seeds(tmp_path):
 
 def test_memory_does_not_grow_with_length(monkeypatch):
     monkeypatch.setattr("mne_fband._recording.source._CHUNK", 2**16)
+    monkeypatch.setattr("mne_fband._analyses.survey._HELD", 0)
     peaks = []
     for raw in (resting(600), resting(600), resting(4800)):
         tracemalloc.start()
@@ -154,9 +157,99 @@ def test_lines_are_set_aside_or_doubted():
         RuntimeWarning, match=r"lines at 17.00, 25.50, 34.25 Hz were set aside"
     ):
         assert_alpha(fit(with_data(raw, raw.get_data() + tones.sum(axis=0))))
-    with pytest.warns(RuntimeWarning, match="as narrow as 4 s windows"):
-        rhythms = fit(with_data(raw, raw.get_data() + tones[0]))
-    assert rhythms.get_peak("beta") == pytest.approx(17.1, abs=0.1)
+    with pytest.warns(RuntimeWarning, match="lines at 17.00 Hz"):
+        assert_alpha(fit(with_data(raw, raw.get_data() + tones[0])))
+
+
+def test_short_windows_cannot_tell_a_line_from_a_sharp_alpha():
+    raw = GROUND.sample(120, sfreq=100, n_channels=2, rng=0)
+    lined = with_data(raw, raw.get_data() + 3e-6 * np.sin(20 * np.pi * raw.times))
+    with pytest.warns(RuntimeWarning, match="as narrow as 1 s windows"):
+        assert fit(lined, window=1).get_center("alpha") == pytest.approx(10, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("decibels", "place"), [(4, 11.6), (3, 16), (30, 12.1), (9, 8.4)]
+)
+def test_a_line_is_named_and_leaves_its_neighbour(decibels, place):
+    named, moved = beside_a_line(decibels, place, np.random.default_rng(0))
+    assert named
+    assert moved < 0.06
+
+
+def test_the_lines_of_real_children(shared_root):
+    for name in ("v107", "v113", "v125"):
+        raw = shared.read_rest(shared_root / "data" / "children" / f"{name}.edf")
+        with pytest.warns(RuntimeWarning, match="lines at 16.00"):
+            assert not np.any(np.diff(fit(raw).bands) < 1.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_harmonic_follows_the_phase_of_its_fundamental(seed):
+    for locked, labels in (
+        (True, ["theta", "theta harmonic"]),
+        (False, ["theta", "alpha"]),
+    ):
+        assert (
+            fit(signals.doubled(np.random.default_rng(seed), 120, locked)).labels
+            == labels
+        )
+
+
+@pytest.mark.parametrize(("peak", "half"), [(2, 0.6), (2.5, 0.8), (3.5, 0.8)])
+def test_delta(peak, half):
+    rhythms = fit(
+        signals.bumpy((peak, half, 13), (10, 1, 10))(np.random.default_rng(0))
+    )
+    assert rhythms.labels == ["delta", "alpha"]
+    assert rhythms.peaks[0] == pytest.approx(peak, abs=0.4)
+
+
+def test_a_rhythm_that_moves_is_one_rhythm():
+    with pytest.warns(RuntimeWarning, match="moves between frequencies"):
+        rhythms = fit(signals.gliding(np.random.default_rng(0)))
+    assert rhythms.labels == ["alpha"]
+    assert rhythms.bands[0, 0] < 8.9 < 11.7 < rhythms.bands[0, 1]
+
+
+@pytest.mark.parametrize("course", [1.0, blocks(6, 0, 1)])
+def test_power_and_bandwidth_are_the_rhythms_own(course):
+    rng = np.random.default_rng(0)
+    ground = signals.noise(rng, (4, 600))
+    own = signals.noise(rng, (4, 600), signals.bump("Gaussian in power", 10, 1, 10))
+    own *= course(np.linspace(0, 1, own.shape[1])) if callable(course) else course
+    plain, louder, taller = (
+        fit(signals.as_raw(a * ground + b * own)) for a, b in ((1, 1), (2, 1), (1, 2))
+    )
+    assert plain.powers == pytest.approx([10 * np.log10(own.var()) - 100], abs=0.2)
+    assert louder.powers == pytest.approx(plain.powers, abs=0.25)
+    assert louder.heights < plain.heights - 2
+    assert taller.powers == pytest.approx(plain.powers + 6.02, abs=0.2)
+    np.testing.assert_allclose([plain.bandwidths, taller.bandwidths], 2, atol=0.1)
+    assert np.diff(taller.bands) > np.diff(plain.bands) + 0.15
+
+
+def test_power_is_in_the_unit_of_the_first_channel_type():
+    raw = resting()
+    info = mne.create_info(4, 128, ["grad", "grad", "mag", "mag"])
+    mixed = mne.io.RawArray(raw.get_data() * [[1e-5], [1e-5], [1e-7], [1e-7]], info)
+    assert fit(mixed).powers == pytest.approx(fit(raw).powers - 100, abs=0.2)
+
+
+def test_draws_are_joint():
+    raw = (GROUND + ALPHA + Rhythm("beta", 22, 5, height=9)).sample(
+        180, sfreq=100, n_channels=4, rng=0
+    )
+    rhythms = fit(with_data(raw, raw.get_data() * (1 + raw.times // 30 % 2)))
+    powers = [rhythms.get_draws(name)["power"] for name in ("alpha", "beta")]
+    assert np.corrcoef([*powers, rhythms.get_draws("background")["offset"]]).min() > 0.8
+
+
+def test_too_few_data_get_a_warning_that_says_how_many():
+    with pytest.warns(RuntimeWarning, match="too few data.*need 19 s"):
+        short = fit(resting(12)).get_draws("alpha")["center"]
+    assert 0.05 < short.std() < 0.3
+    assert not fit(resting(19)).warnings
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -190,7 +283,10 @@ def test_mu_and_alpha_are_told_apart_by_their_channels():
 
 def test_beta_in_ten_seconds_of_one_channel():
     model = Background(1.5, 1e-5) + Rhythm("beta", 18, 5, height=12)
-    fits = [fit(model.sample(10, sfreq=1000, n_channels=1, rng=k)) for k in range(8)]
+    with pytest.warns(RuntimeWarning, match="too few data"):
+        fits = [
+            fit(model.sample(10, sfreq=1000, n_channels=1, rng=k)) for k in range(8)
+        ]
     assert sum(r.labels == ["beta"] and abs(r.peaks[0] - 18) < 1.5 for r in fits) >= 7
 
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import mne
 import numpy as np
 import pytest
 
@@ -19,7 +20,7 @@ from .studies import (
     rhythm_simulations,
 )
 from .studies.common import is_correct, repeat
-from .studies.rhythm_common import icc, our_alpha, overlap
+from .studies.rhythm_common import icc
 
 
 def mean_of(function, n_runs, *args):
@@ -96,9 +97,13 @@ def test_false_rhythms(name):
     assert mean_of(rhythm_simulations.any_rhythm, 6, name, (8, 120)) <= 1 / 6
 
 
-@pytest.mark.parametrize("name", [rhythm_simulations.OWN, *rhythm_signals.PROFILES])
+@pytest.mark.parametrize("name", [rhythm_simulations.OWN, "Gaussian in power"])
 def test_coverage_of_rhythms(name):
-    assert mean_of(rhythm_simulations.covered, 8, name, (4, 60)).mean() >= 0.8
+    short, long = (
+        mean_of(rhythm_simulations.covered, 12, name, (4, x)) for x in (30, 240)
+    )
+    assert 0.85 <= np.mean([short[:-1], long[:-1]]) < 1
+    assert long[-1] < short[-1] / 2
 
 
 def test_calibration_of_rhythms():
@@ -112,8 +117,14 @@ def test_mu_beside_alpha():
 
 
 def test_rhythms_of_real_people(shared_root):
-    pairs = [map(our_alpha, rhythm_people.halves(p)) for p in shared.list_rest()[:4]]
-    assert np.mean([overlap(*pair) for pair in pairs]) >= 0.8
+    with mne.use_log_level("error"):
+        paths = shared.list_set("rest19")[-8:]
+        scores = rhythm_people.score(
+            [rhythm_people.person(rhythm_people.ours, x) for x in paths]
+        )
+    assert scores["center"] >= 0.85
+    assert 0.9 <= scores["gain"] <= 1.1
+    assert 0.4 <= scores["z"] <= 1
 
 
 def test_the_intraclass_correlation():

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.checks import as_path, make_seed
 from .._base.types import PathLike
-from .._methods.rhythms.priors import Declaration
+from .._methods.rhythms.model.priors import Declaration
 from .._results.bands import FrequencyBands
 from .._results.rhythms import Rhythms
 from .._stats.cohort import Summary
@@ -77,8 +77,9 @@ class Cache:
         key = joblib.hash(
             [
                 version("mne-fband"),
-                survey.moments.sums,
-                survey.moments.squares,
+                survey.stretches.decibels,
+                survey.stretches.squares,
+                survey.stretches.coupling,
                 layout.SETTINGS.dump(survey.plan.settings),
                 layout.INFO.dump(survey.clean.info),
                 layout.TEXTS.dump(survey.warnings),

@@ -11,14 +11,15 @@ from .._base.checks import check_flag, make_seed
 from .._base.mne_api import logger, warn
 from .._base.threads import PEOPLE, spawn
 from .._base.types import Array, Seed, Verbose
-from .._methods.rhythms.difference import Difference
-from .._methods.rhythms.population import Sample, draw_mean
+from .._methods.rhythms.population.difference import Difference
+from .._methods.rhythms.population.hierarchy import Sample, draw_mean
+from .._methods.rhythms.posterior import N_QUANTITIES
 from .._recording.names import site
 from .._recording.picks import pick_info
 from .._results.comparison import Comparison
 from .._results.group_rhythms import GroupRhythms
 from .._results.members import places
-from .._results.people import Found, find_in, sample_of
+from .._results.people import Found, find_in, rows_of, sample_of, shared_rhythms
 from .._results.rhythms import Rhythms
 
 _N_DRAWS = 4000  # of a difference between groups
@@ -34,7 +35,7 @@ def compare_rhythms(
     rng: Seed = None,
     verbose: Verbose = None,
 ) -> Comparison:
-    """Estimate how the peaks, limits and heights of two fits or two groups differ.
+    """Estimate how the rhythms of two fits or two groups differ.
 
     For groups, people are the units, and the interval is for the difference between
     the populations' means. For two fits it concerns those two recordings alone.
@@ -98,10 +99,14 @@ def compare_rhythms(
         if not (n_draws := min(first.settings.n_draws, second.settings.n_draws)):
             raise ValueError("A fit has no draws to compare; fit it with n_draws=1000.")
     info = _shared_channels(fits[0] + fits[1])
-    labels = list(dict.fromkeys(first.labels + second.labels))
+    # The conditions of one fit share their rhythms, wherever these have moved.
+    matched = {} if design == "conditions" else shared_rhythms(fits[0] + fits[1])
+    labels = list(dict.fromkeys([*matched, *first.labels, *second.labels]))
     found: dict[tuple, Difference] = {}
     for k, label in enumerate(labels):
-        a, b = (find_in(*side, label) for side in zip(fits, people, strict=True))
+        rows = matched[label] if label in matched else _unmatched(fits, label, matched)
+        own = np.split(rows, [len(fits[0])])
+        a, b = (find_in(*side) for side in zip(fits, people, own, strict=True))
         if design != "unpaired":
             a, b = ({who: side[who] for who in a if who in b} for side in (a, b))
         if min(len(a), len(b)) >= (1 if isinstance(first, Rhythms) else 2):
@@ -134,9 +139,18 @@ def compare_rhythms(
     with mne.use_log_level(verbose):
         for message in warnings:
             warn(message)
-        if lacking := [x for x in labels if x not in comparison.labels]:
+        own_labels = dict.fromkeys(first.labels + second.labels)
+        if lacking := [x for x in own_labels if x not in comparison.labels]:
             logger.info(f"Not compared, since a side lacks them: {', '.join(lacking)}")
     return comparison
+
+
+def _unmatched(
+    fits: list[list[Rhythms]], label: str, matched: dict[str, Array]
+) -> Array:
+    """Look a label up, but leave out what already belongs to a shared rhythm."""
+    rows = rows_of(fits[0] + fits[1], label)
+    return np.where(np.any([rows == x for x in matched.values()], axis=0), -1, rows)
 
 
 def _name(
@@ -223,7 +237,7 @@ def _draw(
 
 
 def _own_draws(found: Found) -> Array:
-    return found.fit._posterior.draws[:, found.row, :4]
+    return found.fit._posterior.draws[:, found.row, :N_QUANTITIES]
 
 
 def _shared_channels(fits: list[Rhythms]) -> mne.Info | None:

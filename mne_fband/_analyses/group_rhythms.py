@@ -10,7 +10,7 @@ from .._base.checks import make_seed
 from .._base.mne_api import logger, warn
 from .._base.types import Exclude, PathLike, Picks, Seed, Verbose
 from .._methods.rhythms import defaults
-from .._methods.rhythms.priors import Declaration
+from .._methods.rhythms.model.priors import Declaration
 from .._planning.settings import Request
 from .._recording.conditions import Conditions, Design
 from .._recording.source import Selection
@@ -48,7 +48,7 @@ def fit_group_rhythms(
 ) -> GroupRhythms:
     """Fit each subject's rhythms, and estimate them in the population.
 
-    The model has two levels. Each person's peak, limits and height are measured with
+    The model has two levels. Each person's rhythms are measured with
     an error, and people differ around a population mean by a spread of their own.
 
     Parameters
@@ -144,12 +144,6 @@ def fit_group_rhythms(
         group = GroupRhythms(
             subjects, names, failures, settings, warnings, None, details, []
         )._fitted()
-        if not declaration.rhythms and any("rhythm" in x for x in group.labels):
-            warnings.append(
-                "These rhythms have no classical names, so they were matched between "
-                "people by the order of their heights. To match them by frequency, "
-                "declare them in a model, or ask for a range, as in get_peak((4, 8))."
-            )
         for message in warnings:
             warn(message)
         logger.info(f"Rhythms: {group._facts()['Rhythms']}")

@@ -12,10 +12,10 @@ from .._base.mne_api import Instance, logger, make_runner, warn
 from .._base.text import hertz
 from .._base.threads import serial_blas
 from .._base.types import Array, Exclude, Picks, Seed, Verbose
-from .._methods.rhythms import defaults
-from .._methods.rhythms.inference import Setting, infer
+from .._methods.rhythms import defaults, doubts
+from .._methods.rhythms.inference import Channels, infer
+from .._methods.rhythms.model.priors import Declaration
 from .._methods.rhythms.posterior import Posterior
-from .._methods.rhythms.priors import Declaration
 from .._planning.settings import Grid, Request
 from .._recording.conditions import Conditions, Design, locate
 from .._recording.regions import find_regions
@@ -86,8 +86,8 @@ def fit_rhythms(
     n_draws : int
         The number of posterior draws to keep.
     rng : int | numpy.random.Generator | None
-        The source of randomness, which moves an estimate by far less than its error.
-        The result records its seed.
+        The source of randomness for the draws. It moves an estimate by far less than
+        its error. The result records its seed.
     n_jobs : int | None
         The number of threads for the Fourier transforms; -1 uses every core. It never
         changes the result.
@@ -97,7 +97,8 @@ def fit_rhythms(
     Returns
     -------
     rhythms : Rhythms
-        Each rhythm's peak, limits, height, topography and time course, with draws.
+        Each rhythm's centre, peak, limits, height, power, bandwidth, topography and
+        time course, with draws.
 
     See Also
     --------
@@ -149,12 +150,19 @@ def survey_of(
 def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
     """Fit a recording that has been read."""
     info, settings, source = data.clean.info, data.plan.settings, data.clean.source
-    setting = Setting(source.neural, info["line_freq"], find_regions(info))
-    fits, warnings = infer(data.moments, data.spectra, settings, declaration, setting)
+    kinds = info.get_channel_types()
+    channels = Channels(source.neural, info["line_freq"], find_regions(info), kinds)
+    fits, warnings = infer(
+        data.stretches, data.spectra, settings, declaration, channels
+    )
     (posterior, spectrum), order = fits[0], np.argsort(data.whole.times, kind="stable")
     lines = data.lines[spectrum.mask[data.lines - Grid.of(settings).low] == 0]
     lines = lines / settings.window
     warnings += _mention(lines[lines < source.passband[1]], posterior)
+    seconds = [x.coverage.used for x in data.conditions.values() or [data.whole]]
+    warnings += doubts.of_length(
+        data.stretches, seconds, settings.window, source.neural
+    )
     conditions = [
         Condition(name, share.times, *fit, share.coverage)
         for (name, share), fit in zip(data.conditions.items(), fits[1:], strict=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base.types import Array
 from .._methods.rhythms import defaults
-from .._methods.rhythms.moments import N_PARTS, Moments, accumulate, pool
-from .._methods.rhythms.spectra import Blocks, log_spectra
+from .._methods.rhythms.spectra.blocks import Blocks, Chunk, log_spectra
+from .._methods.rhythms.spectra.stretches import Stretches, accumulate, pool
 from .._planning.settings import Grid, Plan, Request
 from .._recording.clean import Clean, clean_conditions, clean_source
 from .._recording.coverage import Coverage, Probes, cover, log_use
@@ -33,14 +33,14 @@ class Survey(NamedTuple):
 
     clean: Clean
     plan: Plan
-    moments: Moments
+    stretches: Stretches
     whole: Share
     conditions: dict[str, Share]
     parts: list["_Part"]
     lines: Array  # the bins of narrow lines that come and go
     warnings: list[str]
 
-    def spectra(self) -> Iterator[tuple[slice, Array]]:
+    def spectra(self) -> Iterator[Chunk]:
         """Yield the log spectra again."""
         for part in self.parts:
             yield from part.spectra()
@@ -54,11 +54,11 @@ class _Part:
         self.lengths = clean.outline.decimated(plan.factor).lengths
         self.blocks = Blocks.of(self.lengths, self.grid)
         self.probes = Probes(len(clean.channels), self.lengths.sum())
-        self.held: list[tuple[slice, Array]] | None = None
+        self.held: list[Chunk] | None = None
 
     def spectra(
         self, watchers: list[tuple[Probes, Array]] | None = None
-    ) -> Iterator[tuple[slice, Array]]:
+    ) -> Iterator[Chunk]:
         """Each watcher comes with the first sample of each stretch, as it counts."""
         if self.held is not None:
             return iter(self.held)
@@ -70,7 +70,16 @@ class _Part:
             return pieces
 
         spans = map(stream, range(len(self.lengths)))
-        return log_spectra(spans, self.blocks, self.grid, self.plan.settings.sfreq)
+        sfreq = self.plan.settings.sfreq
+        return log_spectra(spans, self.blocks, self.grid, sfreq, phases=bool(watchers))
+
+    def keeping(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        """Pass the spectra on, and hold them for the next reading."""
+        held = []
+        for chunk in chunks:
+            held.append(chunk._replace(coupling=None))
+            yield chunk
+        self.held = held
 
     def share(self) -> Share:
         """Say which data these are, once they have been read."""
@@ -112,13 +121,13 @@ def survey(
     clean = _unite([part.clean for part in parts.values()])
     log_use(clean, plan, request)
     whole = _Part(clean, plan)
-    moments = _read(list(parts.values()), whole)
+    stretches = _read(list(parts.values()), whole)
     shares = {name: part.share() for name, part in parts.items()}
     times = np.concatenate([share.times for share in shares.values()])
     return Survey(
         clean,
         plan,
-        pool(moments) if regions else moments[0],
+        pool(stretches) if regions else stretches[0],
         whole.share()._replace(times=times),
         shares if regions else {},
         list(parts.values()),
@@ -127,12 +136,11 @@ def survey(
     )
 
 
-def _read(parts: list[_Part], whole: _Part) -> list[Moments]:
+def _read(parts: list[_Part], whole: _Part) -> list[Stretches]:
     shape = len(whole.clean.channels), whole.grid.n_bins
-    n_parts = min(N_PARTS, max(len(part.blocks.sizes) for part in parts))
     starts = np.cumsum(whole.lengths) - whole.lengths
     places = {id(chain): x for chain, x in zip(whole.clean.chains, starts, strict=True)}
-    moments = []
+    stretches = []
     for part in parts:
         spectra = part.spectra(
             [
@@ -141,10 +149,9 @@ def _read(parts: list[_Part], whole: _Part) -> list[Moments]:
             ]
         )
         if len(whole.blocks.sizes) * np.prod(shape) <= _HELD:
-            part.held = list(spectra)
-            spectra = part.spectra()
-        moments.append(accumulate(spectra, part.blocks, shape, n_parts))
-    return moments
+            spectra = part.keeping(spectra)
+        stretches.append(accumulate(spectra, part.blocks, shape))
+    return stretches
 
 
 def _unite(cleans: list[Clean]) -> Clean:

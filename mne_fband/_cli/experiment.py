@@ -126,7 +126,7 @@ def print_group(group: GroupRhythms, comparisons: dict[str, Comparison]) -> None
 
 
 def print_comparisons(comparisons: dict[str, Comparison]) -> None:
-    """Print the differences in peak and height, with their 95% intervals."""
+    """Print the main differences, with their 95% intervals."""
     for title, comparison in comparisons.items():
         print(f"\n{title}, with 95% intervals:")
         for label, text in list(comparison._facts().items())[1:]:

@@ -13,7 +13,7 @@ _MIN_SIZE = 16  # samples in a window
 _ROUNDING = 1e-6
 _NEURAL_RANGE = (1.0, 45.0)  # Hz: above drift and below mains
 _LEAST_EXTENT = 4.0  # Hz: an fmin closer to the top of that range lifts the top
-_NEURAL_WINDOWS = (4.0, 2.0)  # s: the second is for recordings under 16 s
+NEURAL_WINDOWS = (4.0, 2.0)  # s: the second is for recordings under 16 s
 
 
 class Range(NamedTuple):
@@ -29,7 +29,7 @@ def usual_size(outline: Outline) -> int:
     """Use seconds for brain signals, and the paper's rule for the rest."""
     if not outline.neural:
         return outline.paper_window
-    long = round(_NEURAL_WINDOWS[0] * outline.sfreq)
+    long = round(NEURAL_WINDOWS[0] * outline.sfreq)
     usable = outline.lengths[outline.lengths >= long].sum()
     if usable >= 4 * long and outline.typical_length >= long:
         return long
@@ -40,7 +40,7 @@ def usual_size(outline: Outline) -> int:
 
 def short_size(outline: Outline) -> int:
     """Return the window for brain signals that come in short stretches."""
-    return round(_NEURAL_WINDOWS[1] * outline.sfreq)
+    return round(NEURAL_WINDOWS[1] * outline.sfreq)
 
 
 def usual_range(request: Request, outline: Outline) -> tuple[float, float]:

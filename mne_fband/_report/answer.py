@@ -55,10 +55,11 @@ def _strongest(maps: ChannelMaps | None, band: str) -> str:
 
 
 def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
-    """Name the rhythms, with their peaks and bands."""
+    """Name the rhythms, with their centres and bands."""
+    centres = np.where(np.isnan(fit.centers), fit.peaks, fit.centers)
     listed = [
-        f"{label} at {hertz(peak)} Hz ({hertz_range(*band)})"
-        for label, peak, band in zip(fit.labels, fit.peaks, fit.bands, strict=True)
+        f"{label} at {hertz(centre)} Hz ({hertz_range(*band)})"
+        for label, centre, band in zip(fit.labels, centres, fit.bands, strict=True)
     ]
     if isinstance(fit, Rhythms):
         doubts = np.where(fit.probabilities < LIKELY, ", which is doubtful", "")
@@ -79,20 +80,24 @@ def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
 
 
 def tell_comparisons(comparisons: Mapping[str, Comparison]) -> list[str]:
-    """List the differences in peak or height whose intervals exclude zero."""
+    """List the differences in frequency or size whose intervals exclude zero."""
     sentences = []
     for title, comparison in comparisons.items():
         columns = comparison._columns()
         keys = "rhythm", "quantity", "unit", "difference", "ci_low", "ci_high"
         rows = zip(*(columns[key] for key in keys), strict=True)
-        tested = [row for row in rows if row[1] in ("peak", "height")]
+        tested = [
+            row for row in rows if row[1] in ("center", "peak", "height", "power")
+        ]
         clear = [
             f"{rhythm} {quantity} {change:+.2f} {unit} ({low:.2f} to {high:.2f})"
             for rhythm, quantity, unit, change, low, high in tested
             if low * high > 0
         ]
         sentences.append(
-            f"For {title}, we compared {len(tested)} peaks and heights. The "
+            f"For {title}, we compared {len(tested)} centres, peaks, heights and "
+            "powers. "
+            "The "
             f"uncorrected 95% interval excludes zero for "
             f"{'; '.join(clear) or 'none of them'}."
         )

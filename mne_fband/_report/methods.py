@@ -2,6 +2,8 @@
 
 from importlib.metadata import version
 
+import numpy as np
+
 from .._base.text import hertz, hertz_range
 from .._methods import get_method
 from .._results.band_set import BandSet
@@ -17,10 +19,10 @@ _CITATION = (
     "doi:10.1093/biomtc/ujaf083"
 )
 _CONDITIONS = (
-    "The conditions shared their rhythms, and each had its own peak, width and "
-    "heights. "
+    "The conditions shared their rhythms, and each was measured in its own data. "
 )
 _POPULATION = (
+    "People's rhythms were matched by frequency, or by name if they were declared. "
     "Population values come from a normal hierarchical model of the people's estimates "
     "and their errors. Differences between means over people have Student's t "
     "intervals if paired, and Behrens-Fisher intervals if not. "
@@ -88,12 +90,17 @@ def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
     group = isinstance(rhythms, GroupRhythms)
     one = rhythms.subjects[0] if isinstance(rhythms, GroupRhythms) else rhythms
     used, priors = rhythms.settings, "; ".join(one._priors)
+    if np.isnan(one.centers).any():
+        return "Rhythms were fitted with mne-fband 0.2; see its manual for the method. "
     return (
-        f"Rhythms were fitted with mne-fband {version('mne-fband')}, as peaks on a "
+        f"Rhythms were found with mne-fband {version('mne-fband')}, as peaks on a "
         f"smooth background in the log spectra of {used.window:.4g} s Hann windows, "
-        f"over {hertz_range(used.fmin, used.fmax)}. A rhythm's limits lie where it "
-        f"falls to half its height in dB. Intervals come from {used.n_draws} posterior "
-        f"draws (seed {used.seed}). "
+        f"over {hertz_range(used.fmin, used.fmax)}. A rhythm's centre is the centre of "
+        "gravity of its squared height in dB, its limits lie where it falls to half "
+        "that height, and its power and bandwidth are those of the mean power above "
+        f"the background. Intervals come from {used.n_draws} draws of a Bayesian "
+        "bootstrap over stretches of time, widened as Student's t requires "
+        f"(seed {used.seed}). "
         + (f"The declared priors (95% ranges) were: {priors}. " if priors else "")
         + (_CONDITIONS if rhythms.conditions else "")
         + (_POPULATION if group else "")

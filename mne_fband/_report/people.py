@@ -6,11 +6,11 @@ import numpy as np
 
 from .._base.columns import Columns
 from .._base.text import html_table
+from .._methods.rhythms.posterior import QUANTITIES, WORDS
 from .._results.comparison import Comparison
 from .._results.group_rhythms import GroupRhythms
 from .section import Section, paragraph
 
-_WORDS = dict(peak="Peak", low="Lower limit", high="Upper limit", height="Height")
 _DESIGNS = dict(
     fits="The intervals concern these two recordings, and not people in general.",
     conditions="The intervals concern this recording, and not people in general.",
@@ -21,6 +21,8 @@ _DESIGNS = dict(
 
 def estimate(value: float, low: float, high: float, digits: int = 2) -> str:
     """Show a value with its interval, if it has one."""
+    if np.isnan(value):
+        return "not saved"
     ends = "" if np.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})"
     return f"{value:.{digits}f}{ends}"
 
@@ -28,13 +30,29 @@ def estimate(value: float, low: float, high: float, digits: int = 2) -> str:
 def cell(columns: Columns, name: str, k: int) -> str:
     """Show one row of a column with its interval."""
     value, low, high = (columns[name + end][k] for end in ("", "_ci_low", "_ci_high"))
-    return estimate(value, low, high, 1 if name == "height" else 2)
+    # A slow signal's frequencies need more decimals.
+    digits = (
+        2
+        if not 0 < columns["peak"][k] < 1
+        else 2 - int(np.log10(columns["peak"][k]) // 1)
+    )
+    return estimate(value, low, high, 1 if name in ("height", "power") else digits)
 
 
 def add_population(section: Section, group: GroupRhythms) -> None:
     """Add the population's table, and everyone's rhythms."""
     columns = group._columns("population")
-    names = ("peak", "peak_sd", "low", "high", "height", "prevalence")
+    names = (
+        "center",
+        "center_sd",
+        "peak",
+        "low",
+        "high",
+        "height",
+        "power",
+        "bandwidth",
+        "prevalence",
+    )
     rows = [
         (
             *([columns["condition"][k]] if group.conditions else []),
@@ -46,8 +64,9 @@ def add_population(section: Section, group: GroupRhythms) -> None:
     ]
     header = (
         *(["Condition"] if group.conditions else []),
-        "Rhythm", "People", "Peak (Hz)", "Spread of the peak (Hz)", "Lower limit (Hz)",
-        "Upper limit (Hz)", "Height (dB)", "Share who have it",
+        "Rhythm", "People", "Centre (Hz)", "Spread of the centre (Hz)", "Peak (Hz)",
+        "Lower limit (Hz)", "Upper limit (Hz)", "Height (dB)", "Power (dB)",
+        "Bandwidth (Hz)", "Share who have it",
     )  # fmt: skip
     lead = (
         "These are the population's means among the people who have each rhythm, with "
@@ -63,7 +82,7 @@ def add_population(section: Section, group: GroupRhythms) -> None:
         "Rhythms of each person",
         group.plot,
         "Each row is one recording. A bar spans a rhythm's band, and the dot is its "
-        "peak. The rows above the line are the population's means.",
+        "centre. The rows above the line are the population's means.",
     )
 
 
@@ -97,7 +116,7 @@ def _table(comparison: Comparison) -> str:
     rows = [
         (
             rhythm,
-            f"{_WORDS[quantity]} ({unit})",
+            f"{WORDS[QUANTITIES.index(quantity)].capitalize()} ({unit})",
             f"{first:.2f}",
             f"{second:.2f}",
             estimate(change, low, high) + (" *" if low * high > 0 else ""),

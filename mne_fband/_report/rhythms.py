@@ -4,12 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from .._base.text import hertz, hertz_range, html_table
+from .._base.text import hertz_range, html_table
+from .._methods.rhythms.posterior import QUANTITIES, UNITS, WORDS
 from .._results.bands import FrequencyBands
 from .._results.rhythms import Rhythms
+from .people import cell
 from .section import Section, paragraph
 
 LIKELY = 0.9  # the least probability of a rhythm that is not in doubt
+_SHOWN = ("center", "peak", "low", "high", "height", "power", "bandwidth")
 _AGREEING = 0.6  # the least overlap, as intersection over union
 
 
@@ -101,34 +104,23 @@ def _summary(rhythms: Rhythms) -> str:
     if not rhythms.labels:
         searched = hertz_range(rhythms.settings.fmin, rhythms.settings.fmax)
         return paragraph(f"{lead}No rhythm stands above it in {searched}.")
-    columns = rhythms._columns()
-
-    def cell(name: str, k: int) -> str:
-        value, low, high = (
-            columns[name + end][k] for end in ("", "_ci_low", "_ci_high")
-        )
-        show = "{:.1f}".format if name == "height" else hertz
-        return show(value) + (
-            "" if np.isnan(low) else f" ({show(low)} to {show(high)})"
-        )
+    columns = rhythms._own_columns()
 
     rows = [
         (
             label,
-            *(cell(name, k) for name in ("peak", "low", "high", "height")),
+            *(cell(columns, name, k) for name in _SHOWN),
             "> 0.99" if probability > 0.99 else f"{probability:.2f}",
         )
         for k, (label, probability) in enumerate(
             zip(rhythms._posterior.names, rhythms.probabilities, strict=True)
         )
     ]
-    header = (
-        "Rhythm",
-        "Peak (Hz)",
-        "Lower limit (Hz)",
-        "Upper limit (Hz)",
-        "Height (dB)",
-        "Probability",
+    places = map(QUANTITIES.index, _SHOWN)
+    header = "Rhythm", *(f"{WORDS[i].capitalize()} ({UNITS[i]})" for i in places)
+    lead += (
+        "These rhythms stand above it, with 95% intervals in brackets. Report the "
+        "centre as a rhythm's frequency. The height is relative to the background, "
+        "and the power to one squared unit (V² for EEG)."
     )
-    lead += "These rhythms stand above it, with 95% intervals in brackets."
-    return paragraph(lead) + html_table(rows, header)
+    return paragraph(lead) + html_table(rows, (*header, "Probability"))

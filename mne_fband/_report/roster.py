@@ -34,7 +34,7 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
     peaks = [x.get_peak("alpha") for x in fitted.values() if x._own_alpha()]
     header = ["Subject", "Channels", "Used (s)"]
     header += ["Alpha between edges", "Edges (Hz)"] * (bands is not None)
-    header += ["Fitted alpha", "Peak (Hz)"] * (fits is not None)
+    header += ["Fitted alpha", "Centre (Hz)", "Peak (Hz)"] * (fits is not None)
     rows = []
     for key in edged | fitted:
         own, fit = edged.get(key), fitted.get(key)
@@ -80,8 +80,9 @@ def _edge_cells(bands: FrequencyBands | None) -> list[str]:
 
 def _fit_cells(fit: Rhythms | None) -> list[str]:
     if fit is None or (alpha := fit._own_alpha()) is None:
-        return ["failed" if fit is None else "none", ""]
-    return [hertz_range(*alpha), hertz(fit.get_peak("alpha") or np.nan)]
+        return ["failed" if fit is None else "none", "", ""]
+    peak, centre = fit._posterior.estimates[fit._look_up("alpha"), [0, 4]]
+    return [hertz_range(*alpha), "" if np.isnan(centre) else hertz(centre), hertz(peak)]
 
 
 def _edge_doubts(bands: FrequencyBands | None) -> list[str]:

@@ -10,8 +10,8 @@ import numpy as np
 from .._base.checks import check_option, require
 from .._base.columns import Columns, interval
 from .._base.types import Array, BandName, ColourLimits, PathLike
-from .._methods.rhythms.difference import Difference
-from .._methods.rhythms.posterior import QUANTITIES, UNITS
+from .._methods.rhythms.population.difference import Difference
+from .._methods.rhythms.posterior import N_QUANTITIES, QUANTITIES, UNITS
 from .._planning.settings import Settings
 from .._recording.regions import as_seen
 from .._stats.labels import find_peak
@@ -73,8 +73,8 @@ class Comparison(Result):
         Returns
         -------
         draws : dict | None
-            Second minus first: arrays of shape (n_draws,) under ``"peak"``, ``"low"``
-            and ``"high"`` in Hz and ``"height"`` in dB. None if a side lacks it.
+            Second minus first: arrays of shape (n_draws,) under the keys of
+            :meth:`Rhythms.get_draws`. None if a side lacks it.
         """
         if (found := self._find(band)) is None:
             return None
@@ -97,8 +97,7 @@ class Comparison(Result):
         Returns
         -------
         dataset : xarray.Dataset
-            ``peak``, ``low``, ``high`` and ``height``, with dimensions (chain, draw,
-            rhythm).
+            The quantities of :meth:`get_draws`, with dimensions (chain, draw, rhythm).
         """
         return as_dataset(self._draws(), QUANTITIES, UNITS, self.labels)
 
@@ -117,7 +116,7 @@ class Comparison(Result):
         band : str | tuple of float | None
             One rhythm, as in :meth:`get_draws`; by default a row for each.
         quantities : list of str
-            Any of ``"peak"``, ``"low"``, ``"high"`` and ``"height"``.
+            Any of the keys of :meth:`get_draws`, such as ``"center"`` and ``"power"``.
         axes : list of matplotlib.axes.Axes | None
             Two for each rhythm and quantity.
         show : bool
@@ -135,6 +134,11 @@ class Comparison(Result):
             check_option("quantities", name, QUANTITIES)
         columns = [QUANTITIES.index(name) for name in names]
         chosen = self._chosen(band)
+        if any(np.isnan(each.means[:, columns]).any() for each in chosen):
+            raise ValueError(
+                "Version 0.2 measured no center, power or bandwidth. Fit the "
+                "recordings again, or plot the other quantities."
+            )
         return plot_differences(chosen, columns, self.sides, self.design, axes, show)
 
     def plot_topomap(
@@ -183,7 +187,9 @@ class Comparison(Result):
 
     def _find(self, band: BandName) -> Difference | None:
         found, labels = self._differences, self.labels
-        means = np.reshape([each.means.mean(axis=0) for each in found], (-1, 4))
+        means = np.reshape(
+            [each.means.mean(axis=0) for each in found], (-1, N_QUANTITIES)
+        )
         names = labels + [name for name in self._declared if name not in labels]
         harmonic = np.array(["harmonic" in label for label in labels], bool)
         neural = not any(label.startswith("rhythm ") for label in labels)
@@ -202,17 +208,19 @@ class Comparison(Result):
         return [found]
 
     def _draws(self) -> Array:
-        shape = len(self._differences), self.settings.n_draws, 4
+        shape = len(self._differences), self.settings.n_draws, N_QUANTITIES
         return np.reshape([x.draws for x in self._differences], shape).swapaxes(0, 1)
 
     def _columns(self) -> Columns:
         found, draws = self._differences, self._draws()
-        first, second = np.reshape([x.means for x in found], (-1, 2, 4)).swapaxes(0, 1)
+        first, second = np.reshape(
+            [x.means for x in found], (-1, 2, N_QUANTITIES)
+        ).swapaxes(0, 1)
         low, high = interval(draws)
         counts = np.array([(len(x.first), len(x.second)) for x in found], int)
-        n_first, n_second = counts.reshape(-1, 2).repeat(4, axis=0).T
-        return dict(
-            rhythm=np.array(self.labels, object).repeat(4),
+        n_first, n_second = counts.reshape(-1, 2).repeat(N_QUANTITIES, axis=0).T
+        columns = dict(
+            rhythm=np.array(self.labels, object).repeat(N_QUANTITIES),
             quantity=np.array(QUANTITIES * len(found), object),
             unit=np.array(UNITS * len(found), object),
             first=first.ravel(),
@@ -224,6 +232,9 @@ class Comparison(Result):
             n_first=n_first,
             n_second=n_second,
         )
+        # Fits that version 0.2 saved lack some quantities.
+        known = np.isfinite(columns["difference"])
+        return {name: values[known] for name, values in columns.items()}
 
     def _facts(self) -> dict[str, str]:
         facts = {"Difference": f"{self.sides[1]} minus {self.sides[0]} ({self.design})"}
@@ -232,7 +243,8 @@ class Comparison(Result):
             facts[each.label] = ", ".join(
                 f"{QUANTITIES[i]} {value[i]:+.2f} {UNITS[i]} "
                 f"({low[i]:.2f} to {high[i]:.2f})"
-                for i in (0, 3)
+                for i in (4, 0, 3, 5)
+                if np.isfinite(value[i])
             )
         return facts if self._differences else facts | {"Rhythms": "none in common"}
 

@@ -13,16 +13,17 @@ from .._base.tables import column_key
 from .._base.text import hertz, hertz_range
 from .._base.threads import PEOPLE, spawn
 from .._base.types import Array, BandName, PathLike
-from .._methods.rhythms.population import Population, fit_population
-from .._methods.rhythms.posterior import QUANTITIES
+from .._methods.rhythms.population.hierarchy import Population, fit_population
+from .._methods.rhythms.posterior import N_QUANTITIES, QUANTITIES, frequency_of
 from .._planning.settings import Settings
+from .._stats.labels import CENTRES, name_of
 from .._storage.rhythm_layout import GROUP_RHYTHMS
 from .._viz.types import AxesLike
 from .base import Result
 from .group_tables import population_columns, population_dataset, subject_columns
 from .members import Failure, Members
-from .people import common_labels, find_in, sample_of
-from .rhythms import Rhythms
+from .people import find_in, rows_of, sample_of, shared_rhythms
+from .rhythms import Rhythms, known_center
 
 if TYPE_CHECKING:
     import pandas
@@ -35,8 +36,9 @@ class GroupRhythms(Result, Members[Rhythms]):
     """The rhythms of each subject, and of the population that they come from.
 
     :func:`fit_group_rhythms` makes it. It lists the rhythms that at least two people
-    have, in order of frequency. Estimates are posterior means, and describe the
-    people who have the rhythm.
+    have, in order of frequency. People's rhythms are matched by where they lie, and
+    each takes the name that most people's has. Estimates are posterior means, and
+    describe the people who have the rhythm.
 
     Attributes
     ----------
@@ -86,13 +88,29 @@ class GroupRhythms(Result, Members[Rhythms]):
         return self._table("mean")[:, 3]
 
     @property
+    def centers(self) -> Array:
+        """The population's mean centres of gravity in Hz, shape (n_rhythms,)."""
+        return self._table("mean")[:, 4]
+
+    @property
+    def powers(self) -> Array:
+        """The population's mean powers in dB, shape (n_rhythms,)."""
+        return self._table("mean")[:, 5]
+
+    @property
+    def bandwidths(self) -> Array:
+        """The population's mean bandwidths in Hz, shape (n_rhythms,)."""
+        return self._table("mean")[:, 6]
+
+    @property
     def spreads(self) -> Array:
         """How much people differ, shape (n_rhythms, 4).
 
         These are standard deviations of the peak, the two limits and the height,
-        without the error of measuring them.
+        without the error of measuring them. The population's table has those of all
+        quantities.
         """
-        return self._table("spread")
+        return self._table("spread")[:, :4]
 
     @property
     def prevalences(self) -> Array:
@@ -139,6 +157,22 @@ class GroupRhythms(Result, Members[Rhythms]):
         found = self._population(band)
         return None if found is None else float(found.mean[0])
 
+    def get_center(self, band: BandName) -> float | None:
+        """Return the population's mean centre of gravity of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_band`.
+
+        Returns
+        -------
+        center : float | None
+            The frequency in Hz, or None if too few people have the rhythm.
+        """
+        found = self._population(band)
+        return None if found is None else known_center(found.mean[4])
+
     def get_draws(self, band: BandName) -> dict[str, Array] | None:
         """Return posterior draws of one rhythm in the population.
 
@@ -150,8 +184,8 @@ class GroupRhythms(Result, Members[Rhythms]):
         Returns
         -------
         draws : dict | None
-            Arrays of shape (n_draws,): the means ``"peak"``, ``"low"`` and ``"high"``
-            in Hz and ``"height"`` in dB; the spread between people of each, such as
+            Arrays of shape (n_draws,): the mean of each quantity of
+            :meth:`Rhythms.get_draws`; the spread between people of each, such as
             ``"peak_sd"``; and ``"prevalence"``. None if too few people have it.
         """
         if (found := self._population(band)) is None:
@@ -265,12 +299,17 @@ class GroupRhythms(Result, Members[Rhythms]):
         from .._viz.population import plot_population
 
         populations = self._populations
-        rows = [list(range(len(fit.labels))) for fit in self.subjects]
+        rows: list[dict[int, str | None]] = [
+            dict.fromkeys(range(len(fit.labels) * (band is None)))
+            for fit in self.subjects
+        ]
         if band is not None:
             if (found := self._population(band)) is None:
                 raise ValueError(f"Too few people have {band!r}; leave band out.")
-            own = (fit._find_own(band) for fit in self.subjects)
-            populations, rows = [found], [[] if k is None else [k] for k in own]
+            populations = [found]
+        for each in populations:
+            for own, k in zip(rows, self._rows(each).tolist(), strict=True):
+                own |= {k: each.label} if k >= 0 else {}
         fits = [fit._posterior for fit in self.subjects]
         return plot_population(populations, fits, rows, self.names, axes, show)
 
@@ -299,16 +338,15 @@ class GroupRhythms(Result, Members[Rhythms]):
 
     def _fitted(self) -> "GroupRhythms":
         """Fit the population of each common rhythm."""
-        fitted = map(self._fit, common_labels(self.subjects, self._people))
+        fitted = (self._fit(*each) for each in shared_rhythms(self.subjects).items())
         found = sorted(filter(None, fitted), key=lambda each: each.mean[0])
         return replace(self, _populations=found)
 
-    def _fit(self, band: BandName) -> Population | None:
-        found, persons = find_in(self.subjects, self._people, band), self._persons
+    def _fit(self, label: str, rows: Array) -> Population | None:
+        found, persons = find_in(self.subjects, self._people, rows), self._persons
         if len(found) < min(len(persons), 2):
             return None
-        label = band if isinstance(band, str) else hertz_range(*band)
-        return fit_population(
+        population = fit_population(
             label,
             sample_of(list(found.values())),
             np.array([persons.index(person) for person in found]),
@@ -316,15 +354,32 @@ class GroupRhythms(Result, Members[Rhythms]):
             self.settings.n_draws,
             spawn(self.seed, PEOPLE, zlib.crc32(label.encode(errors="replace"))),
         )
+        return replace(population, rows=rows)
+
+    def _rows(self, population: Population) -> Array:
+        """Return a rhythm's index in each subject's fit, or -1."""
+        rows = population.rows
+        return rows_of(self.subjects, population.label) if rows is None else rows
 
     def _population(self, band: BandName) -> Population | None:
         for each in self._populations:
             if isinstance(band, str) and each.label.lower() == band.lower():
                 return each
-        return self._fit(band)
+        rows = rows_of(self.subjects, band)
+        if not isinstance(band, str):
+            return self._fit(hertz_range(*band), rows)
+        # A name must not cut a piece off a rhythm whose mean lies outside its range.
+        for each in self._populations:
+            if band.lower() in CENTRES and each.rows is not None:
+                taken = (rows == each.rows) & (rows >= 0)
+                if taken.any() and name_of(each.mean[0]) == band.lower():
+                    return each
+                rows = np.where(taken, -1, rows)
+        return self._fit(band, rows)
 
     def _table(self, name: str) -> Array:
-        return np.reshape([getattr(each, name) for each in self._populations], (-1, 4))
+        values = [getattr(each, name) for each in self._populations]
+        return np.reshape(values, (-1, N_QUANTITIES))
 
     def _columns(self, level: str = "subject") -> Columns:
         groups = [self.get_condition(name) for name in self.conditions] or [self]
@@ -334,7 +389,7 @@ class GroupRhythms(Result, Members[Rhythms]):
 
     def _facts(self) -> dict[str, str]:
         rhythms = [
-            f"{each.label} at {hertz(each.mean[0])} Hz "
+            f"{each.label} at {hertz(float(frequency_of(each.mean)))} Hz "
             f"({hertz_range(*each.mean[1:3])}, "
             f"{len(each.holders)} of {len(self._persons)} people)"
             for each in self._populations

@@ -8,8 +8,13 @@ import numpy as np
 from .._base.checks import require
 from .._base.columns import Columns, interval, labelled, stack
 from .._base.types import Array
-from .._methods.rhythms.population import Population
-from .._methods.rhythms.posterior import QUANTITIES, UNITS
+from .._methods.rhythms.population.hierarchy import Population
+from .._methods.rhythms.posterior import (
+    FIRST_QUANTITIES,
+    N_QUANTITIES,
+    QUANTITIES,
+    UNITS,
+)
 from .rhythms import Rhythms
 
 if TYPE_CHECKING:
@@ -27,6 +32,8 @@ class Group(Protocol):
     @property
     def _persons(self) -> list[str]: ...
 
+    def _rows(self, population: Population) -> Array: ...
+
     @property
     def prevalences(self) -> Array:
         """The share of people who have each rhythm."""
@@ -42,25 +49,36 @@ def subject_columns(groups: Sequence[Group], every: list[dict[str, str]]) -> Col
     """Make a row for each subject, condition and rhythm."""
     tables, order = [], {id(details): k for k, details in enumerate(every)}
     for group in groups:
-        for fit, details in zip(group.subjects, group._details, strict=True):
+        rows = [(each, group._rows(each)) for each in group._populations]
+        for k, (fit, details) in enumerate(
+            zip(group.subjects, group._details, strict=True)
+        ):
             labels = identify(details, every) | dict(condition=group.condition)
-            columns = fit._own_columns() | _shrunk(group, fit, details["subject"])
+            own = [(each, int(row[k])) for each, row in rows if row[k] >= 0]
+            person = group._persons.index(details["subject"])
+            columns = _in_order(fit._own_columns() | _shrunk(own, fit, person))
             tables.append((order[id(details)], labelled(labels, columns)))
     return stack(table for _, table in sorted(tables, key=lambda each: each[0]))
 
 
-def _shrunk(group: Group, fit: Rhythms, person: str) -> Columns:
-    values = np.full((2, len(fit.labels), 4), np.nan)
-    index = group._persons.index(person)
+def _shrunk(own: list[tuple[Population, int]], fit: Rhythms, person: int) -> Columns:
+    values = np.full((2, len(fit.labels), N_QUANTITIES), np.nan)
+    names = np.full(len(fit.labels), None, object)
     # A rhythm's own label comes last, and so wins over a name that it stands in for.
-    for each in sorted(group._populations, key=lambda each: each.label in fit.labels):
-        if (k := fit._find_own(each.label)) is not None:
-            values[:, k] = each.shrunk[:, each.holders.tolist().index(index)]
+    for each, k in sorted(own, key=lambda x: x[0].label == fit.labels[x[1]]):
+        values[:, k] = each.shrunk[:, each.holders.tolist().index(person)]
+        names[k] = each.label
     return {
         f"{name}_shrunk{end}": values[j, :, i]
         for i, name in enumerate(QUANTITIES)
         for j, end in enumerate(("", "_sd"))
-    }
+    } | dict(population=names)
+
+
+def _in_order(columns: Columns) -> Columns:
+    """Keep the columns of version 0.2 in their places, ahead of the others."""
+    later = (*QUANTITIES[len(FIRST_QUANTITIES) :], "population")
+    return dict(sorted(columns.items(), key=lambda each: each[0].startswith(later)))
 
 
 def population_columns(groups: Sequence[Group]) -> Columns:
@@ -74,13 +92,15 @@ def _population(group: Group) -> Columns:
         rhythm=np.array([each.label for each in found], object),
         n_people=np.array([len(each.holders) for each in found], int),
     )
-    values = np.reshape([[*each.mean, *each.spread] for each in found], (-1, 8))
+    values = np.reshape(
+        [[*each.mean, *each.spread] for each in found], (-1, 2 * N_QUANTITIES)
+    )
     values = np.c_[values, group.prevalences]
-    ends = np.reshape([interval(_draws(each)) for each in found], (-1, 2, 9))
+    ends = np.reshape([interval(_draws(each)) for each in found], (-1, 2, len(_NAMES)))
     for i, name in enumerate(_NAMES):
         columns[name] = values[:, i]
         columns[f"{name}_ci_low"], columns[f"{name}_ci_high"] = ends[..., i].T
-    return columns
+    return _in_order(columns)
 
 
 _NAMES = (*QUANTITIES, *(f"{name}_sd" for name in QUANTITIES), "prevalence")
@@ -92,7 +112,9 @@ def _draws(each: Population) -> Array:
 
 def population_dataset(found: list[Population], n_draws: int) -> "xarray.Dataset":
     """Name the dimensions of the population's draws."""
-    draws = np.reshape([_draws(each) for each in found], (len(found), n_draws, 9))
+    draws = np.reshape(
+        [_draws(each) for each in found], (len(found), n_draws, len(_NAMES))
+    )
     labels = [each.label for each in found]
     return as_dataset(draws.swapaxes(0, 1), _NAMES, (*UNITS, *UNITS, ""), labels)
 

@@ -11,7 +11,14 @@ from .._base.columns import Columns, interval, labelled, stack
 from .._base.mne_api import warn
 from .._base.text import hertz, hertz_range
 from .._base.types import Array, BandName, PathLike, Seed
-from .._methods.rhythms.posterior import QUANTITIES, UNITS, Posterior, Spectrum
+from .._methods.rhythms.posterior import (
+    FIRST_QUANTITIES,
+    QUANTITIES,
+    UNITS,
+    Posterior,
+    Spectrum,
+    frequency_of,
+)
 from .._methods.rhythms.synthesis import draw_scene, synthesize
 from .._planning.settings import Settings
 from .._recording.coverage import Coverage
@@ -31,7 +38,7 @@ class Rhythms(RhythmFigures):
     """The rhythms of a recording, and the background on which they stand.
 
     :func:`fit_rhythms` makes it. It lists the rhythms that are more likely present
-    than not, in order of frequency. Estimates are posterior means.
+    than not, in order of frequency. Each estimate is the mean of its draws.
 
     Attributes
     ----------
@@ -92,6 +99,21 @@ class Rhythms(RhythmFigures):
     def heights(self) -> Array:
         """The heights in dB in the channels that show them, shape (n_rhythms,)."""
         return self._posterior.estimates[:, 3].copy()
+
+    @property
+    def centers(self) -> Array:
+        """The centres of gravity in Hz, shape (n_rhythms,)."""
+        return self._posterior.estimates[:, 4].copy()
+
+    @property
+    def powers(self) -> Array:
+        """Each one's own power in dB above one squared unit, shape (n_rhythms,)."""
+        return self._posterior.estimates[:, 5].copy()
+
+    @property
+    def bandwidths(self) -> Array:
+        """Each one's own width at half its power in Hz, shape (n_rhythms,)."""
+        return self._posterior.estimates[:, 6].copy()
 
     @property
     def probabilities(self) -> Array:
@@ -172,8 +194,8 @@ class Rhythms(RhythmFigures):
         """
         return None if (k := self._find(band)) is None else float(self.peaks[k])
 
-    def get_draws(self, band: BandName) -> dict[str, Array] | None:
-        """Return the posterior draws of one rhythm.
+    def get_center(self, band: BandName) -> float | None:
+        """Return one rhythm's centre of gravity, which is the frequency to report.
 
         Parameters
         ----------
@@ -182,10 +204,46 @@ class Rhythms(RhythmFigures):
 
         Returns
         -------
-        draws : dict | None
-            Arrays of shape (n_draws,) under ``"peak"``, ``"low"`` and ``"high"`` in
-            Hz and ``"height"`` in dB, or None if there is no such rhythm.
+        center : float | None
+            The frequency in Hz, or None if there is no such rhythm.
+
+        Examples
+        --------
+        >>> import mne_fband as fb
+        >>> from mne_fband.simulation import Background, Rhythm
+        >>> model = Background() + Rhythm("alpha", 9, 3, asymmetry=0.5, height=10)
+        >>> raw = model.sample(120, sfreq=100, n_channels=4, rng=0)
+        >>> round(fb.fit_rhythms(raw, rng=0, verbose=False).get_center("alpha"))
+        9
         """
+        return (
+            None if (k := self._find(band)) is None else known_center(self.centers[k])
+        )
+
+    def get_draws(self, band: BandName) -> dict[str, Array] | None:
+        """Return the posterior draws of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_band`, or ``"background"``.
+
+        Returns
+        -------
+        draws : dict | None
+            Arrays of shape (n_draws,) under ``"center"``, ``"peak"``, ``"low"``,
+            ``"high"`` and ``"bandwidth"`` in Hz, and ``"height"`` and ``"power"`` in
+            dB; or None if there is no such rhythm. The background has ``"exponent"``,
+            and ``"offset"`` in dB. Draws with one index belong together, across all
+            rhythms and the background.
+        """
+        if (
+            isinstance(band, str)
+            and band == "background"
+            and band not in self._declared
+        ):
+            exponent, offset = self._spectrum.law_draws.T.copy()
+            return dict(exponent=exponent, offset=offset)
         if (k := self._find(band)) is None:
             return None
         draws = self._posterior.draws[:, k]
@@ -194,8 +252,8 @@ class Rhythms(RhythmFigures):
     def get_condition(self, name: str) -> "Rhythms":
         """Return the rhythms in one condition.
 
-        Every rhythm is listed, in the same order, with its own peak, limits, height
-        and topography. Where a height is near zero, the peak means little. Pass two
+        Every rhythm is listed, in the same order, with its own quantities and
+        topography. Where a height is near zero, the frequencies mean little. Pass two
         conditions to :func:`compare_rhythms` for their contrast.
 
         Parameters
@@ -261,8 +319,9 @@ class Rhythms(RhythmFigures):
         table : pandas.DataFrame
             Columns ``rhythm``; ``peak``, ``low`` and ``high`` in Hz; ``height`` in dB;
             ``probability``; ``harmonic_of``; and the ends of each 95% interval, such
-            as ``peak_ci_low`` and ``peak_ci_high``. With conditions, the first column
-            is ``condition``.
+            as ``peak_ci_low`` and ``peak_ci_high``. Then come ``center`` in Hz,
+            ``power`` in dB and ``bandwidth`` in Hz, each with its interval. With
+            conditions, the first column is ``condition``.
         """
         return require("pandas").DataFrame(self._columns())
 
@@ -272,7 +331,7 @@ class Rhythms(RhythmFigures):
         Returns
         -------
         dataset : xarray.Dataset
-            ``peak``, ``low``, ``high`` and ``height`` with dimensions (chain, draw,
+            The quantities of :meth:`get_draws` with dimensions (chain, draw,
             rhythm), and the background's ``exponent`` and ``offset``. There is one
             chain. ArviZ names the rows ``peak[alpha]`` and so on. With conditions,
             ``condition_peak`` and the like have the dimension ``condition`` too.
@@ -347,10 +406,11 @@ class Rhythms(RhythmFigures):
             interval(self._posterior.draws),
         )
         columns = dict(rhythm=np.array(self.labels, object))
-        columns |= {name: estimates[:, i].copy() for i, name in enumerate(QUANTITIES)}
+        columns |= {x: estimates[:, i].copy() for i, x in enumerate(FIRST_QUANTITIES)}
         columns["probability"] = self.probabilities
         columns["harmonic_of"] = np.array(self.harmonic_of, object)
         for i, name in enumerate(QUANTITIES):
+            columns[name] = estimates[:, i].copy()
             columns[f"{name}_ci_low"], columns[f"{name}_ci_high"] = intervals[..., i]
         return columns
 
@@ -362,8 +422,9 @@ class Rhythms(RhythmFigures):
 
     def _facts(self) -> dict[str, str]:
         rhythms = [
-            f"{name} at {hertz(peak)} Hz ({hertz_range(low, high)}, {height:.1f} dB)"
-            for name, (peak, low, high, height, _) in zip(
+            f"{name} at {hertz(float(frequency_of(x)))} Hz "
+            f"({hertz_range(*x[1:3])}, {x[3]:.1f} dB)"
+            for name, x in zip(
                 self._posterior.names, self._posterior.estimates, strict=True
             )
         ]
@@ -375,6 +436,16 @@ class Rhythms(RhythmFigures):
             **({"Condition": self.condition} if self.condition else {}),
             "Data": f"{self.info['nchan']} channel(s), {self._coverage.used:.1f} s",
         }
+
+
+def known_center(value: float) -> float:
+    """Return a centre, and say why it is missing if it is."""
+    if np.isnan(value):
+        warn(
+            "This result was saved by version 0.2, which measured no center, power or "
+            "bandwidth. Fit the recordings again to get them."
+        )
+    return float(value)
 
 
 def read_rhythms(fname: PathLike) -> Rhythms:

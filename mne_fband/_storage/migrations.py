@@ -56,10 +56,38 @@ def _to_version_2(kind: str, content: Content) -> Content:
     return _add_unmarked(_mark_gaps(_add_pairs_and_leading(kind, content)))
 
 
+# The arrays of version 2 that had only the peak, the limits and the height.
+_QUANTITIES = {
+    "posterior": ("estimates", "deviations", "draws"),
+    "populations": ("mean", "spread", "mean_draws", "spread_draws", "shrunk"),
+    "differences": ("first", "second", "draws"),
+}
+
+
+def _add_quantities(value: Plain, parent: str) -> Plain:
+    """Version 2 had no centre, power or bandwidth, and matched people by labels."""
+    if isinstance(value, list):
+        return [_add_quantities(item, parent) for item in value]
+    if not isinstance(value, dict):
+        return value
+    content = {key: _add_quantities(item, key) for key, item in value.items()}
+    for key in _QUANTITIES.get(parent, ()):
+        array = content.get(key)
+        # A damaged file is left for the reader to refuse.
+        if isinstance(array, np.ndarray) and array.ndim and array.dtype.kind == "f":
+            missing = np.full((*array.shape[:-1], 3), np.nan)
+            content[key] = np.concatenate([array[..., :4], missing, array[..., 4:]], -1)
+    return content | {"rows": None} if parent == "populations" else content
+
+
+def _to_version_3(kind: str, content: Content) -> Content:
+    return {key: _add_quantities(item, key) for key, item in content.items()}
+
+
 # The first step takes version 1 to 2, and so on. Each is given the file's kind and
 # its content, and returns the content as the next version would have written it. A
 # new field gets its default here. A group's subjects need the steps for "bands".
-STEPS: list[Callable[[str, Content], Content]] = [_to_version_2]
+STEPS: list[Callable[[str, Content], Content]] = [_to_version_2, _to_version_3]
 
 
 def current_version() -> int:

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 from .._base.types import Array
-from .._methods.rhythms.difference import DESIGNS, Difference
-from .._methods.rhythms.population import Population
-from .._methods.rhythms.posterior import Posterior, Spectrum
+from .._methods.rhythms.population.difference import DESIGNS, Difference
+from .._methods.rhythms.population.hierarchy import Population
+from .._methods.rhythms.posterior import N_QUANTITIES, Posterior, Spectrum
 from .._planning.settings import Grid
 from .._recording.coverage import Coverage
 from .codecs import Field, Items, Labels, Maybe, Numbers, Options, Reading, Record, Text
@@ -28,9 +28,9 @@ def _check_posterior(posterior: SimpleNamespace, at: Reading) -> None:
 POSTERIOR = Record(
     Posterior,
     Field("labels", Items(TEXT, "rhythm")),
-    Field("estimates", Numbers("f", "rhythm", 5)),
-    Field("deviations", Numbers("f", "rhythm", 5)),
-    Field("draws", Numbers("f", "draw", "rhythm", 5)),
+    Field("estimates", Numbers("f", "rhythm", N_QUANTITIES + 1)),
+    Field("deviations", Numbers("f", "rhythm", N_QUANTITIES + 1)),
+    Field("draws", Numbers("f", "draw", "rhythm", N_QUANTITIES + 1)),
     Field("probabilities", Numbers("f", "rhythm")),
     Field("harmonics", Numbers("i", "rhythm")),
     Field("topographies", Numbers("f", "rhythm", "channel")),
@@ -101,14 +101,23 @@ RHYTHMS = Record(
 POPULATION = Record(
     Population,
     Field("label", TEXT),
-    Field("mean", Numbers("f", 4)),
-    Field("spread", Numbers("f", 4)),
-    Field("mean_draws", Numbers("f", "draw", 4)),
-    Field("spread_draws", Numbers("f", "draw", 4)),
+    Field("mean", Numbers("f", N_QUANTITIES)),
+    Field("spread", Numbers("f", N_QUANTITIES)),
+    Field("mean_draws", Numbers("f", "draw", N_QUANTITIES)),
+    Field("spread_draws", Numbers("f", "draw", N_QUANTITIES)),
     Field("prevalence_draws", Numbers("f", "draw")),
     Field("holders", Numbers("i", "holder")),
-    Field("shrunk", Numbers("f", 2, "holder", 4)),
+    Field("shrunk", Numbers("f", 2, "holder", N_QUANTITIES)),
+    Field("rows", Maybe(Numbers("i", "subject"))),
 )
+
+
+def _check_group(group: SimpleNamespace, at: Reading) -> None:
+    counts = [len(fit.labels) for fit in group.subjects]
+    for each in group.populations:
+        inside = each.rows is None or ((each.rows >= -1) & (each.rows < counts)).all()
+        at.enter("populations").demand(inside, "names a rhythm that is not there")
+
 
 GROUP_RHYTHMS = Record(
     "group_rhythms",
@@ -119,15 +128,16 @@ GROUP_RHYTHMS = Record(
     Field("warnings", TEXTS),
     Field("condition", Maybe(TEXT)),
     Field("details", Items(Labels("subject"), "subject"), "_details"),
-    Field("populations", Items(POPULATION), "_populations"),
+    Field("populations", Items(POPULATION, shared=("subject",)), "_populations"),
+    check=_check_group,
 )
 
 DIFFERENCE = Record(
     Difference,
     Field("label", TEXT),
-    Field("first", Numbers("f", "first", 4)),
-    Field("second", Numbers("f", "second", 4)),
-    Field("draws", Numbers("f", "draw", 4)),
+    Field("first", Numbers("f", "first", N_QUANTITIES)),
+    Field("second", Numbers("f", "second", N_QUANTITIES)),
+    Field("draws", Numbers("f", "draw", N_QUANTITIES)),
     Field("topography", Numbers("f", "channel")),
 )
 

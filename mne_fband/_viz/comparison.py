@@ -12,8 +12,8 @@ from scipy.ndimage import gaussian_filter1d
 from .._base.columns import interval
 from .._base.text import plain
 from .._base.types import Array, ColourLimits
-from .._methods.rhythms.difference import Difference
-from .._methods.rhythms.posterior import UNITS
+from .._methods.rhythms.population.difference import Difference
+from .._methods.rhythms.posterior import UNITS, WORDS
 from .common import COLOURS, finish, get_axes, tidy
 from .maps import plot_nothing
 from .sensors import Layout
@@ -21,7 +21,6 @@ from .topomap import by_site, draw_head
 from .types import AxesLike, Colours
 
 _NOTHING = "The two have no rhythm in common."
-_NAMES = ("peak", "lower limit", "upper limit", "height")
 
 
 def plot_differences(
@@ -43,7 +42,7 @@ def plot_differences(
         _draw_people(left, each.first[:, i], each.second[:, i], design != "unpaired")
         counts = [f"\nn = {len(x)}" * (len(x) > 1) for x in (each.first, each.second)]
         left.set_xticks([0, 1], [a + b for a, b in zip(names, counts, strict=True)])
-        tidy(left, "", f"{plain(each.label)}, {_NAMES[i]} ({UNITS[i]})")
+        tidy(left, "", f"{plain(each.label)}, {WORDS[i]} ({UNITS[i]})")
         _draw_difference(right, float(np.diff(each.means[:, i])[0]), each.draws[:, i])
         tidy(right, "", f"Difference ({UNITS[i]})")
     if axes is None:

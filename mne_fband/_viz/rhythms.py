@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from .._base.text import hertz, hertz_range, plain
 from .._base.types import Array, ColourLimits
-from .._methods.rhythms.posterior import Posterior, Prediction
+from .._methods.rhythms.posterior import Posterior, Prediction, frequency_of
 from .common import COLOURS, FREQUENCY, finish, get_axes, power_axis, tidy
 from .maps import plot_nothing
 from .sensors import find_layouts
@@ -96,8 +96,13 @@ def _draw_rhythm(
     ax: Axes, posterior: Posterior, k: int, freqs: Array, ground: Array, curve: Array
 ) -> None:
     """Shade the whole rhythm lightly, and its band more strongly."""
-    peak, low, high = posterior.estimates[k, :3]
-    label = f"{_name(posterior, k)}\n{hertz(peak)} Hz ({hertz_range(low, high)})"
+    centre, (low, high) = (
+        frequency_of(posterior.estimates[k]),
+        posterior.estimates[k, 1:3],
+    )
+    label = (
+        f"{_name(posterior, k)}\n{hertz(float(centre))} Hz ({hertz_range(low, high)})"
+    )
     ax.fill_between(freqs, ground, ground + curve, fc=_colour(k), alpha=0.18)
     inside = np.linspace(low, high, 60)
     floor, roof = (np.interp(inside, freqs, y) for y in (ground, ground + curve))

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from .._base.checks import check_number
 from .._base.types import Array, PerChannel
-from .._methods.rhythms.beliefs import Belief, Prior
+from .._methods.rhythms.model.beliefs import Belief, Prior
 from ._courses import Course, evaluate
 from ._model import Part
 

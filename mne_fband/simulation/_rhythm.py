@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft
 
 from .._base.types import Array, PerChannel
-from .._methods.rhythms.beliefs import Belief, Prior
-from .._methods.rhythms.priors import Declaration, RhythmPrior
-from .._methods.rhythms.shape import NEPERS, limits, shapes
+from .._methods.rhythms.model.beliefs import Belief, Prior
+from .._methods.rhythms.model.priors import Declaration, RhythmPrior
+from .._methods.rhythms.model.shape import NEPERS, limits, shapes
 from .._stats.labels import CENTRES
 from ._courses import Course, evaluate
 from ._model import Model, Part

@@ -74,7 +74,11 @@ def columns():
         fb.compute_contributions(raws[0], bands, n_bootstraps=19),
         fb.compute_group_contributions(raws, group, n_bootstraps=19),
     ]
+    fits = fb.fit_group_rhythms(raws, n_draws=9, rng=0)
+    results += [fits, fits[0], fb.compare_rhythms(fits[0], fits[1], rng=0)]
     found = {"get_band_power": list(bands.get_band_power(raws[0], as_data_frame=True))}
+    found["GroupRhythms, population"] = list(fits.to_data_frame("population"))
+    found["compute_band_power"] = list(fb.compute_band_power(fits))
     for result in results:
         kind = type(result).__name__
         found[f"{kind}.to_data_frame"] = list(result.to_data_frame())

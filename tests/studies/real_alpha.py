@@ -1,5 +1,7 @@
 """Score alpha bands on real EEG against the range that reacts to closing the eyes."""
 
+import warnings
+
 import joblib
 import mne
 import numpy as np
@@ -9,7 +11,7 @@ import mne_fband as fb
 
 from .. import shared
 from .common import parse_options, publish
-from .rhythm_common import fooof_alpha, overlap
+from .rhythm_common import overlap
 
 POSTERIOR = ["O1", "Oz", "O2", "PO7", "PO3", "POz", "PO4", "PO8"]
 PAPER_CHANNELS = "Fp1 Fp2 FC5 Fz FC6 T7 Cz T8 P7 P3 Pz P4 P8 O1 Oz O2"
@@ -66,6 +68,21 @@ def meba_band(raw, seed):
     settings = dict(widths=np.linspace(64 / 12, 16, 7) - 0.1, step=0.5, n_draws=0)
     bands = fb.compute_bands(raw, "meba", n_bootstraps=200, rng=seed, **settings)
     return bands.get_band("alpha")
+
+
+def fooof_alpha(raw):
+    """Take the half-maximum width of the largest peak in 7-14 Hz."""
+    with warnings.catch_warnings(record=True):
+        from fooof import FOOOF
+
+    freqs, power = signal.welch(raw.get_data(), 160, nperseg=640)
+    model = FOOOF(peak_width_limits=(1, 8), max_n_peaks=6, verbose=False)
+    model.fit(freqs, power.mean(axis=0), (2, 40))
+    if not (peaks := [x for x in model.gaussian_params_ if 7 <= x[0] <= 14]):
+        return None
+    centre, _, deviation = max(peaks, key=lambda peak: peak[1])
+    half = deviation * np.sqrt(2 * np.log(2))
+    return centre - half, centre + half
 
 
 def evaluate(subject, options):

@@ -1,6 +1,4 @@
-"""What the studies of rhythms share: our fit, FOOOF's, and the scores."""
-
-import warnings
+"""What the studies of rhythms share: our fit, specparam's, and the scores."""
 
 import numpy as np
 from scipy import signal
@@ -12,34 +10,23 @@ def fit(raw, model=None, **options):
     return fb.fit_rhythms(raw, model, **dict(rng=0, verbose="error") | options)
 
 
-def our_alpha(raw):
-    """Return the lower limit, upper limit and peak, or None."""
-    rhythms = fit(raw)
-    band = rhythms.get_band("alpha")
-    return band and (*band, rhythms.get_peak("alpha"))
+def specparam_fit(raw):
+    """Fit the channels' mean log spectrum; return the peaks and the exponent.
 
-
-def fooof_peaks(raw, picks=None):
-    """Return FOOOF's (centre, height, deviation) rows for the mean spectrum."""
-    with warnings.catch_warnings(record=True):
-        from fooof import FOOOF
+    A peak is a row of its centre, its height, and its width at half of that.
+    """
+    from specparam import SpectralModel
 
     sfreq = raw.info["sfreq"]
-    freqs, power = signal.welch(raw.get_data(picks), sfreq, nperseg=round(4 * sfreq))
-    model = FOOOF(peak_width_limits=(1, 8), max_n_peaks=6, verbose=False)
-    span = max(2, raw.info["highpass"]), min(40, raw.info["lowpass"])
-    model.fit(freqs, power.mean(axis=0), span)
-    return model.gaussian_params_
-
-
-def fooof_alpha(raw, picks=None):
-    """Take the half-maximum width of the largest peak in 7-14 Hz, and its centre."""
-    peaks = [peak for peak in fooof_peaks(raw, picks) if 7 <= peak[0] <= 14]
-    if not peaks:
-        return None
-    centre, _, deviation = max(peaks, key=lambda peak: peak[1])
-    half = deviation * np.sqrt(2 * np.log(2))
-    return centre - half, centre + half, centre
+    freqs, power = signal.welch(raw.get_data(), sfreq, nperseg=round(4 * sfreq))
+    model = SpectralModel(
+        peak_width_limits=(1, 8), max_n_peaks=6, min_peak_height=0.1, verbose=False
+    )
+    span = [max(2, raw.info["highpass"]), min(30, raw.info["lowpass"])]
+    model.fit(freqs, np.exp(np.log(power + 1e-300).mean(axis=0)), span)
+    peaks = np.reshape(model.results.params.periodic.get_params("fit"), (-1, 3))
+    exponent = model.results.params.aperiodic.get_params("fit")[-1]
+    return peaks * [1, 1, np.sqrt(8 * np.log(2))], float(exponent)
 
 
 def overlap(first, second):

@@ -1,119 +1,178 @@
-"""Score how well fitted alpha bands repeat on real people, and how valid they are."""
+"""Score how well alpha repeats in real people, and whether its intervals are honest."""
+
+from functools import partial
 
 import joblib
 import mne
 import numpy as np
+from scipy import ndimage, signal
 
 from .. import shared
-from . import real_alpha
 from .common import parse_options, publish
-from .rhythm_common import fit, fooof_alpha, icc, our_alpha, overlap
+from .rhythm_common import fit, icc, overlap, specparam_fit
 
-POSTERIOR = ["O1", "O2", "P3", "P4", "Pz", "P7", "P8"]
-FOUR = ["F3", "F4", "O1", "O2"]
+PAGE = "rhythm_validation.rst"
+BACK = {
+    "O1",
+    "OZ",
+    "O2",
+    "PO7",
+    "PO3",
+    "POZ",
+    "PO4",
+    "PO8",
+    "P7",
+    "P3",
+    "PZ",
+    "P4",
+    "P8",
+}
+KEYS = ("low", "high", "peak", "center", "height", "power", "bandwidth")
+SPEED_UP, PIECE = 1.03, 12  # a factor, and seconds
+NAMES = {
+    "twice": "Alpha found in both halves",
+    "center": "ICC, centre",
+    "peak": "ICC, peak",
+    "low": "ICC, lower limit",
+    "high": "ICC, upper limit",
+    "height": "ICC, height",
+    "power": "ICC, power",
+    "bandwidth": "ICC, bandwidth",
+    "exponent": "ICC, exponent",
+    "jumps": "Centres over 1 Hz apart",
+    "drift": "Median change of the centre (Hz)",
+    "gain": "Share of a true shift reported",
+    "valid": "Overlap with the reactive range",
+    "z": "Median difference over its error",
+    "covered": "Differences inside the interval",
+}
 
 
-def estimates(raw, posterior):
-    """Return each estimator's (low, high, peak) of alpha."""
-    return {
-        "fit_rhythms": our_alpha(raw),
-        "The same, 4 channels": our_alpha(raw.copy().pick(FOUR)),
-        "The same, 30 s": our_alpha(raw.copy().crop(0, 30)),
-        "FOOOF 1.1": fooof_alpha(raw, posterior),
-        "Fixed 8-12 Hz": (8, 12, 10),
-    }
+def read(path):
+    raw = shared.read_rest(path).rename_channels(lambda name: name.strip("."))
+    # These files end in a second of zeros.
+    return raw.crop(0, 59) if path.parent.name == "eegmmidb" else raw
 
 
-def halves(path):
-    raw = shared.read_rest(path)
-    return [raw.copy().crop(t, t + 120, include_tmax=False) for t in (0, 120 - 1 / 128)]
+def reactive_range(path):
+    """Return where closing the eyes gives over half of its gain, if that is 6 dB."""
+    other = path.with_name(path.name.replace("closed", "open").replace("R02", "R01"))
+    if other == path:
+        return None
+    logs = []
+    for raw in map(read, (path, other)):
+        data = raw.get_data([x for x in raw.ch_names if x.upper() in BACK])
+        size = int(4 * raw.info["sfreq"])
+        freqs, power = signal.welch(data, size / 4, nperseg=size, average="median")
+        logs.append(10 * np.log10(power).mean(axis=0))
+    inside = (freqs >= 4) & (freqs <= 17)
+    freqs, gain = (
+        freqs[inside],
+        ndimage.gaussian_filter1d(logs[0] - logs[1], 1.5)[inside],
+    )
+    top = np.where((freqs >= 7) & (freqs <= 14), gain, -np.inf).argmax()
+    runs = ndimage.label(gain > gain[top] / 2)[0]
+    return (
+        tuple(freqs[runs == runs[top]][[0, -1]] + [-0.125, 0.125])
+        if gain[top] >= 6
+        else None
+    )
 
 
-def agreement(first, second):
-    """Tell, for both limits and the peak, whether zero is a credible difference."""
-    draws = [
-        fit(raw, rng=k).get_draws("alpha") for k, raw in enumerate((first, second))
-    ]
-    if None in draws:
-        return [np.nan] * 3
-    ends = [
-        np.quantile(draws[1][key] - draws[0][key], [0.025, 0.975])
-        for key in ("low", "high", "peak")
-    ]
-    return [low <= 0 <= high for low, high in ends]
+def versions(path, rng):
+    """Return two halves, the first one sped up, and if it is long, two random deals."""
+    raw = read(path)
+    data, sfreq = raw.get_data(), raw.info["sfreq"]
+    halves = np.array_split(data, 2, axis=1)
+    fast = mne.create_info(raw.ch_names, SPEED_UP * sfreq, "eeg")
+    raws = [mne.io.RawArray(x, raw.info) for x in halves]
+    raws.append(mne.io.RawArray(halves[0], fast))
+    if raw.times[-1] >= 100:
+        size = round(PIECE * sfreq)
+        order = rng.permutation(raw.n_times // size)
+        for own in (order[::2], order[1::2]):
+            pieces = [data[:, k * size : (k + 1) * size] for k in np.sort(own)]
+            raws.append(
+                mne.concatenate_raws([mne.io.RawArray(x, raw.info) for x in pieces])
+            )
+    return raws
 
 
-def retest(path):
-    with mne.use_log_level("error"):
-        pair = halves(path)
-        variants = {
-            "All channels, 120 s": pair,
-            "4 channels": [raw.copy().pick(FOUR) for raw in pair],
-            "30 s": [raw.copy().crop(0, 30) for raw in pair],
-        }
-        agreed = {name: agreement(*raws) for name, raws in variants.items()}
-        lines = any(
-            "Narrow lines" in text for raw in pair for text in fit(raw).warnings
+def numbers_of(rhythms):
+    """Return alpha's quantities and the exponent, over their standard deviations."""
+    numbers = np.full((2, len(KEYS) + 1), np.nan)
+    numbers[0, -1] = rhythms.exponent
+    if (draws := rhythms.get_draws("alpha")) is not None:
+        numbers[:, :-1] = np.transpose(
+            [(draws[x].mean(), draws[x].std()) for x in KEYS]
         )
-        return [estimates(raw, POSTERIOR) for raw in pair], agreed, lines
+    return numbers
 
 
-def validity(subject):
+def ours(raw):
+    return numbers_of(fit(raw))
+
+
+def specparam(raw):
+    peaks, exponent = specparam_fit(raw)
+    numbers = np.full((2, len(KEYS) + 1), np.nan)
+    numbers[0, -1] = exponent
+    if len(peaks := peaks[(peaks[:, 0] >= 7) & (peaks[:, 0] <= 14)]):
+        centre, height, width = peaks[peaks[:, 1].argmax()]
+        numbers[0, :5] = centre - width / 2, centre + width / 2, centre, centre, height
+    return numbers
+
+
+def person(method, path, seed=0):
     with mne.use_log_level("error"):
-        raw = real_alpha.read(subject)
-        if (truth := real_alpha.yardstick(raw)) is None:
-            return None
-        onset = raw.annotations.onset[real_alpha.labels(raw) == "eyes closed"][0]
-        found = estimates(raw.crop(onset, onset + 59.9), real_alpha.POSTERIOR)
-    return {name: real_alpha.score(band, *truth) for name, band in found.items()}
+        raws = versions(path, np.random.default_rng([seed, *path.name.encode()]))
+        return [method(raw) for raw in raws], reactive_range(path)
 
 
-def retest_row(name, pairs):
-    both = np.array([pair for pair in pairs if None not in pair], float)
-    overlaps = [overlap(*pair) for pair in pairs]
-    varied = both.std(axis=0).min() > 0
-    iccs = ", ".join(f"{icc(both[..., k]):.2f}" for k in range(3)) if varied else "none"
-    count = f"{len(both)} of {len(pairs)}"
-    return [name, count, np.mean(overlaps), np.sum(overlaps) / len(both), iccs]
+def score(people):
+    """Score one set, from each person's numbers and reactive range."""
+    numbers = np.full((len(people), 5, 2, len(KEYS) + 1), np.nan)
+    for row, (own, _) in zip(numbers, people, strict=True):
+        row[: len(own)] = own
+    twice = np.isfinite(numbers[:, :2, 0, 0]).all(axis=1)
+    values, errors = numbers[twice, :, 0], numbers[twice, :, 1]
+    centres = values[..., KEYS.index("center")]
+    change = np.abs(centres[:, 0] - centres[:, 1])
+    scores = {key: icc(values[:, :2, k]) for k, key in enumerate(KEYS)}
+    scores |= dict(twice=twice.mean(), exponent=icc(numbers[:, :2, 0, -1]))
+    scores |= dict(jumps=np.mean(change > 1), drift=np.median(change))
+    if np.isfinite(ratios := centres[:, 2] / centres[:, 0]).any():
+        scores["gain"] = (np.nanmedian(ratios) - 1) / (SPEED_UP - 1)
+    ranges = [people[k][1] for k in np.flatnonzero(twice)]
+    pairs = zip(values[:, :2], ranges, strict=True)
+    if valid := [overlap(half, x) for own, x in pairs if x for half in own]:
+        scores["valid"] = np.mean(valid)
+    z = (
+        np.abs(values[:, 3] - values[:, 4])[:, :4]
+        / np.hypot(errors[:, 3], errors[:, 4])[:, :4]
+    )
+    if len(z := z[np.isfinite(z)]):
+        scores |= dict(z=np.median(z), covered=np.mean(z < 1.96))
+    return {key: value for key, value in scores.items() if np.isfinite(value)}
+
+
+def over_sets(scores):
+    """Average each score over the sets that have it."""
+    keys = [key for key in NAMES if any(key in own for own in scores)]
+    return {key: np.mean([own[key] for own in scores if key in own]) for key in keys}
 
 
 def main():
     options = parse_options(__doc__)
-    run = joblib.Parallel(options.jobs)
-    found, agreed, lines = zip(
-        *run(map(joblib.delayed(retest), shared.list_rest())), strict=True
-    )
-    rows = [
-        retest_row(name, [(a[name], b[name]) for a, b in found]) for name in found[0][0]
-    ]
-    clean = [
-        [x["fit_rhythms"] for x in found[k]] for k in np.flatnonzero(~np.array(lines))
-    ]
-    rows.insert(1, retest_row("The same, people without lines", clean))
-    header = [
-        "Band",
-        "Both found",
-        "Overlap",
-        "Where both found",
-        "ICC: low, high, peak",
-    ]
-    publish(options, "rhythm_validation.rst", "repeat", header, rows)
-
-    rows = [
-        [name, *np.nanmean([a[name] for a in agreed], axis=0)] for name in agreed[0]
-    ]
-    header = ["Data", "Lower limit", "Upper limit", "Peak"]
-    publish(options, "rhythm_validation.rst", "agree", header, rows)
-
-    subjects = [subject for subject in shared.list_subjects() if subject % 2]
-    kept = [scores for scores in run(map(joblib.delayed(validity), subjects)) if scores]
-    rows = []
-    for name in kept[0]:
-        overlaps, inside = np.array([scores[name] for scores in kept], float).T
-        count = f"{inside.mean():.2f} ({inside.sum():.0f} of {len(kept)})"
-        rows.append([name, overlaps.mean(), count])
-    header = ["Band", "Overlap", "Peak inside"]
-    publish(options, "rhythm_validation.rst", "valid", header, rows)
+    run, columns = joblib.Parallel(options.jobs), []
+    for method in (ours, specparam):
+        task = joblib.delayed(partial(person, method, seed=options.seed))
+        sets = [score(run(map(task, shared.list_set(name)))) for name in shared.SETS]
+        columns += [over_sets(sets)] + sets * (method is ours)
+    columns.insert(1, columns.pop())
+    rows = [[name, *(x.get(key, "") for x in columns)] for key, name in NAMES.items()]
+    header = ["Score", "fit_rhythms", "specparam", *shared.SETS]
+    publish(options, PAGE, "people", header, rows)
 
 
 if __name__ == "__main__":

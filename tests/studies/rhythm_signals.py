@@ -75,12 +75,23 @@ def blinks(rng, shape):
     return as_raw(data + np.outer(reach, eyes))
 
 
+def dipped(rng, shape):
+    place, depth = rng.uniform(7, 30), rng.uniform(3, 12)
+    width = place * rng.uniform(0.07, 0.2)
+
+    def density(f):
+        return pink(f) * 10 ** (-depth / 10 * np.exp(-0.5 * ((f - place) / width) ** 2))
+
+    return as_raw(noise(rng, shape, density))
+
+
 NO_RHYTHM = {
     "Pink noise": lambda rng, shape: as_raw(noise(rng, shape)),
     "A knee": knee,
     "Band-passed by MNE": band_passed,
     "Band-passed, not stated": secretly_band_passed,
     "Notched": notched,
+    "A broad dip": dipped,
     "A changing slope": changing_slope,
     "Muscle": muscle,
     "Blinks": blinks,
@@ -100,18 +111,81 @@ def bump(profile, centre, half, decibels):
     return lambda freqs: top * PROFILES[profile]((freqs - centre) / half)
 
 
-def foreign_rhythm(rng, shape, profile):
-    """Return a recording, and the true limits and peak of its rhythm in dB."""
-    centre = rng.uniform(8.5, 11.5)
-    density = bump(profile, centre, rng.uniform(0.6, 1.5), rng.uniform(6, 18))
-    data = noise(rng, shape)
-    source = noise(rng, (rng.choice([1, shape[0]]), shape[1]), density)
-    data += source * np.exp(rng.choice([0, 0.3]) * drift(rng, data.shape[1], 3))
-    freqs = np.arange(3, 25, 0.005)
-    height = np.log1p(density(freqs) / pink(freqs))
-    low, *_, high = freqs[height > height.max() / 2]
-    peak = centre if profile == "Flat band" else freqs[height.argmax()]
-    return as_raw(data), dict(low=low, high=high, peak=peak)
+FINE = np.arange(1, 45, 0.002)
+
+
+def truth_of(own, ground):
+    """Return the quantities of a rhythm, from its density and the background's."""
+    own, step = own(FINE), FINE[1] - FINE[0]
+    height = 10 * np.log10(1 + own / ground(FINE))
+    low, *_, high = FINE[height > height.max() / 2]
+    centre = (low + high) / 2
+    for _ in range(20):
+        window = np.exp(-(((FINE - centre) / (0.23 * (centre + 4))) ** 4))
+        centre = np.average(FINE, weights=window * height**2)
+    return dict(
+        center=centre,
+        peak=FINE[height.argmax()],
+        low=low,
+        high=high,
+        height=height.max(),
+        # noise() gives a density of 2 / SFREQ, and as_raw() scales by 1e-5.
+        power=10 * np.log10(own.sum() * step * 2 / SFREQ) - 100,
+        bandwidth=np.sum(own > own.max() / 2) * step,
+    )
+
+
+def known_rhythm(rng, shape, profile):
+    """Return a recording with one steady rhythm, and the truth about it."""
+    centre, decibels = rng.uniform(8.5, 11.5), rng.uniform(6, 18)
+    if profile in PROFILES:
+        own = bump(profile, centre, rng.uniform(0.6, 1.5), decibels)
+    else:
+        # The family that simulation.Rhythm draws from, with its default priors.
+        width, odds, power = np.exp(rng.normal(0, [0.35, 0.5, 0.3])) * [
+            0.3 * centre,
+            1,
+            2.3,
+        ]
+
+        def own(f):
+            half = width / (1 + np.where(f < centre, odds, 1 / odds))
+            shape = 0.5 ** np.minimum(np.abs((f - centre) / half) ** power, 60)
+            return pink(f) * (10 ** (decibels * shape / 10) - 1)
+
+    data = noise(rng, shape) + noise(rng, (rng.choice([1, shape[0]]), shape[1]), own)
+    return as_raw(data), truth_of(own, pink)
+
+
+def wandering(rng, seconds, centre, reach):
+    """Return the phase of a wave whose frequency wanders about a centre."""
+    hertz = centre + reach * drift(rng, seconds * SFREQ, 0.5)
+    return 2 * np.pi * np.cumsum(hertz) / SFREQ
+
+
+def doubled(rng, seconds, locked):
+    """Return theta and a wave at twice its frequency; they wax and wane together."""
+    first, second = (wandering(rng, seconds, 5.5, 0.6) for _ in range(2))
+    size = np.exp(0.4 * drift(rng, seconds * SFREQ, 3))
+    waves = size * (
+        0.15 * np.sin(first) + 0.08 * np.sin(2 * (first if locked else second))
+    )
+    return as_raw(noise(rng, (4, seconds)) + waves)
+
+
+def gliding(rng):
+    hertz = 10.3 + 1.6 * np.tanh(np.linspace(-8, 8, 120 * SFREQ))
+    phase = wandering(rng, 120, 0, 0.3) + np.cumsum(2 * np.pi * hertz) / SFREQ
+    return as_raw(noise(rng, (4, 120)) + 0.1 * np.sin(phase))
+
+
+def bumpy(*bumps):
+    parts = [bump("Gaussian in power", *each) for each in bumps]
+
+    def density(f):
+        return pink(f) + sum(part(f) for part in parts)
+
+    return lambda rng: as_raw(noise(rng, (4, 120), density))
 
 
 def mu_and_alpha(rng, seconds, profile):

@@ -1,56 +1,96 @@
-"""Measure false rhythms, the intervals' coverage, and the parting of mu from alpha."""
+"""Measure false rhythms, the intervals' coverage, and what is told apart."""
 
 from functools import partial
 
 import numpy as np
-from scipy import stats
-
-from mne_fband.simulation import Background, Rhythm
 
 from . import rhythm_signals as signals
 from .common import parse_options, publish, repeat
-from .rhythm_common import fit, fooof_peaks
+from .rhythm_common import fit, specparam_fit
 
 SIZES = {"8 channels, 120 s": (8, 120), "4 channels": (4, 120), "30 s": (8, 30)}
-MODEL = Background((0.8, 2)) + Rhythm("alpha", stats.norm(10, 1), height=(5, 18))
-OWN = "The model itself"
+SIZES["1 channel, 30 s"] = (1, 30)
+LENGTHS = {"30 s": 30, "2 min": 120, "10 min": 600}
+KEYS = ("center", "peak", "low", "high", "height", "power", "bandwidth")
+HEADS = ("Centre", "Peak", "Low", "High", "Height", "Power", "Bandwidth")
+OWN = "The model's family"
 PAGE = "rhythm_validation.rst"
 
 
 def any_rhythm(name, shape, rng, peer=False):
-    raw = signals.NO_RHYTHM[name](rng, shape)
-    return len(fooof_peaks(raw) if peer else fit(raw, n_draws=0).labels) > 0
+    raw = signals.NO_RHYTHM[name](rng, (max(shape[0], 4), shape[1])).pick(
+        range(shape[0])
+    )
+    return len(specparam_fit(raw)[0] if peer else fit(raw, n_draws=0).labels) > 0
 
 
 def covered(name, shape, rng):
-    """Tell whether the intervals hold the low, high and peak; a miss holds none."""
-    if name == OWN:
-        raw = MODEL.sample(shape[1], sfreq=signals.SFREQ, n_channels=shape[0], rng=rng)
-        truth = raw.true_rhythms["alpha"]
-    else:
-        raw, truth = signals.foreign_rhythm(rng, shape, name)
-    draws = fit(raw, rng=rng).get_draws((truth["low"], truth["high"]))
+    """Tell whether each interval holds the truth; a miss holds none. Last, a width."""
+    raw, truth = signals.known_rhythm(rng, shape, name)
+    draws = fit(raw, n_draws=400, rng=rng).get_draws((truth["low"], truth["high"]))
     if draws is None:
-        return [False] * 3
-    ends = {
-        key: np.quantile(draws[key], [0.025, 0.975]) for key in ("low", "high", "peak")
-    }
-    return [low <= truth[key] <= high for key, (low, high) in ends.items()]
+        return [False] * len(KEYS) + [np.nan]
+    low, high = np.quantile([draws[key] for key in KEYS], [0.025, 0.975], axis=1)
+    truths = np.array([truth[key] for key in KEYS])
+    return [*((low <= truths) & (truths <= high)), high[0] - low[0]]
 
 
 def parted(profile, rng, seconds=120, picks=None, peer=False):
     raw, centres = signals.mu_and_alpha(rng, seconds, profile)
-    peaks = np.sort(fooof_peaks(raw)[:, 0]) if peer else fit(raw, picks=picks).peaks
-    return len(peaks) == 2 and np.abs(peaks - centres).max() <= 0.4
+    found = (
+        specparam_fit(raw)[0][:, 0]
+        if peer
+        else fit(raw, picks=picks, n_draws=0).centers
+    )
+    return len(found) == 2 and np.abs(np.sort(found) - centres).max() <= 0.4
+
+
+def harmonic(locked, seconds, rng):
+    return any(fit(signals.doubled(rng, seconds, locked), n_draws=0).harmonic_of)
+
+
+def pulled(centre, decibels, seconds, rng):
+    """Return the error of a faint rhythm's centre, or NaN if it is not found."""
+    own = signals.bump("Gaussian in power", centre, 1.2, decibels)
+    data = signals.noise(rng, (4, seconds), lambda f: signals.pink(f) + own(f))
+    found = fit(signals.as_raw(data), n_draws=0).get_center((6, 15))
+    return (found or np.nan) - signals.truth_of(own, signals.pink)["center"]
+
+
+def beside_a_line(decibels, place, rng):
+    """Tell whether a line is named, and how far it moves an alpha at 10 Hz."""
+    own = signals.bump("Gaussian in power", 10, 1, 8)
+    data = signals.noise(rng, (8, 120), lambda f: signals.pink(f) + own(f))
+    # A 4 s Hann window spreads a tone over 0.375 Hz.
+    power = (signals.pink(place) + own(place)) * (10 ** (decibels / 10) - 1) * 0.375
+    phases = (
+        2
+        * np.pi
+        * (place * np.arange(data.shape[1]) / signals.SFREQ + rng.random((8, 1)))
+    )
+    tone = np.sqrt(4 * power / signals.SFREQ) * np.sin(phases)
+    plain, lined = (fit(signals.as_raw(x), n_draws=0) for x in (data, data + tone))
+    named = any("Narrow lines" in text for text in lined.warnings)
+    return named, abs(lined.get_center("alpha") - plain.get_center("alpha"))
 
 
 def main():
-    options = parse_options(__doc__, runs=100)
+    options = parse_options(__doc__, runs=100, intervals=400)
 
-    def mean(function, name, *args, **kwargs):
-        task = partial(function, name, *args, **kwargs)
-        label = f"{name} {args}"
-        return np.mean(repeat(task, label, options.runs, options.seed, options.jobs), 0)
+    def mean(function, *args, runs=options.runs, **kwargs):
+        task = partial(function, *args, **kwargs)
+        return np.nanmean(repeat(task, str(args), runs, options.seed, options.jobs), 0)
+
+    rows = [
+        [name, length, *mean(covered, name, (4, seconds), runs=runs)]
+        for name, runs in (
+            (OWN, options.intervals),
+            ("Gaussian in power", options.intervals),
+            ("Lorentzian", options.runs),
+        )
+        for length, seconds in LENGTHS.items()
+    ]
+    publish(options, PAGE, "coverage", ["Rhythm", "Length", *HEADS, "Width (Hz)"], rows)
 
     rows = [
         [
@@ -60,29 +100,43 @@ def main():
         ]
         for name in signals.NO_RHYTHM
     ]
-    publish(options, PAGE, "false", ["Signal", *SIZES, "FOOOF 1.1"], rows)
-
-    rows = [
-        [name]
-        + [
-            ", ".join(f"{x:.2f}" for x in mean(covered, name, shape))
-            for shape in SIZES.values()
-        ]
-        for name in (OWN, *signals.PROFILES)
-    ]
-    publish(options, PAGE, "coverage", ["Rhythm", *SIZES], rows)
+    publish(options, PAGE, "false", ["Signal", *SIZES, "specparam"], rows)
 
     variants = {
         "16 channels, 120 s": {},
         "4 channels": dict(picks=["C3", "C4", "O1", "O2"]),
         "30 s": dict(seconds=30),
-        "FOOOF 1.1": dict(peer=True),
+        "specparam": dict(peer=True),
     }
     rows = [
         [name, *(mean(parted, name, **variant) for variant in variants.values())]
         for name in signals.PROFILES
     ]
     publish(options, PAGE, "mu", ["Rhythms", *variants], rows)
+
+    rows = [
+        [name, *(mean(harmonic, locked, seconds) for seconds in LENGTHS.values())]
+        for name, locked in (("A harmonic", True), ("An independent rhythm", False))
+    ]
+    publish(options, PAGE, "harmonics", ["The faster wave is", *LENGTHS], rows)
+
+    places = (8, 13)
+    rows = [
+        [f"{decibels} dB, {length}"]
+        + [f"{mean(pulled, x, decibels, LENGTHS[length]):+.2f}" for x in places]
+        for decibels in (3, 6)
+        for length in ("30 s", "2 min")
+    ]
+    publish(options, PAGE, "faint", ["Rhythm", *(f"At {x} Hz" for x in places)], rows)
+
+    rows = [
+        [f"{decibels} dB at {place} Hz", *mean(beside_a_line, decibels, place, runs=50)]
+        for decibels in (2, 4, 20)
+        for place in (11.6, 16.1)
+    ]
+    publish(
+        options, PAGE, "lines", ["Line", "Named", "Alpha's centre moves (Hz)"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -1,118 +1,135 @@
-"""From a recording's moments to the posterior of its rhythms."""
+"""From a recording's spectra to its rhythms: find them, then measure them."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.text import hertz, hertz_range
+from ..._base.threads import DRAWS, spawn
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
-from ..._stats.labels import CENTRES
-from .background import Background, make_background
-from .candidates import find_candidates
-from .describe import (
-    Spectra,
-    describe_conditions,
-    describe_rhythms,
-    describe_spectrum,
-    gather,
-)
-from .lines import Lines, find_lines
-from .members import Member, apply_priors
-from .moments import Moments
+from ..._stats.labels import is_central, label_peaks
+from . import constants, doubts
+from .find.harmonics import find_harmonics
+from .find.presence import Judge
+from .find.search import search
+from .find.split import settle
+from .measure.declared import match
+from .measure.describe import Measured, describe
+from .measure.rhythm import make_gauges
+from .measure.weights import draw_weights, with_stand_ins
+from .model.background import Background
+from .model.priors import Declaration
+from .model.shape import limits
 from .posterior import Posterior, Spectrum
-from .presence import Expected
-from .priors import Declaration
+from .spectra.blocks import Chunk
+from .spectra.lines import find_lines
+from .spectra.stretches import Stretches
 
-_BLEND = 0.6  # a width, over the peak, that no lone alpha reaches
-_KNEE = 3.0  # Hz
+_LEAST_DRAWS = 250  # behind the deviations, however few are kept
 
 
-class Setting(NamedTuple):
+class Channels(NamedTuple):
     """What is known of the channels."""
 
     neural: bool
     line_freq: float | None
     regions: Array  # (3, n_channels) bool: central, posterior and frontal midline
+    kinds: list[str]
 
 
 def infer(
-    moments: Moments,
-    spectra: Spectra,
+    data: Stretches,
+    chunks: Callable[[], Iterable[Chunk]],
     settings: Settings,
     declaration: Declaration,
-    setting: Setting,
+    channels: Channels,
 ) -> tuple[list[tuple[Posterior, Spectrum]], list[str]]:
     """Return the fit of all the data, then that of each condition, and any warnings.
 
-    ``spectra`` gives the log spectra again, for the time courses.
+    ``chunks`` gives the blocks' spectra again, for the time courses.
     """
-    grid, (neural, line_freq, regions) = Grid.of(settings), setting
+    grid, neural = Grid.of(settings), channels.neural
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
-    background, lines = prepare_background(moments, freqs, neural, line_freq)
-    expected = Expected(neural, tuple(prior.peak for prior in declaration.rhythms))
-    found, background = find_candidates(moments, background, expected)
-    members, warnings = apply_priors(found, declaration, moments, freqs, settings)
-    shown = np.array([bool(m.name) or not declaration.rhythms for m in members], bool)
-    listed = list(compress(members, shown))
-    posterior = describe_rhythms(listed, moments, spectra, settings, neural, regions)
-    whole = gather(members, background, moments)
-    heights = [member.topography(moments) for member in members]
-    spectrum, conflicts = describe_spectrum(
-        whole,
-        np.reshape(heights, (-1, len(moments.means))),
-        shown,
-        moments,
-        declaration,
-        settings,
+    lines = find_lines(data, freqs, neural, channels.line_freq)
+    declared = tuple(prior.peak for prior in declaration.rhythms)
+    judge = Judge(data, Background.of(freqs, lines.mask, neural), neural, declared)
+    bumps, probabilities = search(judge)
+    found, background = settle(bumps, probabilities), bumps.without_notches()
+
+    source, data = data, with_stand_ins(data)
+    n_draws = max(settings.n_draws, _LEAST_DRAWS)
+    rng = spawn(settings.seed, DRAWS)
+    weights = draw_weights(data, n_draws, rng)
+    scores = rng.standard_normal((len(found), n_draws, 5))
+    gauges = make_gauges(
+        data, _levels(data, channels.kinds), background, found, neural, scores
     )
-    fits = [(posterior, spectrum)]
-    if moments.conditions:
-        fits += describe_conditions(
-            members, whole, shown, posterior, moments, declaration, settings
+    rhythms = _distinct([Measured(x, x.read(weights.whole)) for x in gauges])
+    priors = match(declaration.rhythms, [x.reading.values[0] for x in rhythms])
+    rhythms = [x._replace(prior=priors.get(k)) for k, x in enumerate(rhythms)]
+    shown = np.array([bool(x.prior) or not declaration.rhythms for x in rhythms], bool)
+    whole, *parts = (
+        describe(rhythms, shown, data, background, own, declaration, part)
+        for own, part in zip(
+            [weights.whole, *weights.conditions], [None, *data.conditions], strict=True
         )
-    return fits, _doubts(lines, listed, settings, neural) + warnings + conflicts
+    )
 
-
-def prepare_background(
-    moments: Moments, freqs: Array, neural: bool, line_freq: float | None
-) -> tuple[Background, Lines]:
-    """Set narrow lines aside, and let the rest of the spectrum be smooth."""
-    error = np.sqrt(moments.noise[0, 0] / moments.n_blocks)
-    lines = find_lines(moments.means, freqs, error, neural, line_freq)
-    knee = min(_KNEE, freqs[-1] / 2) if neural else freqs[-1] / 9
-    return make_background(moments, freqs, lines.mask, knee), lines
-
-
-def _doubts(
-    lines: Lines, members: list[Member], settings: Settings, neural: bool
-) -> list[str]:
-    warnings = []
-    if lines.others:
-        warnings.append(
-            f"Narrow lines at {', '.join(map(hertz, lines.others))} Hz were set aside. "
-            "A machine, a stimulus or the heart leaves such lines, and they are not "
-            "reported as rhythms. Look at rhythms.plot() to see what they cover."
+    listed = list(compress(rhythms, shown))
+    shares = np.reshape([x.gauge.channels for x in listed], whole.topographies.shape)
+    peaks, low, high, heights, centres = whole.table[0, :, :5].T
+    harmonics = find_harmonics(
+        source.coupling, freqs, np.c_[low, centres, high], shares
+    )
+    central = is_central(whole.topographies, channels.regions)
+    labels = [str(x.prior.name) for x in listed if x.prior]
+    labels = labels or label_peaks(peaks, heights, harmonics, neural, central)
+    courses = np.empty((0, data.n_times))
+    if listed:
+        each = (chunk.decibels @ whole.filters.T for chunk in chunks())
+        courses = np.hstack([np.einsum("tck,kc->kt", x, shares) for x in each])
+    ends = np.cumsum([part.n_times for part in data.conditions], dtype=int)
+    own_courses = [courses, *np.split(courses, ends[:-1], axis=1)]
+    fits = [
+        (
+            Posterior(
+                labels,
+                own.table[0].copy(),
+                own.table[1:].std(axis=0),
+                own.table[1 : 1 + settings.n_draws].copy(),
+                np.array([x.gauge.found.probability for x in listed]),
+                harmonics,
+                own.topographies,
+                own.channel_peaks,
+                course.copy(),
+            ),
+            replace(own.spectrum, law_draws=own.spectrum.law_draws[: settings.n_draws]),
         )
-    for member in members:
-        peak, low, high = member.draws[:, :3].mean(axis=0)
-        if any(low <= line <= high for line in lines.lone):
-            warnings.append(
-                f"The peak at {hertz(peak)} Hz is as narrow as {settings.window:g} s "
-                "windows can show, so its limits reflect the window. It may come from "
-                "a machine or a stimulus rather than from the brain."
-            )
-        if low < settings.fmin or high > settings.fmax:
-            warnings.append(
-                f"The rhythm at {hertz(peak)} Hz reaches beyond the fitted range "
-                f"({hertz_range(settings.fmin, settings.fmax)}), so one of its limits "
-                "is a guess. Widen the range, and filter the data less narrowly."
-            )
-        if neural and high - low > _BLEND * peak and low < CENTRES["alpha"][1] < high:
-            warnings.append(
-                f"The rhythm at {hertz(peak)} Hz spans {hertz_range(low, high)}, so "
-                "it may be alpha and beta with no valley between them. Try fitting the "
-                "posterior channels alone."
-            )
-    return warnings
+        for own, course in zip([whole, *parts], own_courses, strict=False)
+    ]
+    warnings = doubts.of_lines(lines)
+    for rhythm, estimate in zip(listed, whole.table[0], strict=True):
+        warnings += doubts.of_rhythm(rhythm, estimate, settings, neural)
+    return fits, warnings + whole.warnings + doubts.of_model(declaration, rhythms)
+
+
+def _levels(data: Stretches, kinds: list[str]) -> Array:
+    """Return the dB that bring each type of channel to the level of the first."""
+    same = np.equal.outer(kinds, kinds)
+    levels = same @ data.means.mean(axis=1) / same.sum(axis=1)
+    return (levels[0] - levels)[:, None]
+
+
+def _distinct(rhythms: list[Measured]) -> list[Measured]:
+    """Drop what has no height once it is measured, or has run into a taller rhythm."""
+    kept: list[Measured] = []
+    for new in sorted(rhythms, key=lambda x: -x.reading.values[0, 4]):
+        peak, height = np.exp(new.reading.values[0, 0]), new.reading.values[0, 4]
+        rivals = [x for x in kept if not x.gauge.found.is_twin_of(new.gauge.found)]
+        bands = [limits(x.reading.values[0])[::2] for x in rivals]
+        if height > constants.RIPPLE and not any(a < peak < b for a, b in bands):
+            kept.append(new)
+    return sorted(kept, key=lambda x: x.reading.values[0, 0])

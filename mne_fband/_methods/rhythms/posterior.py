@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array
-from .measures import combine
-from .shape import from_limits, tapered_shapes
+from .model.shape import combine, from_limits, tapered_shapes
 
-QUANTITIES = ("peak", "low", "high", "height")  # and last, the shape's exponent
-UNITS = ("Hz", "Hz", "Hz", "dB")
+QUANTITIES = ("peak", "low", "high", "height", "center", "power", "bandwidth")
+WORDS = ("peak", "lower limit", "upper limit", "height", "centre", "power", "bandwidth")
+UNITS = ("Hz", "Hz", "Hz", "dB", "Hz", "dB", "Hz")
+N_QUANTITIES = len(QUANTITIES)  # a posterior keeps the shape's exponent after them
+FIRST_QUANTITIES = QUANTITIES[:4]  # whose columns lead in the tables
 _N_CURVES = 100  # draws behind the predictive band
 
 
@@ -19,9 +21,9 @@ class Posterior:
     """The rhythms that are present, in order of frequency."""
 
     labels: list[str]
-    estimates: Array  # (n_rhythms, 5): the means of the draws
-    deviations: Array  # (n_rhythms, 5): their standard deviations
-    draws: Array  # (n_draws, n_rhythms, 5)
+    estimates: Array  # (n_rhythms, 8)
+    deviations: Array  # (n_rhythms, 8): the standard deviations of the draws
+    draws: Array  # (n_draws, n_rhythms, 8)
     probabilities: Array  # (n_rhythms,)
     harmonics: Array  # (n_rhythms,): the index of the fundamental, or -1
     topographies: Array  # (n_rhythms, n_channels) in dB
@@ -68,9 +70,16 @@ class Prediction(NamedTuple):
     mask: Array
 
 
+def frequency_of(values: Array) -> Array:
+    """Return the centre in (..., 7) quantities; a file of version 0.2 has the peak."""
+    return np.where(np.isnan(values[..., 4]), values[..., 0], values[..., 4])
+
+
 def parameters_of(values: Array) -> Array:
-    """Return the (..., 4) shape parameters of (..., 5) estimates or draws."""
-    peak, low, high, _, exponent = np.moveaxis(values, -1, 0)
+    """Return the (..., 4) shape parameters of (..., 8) estimates or draws."""
+    peak, low, high, *_, exponent = np.moveaxis(values, -1, 0)
+    # A draw far out in the tail can have its peak on a limit.
+    low, high = np.minimum(low, peak * (1 - 1e-6)), np.maximum(high, peak * (1 + 1e-6))
     return from_limits(low, peak, high, exponent)
 
 

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import fft, signal
 
 from ..._base.types import Array
-from .measures import combine, typical_height
+from .model.shape import channel_weights, combine, shapes
 from .posterior import Posterior, Spectrum, parameters_of
-from .shape import shapes
 
 
 class Scene(NamedTuple):
@@ -31,7 +30,9 @@ def draw_scene(
     if len(posterior.draws):
         k = rng.integers(len(posterior.draws))
         values, (slope, level) = posterior.draws[k], spectrum.law_draws[k] - law
-    typical = np.array([typical_height(row) for row in posterior.topographies])
+    typical = np.sum(
+        channel_weights(posterior.topographies) * posterior.topographies, 1
+    )
     swings = posterior.courses - posterior.courses.mean(axis=1, keepdims=True)
     return Scene(
         freqs,

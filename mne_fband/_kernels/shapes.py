@@ -1,0 +1,219 @@
+"""Measure one rhythm in many spectra: its centre, its shape and its own power."""
+
+import numpy as np
+
+from .._base.types import Array
+from .jit import kernel
+
+_NEPERS = np.log(10) / 10
+_LN2 = np.log(2)
+_FAR = np.log(16)  # beyond this, a shape is under 2 ** -16 of its height
+
+
+@kernel
+def _evaluate(values: Array, freqs: Array, own: Array, out: Array) -> tuple[int, int]:
+    """Put the five derivatives and the curve in ``out``; return the bins they fill.
+
+    ``freqs`` has one more bin at each end, since a Hann window mixes neighbours.
+    """
+    peak, width, exponent = np.exp(values[0]), np.exp(values[1]), np.exp(values[3])
+    share, height = 1 / (1 + np.exp(-values[2])), values[4]
+    above, below, reach = width * share, width * (1 - share), np.exp(_FAR / exponent)
+    n, step = len(freqs), freqs[1] - freqs[0]
+    first = int(min(max((peak - reach * below - freqs[0]) / step - 1, 0), n - 3))
+    last = int(min(max((peak + reach * above - freqs[0]) / step + 3, first + 3), n))
+    for k in range(first, last):
+        apart = freqs[k] - peak
+        apart += 1e-9 * step if apart >= 0 else -1e-9 * step
+        log = np.log(apart / above if apart > 0 else -apart / below)
+        power = np.exp(min(exponent * log, 4.0))
+        shape = np.exp(-_LN2 * power)
+        gain = np.exp(_NEPERS * height * shape)
+        slope = gain * height * shape * _LN2 * power * exponent
+        own[0, k], own[1, k] = slope * peak / apart, slope
+        own[2, k] = slope * (1 - share if apart > 0 else -share)
+        own[3, k], own[4, k], own[5, k] = -slope * log, gain * shape, gain
+    for k in range(first, last - 2):
+        gain = own[5, k] + 4 * own[5, k + 1] + own[5, k + 2]
+        out[5, k] = np.log(gain / 6) / _NEPERS
+        for i in range(5):
+            out[i, k] = (own[i, k] + 4 * own[i, k + 1] + own[i, k + 2]) / gain
+    return first, last - 2
+
+
+@kernel
+def _solve(matrix: Array, vector: Array) -> None:
+    """Solve a small positive definite system, leaving the result in ``vector``."""
+    n = len(vector)
+    for i in range(n):
+        for j in range(n):
+            if j != i:
+                factor = matrix[j, i] / matrix[i, i]
+                vector[j] -= factor * vector[i]
+                for k in range(i, n):
+                    matrix[j, k] -= factor * matrix[i, k]
+    for i in range(n):
+        vector[i] /= matrix[i, i]
+
+
+@kernel
+def fit_shapes(
+    spectra: Array,
+    freqs: Array,
+    weights: Array,
+    basis: Array,
+    means: Array,
+    prior: Array,
+    bounds: Array,
+    tolerance: float,
+    values: Array,
+    curves: Array,
+) -> None:
+    """Improve (n, 5) ``values`` in place, and fill in their (n, n_bins) ``curves``.
+
+    The misfit of a residual r is ``weights @ r**2 - |basis @ r|**2``, so the basis
+    holds what may be fitted beside the shape. To it is added the penalty of the
+    (5, 5) ``prior`` precision around each row of ``means``. ``bounds`` has the lowest
+    values, the highest, and the longest step.
+    """
+    n_bins, n_terms = len(weights), len(basis)
+    own, out = np.empty((6, n_bins + 2)), np.empty((6, n_bins))
+    held, taken = np.empty(n_terms), np.empty((6, n_terms))
+    gram, matrix = np.empty((6, 6)), np.empty((5, 5))
+    trial, move, pull = np.empty(5), np.zeros(5), np.empty(5)
+    for row in range(len(spectra)):
+        data, best = spectra[row], np.inf
+        for t in range(n_terms):
+            total = 0.0
+            for k in range(n_bins):
+                total += basis[t, k] * data[k]
+            held[t] = total
+        for i in range(5):
+            trial[i] = values[row, i]
+        for _ in range(60):
+            first, last = _evaluate(trial, freqs, own, out)
+            cost, seen, weight = 0.0, data[first:last], weights[first:last]
+            curve = out[5, first:last]
+            for k in range(last - first):
+                cost += weight[k] * curve[k] * (curve[k] - 2 * seen[k])
+                curve[k] = seen[k] - curve[k]
+            for t in range(n_terms):
+                term, total = basis[t, first:last], 0.0
+                for k in range(last - first):
+                    total += term[k] * (curve[k] - seen[k])
+                taken[5, t] = held[t] + total
+                cost -= taken[5, t] ** 2
+            for i in range(5):
+                pull[i] = 0
+                for j in range(5):
+                    pull[i] += prior[i, j] * (trial[j] - means[row, j])
+                cost += pull[i] * (trial[i] - means[row, i])
+            gain = best - cost
+            if gain > 0:
+                best = cost
+                for i in range(5):
+                    values[row, i] = trial[i]
+                for k in range(n_bins):
+                    curves[row, k] = data[k] - out[5, k] if first <= k < last else 0
+            if abs(gain) < tolerance:
+                break
+            if gain > 0:
+                for i in range(5):
+                    slope = out[i, first:last]
+                    for t in range(n_terms):
+                        term, total = basis[t, first:last], 0.0
+                        for k in range(last - first):
+                            total += term[k] * slope[k]
+                        taken[i, t] = total
+                for i in range(5):
+                    for j in range(i, 6):
+                        a, b, total = out[i, first:last], out[j, first:last], 0.0
+                        for k in range(last - first):
+                            total += weight[k] * a[k] * b[k]
+                        for t in range(n_terms):
+                            total -= taken[i, t] * taken[j, t]
+                        gram[i, j] = gram[j, i] = total
+                for i in range(5):
+                    move[i] = gram[i, 5] - pull[i]
+                    for j in range(5):
+                        matrix[i, j] = gram[i, j] + prior[i, j]
+                    # A value at its bound that wants to go on stays where it is.
+                    stuck = trial[i] <= bounds[0, i] if move[i] < 0 else False
+                    stuck |= move[i] > 0 and trial[i] >= bounds[1, i]
+                    matrix[i, i] += 1e12 if stuck else 1e-9
+                _solve(matrix, move)
+                shrink = 1.0
+                for i in range(5):
+                    shrink = max(shrink, abs(move[i]) / bounds[2, i])
+            else:
+                shrink = 3.0
+            for i in range(5):
+                move[i] /= shrink
+                moved = values[row, i] + move[i]
+                trial[i] = min(max(moved, bounds[0, i]), bounds[1, i])
+
+
+@kernel
+def find_centres(
+    curves: Array,
+    freqs: Array,
+    start: float,
+    anchor: float,
+    half_width: float,
+    faint: float,
+    n_steps: int,
+    out: Array,
+) -> None:
+    """Put each curve's centre of gravity and its mass in ``out``, (n, 2).
+
+    A bin weighs the square of its height under a flat-topped window. The window
+    follows the centre, but stays at ``anchor`` as far as the mass is below ``faint``.
+    """
+    step = freqs[1] - freqs[0]
+    for row in range(len(curves)):
+        place = start
+        for _ in range(n_steps):
+            first = max(int((place - 2 * half_width - freqs[0]) / step), 0)
+            last = min(int((place + 2 * half_width - freqs[0]) / step) + 2, len(freqs))
+            mass, moment = 1e-12, 1e-12 * place
+            for k in range(first, last):
+                window = np.exp(-(((freqs[k] - place) / half_width) ** 4))
+                weight = step * window * max(curves[row, k], 0.0) ** 2
+                mass += weight
+                moment += weight * freqs[k]
+            out[row, 0], out[row, 1] = moment / mass, mass
+            place = moment / mass + (anchor - moment / mass) / (1 + (mass / faint) ** 2)
+
+
+@kernel
+def own_spectra(values: Array, freqs: Array, grounds: Array, out: Array) -> None:
+    """Put each rhythm's own power in dB and its width at half power in ``out``, (n, 2).
+
+    ``values`` are as in :func:`fit_shapes`, on (n, n_bins) backgrounds in dB.
+    """
+    n = 48  # points on each flank
+    places, own = np.empty(2 * n + 1), np.empty(2 * n + 1)
+    step = freqs[1] - freqs[0]
+    for row in range(len(values)):
+        peak, width = np.exp(values[row, 0]), np.exp(values[row, 1])
+        share, exponent = 1 / (1 + np.exp(-values[row, 2])), np.exp(values[row, 3])
+        spacing, top = np.exp(np.log(10.0) / exponent) / n, 0
+        for k in range(n + 1):
+            shape = np.exp2(-((k * spacing) ** exponent))
+            excess = np.expm1(_NEPERS * values[row, 4] * shape)
+            for i, side in ((n - k, share - 1), (n + k, share)):
+                place = peak + k * spacing * side * width
+                places[i] = min(max(place, freqs[0]), freqs[-1])
+                at = (places[i] - freqs[0]) / step
+                j = min(int(at), len(freqs) - 2)
+                ground = (j + 1 - at) * grounds[row, j] + (at - j) * grounds[row, j + 1]
+                own[i] = excess * np.exp(_NEPERS * ground)
+                top = i if k == 0 or own[i] > own[top] else top
+        power, inside = 1e-300, 0.0
+        for i in range(2 * n):
+            length = places[i + 1] - places[i]
+            power += length * (own[i] + own[i + 1]) / 2
+            low, high = min(own[i], own[i + 1]), max(own[i], own[i + 1])
+            above = (high - own[top] / 2) / (high - low + 1e-300)
+            inside += length * min(max(above, 0.0), 1.0)
+        out[row, 0], out[row, 1] = np.log(power) / _NEPERS, inside

@@ -1,0 +1,81 @@
+"""Every tuned constant of the method, with its reason.
+
+``tests/studies/rhythm_constants.py`` halves and doubles each one. Other modules read
+them as ``constants.NAME`` when they run, so that the study can change them.
+"""
+
+# Spectra
+
+# Windows in a block. The mean of four is near enough to log-normal.
+POOL = 4
+# Blocks in a stretch. Real rhythms wax and wane together for about 12 s.
+STRETCH = 3
+# Stretches are shortened to give this many, or Student's t makes intervals very wide.
+STRETCHES = 10
+# With fewer blocks than this, their spread says too little about the error.
+FEWEST = 4
+
+# The background
+
+# dB by which it may bend. Less makes rhythms of knees, and more swallows broad ones.
+BEND = 8.0
+# Hz. Below this, widths and bends stop shrinking in proportion to the frequency.
+KNEE = 4.0
+# dB by which real spectra depart from any smooth curve, however long the recording.
+RIPPLE = 0.2
+
+# Lines
+
+# Hz on each side of a peak at which its fall is read. A line has ended by then.
+LINE_REACH = 0.5
+# dB by which the sharpest real alpha falls within that reach.
+SHARPEST = 8.0
+# The chance of calling noise a line. It is small, because each line gets a warning.
+LINE_LEVEL = 1e-3
+
+# Finding
+
+# A typical rhythm's width, over its frequency plus the knee: 3.2 Hz for alpha.
+WIDTH = 0.23
+# Log odds against a rhythm at one place, which pay for trying so many places.
+ODDS = 5.5
+# What is taken off those in the middle of the alpha range, or in a declared one.
+FAVOUR = 5.15
+# Standard errors that are taken off a height, as it is the best of many tried.
+LUCK = 0.5
+# The prior odds that a rhythm shows in one channel rather than in all.
+FOCAL = 0.3
+# Standard errors by which each flank must show, where we expect no rhythm.
+FLANK = 1.5
+# The share of its height by which a rhythm may miss its shape, and make no neighbour.
+SLACK = 0.1
+# Peaks within this ratio of frequencies are one rhythm, unless something parts them.
+NEAR = 1.7
+# Channels part them if their peaks' standard deviation is this share of the width.
+APART = 0.1
+# Errors by which a valley, a burst or a difference between channels must pass chance.
+DOUBT = 4.0
+# Neighbours whose heights correlate below minus this are one rhythm that moves.
+MOVING = 0.5
+# The chance of calling an independent rhythm a harmonic.
+HARMONIC_LEVEL = 0.01
+
+# Measuring
+
+# The half-width, in typical widths, of the window within which a rhythm is measured.
+WINDOW = 1.0
+# dB squared times Hz. The window of a fainter rhythm stays near where one is expected.
+FAINT = 25.0
+# dB of scatter around a shape, below which even a faint rhythm is clear of noise.
+CLEAN = 0.4
+# How many times misfit counts beside noise, as it does not average out over bins.
+MISFIT = 4.0
+# In widths, how far the middle of a band is expected to lie from its centre.
+TIE = 0.17
+
+# Populations
+
+# The prior scale of people's spread, as a share of the peak for quantities in Hz.
+SPREAD = 0.2
+# The same for quantities in dB.
+SPREAD_DB = 6.0

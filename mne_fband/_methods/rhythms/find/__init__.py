@@ -1,0 +1,1 @@
+"""Decide which rhythms there are, and roughly where."""

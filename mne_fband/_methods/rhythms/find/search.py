@@ -1,0 +1,177 @@
+"""Place bumps and dips while they help, then drop the bumps that are no rhythm."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import binary_dilation, gaussian_filter1d
+
+from ...._base.types import Array
+from .. import constants
+from ..model.background import FREE, HALF_POWER, Background, shape_prior
+from ..model.shape import NEPERS, channel_weights, limits, shapes, tapered_shapes
+from .presence import Judge, slack
+
+_WIDTHS = 1.5 ** np.arange(-3, 3)  # the first guesses, in typical widths
+_ORDERS, _CORNERS = (2, 4, 8), 0.08  # of the filters tried, and their spacing in log Hz
+
+
+class Bumps(NamedTuple):
+    """Some shapes, fitted together. A dip has a negative height."""
+
+    judge: Judge
+    values: Array  # (n, 5): each one's four parameters and its height
+    shapes: Array  # (n, n_bins)
+    heights: Array  # (n, n_rows) in dB
+    weights: Array  # (n, n_rows): how much each row counts for each
+
+    @classmethod
+    def of(cls, judge: Judge, values: Array) -> "Bumps":
+        """Read off the heights of some shapes."""
+        sizes = values[:, 4].clip(1)
+        curves = tapered_shapes(values, sizes, judge.background.freqs)
+        heights = judge.background.filters(curves) @ judge.rows.T
+        weights = channel_weights(np.where(values[:, 4:] < 0, 1, heights))
+        return cls(judge, values, curves, heights, weights)
+
+    @property
+    def alone(self) -> Array:
+        """The spectrum of the rows that show each, less the others' curves."""
+        others = self.weights @ self.heights.T * (1 - np.eye(len(self.values)))
+        return self.weights @ self.judge.rows - others @ self.shapes
+
+    def refined(self) -> "Bumps":
+        """Fit each shape anew, beside the others as they are."""
+        pairs = zip(self.alone, self.values, strict=True)
+        values = [refine(self.judge.background, *pair) for pair in pairs]
+        return Bumps.of(self.judge, np.reshape(values, (-1, 5)))
+
+    def without_notches(self) -> Background:
+        """Return the background, with the bins of deep dips set aside."""
+        background = self.judge.background
+        deep = np.any(self.values[:, 4:] * self.shapes < -HALF_POWER, axis=0)
+        return replace(
+            background, mask=background.mask | binary_dilation(deep, iterations=2)
+        )
+
+    def tails(self) -> Array:
+        """Mark the bumps that no valley parts from a taller neighbour."""
+        judge, freqs = self.judge, self.judge.background.freqs
+        (low, peak, high), heights = limits(self.values), self.values[:, 4]
+        fitted = self.weights @ self.heights.T @ self.shapes
+        above = (
+            fitted + (self.weights @ judge.rows - fitted) @ judge.background.precision
+        )
+        above = gaussian_filter1d(above, 1)
+        marked = np.zeros(len(peak), bool)
+        for k, j in np.argwhere((heights[:, None] > 0) & (heights[:, None] < heights)):
+            first, last = sorted(peak[[k, j]])
+            marked[k] |= low[j] < peak[k] < high[j] or low[k] < peak[j] < high[k]
+            if last < constants.NEAR * first:
+                valley = above[k, (freqs >= first) & (freqs <= last)].min(
+                    initial=np.inf
+                )
+                error = np.sqrt(judge.error_of(self.weights[k])[0, 0])
+                valley += constants.DOUBT * (error + constants.RIPPLE)
+                middle = np.abs(freqs - peak[k]) <= (high[k] - low[k]) / 4
+                top = above[k, middle].max(initial=0)
+                marked[k] |= valley > top
+        return marked
+
+
+def refine(
+    background: Background, spectrum: Array, start: Array, error: float = 1.0
+) -> Array:
+    """Climb from (5,) values to the nearest shape, given each bin's ``error`` in dB."""
+    means = background.typical(np.exp(start[0]))
+    return background.fit(spectrum[None], start, means, shape_prior(), error)[0][0]
+
+
+def search(judge: Judge) -> tuple[Bumps, Array]:
+    """Return the bumps and dips that are more likely than not, and how likely."""
+    bumps = Bumps.of(*_place(judge))
+    judge = bumps.judge
+    bumps = Bumps.of(judge, bumps.values[~bumps.tails()])
+    while len(bumps.values):
+        bumps = bumps.refined().refined()
+        values, tails = bumps.values, bumps.tails()
+        if tails.any():
+            worst = np.where(tails, values[:, 4], np.inf).argmin()
+        else:
+            logs = [judge.log_presence(values, *x) for x in enumerate(bumps.alone)]
+            if min(logs) > np.log(0.5):
+                return bumps, np.exp(logs)
+            worst = np.argmin(logs)
+        bumps = Bumps.of(judge, np.delete(values, worst, 0))
+    return bumps, np.empty(0)
+
+
+def _place(judge: Judge) -> tuple[Judge, Array]:
+    """Take the likeliest of all bumps, dips and filters, again and again.
+
+    Nothing is refined until all are placed, or the first would swallow another.
+    """
+    background, covariance = judge.background, judge.covariance
+    freqs, grid, placed = background.freqs, _grid(background), []
+    curves, prices, (losses, ends) = (
+        shapes(grid, freqs),
+        judge.price(grid),
+        _filters(freqs),
+    )
+    (low, peak, high), (free, far) = limits(grid), np.ones((2, len(grid)), bool)
+    while len(open_ := np.flatnonzero(free)):
+        evidence, deepest = judge.weigh(curves[open_], covariance), losses.max(axis=1)
+        bump = evidence.bump - prices[open_]
+        # The foot of a steep rhythm is no dip.
+        dip = np.where(far[open_], evidence.dip - constants.ODDS, -np.inf)
+        filters = judge.weigh(losses / deepest[:, None], covariance)
+        passes = -filters.heights.mean(axis=1) / deepest
+        gains = np.where(passes > np.sqrt(0.5), filters.dip - constants.ODDS, -np.inf)
+        best = np.maximum(bump, dip).argmax()
+        if gains.max(initial=0) > max(bump[best], dip[best], 0):
+            k = gains.argmax()
+            curve, loss = losses[k] / deepest[k], passes[k] * losses[k]
+            background = replace(
+                background.beside(curve[None]), loss=background.loss + loss
+            )
+            free &= np.interp(peak, freqs, loss) < HALF_POWER
+            losses, ends = losses[ends != ends[k]], ends[ends != ends[k]]
+        elif max(bump[best], dip[best]) > 0:
+            heights, k = evidence.heights[best], open_[best]
+            weights = channel_weights(heights) if bump[best] > dip[best] else None
+            placed.append(np.r_[grid[k, :4], np.average(heights, weights=weights)])
+            curve, covariance = curves[k], covariance + slack(placed[-1], freqs)
+            gap = np.maximum(low[k] - high, low - high[k])
+            free &= gap >= 0
+            far &= gap >= high[k] - low[k]
+        else:
+            break
+        covariance = covariance + FREE * np.outer(curve, curve)
+    return replace(judge, background=background), np.reshape(placed, (-1, 5))
+
+
+def _filters(freqs: Array) -> tuple[Array, Array]:
+    """Return the losses in dB of Butterworth filters, and the end that each is at."""
+    logs = np.log(freqs)
+    # A range that one rhythm can fill says nothing of filters.
+    furthest = min(np.ptp(logs) / 2, np.ptp(logs) - 2 * np.log(constants.NEAR))
+    inward = np.arange(0, furthest, _CORNERS)[:, None]
+    losses = [
+        np.logaddexp(0, 2 * order * (inward - distance)) / NEPERS
+        for distance in (logs - logs[0], logs[-1] - logs)
+        for order in _ORDERS
+    ]
+    return np.vstack(losses), np.repeat([0, 1], len(_ORDERS) * len(inward))
+
+
+def _grid(background: Background) -> Array:
+    """Return the values of symmetric shapes whose limits lie in the range."""
+    freqs, knee, rows = background.freqs, background.knee, []
+    for factor in _WIDTHS:
+        ends, spacing = np.log(freqs[[0, -1]] + knee), constants.WIDTH * factor / 5
+        values = background.typical(np.exp(np.arange(ends[0], ends[1], spacing)) - knee)
+        values[:, 1] += np.log(factor)
+        low, _, high = limits(values)
+        wide = high - low >= 2 * background.step
+        rows.append(values[wide & (low >= freqs[0]) & (high <= freqs[-1])])
+    return np.vstack(rows)

@@ -1,0 +1,1 @@
+"""Measure rhythms by smooth functions of weighted spectra."""

@@ -1,0 +1,82 @@
+"""Measure all rhythms and the background under one set of weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._base.types import Array
+from .. import constants
+from ..model.background import Background
+from ..model.priors import Declaration, RhythmPrior
+from ..model.shape import tapered_shapes
+from ..posterior import N_QUANTITIES, Spectrum
+from ..spectra.stretches import Stretches
+from .declared import pin
+from .law import measure_background
+from .rhythm import Gauge, Reading
+
+
+class Measured(NamedTuple):
+    """A rhythm, as all the data show it before any prior is applied."""
+
+    gauge: Gauge
+    reading: Reading
+    prior: RhythmPrior | None = None
+
+
+class Description(NamedTuple):
+    """The rhythms that are shown, in all the data or in one condition."""
+
+    table: Array  # (1 + n_draws, n_rhythms, 8): the estimates, and then the draws
+    topographies: Array  # (n_rhythms, n_channels) in dB
+    channel_peaks: Array  # (n_rhythms, n_channels) in Hz
+    filters: Array  # (n_rhythms, n_bins), which read the heights off a spectrum
+    spectrum: Spectrum
+    warnings: list[str]
+
+
+def describe(
+    rhythms: list[Measured],
+    shown: Array,
+    data: Stretches,
+    background: Background,
+    weights: Array,
+    declaration: Declaration,
+    condition: Stretches | None = None,
+) -> Description:
+    """Read every rhythm under ``weights``, which may be those of one ``condition``."""
+    readings, warnings, part = [], list[str](), condition or data
+    gauges = [
+        x.gauge if condition is None else x.gauge.held_at(x.reading) for x in rhythms
+    ]
+    for gauge, (_, whole, prior) in zip(gauges, rhythms, strict=True):
+        like = None if condition is None else whole
+        reading = whole if condition is None else gauge.read(weights, like)
+        if prior is not None:
+            pins, conflicts = pin(prior, reading.values)
+            reading, warnings = gauge.read(weights, like, pins), warnings + conflicts
+        readings.append(reading)
+    values = np.reshape([each.values[0] for each in readings], (-1, 5))
+    shapes = tapered_shapes(values, values[:, 4].clip(1), background.freqs)
+    filters = background.filters(shapes)
+    heights = filters @ part.means.T
+    changes = (weights - weights[0]) @ data.decibels.mean(axis=1)
+    peaks = np.empty_like(heights)
+    for k, (gauge, reading) in enumerate(zip(gauges, readings, strict=True)):
+        share = np.clip(heights[k].mean() / max(values[k, 4], constants.RIPPLE), 0, 1)
+        changes -= share * (reading.curves - reading.curves[0])
+        error = np.sqrt(filters[k] @ part.error @ filters[k])
+        peaks[k] = np.exp(values[k, 0]) + gauge.shifts(part, heights[k] / error)
+    spectrum, conflicts = measure_background(
+        part, background, shapes, heights, shown, changes, declaration
+    )
+    shape = len(readings), len(weights), N_QUANTITIES + 1
+    table = np.reshape([each.table() for each in readings], shape)[shown].swapaxes(0, 1)
+    return Description(
+        table,
+        heights[shown],
+        peaks[shown],
+        filters[shown],
+        spectrum,
+        warnings + conflicts,
+    )

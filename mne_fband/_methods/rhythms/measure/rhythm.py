@@ -1,0 +1,309 @@
+"""Measure one rhythm: its centre first, and then the shape around that centre."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ...._base.types import Array
+from ...._stats.labels import name_of
+from .. import constants
+from ..find.presence import USUAL_ALPHA, slack
+from ..find.split import Found
+from ..model.background import FREE, HALF_POWER, Background, shape_prior
+from ..model.priors import SHAPE_MEAN
+from ..model.shape import NEPERS, channel_weights, limits, shapes, tapered_shapes
+from ..spectra.stretches import Stretches
+
+_N_STEPS = 6  # that the window takes towards the centre
+_N_ROUGH = 200  # draws from which the noise is judged
+_TOP = 32  # the power of a shape that picks out its top
+_LOBE = 1.5  # bins over which a Hann window spreads a tone
+
+
+class Reading(NamedTuple):
+    """A rhythm in some spectra. Row 0 is the estimate, and the others are draws."""
+
+    values: Array  # (n, 5): the shape's parameters and the height
+    centres: Array  # (n,) in Hz
+    own: Array  # (n, 2): its own power in dB, and its bandwidth in Hz
+    curves: Array  # (n, n_bins) in dB
+
+    def table(self) -> Array:
+        """Return the (n, 8) quantities, in the order that a posterior keeps them."""
+        (low, peak, high), values = limits(self.values), self.values
+        height, exponent = values[:, 4], np.exp(values[:, 3])
+        table = np.c_[peak, low, high, height, self.centres, self.own, exponent]
+        # Draws hold the noise twice, which would shift their mean.
+        table[1:, :-1] += table[0, :-1] - table[1:, :-1].mean(axis=0)
+        return table
+
+
+class Pins(NamedTuple):
+    """Values at which some of the five are held, in each row."""
+
+    which: Array  # (5,) bool
+    values: Array  # (n, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """What is settled once for a rhythm, so that the rest is smooth in the weights."""
+
+    data: Stretches
+    levels: Array  # (n_channels, 1): dB that bring all types to the first one's unit
+    background: Background  # with the other rhythms in it
+    found: Found
+    place: float  # Hz: where the window starts, and the background has its gap
+    anchor: float  # Hz: where the window of a faint rhythm stays
+    scores: Array  # (n_draws, 5): standard normal, for what no resampling shows
+
+    @cached_property
+    def width(self) -> float:
+        """The window's half-width in Hz."""
+        own = np.exp(self.found.values[1]) if self.found.moves else 0
+        typical = float(self.background.width(np.array(self.place)))
+        return constants.WINDOW * max(typical, own)
+
+    @cached_property
+    def window(self) -> Array:
+        """A flat-topped window around the place."""
+        apart = (self.background.freqs - self.place) / self.width
+        return np.exp(-np.minimum(apart**4, 30))
+
+    @cached_property
+    def excess(self) -> Array:
+        """The matrix that maps a spectrum to its smoothed rise over the background."""
+        freqs, mask = self.background.freqs, self.background.mask
+        gap = np.sqrt(FREE) * self.window
+        rise = np.eye(len(freqs)) - self.background.smoother(gap)
+        bridged = [np.interp(freqs, freqs[~mask], row[~mask]) for row in rise]
+        return gaussian_filter1d(np.array(bridged), _LOBE)
+
+    def weigh_channels(self, spectra: Array) -> Array:
+        """Weight the channels of (..., n_channels, n_bins) spectra by their rise."""
+        window = self.window
+        near = window > 1e-3
+        sizes = np.sqrt((spectra @ self.excess[:, near]).clip(0) ** 2 @ window[near])
+        own = self.found.channels
+        return channel_weights(sizes if own is None else sizes * own)
+
+    @cached_property
+    def channels(self) -> Array:
+        """How much each channel counts, in all conditions alike."""
+        return self.weigh_channels(self.data.means)
+
+    @cached_property
+    def _chance(self) -> Array:
+        """What each stretch adds to the channels' mean by way of their weights.
+
+        A channel that is high by chance gets too much weight. These are the
+        jackknife's pseudo-values, which take that bias out and hold its error.
+        """
+        data, shares = self.data, self.data.shares[:, None, None]
+        rest = (data.means - shares * data.decibels) / (1 - shares)
+        changes = self.channels - self.weigh_channels(rest)
+        return np.einsum("sc,scf->sf", changes, (rest + self.levels) * (1 / shares - 1))
+
+    def spectra(self, weights: Array, whole: bool) -> tuple[Array, Array]:
+        """Average over channels and (n, n_stretches) weights, in dB and in power.
+
+        Both come back in dB, the second to first order around row 0.
+        """
+        data, channels = self.data, self.channels
+        power = np.tensordot(weights[0], data.power, 1)
+        shares = np.einsum("scf,cf->sf", data.power, channels[:, None] / power)
+        welch = channels @ np.log(power) + (weights - weights[0]) @ shares
+        # The logarithm of a mean of few windows is too low.
+        welch += NEPERS**2 * data.error[0, 0] / data.shares[weights[0] > 0].sum() / 2
+        both = np.array([weights @ (channels @ data.decibels), welch / NEPERS])
+        both += channels @ self.levels + (weights @ self._chance if whole else 0)
+        return both[0], both[1]
+
+    def scatter(self, spectrum: Array, curve: Array) -> float:
+        """Return the root mean square, in dB, that a curve leaves around the rhythm."""
+        left = (spectrum - spectrum.mean() - curve) @ self.background.precision
+        return float(np.sqrt(self._around @ left**2) + 1e-6)
+
+    @cached_property
+    def _around(self) -> Array:
+        weights = self.window * ~self.background.mask + 1e-9
+        return weights / weights.sum()
+
+    def centres(self, spectra: Array, scatter: float) -> Array:
+        """Return the centre of gravity of the rise in each spectrum."""
+        from ...._kernels.shapes import find_centres
+
+        # Only a long recording that the shape fits well frees a faint rhythm's window.
+        faint = constants.FAINT / (1 + (constants.CLEAN / scatter) ** 4)
+        out, half = np.empty((len(spectra), 2)), self.width
+        rises, freqs = spectra @ self.excess, self.background.freqs
+        find_centres(rises, freqs, self.place, self.anchor, half, faint, _N_STEPS, out)
+        # Where there is only noise, as in a condition without the rhythm, it stays.
+        noise = 2 * self.width * scatter**2
+        return out[:, 0] + (self.anchor - out[:, 0]) / (1 + (out[:, 1] / noise) ** 2)
+
+    def held_at(self, whole: Reading) -> "Gauge":
+        """Return the gauge of a condition, where a faint rhythm stays as in all."""
+        gauge = replace(self, anchor=float(whole.centres[0]))
+        vars(gauge).update(excess=self.excess, channels=self.channels)
+        return gauge
+
+    def shifts(self, data: Stretches, scores: Array) -> Array:
+        """Return each channel's centre less that of all; NaN if it has no clear peak.
+
+        ``scores`` are the channels' heights in standard errors.
+        """
+        spectra = np.vstack([self.channels @ data.means, data.means])
+        centres = self.centres(spectra, constants.RIPPLE)
+        own = self.found.channels
+        clear = (scores > constants.DOUBT) & (True if own is None else own)
+        return np.where(clear, centres[1:] - centres[0], np.nan)
+
+    def first_scatter(self, spectrum: Array, values: Array) -> float:
+        """Return the scatter around a given shape at its best height."""
+        shape = tapered_shapes(values, values[4].clip(1), self.background.freqs)
+        height = self.background.filters(shape[None]) @ spectrum
+        return self.scatter(spectrum, height * shape)
+
+    def read(
+        self, weights: Array, like: Reading | None = None, pins: Pins | None = None
+    ) -> Reading:
+        """Measure the rhythm under (n, n_stretches) weights.
+
+        The shape is expected to be typical, or else ``like`` that of all the data.
+        """
+        spectra, welch = self.spectra(weights, like is None)
+        start = self.found.values if like is None else like.values[0]
+        scatter = self.first_scatter(spectra[0], start)
+        centres = self.centres(spectra, scatter)
+        means = self.background.typical(centres, start[4])
+        if like is not None:
+            means = np.tile(start, (len(centres), 1))
+            means[:, 0] += np.log(centres / like.centres[0])
+        elif self.found.moves:
+            means[:, 1] = start[1]
+        values, curves = self._fit(spectra, means, None)
+        tilt = self._tilt(spectra[0] - curves[0], centres[0])
+        centres += self._leak(values[0], curves[0]) + tilt
+        values[:, 0] = np.log(np.exp(values[:, 0]) + tilt)
+        if pins is not None:
+            free = limits(values)
+            values, curves = self._fit(spectra, means, pins)
+            centres += np.mean(np.subtract(limits(values), free)[::2], axis=0)
+        if pins is None or not pins.which[4]:
+            top = shapes(values[0], self.background.freqs) ** _TOP
+            values[:, 4] += self._doubted(self._missed(spectra - curves, top))
+        return Reading(values, centres, self._own(welch, values, pins), curves)
+
+    def _tilt(self, spectrum: Array, centre: float) -> float:
+        """Undo, in Hz, the shift that a Hann window gives a peak on a slope."""
+        freqs, step = self.background.freqs, self.background.step
+        slope = np.interp(centre, freqs, np.gradient(spectrum @ self.ground, step))
+        return float(NEPERS * slope * step**2 / 3)
+
+    def _doubted(self, corrections: Array) -> Array:
+        """Let a correction that exceeds its noise be wrong by as much again."""
+        size = np.sqrt(max(corrections[0] ** 2 - corrections[1:].var(), 0))
+        return corrections + np.r_[0, size * self.scores[:, 4]]
+
+    def _leak(self, values: Array, curve: Array) -> float:
+        """Return how far the rhythm's own tails, in the background, move its centre."""
+        from ...._kernels.shapes import find_centres
+
+        freqs, half = self.background.freqs, self.width
+        both = np.array([values[4] * shapes(values, freqs), curve @ self.excess])
+        out, peak = np.empty((2, 2)), np.exp(values[0])
+        find_centres(both, freqs, peak, peak, half, 1e-9, _N_STEPS, out)
+        return float(out[0, 0] - out[1, 0])
+
+    def _missed(self, residuals: Array, where: Array) -> Array:
+        """Return by how many dB a fitted shape is too low, at some weighted bins."""
+        where = (where + 1e-12) * ~self.background.mask
+        weights = self.background.precision @ where / where.sum()
+        return residuals @ (weights - weights.mean())
+
+    def _fit(
+        self, spectra: Array, means: Array, pins: Pins | None
+    ) -> tuple[Array, Array]:
+        """Fit row 0 until its misfit is known, and then every row from there."""
+        prior = shape_prior(1 / (constants.TIE * np.exp(SHAPE_MEAN[1])))
+        if pins is not None:
+            prior = prior * np.outer(~pins.which, ~pins.which) + FREE**2 * np.diag(
+                pins.which
+            )
+            means = np.where(pins.which, pins.values, means)
+        fit, first = self.background.fit, spectra[:1]
+        changes = (spectra[1:_N_ROUGH] - first) @ self.background.precision
+        noise = np.median(changes**2 @ self._around)
+        # The prior counts for more where noise is high, or no shape fits the data.
+        plain = _LOBE * np.sqrt(noise) + 1e-6
+        curve = fit(first, means[0], means[0], prior, plain)[1][0]
+        misfit = max(self.scatter(first[0], curve) ** 2 - noise, 0)
+        scale = np.sqrt(plain**2 + constants.MISFIT**2 * misfit)
+        start, curve = fit(first, means[0], means[0], prior, scale)
+        # Where noise leaves the shape to its prior, the draws spread as that does.
+        spread = (plain / scale) ** 2 * self.scores @ np.linalg.pinv(prior).T
+        starts = start + means[1:] - means[0]
+        values, curves = fit(spectra[1:], starts, means[1:] + spread, prior, scale)
+        return np.vstack([start, values]), np.vstack([curve, curves])
+
+    def _own(self, welch: Array, values: Array, pins: Pins | None) -> Array:
+        """Fit the mean power, in which a rhythm's own part adds to the background."""
+        from ...._kernels.shapes import own_spectra
+
+        freqs, out = self.background.freqs, np.empty((len(values), 2))
+        values, curves = self._fit(welch, values, pins and Pins(pins.which, values))
+        # A rhythm that has vanished keeps the least power that could have been seen.
+        values[:, 4] = values[:, 4].clip(constants.RIPPLE)
+        own_spectra(values, freqs, (welch - curves) @ self.ground, out)
+        own = np.expm1(NEPERS * values[0, 4] * shapes(values[0], freqs))
+        own /= own.max() + 1e-300
+        whole, top, half = (
+            self._missed(welch - curves, x) for x in (own, own**4, (own - own**2) ** 2)
+        )
+        # A peak falls by half its power at its half-width, and with the square of that.
+        wider = self._doubted(half - top) / 2 / HALF_POWER
+        return np.c_[out[:, 0] + whole, out[:, 1] * np.exp(wider)]
+
+    @cached_property
+    def ground(self) -> Array:
+        """The matrix that maps a spectrum without this rhythm to what lies under it."""
+        return self.background.smoother()
+
+
+def make_gauges(
+    data: Stretches,
+    levels: Array,
+    background: Background,
+    found: list[Found],
+    neural: bool,
+    scores: Array,
+) -> list[Gauge]:
+    """Centre the windows on each rhythm, and allow for the others."""
+    freqs, gauges = background.freqs, []
+    peaks = np.exp([each.values[0] for each in found])
+    alphas = [k for k, peak in enumerate(peaks) if neural and name_of(peak) == "alpha"]
+    for k, (own, peak) in enumerate(zip(found, peaks, strict=True)):
+        # A twin is kept out by the choice of channels.
+        others = [x.values for x in found if x is not own and not own.is_twin_of(x)]
+        beside = background.beside(shapes(np.reshape(others, (-1, 5)), freqs))
+        covariance = beside.covariance + sum(slack(each, freqs) for each in others)
+        half = background.width(peak) / 2 if alphas == [k] else 0
+        anchor = float(np.clip(USUAL_ALPHA, peak - half, peak + half))
+        beside = replace(beside, covariance=covariance)
+        gauge = Gauge(
+            data,
+            levels,
+            beside,
+            own,
+            peak,
+            anchor,
+            scores[k],
+        )
+        spectrum = gauge.channels @ data.means
+        place = gauge.centres(spectrum[None], gauge.first_scatter(spectrum, own.values))
+        gauges.append(replace(gauge, place=float(place[0])))
+    return gauges

@@ -1,0 +1,1 @@
+"""The background, the shape of a rhythm, and their priors."""

@@ -1,0 +1,1 @@
+"""From people to populations, and to differences between them."""

@@ -1,0 +1,1 @@
+"""Reduce a recording to the spectra of blocks and stretches of time."""

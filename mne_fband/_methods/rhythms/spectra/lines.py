@@ -1,0 +1,84 @@
+"""Find the narrow lines that machines, stimuli and the heart leave in a spectrum."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.special import ndtri
+
+from ...._base.types import Array
+from ...._stats.labels import CENTRES
+from .. import constants
+from .stretches import Stretches
+
+_MAINS = (50.0, 60.0)  # Hz
+_LOBE = 2  # bins on each side of a tone that a Hann window's main lobe fills
+
+
+class Lines(NamedTuple):
+    """What is set aside before the fit."""
+
+    mask: Array  # (n_bins,) bool
+    others: list[float]  # Hz: the lines in the mask that are not mains hum
+
+
+def find_lines(
+    data: Stretches, freqs: Array, neural: bool, line_freq: float | None
+) -> Lines:
+    """Search each channel and their mean. Other signals lose only their mains hum."""
+    step = freqs[1] - freqs[0]
+    reach = max(round(constants.LINE_REACH / step), _LOBE) if neural else _LOBE
+    reach = min(reach, (len(freqs) - 1) // 2)
+    spectra = np.vstack([data.means.mean(axis=0), data.means])
+    near, far = _beside(spectra, reach), _beside(spectra, 2 * reach)
+    fall, skirt = spectra - near.mean(axis=0), np.mean(near - far, axis=0)
+    least = _noise(data, reach)
+    # The top of a rhythm goes on falling, and a line does not.
+    excess = fall - np.clip(2 * skirt, 0, constants.SHARPEST)
+    # The corner of a flat band falls on one side only, even allowing for a slope.
+    slope = np.median([near[0] - far[0], far[1] - near[1], 0 * fall], axis=0)
+    lesser = spectra - np.maximum(near[0] + slope, near[1] - slope)
+    sharp = (excess > least) & (lesser > np.maximum(fall / 2, least))
+    scores = np.where(sharp & (fall == maximum_filter1d(fall, 3)), excess / least, 0)
+    best = scores.max(axis=0)
+    bases = np.array([*_MAINS, line_freq or _MAINS[0]])
+    # Short windows make a sharp theta or alpha look as narrow as a line.
+    resolved = round(constants.LINE_REACH / step) >= _LOBE
+    mask, others, top = np.zeros(len(freqs), bool), [], CENTRES["alpha"][1]
+    for k in 1 + np.flatnonzero(
+        (best > 0)[1:] & (best == maximum_filter1d(best, 3))[1:]
+    ):
+        apart = np.abs(freqs[k] - bases * np.maximum(np.round(freqs[k] / bases), 1))
+        if apart.min() > max(step, constants.LINE_REACH):
+            # At the low end, a filter's corner looks like one too.
+            if not neural or k < 2 * reach or not (resolved or freqs[k] > top):
+                continue
+            others.append(float(freqs[k]))
+        # A tone's side lobes fall with the sixth power of the distance.
+        rise = np.max((fall + skirt)[scores[:, k] > 0, k])
+        width = max(reach, round(10 ** (rise / 60)))
+        mask[max(k - width, 0) : k + width + 1] = True
+    return Lines(mask, others)
+
+
+def _beside(spectra: Array, distance: int) -> Array:
+    """Return the values below and above each bin; at an end, the other side's twice."""
+    bins, last = np.arange(spectra.shape[1]), spectra.shape[1] - 1
+    below, above = bins - distance, bins + distance
+    sides = np.where(below < 0, above, below), np.where(above > last, below, above)
+    return np.array([spectra[:, side.clip(0, last)] for side in sides])
+
+
+def _noise(data: Stretches, reach: int) -> Array:
+    """Return the fall that noise seldom passes, in the channels' mean and in each."""
+    n_channels, n_bins = data.means.shape
+    variances = np.full((1 + n_channels, n_bins), 1.5 * data.error[0, 0])
+    variances[0] /= data.n_channels
+    if (n := len(data.shares)) > 1:
+        # Channels share more of their noise within a rhythm than elsewhere.
+        each = data.decibels.mean(axis=1)
+        falls = each - _beside(each, reach).mean(axis=0)
+        variances[0] = np.maximum(variances[0], falls.var(axis=0, ddof=1) / n)
+    n_tests = n_bins * np.r_[1, np.full(n_channels, n_channels)]
+    scores = -ndtri(constants.LINE_LEVEL / n_tests)
+    return np.maximum(scores[:, None] * np.sqrt(variances), constants.RIPPLE)
