@@ -161,6 +161,11 @@ def test_lines_are_set_aside_or_doubted():
         assert_alpha(fit(with_data(raw, raw.get_data() + tones[0])))
 
 
+def test_a_sharp_alpha_is_no_line():
+    rhythms = fit(signals.bumpy((10.1, 0.18, 22))(np.random.default_rng(0)))
+    assert rhythms.get_center("alpha") == pytest.approx(10.1, abs=0.05)
+
+
 def test_short_windows_cannot_tell_a_line_from_a_sharp_alpha():
     raw = GROUND.sample(120, sfreq=100, n_channels=2, rng=0)
     lined = with_data(raw, raw.get_data() + 3e-6 * np.sin(20 * np.pi * raw.times))

@@ -65,7 +65,7 @@ HARMONIC_LEVEL = 0.01
 # The half-width, in typical widths, of the window within which a rhythm is measured.
 WINDOW = 1.0
 # dB squared times Hz. The window of a fainter rhythm stays near where one is expected.
-FAINT = 25.0
+FAINT = 12.0
 # dB of scatter around a shape, below which even a faint rhythm is clear of noise.
 CLEAN = 0.4
 # How many times misfit counts beside noise, as it does not average out over bins.

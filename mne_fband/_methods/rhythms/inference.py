@@ -18,7 +18,8 @@ from .find.search import search
 from .find.split import settle
 from .measure.declared import match
 from .measure.describe import Measured, describe
-from .measure.rhythm import make_gauges
+from .measure.gauge import make_gauges
+from .measure.reading import read
 from .measure.weights import draw_weights, with_stand_ins
 from .model.background import Background
 from .model.priors import Declaration
@@ -67,7 +68,7 @@ def infer(
     gauges = make_gauges(
         data, _levels(data, channels.kinds), background, found, neural, scores
     )
-    rhythms = _distinct([Measured(x, x.read(weights.whole)) for x in gauges])
+    rhythms = _distinct([Measured(x, read(x, weights.whole)) for x in gauges])
     priors = match(declaration.rhythms, [x.reading.values[0] for x in rhythms])
     rhythms = [x._replace(prior=priors.get(k)) for k, x in enumerate(rhythms)]
     shown = np.array([bool(x.prior) or not declaration.rhythms for x in rhythms], bool)

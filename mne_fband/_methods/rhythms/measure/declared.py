@@ -9,7 +9,7 @@ from ...._stats.labels import name_of
 from ..model.beliefs import Belief
 from ..model.priors import RhythmPrior
 from ..model.shape import limits
-from .rhythm import Pins
+from .reading import Pins
 
 _SURPRISE = 0.005  # the chance, in one tail, at which data contradict a prior
 _IMPOSSIBLE = 1e6

@@ -12,8 +12,9 @@ from ..model.shape import tapered_shapes
 from ..posterior import N_QUANTITIES, Spectrum
 from ..spectra.stretches import Stretches
 from .declared import pin
+from .gauge import Gauge
 from .law import measure_background
-from .rhythm import Gauge, Reading
+from .reading import Reading, read
 
 
 class Measured(NamedTuple):
@@ -46,15 +47,15 @@ def describe(
 ) -> Description:
     """Read every rhythm under ``weights``, which may be those of one ``condition``."""
     readings, warnings, part = [], list[str](), condition or data
-    gauges = [
-        x.gauge if condition is None else x.gauge.held_at(x.reading) for x in rhythms
-    ]
+    gauges = [x.gauge for x in rhythms]
+    if condition is not None:
+        gauges = [x.gauge.held_at(x.reading.centres[0]) for x in rhythms]
     for gauge, (_, whole, prior) in zip(gauges, rhythms, strict=True):
         like = None if condition is None else whole
-        reading = whole if condition is None else gauge.read(weights, like)
+        reading = whole if condition is None else read(gauge, weights, like)
         if prior is not None:
             pins, conflicts = pin(prior, reading.values)
-            reading, warnings = gauge.read(weights, like, pins), warnings + conflicts
+            reading, warnings = read(gauge, weights, like, pins), warnings + conflicts
         readings.append(reading)
     values = np.reshape([each.values[0] for each in readings], (-1, 5))
     shapes = tapered_shapes(values, values[:, 4].clip(1), background.freqs)

@@ -7,8 +7,9 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtri
 
 from ...._base.types import Array
-from ...._stats.labels import CENTRES
+from ...._stats.labels import CENTRES, name_of
 from .. import constants
+from ..model.shape import NEPERS
 from .stretches import Stretches
 
 _MAINS = (50.0, 60.0)  # Hz
@@ -45,13 +46,16 @@ def find_lines(
     # Short windows make a sharp theta or alpha look as narrow as a line.
     resolved = round(constants.LINE_REACH / step) >= _LOBE
     mask, others, top = np.zeros(len(freqs), bool), [], CENTRES["alpha"][1]
-    for k in 1 + np.flatnonzero(
-        (best > 0)[1:] & (best == maximum_filter1d(best, 3))[1:]
-    ):
+    peaks = 1 + np.flatnonzero(((best > 0) & (best == maximum_filter1d(best, 3)))[1:])
+    for k in peaks:
         apart = np.abs(freqs[k] - bases * np.maximum(np.round(freqs[k] / bases), 1))
         if apart.min() > max(step, constants.LINE_REACH):
             # At the low end, a filter's corner looks like one too.
             if not neural or k < 2 * reach or not (resolved or freqs[k] > top):
+                continue
+            row = scores[:, k].argmax()
+            rises = spectra[row, k - 1 : k + 2] - near[:, row, k].mean()
+            if _is_sharp_alpha(rises, freqs[k], freqs[peaks[peaks != k]]):
                 continue
             others.append(float(freqs[k]))
         # A tone's side lobes fall with the sixth power of the distance.
@@ -59,6 +63,21 @@ def find_lines(
         width = max(reach, round(10 ** (rise / 60)))
         mask[max(k - width, 0) : k + width + 1] = True
     return Lines(mask, others)
+
+
+def _is_sharp_alpha(rises: Array, frequency: float, others: Array) -> bool:
+    """Tell whether a peak, given as three bins in dB, is an alpha and no pure tone.
+
+    A machine's line may wander and be as wide, but is then a tooth of a comb.
+    """
+    if name_of(frequency) != "alpha":
+        return False
+    below, top, above = np.expm1(NEPERS * rises).clip(0)
+    spacings = np.abs(others - frequency)
+    teeth = np.round(frequency / spacings)
+    comb = (teeth > 1) & (np.abs(frequency - teeth * spacings) <= constants.LINE_REACH)
+    # A Hann window gives a tone's neighbours at most a quarter of its power.
+    return bool(np.sqrt(below * above) > top / 3 and not comb.any())
 
 
 def _beside(spectra: Array, distance: int) -> Array:

@@ -1,8 +1,7 @@
-"""Measure one rhythm: its centre first, and then the shape around that centre."""
+"""Look at one rhythm through its window and its channels, and find its centre."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -12,40 +11,12 @@ from ...._stats.labels import name_of
 from .. import constants
 from ..find.presence import USUAL_ALPHA, slack
 from ..find.split import Found
-from ..model.background import FREE, HALF_POWER, Background, shape_prior
-from ..model.priors import SHAPE_MEAN
-from ..model.shape import NEPERS, channel_weights, limits, shapes, tapered_shapes
+from ..model.background import FREE, Background
+from ..model.shape import NEPERS, channel_weights, shapes, tapered_shapes
 from ..spectra.stretches import Stretches
 
 _N_STEPS = 6  # that the window takes towards the centre
-_N_ROUGH = 200  # draws from which the noise is judged
-_TOP = 32  # the power of a shape that picks out its top
-_LOBE = 1.5  # bins over which a Hann window spreads a tone
-
-
-class Reading(NamedTuple):
-    """A rhythm in some spectra. Row 0 is the estimate, and the others are draws."""
-
-    values: Array  # (n, 5): the shape's parameters and the height
-    centres: Array  # (n,) in Hz
-    own: Array  # (n, 2): its own power in dB, and its bandwidth in Hz
-    curves: Array  # (n, n_bins) in dB
-
-    def table(self) -> Array:
-        """Return the (n, 8) quantities, in the order that a posterior keeps them."""
-        (low, peak, high), values = limits(self.values), self.values
-        height, exponent = values[:, 4], np.exp(values[:, 3])
-        table = np.c_[peak, low, high, height, self.centres, self.own, exponent]
-        # Draws hold the noise twice, which would shift their mean.
-        table[1:, :-1] += table[0, :-1] - table[1:, :-1].mean(axis=0)
-        return table
-
-
-class Pins(NamedTuple):
-    """Values at which some of the five are held, in each row."""
-
-    which: Array  # (5,) bool
-    values: Array  # (n, 5)
+LOBE = 1.5  # bins over which a Hann window spreads a tone
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +51,7 @@ class Gauge:
         gap = np.sqrt(FREE) * self.window
         rise = np.eye(len(freqs)) - self.background.smoother(gap)
         bridged = [np.interp(freqs, freqs[~mask], row[~mask]) for row in rise]
-        return gaussian_filter1d(np.array(bridged), _LOBE)
+        return gaussian_filter1d(np.array(bridged), LOBE)
 
     def weigh_channels(self, spectra: Array) -> Array:
         """Weight the channels of (..., n_channels, n_bins) spectra by their rise."""
@@ -125,10 +96,10 @@ class Gauge:
     def scatter(self, spectrum: Array, curve: Array) -> float:
         """Return the root mean square, in dB, that a curve leaves around the rhythm."""
         left = (spectrum - spectrum.mean() - curve) @ self.background.precision
-        return float(np.sqrt(self._around @ left**2) + 1e-6)
+        return float(np.sqrt(self.around @ left**2) + 1e-6)
 
     @cached_property
-    def _around(self) -> Array:
+    def around(self) -> Array:
         weights = self.window * ~self.background.mask + 1e-9
         return weights / weights.sum()
 
@@ -137,7 +108,7 @@ class Gauge:
         from ...._kernels.shapes import find_centres
 
         # Only a long recording that the shape fits well frees a faint rhythm's window.
-        faint = constants.FAINT / (1 + (constants.CLEAN / scatter) ** 4)
+        faint = constants.FAINT * doubt(scatter)
         out, half = np.empty((len(spectra), 2)), self.width
         rises, freqs = spectra @ self.excess, self.background.freqs
         find_centres(rises, freqs, self.place, self.anchor, half, faint, _N_STEPS, out)
@@ -145,9 +116,9 @@ class Gauge:
         noise = 2 * self.width * scatter**2
         return out[:, 0] + (self.anchor - out[:, 0]) / (1 + (out[:, 1] / noise) ** 2)
 
-    def held_at(self, whole: Reading) -> "Gauge":
-        """Return the gauge of a condition, where a faint rhythm stays as in all."""
-        gauge = replace(self, anchor=float(whole.centres[0]))
+    def held_at(self, centre: float) -> "Gauge":
+        """Return the gauge of a condition, where a faint rhythm stays at a centre."""
+        gauge = replace(self, anchor=centre)
         vars(gauge).update(excess=self.excess, channels=self.channels)
         return gauge
 
@@ -168,48 +139,13 @@ class Gauge:
         height = self.background.filters(shape[None]) @ spectrum
         return self.scatter(spectrum, height * shape)
 
-    def read(
-        self, weights: Array, like: Reading | None = None, pins: Pins | None = None
-    ) -> Reading:
-        """Measure the rhythm under (n, n_stretches) weights.
-
-        The shape is expected to be typical, or else ``like`` that of all the data.
-        """
-        spectra, welch = self.spectra(weights, like is None)
-        start = self.found.values if like is None else like.values[0]
-        scatter = self.first_scatter(spectra[0], start)
-        centres = self.centres(spectra, scatter)
-        means = self.background.typical(centres, start[4])
-        if like is not None:
-            means = np.tile(start, (len(centres), 1))
-            means[:, 0] += np.log(centres / like.centres[0])
-        elif self.found.moves:
-            means[:, 1] = start[1]
-        values, curves = self._fit(spectra, means, None)
-        tilt = self._tilt(spectra[0] - curves[0], centres[0])
-        centres += self._leak(values[0], curves[0]) + tilt
-        values[:, 0] = np.log(np.exp(values[:, 0]) + tilt)
-        if pins is not None:
-            free = limits(values)
-            values, curves = self._fit(spectra, means, pins)
-            centres += np.mean(np.subtract(limits(values), free)[::2], axis=0)
-        if pins is None or not pins.which[4]:
-            top = shapes(values[0], self.background.freqs) ** _TOP
-            values[:, 4] += self._doubted(self._missed(spectra - curves, top))
-        return Reading(values, centres, self._own(welch, values, pins), curves)
-
-    def _tilt(self, spectrum: Array, centre: float) -> float:
+    def tilt(self, spectrum: Array, centre: float) -> float:
         """Undo, in Hz, the shift that a Hann window gives a peak on a slope."""
         freqs, step = self.background.freqs, self.background.step
         slope = np.interp(centre, freqs, np.gradient(spectrum @ self.ground, step))
         return float(NEPERS * slope * step**2 / 3)
 
-    def _doubted(self, corrections: Array) -> Array:
-        """Let a correction that exceeds its noise be wrong by as much again."""
-        size = np.sqrt(max(corrections[0] ** 2 - corrections[1:].var(), 0))
-        return corrections + np.r_[0, size * self.scores[:, 4]]
-
-    def _leak(self, values: Array, curve: Array) -> float:
+    def leak(self, values: Array, curve: Array) -> float:
         """Return how far the rhythm's own tails, in the background, move its centre."""
         from ...._kernels.shapes import find_centres
 
@@ -219,59 +155,15 @@ class Gauge:
         find_centres(both, freqs, peak, peak, half, 1e-9, _N_STEPS, out)
         return float(out[0, 0] - out[1, 0])
 
-    def _missed(self, residuals: Array, where: Array) -> Array:
-        """Return by how many dB a fitted shape is too low, at some weighted bins."""
-        where = (where + 1e-12) * ~self.background.mask
-        weights = self.background.precision @ where / where.sum()
-        return residuals @ (weights - weights.mean())
-
-    def _fit(
-        self, spectra: Array, means: Array, pins: Pins | None
-    ) -> tuple[Array, Array]:
-        """Fit row 0 until its misfit is known, and then every row from there."""
-        prior = shape_prior(1 / (constants.TIE * np.exp(SHAPE_MEAN[1])))
-        if pins is not None:
-            prior = prior * np.outer(~pins.which, ~pins.which) + FREE**2 * np.diag(
-                pins.which
-            )
-            means = np.where(pins.which, pins.values, means)
-        fit, first = self.background.fit, spectra[:1]
-        changes = (spectra[1:_N_ROUGH] - first) @ self.background.precision
-        noise = np.median(changes**2 @ self._around)
-        # The prior counts for more where noise is high, or no shape fits the data.
-        plain = _LOBE * np.sqrt(noise) + 1e-6
-        curve = fit(first, means[0], means[0], prior, plain)[1][0]
-        misfit = max(self.scatter(first[0], curve) ** 2 - noise, 0)
-        scale = np.sqrt(plain**2 + constants.MISFIT**2 * misfit)
-        start, curve = fit(first, means[0], means[0], prior, scale)
-        # Where noise leaves the shape to its prior, the draws spread as that does.
-        spread = (plain / scale) ** 2 * self.scores @ np.linalg.pinv(prior).T
-        starts = start + means[1:] - means[0]
-        values, curves = fit(spectra[1:], starts, means[1:] + spread, prior, scale)
-        return np.vstack([start, values]), np.vstack([curve, curves])
-
-    def _own(self, welch: Array, values: Array, pins: Pins | None) -> Array:
-        """Fit the mean power, in which a rhythm's own part adds to the background."""
-        from ...._kernels.shapes import own_spectra
-
-        freqs, out = self.background.freqs, np.empty((len(values), 2))
-        values, curves = self._fit(welch, values, pins and Pins(pins.which, values))
-        # A rhythm that has vanished keeps the least power that could have been seen.
-        values[:, 4] = values[:, 4].clip(constants.RIPPLE)
-        own_spectra(values, freqs, (welch - curves) @ self.ground, out)
-        own = np.expm1(NEPERS * values[0, 4] * shapes(values[0], freqs))
-        own /= own.max() + 1e-300
-        whole, top, half = (
-            self._missed(welch - curves, x) for x in (own, own**4, (own - own**2) ** 2)
-        )
-        # A peak falls by half its power at its half-width, and with the square of that.
-        wider = self._doubted(half - top) / 2 / HALF_POWER
-        return np.c_[out[:, 0] + whole, out[:, 1] * np.exp(wider)]
-
     @cached_property
     def ground(self) -> Array:
         """The matrix that maps a spectrum without this rhythm to what lies under it."""
         return self.background.smoother()
+
+
+def doubt(scatter: float) -> float:
+    """Go from 0 for a shape that fits a long recording, to 1 for noise or misfit."""
+    return 1 / (1 + (constants.CLEAN / scatter) ** 4)
 
 
 def make_gauges(
@@ -294,15 +186,7 @@ def make_gauges(
         half = background.width(peak) / 2 if alphas == [k] else 0
         anchor = float(np.clip(USUAL_ALPHA, peak - half, peak + half))
         beside = replace(beside, covariance=covariance)
-        gauge = Gauge(
-            data,
-            levels,
-            beside,
-            own,
-            peak,
-            anchor,
-            scores[k],
-        )
+        gauge = Gauge(data, levels, beside, own, peak, anchor, scores[k])
         spectrum = gauge.channels @ data.means
         place = gauge.centres(spectrum[None], gauge.first_scatter(spectrum, own.values))
         gauges.append(replace(gauge, place=float(place[0])))
