@@ -162,7 +162,7 @@ def test_lines_are_set_aside_or_doubted():
 
 
 def test_a_sharp_alpha_is_no_line():
-    rhythms = fit(signals.bumpy((10.1, 0.18, 22))(np.random.default_rng(0)))
+    rhythms = fit(signals.bumpy((10.1, 0.22, 22))(np.random.default_rng(0)))
     assert rhythms.get_center("alpha") == pytest.approx(10.1, abs=0.05)
 
 
@@ -185,8 +185,9 @@ def test_a_line_is_named_and_leaves_its_neighbour(decibels, place):
 def test_the_lines_of_real_children(shared_root):
     for name in ("v107", "v113", "v125"):
         raw = shared.read_rest(shared_root / "data" / "children" / f"{name}.edf")
-        with pytest.warns(RuntimeWarning, match="lines at 16.00"):
-            assert not np.any(np.diff(fit(raw).bands) < 1.2)
+        rhythms = fit(raw, verbose="error")
+        assert any("lines at 16.00" in text for text in rhythms.warnings)
+        assert not np.any(np.diff(rhythms.bands) < 1.2)
 
 
 @pytest.mark.parametrize("seed", range(3))

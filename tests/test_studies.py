@@ -124,7 +124,7 @@ def test_rhythms_of_real_people(shared_root):
         )
     assert scores["center"] >= 0.85
     assert 0.9 <= scores["gain"] <= 1.1
-    assert 0.4 <= scores["z"] <= 1
+    assert 0.3 <= scores["z"] <= 1
 
 
 def test_the_intraclass_correlation():

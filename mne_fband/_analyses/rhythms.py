@@ -16,7 +16,7 @@ from .._methods.rhythms import defaults, doubts
 from .._methods.rhythms.inference import Channels, infer
 from .._methods.rhythms.model.priors import Declaration
 from .._methods.rhythms.posterior import Posterior
-from .._planning.settings import Grid, Request
+from .._planning.settings import Request
 from .._recording.conditions import Conditions, Design, locate
 from .._recording.regions import find_regions
 from .._recording.source import Selection, open_instance
@@ -156,8 +156,7 @@ def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
         data.stretches, data.spectra, settings, declaration, channels
     )
     (posterior, spectrum), order = fits[0], np.argsort(data.whole.times, kind="stable")
-    lines = data.lines[spectrum.mask[data.lines - Grid.of(settings).low] == 0]
-    lines = lines / settings.window
+    lines = data.lines / settings.window
     warnings += _mention(lines[lines < source.passband[1]], posterior)
     seconds = [x.coverage.used for x in data.conditions.values() or [data.whole]]
     warnings += doubts.of_length(

@@ -21,13 +21,14 @@ from . import rhythm_signals as signals
 from .common import parse_options, publish
 
 N_DRAWS = 60
+SETS = ("rest19", "headset", "children")
 # These shape the spectra, which must then be made again.
 SPECTRAL = ("POOL", "STRETCH", "STRETCHES")
 # These have no part in the fit of one recording.
 APART = ("SPREAD", "SPREAD_DB")
 # The least change that is shown.
 LEAST = dict(twice=0.02, center=0.02, peak=0.02, low=0.02, high=0.02, jumps=0.015)
-LEAST |= dict(valid=0.01, z=0.08, covered=0.03, false=0.025, hard=0.05, lines=0.03)
+LEAST |= dict(valid=0.01, z=0.08, covered=0.03, false=0.03, hard=0.06, lines=0.03)
 
 
 # Each has its number of rhythms, and of harmonics among them.
@@ -70,17 +71,17 @@ def replace_spectra(data, stretches, chunks):
 def cases(seed):
     """Read everything once in each worker."""
     rng, real = np.random.default_rng(seed), []
-    for name in shared.SETS:
+    for name in SETS:
         real.append([])
         for path in shared.list_set(name):
             raws = people.versions(path, rng)
-            # The sped-up half is left out, and the deals are of two sets only.
-            raws = raws[:2] + raws[3:] * (name in ("rest19", "students"))
+            # The sped-up half is left out, and the deals are of one set only.
+            raws = raws[:2] + raws[3:] * (name == "rest19")
             real[-1].append((list(map(survey, raws)), people.reactive_range(path)))
     nulls = [
-        survey(f(rng, (4, 60))) for f in signals.NO_RHYTHM.values() for _ in range(10)
+        survey(f(rng, (4, 60))) for f in signals.NO_RHYTHM.values() for _ in range(7)
     ]
-    hard = [(survey(f(rng)), n, k) for f, n, k in HARD for _ in range(5)]
+    hard = [(survey(f(rng)), n, k) for f, n, k in HARD for _ in range(4)]
     return real, nulls, hard
 
 

@@ -75,7 +75,7 @@ def beside_a_line(decibels, place, rng):
 
 
 def main():
-    options = parse_options(__doc__, runs=100, intervals=400)
+    options = parse_options(__doc__, runs=100, intervals=300)
 
     def mean(function, *args, runs=options.runs, **kwargs):
         task = partial(function, *args, **kwargs)

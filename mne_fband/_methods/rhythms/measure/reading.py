@@ -59,8 +59,10 @@ def read(
         means[:, 1] = start[1]
     values, curves = _fit(gauge, spectra, means, None)
     tilt = gauge.tilt(spectra[0] - curves[0], centres[0])
-    # The shape can correct the centre only as far as it fits the data.
-    centres += tilt + gauge.leak(values[0], curves[0]) * (1 - doubt(scatter))
+    # The shape can correct the centre only as far as it fits, and may be wrong in that.
+    leak = gauge.leak(values[0], curves[0])
+    centres += tilt + leak * (1 - doubt(scatter))
+    centres[1:] += leak * gauge.scores[::-1, 4]
     values[:, 0] = np.log(np.exp(values[:, 0]) + tilt)
     if pins is not None:
         free = limits(values)

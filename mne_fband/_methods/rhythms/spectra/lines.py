@@ -70,7 +70,8 @@ def _is_sharp_alpha(rises: Array, frequency: float, others: Array) -> bool:
 
     A machine's line may wander and be as wide, but is then a tooth of a comb.
     """
-    if name_of(frequency) != "alpha":
+    # The width of a weak peak is mostly noise.
+    if name_of(frequency) != "alpha" or rises[1] < constants.SHARPEST / 2:
         return False
     below, top, above = np.expm1(NEPERS * rises).clip(0)
     spacings = np.abs(others - frequency)
