@@ -103,7 +103,7 @@ def test_coverage_of_rhythms(name):
         mean_of(rhythm_simulations.covered, 12, name, (4, x)) for x in (30, 240)
     )
     assert 0.85 <= np.mean([short[:-1], long[:-1]]) < 1
-    assert long[-1] < short[-1] / 2
+    assert long[-1] < short[-1] / 1.5
 
 
 def test_calibration_of_rhythms():

@@ -8,18 +8,20 @@ from ..._stats.labels import name_of
 from ..._stats.modulation import Modulation
 from ..._stats.series import Series
 from ..rhythms.defaults import LEAST_BINS, SKIPPED, USUAL_BINS
-from ..rhythms.find.presence import Judge
-from ..rhythms.find.search import refine, search
-from ..rhythms.model.background import Background
-from ..rhythms.model.shape import limits
-from ..rhythms.spectra.blocks import Blocks, log_spectra
-from ..rhythms.spectra.lines import find_lines
-from ..rhythms.spectra.stretches import Stretches, accumulate
+from .proposal.background import make_background
+from .proposal.likelihood import ROUGH, Fit, refine
+from .proposal.lines import find_lines
+from .proposal.moments import Moments, accumulate
+from .proposal.presence import Expected
+from .proposal.search import search
+from .proposal.shape import limits
+from .proposal.spectra import Blocks, log_spectra
 
 Limits = tuple[float, float]  # in the search's bins
 
 _STEADY = 0.3  # the weight of the mean spectrum, beside its change over time
-_ERROR = 2.0  # dB in each bin, against which the prior on shapes is weighed
+_WEIGHT = 3.0  # blocks that the data count as, against the prior on shapes
+_KNEE = 3.0  # Hz
 _CLEAR = 3.0  # dB by which a peak stands above both of its feet
 _BROADEST = 1.15  # of the widest width
 
@@ -35,31 +37,27 @@ def fit_limits(series: Series, settings: Settings, neural: bool) -> list[Limits]
     grid = Grid(size, round(size / 4), low, high, np.empty(0))
     blocks = Blocks.of(series.lengths, grid)
     spectra = log_spectra(([x] for x in series.spans), blocks, grid, settings.sfreq)
-    stretches = accumulate(spectra, blocks, (len(series.data), grid.n_bins))
-    hertz = _fit(stretches, np.arange(low, high + 1) * settings.sfreq / size, neural)
+    moments = accumulate(spectra, blocks, (len(series.data), grid.n_bins))
+    hertz = _fit(moments, np.arange(low, high + 1) * settings.sfreq / size, neural)
     return [(a, b) for a, b in (hertz * settings.window - own.low).tolist()]
 
 
-def _fit(data: Stretches, freqs: Array, neural: bool) -> Array:
-    """Find the rhythms, and fit each to what varies with its height."""
-    background = Background.of(
-        freqs, find_lines(data, freqs, neural, None).mask, neural
-    )
-    bumps = search(Judge(data, background, neural))[0]
-    background, moment = bumps.without_notches(), data.varying + _STEADY * data.steady
-    filters, fitted = background.filters(bumps.shapes), []
-    for k in np.flatnonzero(bumps.values[:, 4] > 0):
-        spectrum = filters[k] @ moment
-        spectrum /= np.sqrt(max(spectrum @ filters[k], 1e-3))
-        heights = filters @ spectrum
-        spectrum -= np.delete(heights, k) @ np.delete(bumps.shapes, k, 0)
-        start = np.r_[bumps.values[k, :4], heights[k]]
-        fitted.append(refine(background, spectrum, start, _ERROR))
-    low, peak, high = limits(np.reshape(sorted(fitted, key=lambda x: -x[4]), (-1, 5)))
+def _fit(moments: Moments, freqs: Array, neural: bool) -> Array:
+    error = np.sqrt(moments.noise[0, 0] / moments.n_blocks)
+    mask = find_lines(moments.means, freqs, error, neural, None).mask
+    knee = min(_KNEE, freqs[-1] / 2) if neural else freqs[-1] / 9
+    background = make_background(moments, freqs, mask, knee)
+    fit = search(moments, background, Expected(neural, ()))
+    if not len(fit):
+        return np.empty((0, 2))
+    moment = moments.varying + _STEADY * moments.steady
+    fit = Fit(fit.background, moment, fit.parameters, fit.sizes)
+    fit = refine(fit, np.full(len(fit), _WEIGHT), ROUGH)
+    low, peak, high = limits(fit.parameters[np.argsort(-np.diag(fit.height_moment))])
     if neural:
         return np.c_[low, high]
     # Other spectra need not be smooth, and the model would take any step for a flank.
-    spectrum = data.means.mean(axis=0)
+    spectrum = moments.means.mean(axis=0)
     top, *feet = np.interp([peak, 2 * low - peak, 2 * high - peak], freqs, spectrum)
     return np.c_[low, high][top - np.maximum(*feet) > _CLEAR]
 

@@ -1,0 +1,1 @@
+"""The model of peaks that proposes bands to the search for edges."""

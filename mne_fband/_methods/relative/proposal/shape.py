@@ -1,0 +1,58 @@
+"""A rhythm's shape over frequency.
+
+Four unbounded parameters describe it: the logarithms of its peak and of its width,
+the logit of the share of that width which lies above the peak, and the logarithm of
+an exponent, which is 2 for a Gaussian and larger for a flatter top.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from ...._base.types import Array
+
+N_PARAMETERS = 4
+NEPERS = np.log(10) / 10  # per dB
+
+
+def limits(parameters: Array) -> tuple[Array, Array, Array]:
+    """Return the lower limit, the peak and the upper limit of (..., 4) parameters."""
+    peak, width = np.exp(parameters[..., 0]), np.exp(parameters[..., 1])
+    above = width * expit(parameters[..., 2])
+    return peak + above - width, peak, peak + above
+
+
+def from_limits(low: Array, peak: Array, high: Array, exponent: Array) -> Array:
+    """Return (..., 4) parameters; the inverse of :func:`limits`."""
+    values = (peak, high - low, (high - peak) / (peak - low), exponent)
+    return np.log(np.stack(values, axis=-1))
+
+
+def repeats(new: Array, known: Array) -> Array:
+    """Mark the ``new`` shapes that hold a known one's peak, or whose peak it holds.
+
+    The heights of two such shapes cannot be told apart, and grow without bound.
+    """
+    (low, peak, high), (first, top, last) = limits(new[:, None]), limits(known)
+    inside = (first < peak) & (peak < last) | (low < top) & (top < high)
+    return inside.sum(axis=1) > 0
+
+
+def shapes(parameters: Array, freqs: Array) -> Array:
+    """Return (..., n_freqs) shapes, which are 1 at the peak and 0.5 at the limits."""
+    low, peak, high = (value[..., None] for value in limits(parameters))
+    distance = np.maximum((peak - freqs) / (peak - low), (freqs - peak) / (high - peak))
+    # The cap spares later products from subnormal numbers, which are slow.
+    return np.exp2(-np.minimum(distance ** np.exp(parameters[..., 3:4]), 60))
+
+
+def tapered_shapes(parameters: Array, heights: Array, freqs: Array) -> Array:
+    """Return the shapes as a Hann window sees them, at (...) heights in dB.
+
+    The window smears power, which widens a tall and narrow peak in dB.
+    """
+    step = freqs[1] - freqs[0]
+    padded = np.r_[freqs[0] - step, freqs, freqs[-1] + step]
+    scale = NEPERS * heights[..., None]
+    excess = np.expm1(scale * shapes(parameters, padded))
+    smeared = (excess[..., :-2] + 4 * excess[..., 1:-1] + excess[..., 2:]) / 6
+    return np.log1p(smeared) / scale

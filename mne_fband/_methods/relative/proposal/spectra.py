@@ -1,0 +1,105 @@
+"""Log spectra of short blocks of time, and the noise that they carry."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
+
+from ...._base.types import Array
+from ...._planning.settings import Grid
+
+POOL = 4  # windows in a block: their mean is near enough to log-normal
+_CHUNK = 2**18  # samples transformed at once
+_N_LAGS = 3  # a Hann window does not correlate bins that lie further apart
+
+
+class Blocks(NamedTuple):
+    """How the windows of a recording are pooled."""
+
+    sizes: Array  # (n_blocks,) windows in each
+    spans: Array  # (n_blocks,) the span that holds each
+    centres: Array  # (n_blocks,) in samples from the start of that span
+
+    @classmethod
+    def of(cls, lengths: Array, grid: Grid) -> "Blocks":
+        """Share each span's windows evenly among blocks of about ``POOL``."""
+        sizes, spans, centres = [], [], []
+        for span, length in enumerate(lengths):
+            n = (length - grid.size) // grid.hop + 1
+            ends = np.round(np.linspace(0, n, max(round(n / POOL), 1) + 1)).astype(int)
+            sizes.append(np.diff(ends))
+            spans.append(np.full(len(ends) - 1, span))
+            centres.append((ends[:-1] + ends[1:] - 1) / 2 * grid.hop + grid.size / 2)
+        return cls(*map(np.concatenate, (sizes, spans, centres)))
+
+
+class Noise(NamedTuple):
+    """The error of a block's spectrum in dB, for any Gaussian signal."""
+
+    bias: float
+    covariance: Array  # (_N_LAGS,) between bins that lie 0, 1, ... apart
+    carry: float  # correlation with the next block, whose windows overlap its own
+
+
+@cache
+def noise_of(n_windows: int) -> Noise:
+    """Measure the error on white noise, since it has no closed form."""
+    grid = Grid(size=64, hop=16, low=3, high=29, widths=np.empty(0))
+    n_blocks = 5000
+    white = np.random.default_rng(0).standard_normal(16 * n_windows * n_blocks + 48)
+    error = _decibels(white[None], np.full(n_blocks, n_windows), grid, 2.0)[:, 0]
+    bias = error.mean()
+    error -= bias
+    lags = [np.mean(error[:, k:] * error[:, : grid.n_bins - k]) for k in range(_N_LAGS)]
+    # Beyond a window's length, blocks share no sample.
+    reach = range(1, -(-3 // n_windows) + 1)
+    carry = sum(np.mean(error[k:] * error[:-k]) for k in reach) / lags[0]
+    return Noise(float(bias), np.array(lags), float(carry))
+
+
+def log_spectra(
+    spans: Iterable[Iterable[Array]], blocks: Blocks, grid: Grid, sfreq: float
+) -> Iterator[tuple[slice, Array]]:
+    """Yield some blocks, and their density in dB, (n_blocks, n_channels, n_bins).
+
+    Each span arrives in pieces, so that a long recording is never held whole.
+    """
+    bias = np.array([noise_of(size).bias for size in blocks.sizes.tolist()])
+    first = 0
+    for span, pieces in enumerate(spans):
+        last = int(np.searchsorted(blocks.spans, span, "right"))
+        held = None
+        for piece in pieces:
+            held = piece if held is None else np.hstack([held, piece])
+            most = max(_CHUNK // (len(held) * grid.size * POOL), 1)
+            while first < last:
+                ends = np.cumsum(blocks.sizes[first : min(first + most, last)])
+                n = int(np.sum((ends - 1) * grid.hop + grid.size <= held.shape[1]))
+                if not n:
+                    break
+                some = slice(first, first + n)
+                decibels = _decibels(held, blocks.sizes[some], grid, sfreq)
+                yield some, decibels - bias[some, None, None]
+                held, first = held[:, ends[n - 1] * grid.hop :], first + n
+
+
+def _decibels(data: Array, sizes: Array, grid: Grid, sfreq: float) -> Array:
+    taper = _taper(grid.size)
+    frames = sliding_window_view(data, grid.size, axis=1)[:, :: grid.hop]
+    frames = frames[:, : sizes.sum()].swapaxes(0, 1)
+    frames = frames - frames.mean(axis=2, keepdims=True)
+    frames *= taper
+    dft = fft.rfft(frames)[..., grid.low : grid.high + 1]
+    power = np.add.reduceat(dft.real**2 + dft.imag**2, np.cumsum(sizes) - sizes)
+    power *= (2 / (sfreq * (taper @ taper) * sizes))[:, None, None]
+    # A noiseless signal has bins of exactly zero.
+    floor = 1e-14 * power.max(axis=2, keepdims=True) + np.finfo(float).tiny
+    return 10 * np.log10(power + floor)
+
+
+@cache
+def _taper(size: int) -> Array:
+    return signal.get_window("hann", size)
