@@ -8,14 +8,14 @@ from ..._stats.labels import name_of
 from ..._stats.modulation import Modulation
 from ..._stats.series import Series
 from ..rhythms.defaults import LEAST_BINS, SKIPPED, USUAL_BINS
+from ..rhythms.model.shape import limits
+from ..rhythms.spectra.blocks import Blocks, log_spectra
 from .proposal.background import make_background
 from .proposal.likelihood import ROUGH, Fit, refine
 from .proposal.lines import find_lines
 from .proposal.moments import Moments, accumulate
 from .proposal.presence import Expected
 from .proposal.search import search
-from .proposal.shape import limits
-from .proposal.spectra import Blocks, log_spectra
 
 Limits = tuple[float, float]  # in the search's bins
 

@@ -7,15 +7,16 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...._base.types import Array
+from ...rhythms.model.shape import limits, tapered_shapes
 from .background import FREE, Background
 from .moments import Moments
 from .priors import SHAPE_MEAN, shape_penalty, shape_precision
-from .shape import N_PARAMETERS, limits, tapered_shapes
 
 _VARYING = 0.3  # the weight of change over time, beside the channels' means
 _BETWEEN = 16.0  # so a difference between two conditions counts as twice that height
 WEIGHT = 5.0  # blocks that the data count as during the search
 _CROWDING, _ROOM = 5.0, 0.15  # how hard neighbours are held apart, and by what width
+N_PARAMETERS = 4
 _STEP = 1e-4
 LARGEST_MOVE = np.array([0.1, 0.4, 0.6, 0.4])
 _N_ITERATIONS = 30

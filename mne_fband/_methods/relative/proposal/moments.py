@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ...._base.types import Array
-from .shape import NEPERS
-from .spectra import Blocks, noise_of
+from ...rhythms.model.shape import NEPERS
+from ...rhythms.spectra.blocks import Blocks, Chunk, noise_of
 
 N_PARTS = 10  # long stretches of time, whose spread measures the uncertainty
 
@@ -84,27 +84,6 @@ def _shares(conditions: Sequence[Moments]) -> Array:
     return precisions / (precisions.sum() or 1)
 
 
-def pool(conditions: Sequence[Moments]) -> Moments:
-    """Join the moments of conditions that have the same number of parts."""
-    shares, counts = _shares(conditions), [each.n_windows for each in conditions]
-
-    def mean(name: str, weights: Array | list[int] = shares) -> Array:
-        return np.average([getattr(each, name) for each in conditions], 0, weights)
-
-    return Moments(
-        mean("weights"),
-        mean("sums"),
-        mean("squares"),
-        mean("noise"),
-        sum(each.n_times for each in conditions),
-        sum(each.n_blocks for each in conditions),
-        float(mean("n_channels")),
-        mean("power", counts),
-        sum(counts),
-        tuple(conditions),
-    )
-
-
 def block_weights(blocks: Blocks) -> Array:
     """Weight each block by its precision; the weights add up to one."""
     weights = np.array([1 / noise_of(n).covariance[0] for n in blocks.sizes.tolist()])
@@ -112,7 +91,7 @@ def block_weights(blocks: Blocks) -> Array:
 
 
 def accumulate(
-    spectra: Iterable[tuple[slice, Array]],
+    spectra: Iterable[Chunk],
     blocks: Blocks,
     shape: tuple[int, int],
     n_parts: int | None = None,
@@ -126,7 +105,7 @@ def accumulate(
     ripple, power = np.zeros(2), np.zeros(shape)
     biases = np.array([noise_of(n).bias for n in blocks.sizes.tolist()])
     counts = blocks.sizes * np.exp(NEPERS * biases)
-    for some, decibels in spectra:
+    for some, decibels, _ in spectra:
         power += np.tensordot(counts[some], np.exp(NEPERS * decibels), 1)
         centred = decibels - decibels.mean(axis=2, keepdims=True)
         centred *= np.sqrt(weights[some])[:, None, None]

@@ -12,10 +12,10 @@ from scipy.special import log_ndtr, logsumexp
 
 from ...._base.types import Array
 from ...rhythms.model.beliefs import Belief
+from ...rhythms.model.shape import limits
 from .background import CORNER
 from .likelihood import Fit
 from .moments import Moments
-from .shape import limits
 
 _HEIGHT = 5.0  # dB: the scale of the prior on a rhythm's height
 _RIPPLE = 0.25  # dB by which a real background departs from a smooth one

@@ -1,16 +1,9 @@
 """What is believed of a rhythm before the data are seen."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import logit
 
 from ...._base.types import Array
-from ...rhythms.model.beliefs import Belief
-
-SHAPE_MEAN = np.array([0, np.log(0.3), 0, np.log(2.3)])
-SHAPE_DEVIATION = np.array([0.35, 0.5, 0.3])
-_HEIGHT, _HEIGHT_DEVIATION = 8.0, 0.7  # dB, and of its logarithm
+from ...rhythms.model.priors import SHAPE_DEVIATION, SHAPE_MEAN
 
 
 def shape_precision() -> Array:
@@ -24,49 +17,3 @@ def shape_penalty(parameters: Array) -> Array:
     """Return minus twice the log of that prior, for (n, 4) parameters."""
     offsets = parameters - SHAPE_MEAN
     return np.sum((offsets @ shape_precision()) * offsets, axis=1)
-
-
-class RhythmPrior(NamedTuple):
-    """The priors of one rhythm; ``None`` asks for the default."""
-
-    name: str | None
-    peak: Belief
-    width: Belief | None = None
-    asymmetry: Belief | None = None
-    height: Belief | None = None
-
-    def at(self, scores: Array) -> Array:
-        """Map (..., 5) standard normal scores to the four parameters and a height."""
-        peak = np.log(self.peak.at(scores[..., 0]))
-        width, asymmetry, exponent = np.moveaxis(
-            SHAPE_MEAN[1:] + SHAPE_DEVIATION * scores[..., 1:4], -1, 0
-        )
-        width = np.log(self.width.at(scores[..., 1])) if self.width else peak + width
-        if self.asymmetry:
-            asymmetry = logit(self.asymmetry.at(scores[..., 2]))
-        height = _HEIGHT * np.exp(_HEIGHT_DEVIATION * scores[..., 4])
-        if self.height:
-            height = self.height.at(scores[..., 4])
-        return np.stack([peak, width, asymmetry, exponent, height], axis=-1)
-
-
-class Declaration(NamedTuple):
-    """A model's priors. Without any rhythm, every one that is found is reported."""
-
-    rhythms: tuple[RhythmPrior, ...] = ()
-    exponent: Belief | None = None
-    amplitude: Belief | None = None
-
-    def describe(self) -> list[str]:
-        """Put each declared prior into words."""
-        beliefs = [
-            (f"{rhythm.name} {key}", getattr(rhythm, key), unit)
-            for rhythm in self.rhythms
-            for key, unit in dict(
-                peak=" Hz", width=" Hz", asymmetry="", height=" dB"
-            ).items()
-        ]
-        beliefs += [
-            (f"background {key}", getattr(self, key), "") for key in self._fields[1:]
-        ]
-        return [f"{name} {b.describe()}{unit}" for name, b, unit in beliefs if b]

@@ -5,13 +5,13 @@ from itertools import product
 import numpy as np
 
 from ...._base.types import Array
+from ...rhythms.model.shape import limits, shapes
 from .background import CORNER, Background
 from .filters import PRICE, find_filters
 from .likelihood import ROUGH, WEIGHT, Fit, refine
 from .moments import Moments
 from .presence import Expected, log_presence
 from .priors import SHAPE_MEAN, shape_penalty
-from .shape import limits, shapes
 from .split import split_in_frequency
 
 MOST = 7
