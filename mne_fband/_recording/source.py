@@ -16,7 +16,7 @@ from .lazy import raw_reader, settle_epochs
 from .marks import find_gaps, read_marks
 from .picks import is_by_type, pick_info
 
-_CHUNK = 2**22  # values read at once
+_CHUNK = 2**20  # values read at once
 
 
 class Span(NamedTuple):

@@ -64,6 +64,8 @@ HARMONIC_LEVEL = 0.01
 
 # The half-width, in typical widths, of the window within which a rhythm is measured.
 WINDOW = 1.0
+# A narrow rhythm's window reaches this many of its own widths, to keep others out.
+NARROW = 2.5
 # dB squared times Hz. The window of a fainter rhythm stays near where one is expected.
 FAINT = 12.0
 # dB of scatter around a shape, below which even a faint rhythm is clear of noise.

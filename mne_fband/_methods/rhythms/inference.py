@@ -30,6 +30,7 @@ from .spectra.lines import find_lines
 from .spectra.stretches import Stretches
 
 _LEAST_DRAWS = 250  # behind the deviations, however few are kept
+_ROUGH_DRAWS = 40  # that tell noise from misfit, where no interval is wanted
 
 
 class Channels(NamedTuple):
@@ -57,18 +58,11 @@ def infer(
     lines = find_lines(data, freqs, neural, channels.line_freq)
     declared = tuple(prior.peak for prior in declaration.rhythms)
     judge = Judge(data, Background.of(freqs, lines.mask, neural), neural, declared)
-    bumps, probabilities = search(judge)
-    found, background = settle(bumps, probabilities), bumps.without_notches()
-
     source, data = data, with_stand_ins(data)
-    n_draws = max(settings.n_draws, _LEAST_DRAWS)
     rng = spawn(settings.seed, DRAWS)
-    weights = draw_weights(data, n_draws, rng)
-    scores = rng.standard_normal((len(found), n_draws, 5))
-    gauges = make_gauges(
-        data, _levels(data, channels.kinds), background, found, neural, scores
-    )
-    rhythms = _distinct([Measured(x, read(x, weights.whole)) for x in gauges])
+    weights = draw_weights(data, max(settings.n_draws, _LEAST_DRAWS), rng)
+    levels = _levels(data, channels.kinds)
+    rhythms, background = _find_and_read(judge, data, levels, weights.whole, rng)
     priors = match(declaration.rhythms, [x.reading.values[0] for x in rhythms])
     rhythms = [x._replace(prior=priors.get(k)) for k, x in enumerate(rhythms)]
     shown = np.array([bool(x.prior) or not declaration.rhythms for x in rhythms], bool)
@@ -115,6 +109,32 @@ def infer(
     for rhythm, estimate in zip(listed, whole.table[0], strict=True):
         warnings += doubts.of_rhythm(rhythm, estimate, settings, neural)
     return fits, warnings + whole.warnings + doubts.of_model(declaration, rhythms)
+
+
+def locate(data: Stretches, freqs: Array, neural: bool) -> Array:
+    """Return the (n_rhythms, 5) shapes and heights alone, the tallest first."""
+    mask = find_lines(data, freqs, neural, None).mask
+    judge = Judge(data, Background.of(freqs, mask, neural), neural)
+    data, rng = with_stand_ins(data), np.random.default_rng(0)
+    weights = draw_weights(data, _ROUGH_DRAWS, rng).whole
+    levels = -data.means.mean(axis=1, keepdims=True)
+    rhythms = _find_and_read(judge, data, levels, weights, rng)[0]
+    values = np.reshape([x.reading.values[0] for x in rhythms], (-1, 5))
+    return values[np.argsort(-values[:, 4])]
+
+
+def _find_and_read(
+    judge: Judge,
+    data: Stretches,
+    levels: Array,
+    weights: Array,
+    rng: np.random.Generator,
+) -> tuple[list[Measured], Background]:
+    bumps, probabilities = search(judge)
+    found, background = settle(bumps, probabilities), bumps.without_notches()
+    scores = rng.standard_normal((len(found), len(weights) - 1, 5))
+    gauges = make_gauges(data, levels, background, found, judge.neural, scores)
+    return _distinct([Measured(x, read(x, weights)) for x in gauges]), background
 
 
 def _levels(data: Stretches, kinds: list[str]) -> Array:

@@ -47,12 +47,12 @@ class Bumps(NamedTuple):
         return Bumps.of(self.judge, np.reshape(values, (-1, 5)))
 
     def without_notches(self) -> Background:
-        """Return the background, with the bins of deep dips set aside."""
-        background = self.judge.background
-        deep = np.any(self.values[:, 4:] * self.shapes < -HALF_POWER, axis=0)
-        return replace(
-            background, mask=background.mask | binary_dilation(deep, iterations=2)
-        )
+        """Return the background, with the bins of deep and narrow dips set aside."""
+        background, (low, peak, high) = self.judge.background, limits(self.values)
+        narrow = high - low < background.width(peak)
+        curves = (self.values[:, 4:] * self.shapes)[narrow]
+        deep = binary_dilation(np.any(curves < -HALF_POWER, axis=0), iterations=2)
+        return replace(background, mask=background.mask | deep)
 
     def tails(self) -> Array:
         """Mark the bumps that no valley parts from a taller neighbour."""

@@ -34,9 +34,16 @@ class Gauge:
     @cached_property
     def width(self) -> float:
         """The window's half-width in Hz."""
-        own = np.exp(self.found.values[1]) if self.found.moves else 0
+        return constants.WINDOW * self.expected_width
+
+    @cached_property
+    def expected_width(self) -> float:
+        """That of a typical rhythm, unless this one moves or is far narrower."""
+        own = float(np.exp(self.found.values[1]))
         typical = float(self.background.width(np.array(self.place)))
-        return constants.WINDOW * max(typical, own)
+        if self.found.moves:
+            return max(typical, own)
+        return min(typical, constants.NARROW * own)
 
     @cached_property
     def window(self) -> Array:

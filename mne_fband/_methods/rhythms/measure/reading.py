@@ -55,8 +55,8 @@ def read(
     if like is not None:
         means = np.tile(start, (len(centres), 1))
         means[:, 0] += np.log(centres / like.centres[0])
-    elif gauge.found.moves:
-        means[:, 1] = start[1]
+    else:
+        means[:, 1] = np.log(gauge.expected_width)
     values, curves = _fit(gauge, spectra, means, None)
     tilt = gauge.tilt(spectra[0] - curves[0], centres[0])
     # The shape can correct the centre only as far as it fits, and may be wrong in that.
@@ -124,7 +124,8 @@ def _own(gauge: Gauge, welch: Array, values: Array, pins: Pins | None) -> Array:
     own = np.expm1(NEPERS * values[0, 4] * shapes(values[0], freqs))
     own /= own.max() + 1e-300
     whole, top, half = (
-        _missed(gauge, welch - curves, x) for x in (own, own**4, (own - own**2) ** 2)
+        _missed(gauge, welch - curves, x)
+        for x in (own, own ** (_TOP / 2), (own - own**2) ** 2)
     )
     # A peak falls by half its power at its half-width, and with the square of that.
     wider = _doubted(gauge, half - top) / 2 / HALF_POWER
