@@ -26,6 +26,7 @@ from .._stats.components import (
     edge_bins,
 )
 from .._stats.roles import describe_edge
+from .._stats.swing import measure_swings
 from .limits import MAX_MEMORY, MAX_WORK, Limits
 from .pipeline import too_few
 
@@ -57,8 +58,9 @@ def compute_contributions(
     pairs : "all" | "lagged"
         What counts for a pair of channels. ``"all"`` takes the whole cross-spectrum,
         so one source that reaches both is enough. ``"lagged"`` takes its imaginary
-        part, which volume conduction cannot make; ``"meba"`` does not offer it.
-        Single channels are measured alike in both.
+        part, which volume conduction cannot make, and counts only a change that each
+        half of the recording shows. ``"meba"`` does not offer it. Single channels are
+        measured alike in both.
     correction : "maxstat" | "bonferroni" | "fdr" | "none"
         ``"maxstat"`` controls the chance of any false entry at any edge. Bonferroni
         (the paper's) and Benjamini-Hochberg correct each edge by itself; Bonferroni
@@ -81,7 +83,7 @@ def compute_contributions(
     -------
     contributions : Contributions
         A statistic, effect size and p-value for every channel and pair at each edge,
-        and the channels that lead.
+        the channels that lead, and each band's map.
 
     See Also
     --------
@@ -165,7 +167,7 @@ def find_contributions(
     """Test the channels of the recording behind ``bands``, at any ``edges``."""
     series, outline = reload(inst, bands.info, bands._coverage)
     p = outline.n_channels
-    components = Components.empty(p)
+    components, swings = Components.empty(p), None
     if len(edges):
         request = Request(
             **{f.name: getattr(settings, f.name) for f in fields(Request)}
@@ -178,6 +180,7 @@ def find_contributions(
         test = get_method(settings.method).channel_test(
             series, settings, bins, width, pairs, runner
         )
+        swings = measure_swings(series, settings, edges, roles)
         del series
         components = assess_components(test, settings, correction, runner)
     warnings = too_few(settings, correction, p) if len(edges) else []
@@ -190,6 +193,7 @@ def find_contributions(
         correction,
         settings,
         warnings,
+        swings,
     )
 
 

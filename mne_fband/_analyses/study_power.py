@@ -1,5 +1,6 @@
 """Plan a study: how often an analysis would find a model's edges."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import mne
@@ -26,7 +27,8 @@ class PowerEstimate:
     correct_rate : float
         The share of runs with every true edge and no other.
     true_edges : ndarray, shape (n_true,)
-        The model's edges in Hz.
+        The model's edges in Hz. If it draws them anew for each run, these are their
+        medians, and each run is scored against its own.
     edge_power : ndarray, shape (n_true,)
         The share of runs that found each.
     edges : list of ndarray
@@ -134,15 +136,18 @@ def estimate_power(
         runs = make_runner(n_jobs).map(run, n_runs, "Simulations")
         with mne.use_log_level("error"):
             truths, edges, tolerances = zip(*runs, strict=True)
-    found = np.array([_match(truths[0], each, tolerances[0]) for each in edges], bool)
-    false = np.array([len(each) for each in edges]) > found.sum(axis=1)
-    complete = found.all(axis=1)
+    matches = list(map(_match, truths, edges, tolerances))
+    false = np.array([len(x) > sum(own) for x, own in zip(edges, matches, strict=True)])
+    complete = np.array([all(own) for own in matches])
+    # Drawn bands can meet or part, and then the runs' edges cannot be lined up.
+    usual = Counter(map(len, truths)).most_common(1)[0][0]
+    alike = [k for k, truth in enumerate(truths) if len(truth) == usual]
     return PowerEstimate(
-        power=float(complete.mean()) if len(truths[0]) else np.nan,
+        power=float(complete.mean()) if usual else np.nan,
         false_edge_rate=float(false.mean()),
         correct_rate=float((complete & ~false).mean()),
-        true_edges=truths[0],
-        edge_power=found.mean(axis=0),
+        true_edges=np.median([truths[k] for k in alike], axis=0),
+        edge_power=np.mean([matches[k] for k in alike], axis=0),
         edges=list(edges),
     )
 

@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 U = TypeVar("U")
 # Independent streams of random numbers.
-REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS, CONDITIONS, PEOPLE = range(7)
+REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS, CONDITIONS, PEOPLE, FLIPS = range(8)
 
 
 def spawn(seed: int, stream: int, index: int = 0) -> np.random.Generator:

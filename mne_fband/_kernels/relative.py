@@ -115,6 +115,21 @@ def add_channels(
 
 
 @kernel
+def mean_sides(z: Array, rows: Array, gains: Array, bounds: Array, out: Array) -> None:
+    """Average the power within (n, m, 2) ``bounds``, into (n_rows, n, m, LANES)."""
+    for t in range(rows.size):
+        for k in range(bounds.shape[0]):
+            for side in range(bounds.shape[1]):
+                first, last, total = bounds[k, side, 0], bounds[k, side, 1], fill(z, 0)
+                for f in range(first, last):
+                    gain = load(gains, (f,))
+                    x = load(z, (rows[t], f, 0)) * gain
+                    y = load(z, (rows[t], f, 1)) * gain
+                    total = total + (x * x + y * y)
+                store(out, (t, k, side), total / fill(z, max(last - first, 1)))
+
+
+@kernel
 def _cross_sums(z: Array, row: int, gains: Array, sums: Array, t: int) -> None:
     """Accumulate the entries (a, a + shift) over bins: real parts, then imaginary."""
     for f in range(z.shape[1]):

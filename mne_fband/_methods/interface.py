@@ -122,11 +122,14 @@ def gather(
         widths=np.array(settings.widths),
         scores=null.score(null.observed).max(axis=0),
         threshold=critical_value(null.maxima, settings.alpha),
+        searched=null.searched,
+        tests=np.reshape([(edge.score, edge.threshold) for edge in edges], (-1, 2)),
     )
-    shown = null.held[:, 0]
+    n = len(grid.widths)
+    shown = null.held[:, 0, :n]
     curves = Curves(
-        discrepancy=null.observed[0].astype(float),
-        null_mean=null.mean[0].copy(),
+        discrepancy=null.observed[0, :n].astype(float),
+        null_mean=null.mean[0, :n].copy(),
         null_sd=shown.std(axis=0, ddof=1, dtype=float),
         null_envelope=np.quantile(shown, [0.025, 0.975], axis=0),
         null_draws=shown[:_N_SHOWN].copy(),

@@ -10,7 +10,10 @@ from .._results.contributions import Contributions, GroupContributions
 from .._stats.roles import answers_to, label_of
 from .section import Section, paragraph
 
-_LINES = "Lines join the ten strongest significant pairs, and thicker is stronger. "
+_LINES = (
+    "Lines join up to ten strong significant pairs, and thicker is stronger. "
+    "Neighbours are passed over, and no channel has more than two lines. "
+)
 
 
 def add_contributions(
@@ -22,12 +25,20 @@ def add_contributions(
     caption = _LINES if shown else f"Colour is each channel's effect size. {_LINES}"
     if maps.pairs != "lagged":
         caption += (
-            "Neighbours make strong pairs merely by seeing one source, so these lines "
-            "are no measure of connectivity."
+            "Two channels make a strong pair merely by seeing one source, so these "
+            "lines are no measure of connectivity."
         )
     plot = partial(maps.plot_topomap, value=None if shown else "effect_size")
     title = "Topomaps of the strongest pairs" if shown else "Topomaps"
     placed = section.heads(title, maps.info, plot, caption.strip())
+    if band and isinstance(maps, Contributions) and maps._swings is not None:
+        section.figure(
+            "Swing of alpha",
+            partial(maps.plot_map, band),
+            "A channel's swing is the standard deviation over time of its power in the "
+            "band. The bars are 95% intervals. This map repeats better than those of "
+            "the single edges.",
+        )
     if placed and isinstance(maps, GroupContributions):
         section.figure(
             "Share of subjects",
@@ -73,7 +84,9 @@ def _leading(maps: ChannelMaps) -> str:
             "These channels are significant, and cannot be told from the strongest at "
             f"{100 * (1 - maps.settings.alpha):g}% confidence, strongest first."
         )
-    return paragraph(lead) + html_table(rows, ("Edge (Hz)", "Band", "Channels"))
+    verdicts = " ".join(maps._verdicts(list(range(len(maps.edges)))))
+    table = html_table(rows, ("Edge (Hz)", "Band", "Channels"))
+    return paragraph(lead) + table + paragraph(verdicts) * bool(verdicts)
 
 
 def _lagged_summary(maps: ChannelMaps) -> str:
@@ -92,7 +105,9 @@ def _lagged_summary(maps: ChannelMaps) -> str:
     lead = (
         "One source reaches neighbouring channels at the same instant, so they make "
         "strong pairs for that reason alone. A lagged pair counts only activity that "
-        "reaches one channel later than the other. Volume conduction has no lag."
+        "reaches one channel later than the other. Volume conduction has no lag. "
+        "Each half of the recording must show the change, so a single change of state "
+        "gives no pair."
     )
     header = "Edge (Hz)", "Band", f"Pairs found ({meaning})", "Strongest"
     return paragraph(lead) + html_table(rows, header)

@@ -14,11 +14,11 @@ from .._stats.edges import STABLE
 from .section import Section, is_placed, paragraph
 
 _CURVES = dict(
-    score="At each frequency we compare how the power just below and just above it "
-    "changes over time. The score says how far that difference exceeds chance. Each "
-    "curve compares sides of one width. An edge needs a score above the dotted "
-    "threshold nearby, or a fitted rhythm that is significant within its own band. A "
-    "high score makes no edge where the change is gradual.",
+    score="Each dot is the score from which an edge's p-value came, and the dash below "
+    "it is the threshold that it had to pass. At a rhythm's limit, that score compares "
+    "the rhythm with the flank beyond. The curves are the search for other edges, with "
+    "sides of one width each. They score only what gradual change cannot explain, and "
+    "an edge needs a peak where a bold curve and the faint one pass the dotted line.",
     discrepancy="At each frequency we compare how the signal just below and just above "
     "it changes over time. Each curve compares sides of one width, and a strip of its "
     "colour shows what white noise would give. Edges are peaks that rise far above it.",
@@ -48,10 +48,13 @@ def add_spectrum(
     if maps is not None and len(maps.edges) and is_placed(maps.info):
         caption += (
             " The head over an edge shows how strongly each channel changes there; an "
-            "effect size of 1 is chance. Dots mark significant channels."
+            "effect size of 1 is chance. Small dots mark significant channels, and "
+            "lines join strong significant pairs."
         )
         if isinstance(maps, Contributions) and maps.leading is not None:
-            caption += " Rings mark those that cannot be told from the strongest."
+            caption += (
+                " Large dots mark the channels that cannot be told from the strongest."
+            )
     section.figure("Spectrum and bands", partial(bands.plot_spectrum, maps), caption)
 
 

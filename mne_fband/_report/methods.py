@@ -11,6 +11,7 @@ from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
 from .._results.group_rhythms import GroupRhythms
 from .._results.rhythms import Rhythms
+from .._stats.resampling import MAIN_LOBE
 from .section import paragraph
 
 _CITATION = (
@@ -50,10 +51,18 @@ def describe_methods(
             f"{test.n_bootstraps} replicates (seed {test.seed}), and "
             f"{_CORRECTIONS[contributions.correction]}. "
         )
+        if contributions._differences():
+            text += (
+                "The maps of a band's two edges were compared by flipping the signs of "
+                "blocks of time. "
+            )
     if lagged is not None or (
         contributions is not None and contributions.pairs == "lagged"
     ):
-        text += "Lagged pairs were tested on the imaginary part of the cross-spectrum. "
+        text += (
+            "Lagged pairs were tested on the imaginary part of the cross-spectrum, in "
+            "the half of the recording that showed less. "
+        )
     if rhythms is not None:
         text += _rhythms(rhythms)
     packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")
@@ -82,7 +91,11 @@ def _edges(bands: BandSet) -> str:
             "sample, not that it is typical of the population. "
         )
     if used.n_draws:
-        text += f"Intervals come from {used.n_draws} bootstrap draws of {resampled}. "
+        text += (
+            f"Intervals come from {used.n_draws} bootstrap draws of {resampled}. "
+            f"Uniform noise of up to {hertz(MAIN_LOBE / used.window)} Hz was added to "
+            "each draw, as a window cannot place an edge more finely. "
+        )
     return text
 
 

@@ -90,12 +90,11 @@ def compare_alpha(bands: FrequencyBands, rhythms: Rhythms) -> str:
     both = (
         f"{hertz_range(*edged)} from the edges and {hertz_range(*fitted)} from the fit"
     )
-    if overlap_enough(edged, fitted):
-        return f"The two alpha bands agree: {both}."
+    verb = "agree" if overlap_enough(edged, fitted) else "disagree"
     return (
-        f"The two alpha bands disagree: {both}. Use the fitted band as this person's "
-        "alpha, because it repeats better between recordings. Use the edges if you ask "
-        "which frequencies changed, as between open and closed eyes."
+        f"The two alpha bands {verb}: {both}. Use the fitted band as this person's "
+        "alpha, because it repeats better, and the edges only to say which frequencies "
+        "changed over time."
     )
 
 

@@ -41,8 +41,11 @@ class BandSet(Result):
     def pvalues(self) -> Array:
         """Each edge's p-value, shape (n_edges,).
 
-        They are family-wise, except for ``"meba"`` on one recording, where they are
-        the paper's uncorrected share of larger replicates and can be zero.
+        Each is about its own edge, and allows for the search over all frequencies.
+        There are two exceptions in a single recording. The limits of the tallest
+        rhythm in the alpha range are tested where they lie, without that price. For
+        ``"meba"`` they are the paper's uncorrected share of larger replicates, and
+        can be zero.
         """
         return self._found.pvalues
 
@@ -58,7 +61,11 @@ class BandSet(Result):
 
     @property
     def scores(self) -> Array:
-        """The largest standardised discrepancy, shape (n_widths, n_freqs)."""
+        """The largest standardised discrepancy, shape (n_widths, n_freqs).
+
+        For ``"relative"``, this is beyond what gradual change explains, except at a
+        width that only serves as the reference.
+        """
         return self._found.scores
 
     @property

@@ -125,7 +125,8 @@ class FrequencyBands(BandSet):
         ----------
         statistic : "score" | "discrepancy" | None
             ``"score"`` shows how far the data lie from the null, with the threshold of
-            the whole search. ``"discrepancy"`` shows the raw statistic over its null
+            the whole search, and the score and threshold that decided on each edge.
+            ``"discrepancy"`` shows the raw statistic over its null
             envelope. The default is the one that the method tests: the score for
             ``"relative"``, and the discrepancy for ``"meba"``.
         axes : matplotlib.axes.Axes | None

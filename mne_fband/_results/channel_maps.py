@@ -77,7 +77,10 @@ class ChannelMaps(Result):
         -------
         table : pandas.DataFrame
             Columns ``edge`` (Hz), ``channel_a``, ``channel_b`` (the same for a single
-            channel), and one for each matrix.
+            channel), and one for each matrix. One recording's table also has
+            ``pvalue_against_upper`` at a named band's lower edge, and
+            ``pvalue_against_lower`` at its upper one. Both hold the p-value of a
+            difference between the two edges' maps.
         """
         a, b = np.triu_indices(self.info["nchan"])
         names, n_edges = np.array(self.ch_names, object), len(self.edges)
@@ -87,6 +90,7 @@ class ChannelMaps(Result):
             channel_b=np.tile(names[b], n_edges),
         )
         values = {key: x[:, a, b].ravel() for key, x in self._matrices().items()}
+        values |= {key: np.repeat(x, len(a)) for key, x in self._edge_columns().items()}
         return require("pandas").DataFrame(columns | values)
 
     def to_xarray(self) -> "xarray.Dataset":
@@ -122,9 +126,11 @@ class ChannelMaps(Result):
     ) -> "Figure":
         """Plot a head for each edge, all on one colour scale.
 
-        Colour shows single channels, filled dots the significant ones, rings those
-        that lead, and lines the strongest significant pairs. For a group, significant
-        means in at least half of the subjects.
+        Colour shows single channels. Large dots mark those that lead, and small ones
+        the others that are significant. Lines join the strongest significant pairs
+        that are not neighbours, with at most two at a channel. A note says whether a
+        band's two maps differ by more than chance. For a group, significant means in
+        at least half of the subjects.
 
         Parameters
         ----------
@@ -268,10 +274,29 @@ class ChannelMaps(Result):
             np.diagonal(matrices.get("leading", marked & False)[chosen], 0, 1, 2),
             1 - self.settings.alpha,
             self.pairs,
+            self._verdicts(chosen),
             vlim,
             cmap,
             colorbar,
         )
+
+    def _differences(self) -> list[tuple[str, Array, float]]:
+        """List each named band with its two edges, and the p-value between them."""
+        return []
+
+    def _edge_columns(self) -> dict[str, Array]:
+        """Return the table's columns that have one value for each edge."""
+        return {}
+
+    def _verdicts(self, chosen: list[int]) -> list[str]:
+        """Say, for each band whose edges are both chosen, whether their maps differ."""
+        return [
+            f"The maps of the two {name} edges "
+            f"{'differ' if p <= self.settings.alpha else 'do not differ'} by more than "
+            f"chance (p = {p:.2g})."
+            for name, edges, p in self._differences()
+            if np.isin(edges, chosen).all()
+        ]
 
     def _edge_facts(self) -> dict[str, str]:
         facts = {

@@ -12,7 +12,7 @@ from .._base.types import Array
 from .._planning.settings import Settings
 from .edges import Edge, EdgeSet
 from .modulation import plain_extents
-from .null import Null, critical_value, fold, largest_by_bin, leave_one_out
+from .null import Null, Roots, critical_value, fold, largest_by_bin, leave_one_out
 from .peaks import beyond_power, search_peaks
 from .resampling import jitter, nearby_peaks, recurs
 
@@ -32,13 +32,15 @@ class Summary(NamedTuple):
     families: Array  # (n_pools,): which pools are searched together
 
 
-def summarise_subject(null: Null, swing: Array, families: Array) -> Summary:
+def summarise_subject(
+    null: Null, root: Roots, swing: Array, families: Array
+) -> Summary:
     """Standardise a subject's curves, so that length and noise set no weight."""
-    roots = np.concatenate([null.observed[None], null.held])
+    roots = np.array([root(row) for row in (null.observed, *null.held)])
     scores = np.empty(roots.shape, np.int8)
-    for row, values in zip(scores, leave_one_out(np.cbrt(roots, roots)), strict=True):
+    for row, values in zip(scores, leave_one_out(roots), strict=True):
         row[:] = np.rint(np.nan_to_num(values) * _UNIT).clip(-127, 127)
-    evidence = null.score(null.observed).astype(np.float32)
+    evidence = next(leave_one_out(roots)).astype(np.float32)
     evidence /= max(float(np.nanmax(evidence)) / _PEAK, 1.0)
     return Summary(scores, evidence, swing, families)
 
@@ -118,6 +120,8 @@ class Cohort:
             widths=np.array(hertz),
             scores=scores.reshape(-1, len(widths), len(freqs)).max(axis=0),
             threshold=critical_value(maxima, alpha),
+            searched=np.ones(len(widths), bool),
+            tests=np.reshape([(edge.score, edge.threshold) for edge in edges], (-1, 2)),
         )
 
     def _trimmed_sums(self, freqs: Array, widths: tuple, present: Array) -> Array:

@@ -16,6 +16,8 @@ class Edge(NamedTuple):
     row: int  # of the evidence that showed it
     width: int  # in bins
     pvalue: float
+    score: float = np.nan  # from which the p-value came
+    threshold: float = np.nan  # that this score had to pass
 
 
 class EdgeSet(NamedTuple):
@@ -31,6 +33,8 @@ class EdgeSet(NamedTuple):
     widths: Array
     scores: Array
     threshold: float
+    searched: Array  # (n_widths,) bool; the others only show what is gradual
+    tests: Array  # (n_edges, 2): each edge's own score and threshold, if it has them
 
 
 class Curves(NamedTuple):

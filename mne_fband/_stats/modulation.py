@@ -10,7 +10,6 @@ from .._base.types import Array
 _DECIBELS = 10 / np.log(10)
 _SMOOTHING = 0.15  # flanks: the deviation of the Gaussian that smooths a profile
 _GUARD = 2  # bins that a taper leaks into, and the least gap between two edges
-_VALLEY = 0.8  # of a band's height: a profile that dips below it has left the band
 _FOCUS = 10  # a channel's weight is its share of the fluctuation to this power
 _SQUARINGS = 10  # a component within 1% of the first keeps a part of its weight
 
@@ -45,7 +44,6 @@ class Modulation:
         self.values = np.log(power, out=power)
         self.values -= self.values.mean(axis=0)
         self.flank, self._last = flank, (b"", power)
-        self._shares: dict[tuple[int, int, int], float] = {}
 
     def swing(self) -> Array:
         """Return each bin's deviation in dB, in the channels where it is largest."""
@@ -85,33 +83,6 @@ class Modulation:
                 ends[k] = self._half_height(profile, bands.peaks[band], outward, edge)
                 depths[k] = _DECIBELS * max(bands.depths[band], 0)
         return ends, depths
-
-    def abruptness(self, edge: int, narrow: int, wide: int) -> float:
-        """Return the share of a change that happens within ``narrow`` bins of an edge.
-
-        The change is whatever follows the contrast of ``wide`` bins on each side.
-        """
-        if (edge, narrow, wide) in self._shares:
-            return self._shares[edge, narrow, wide]
-        offsets = np.arange(self.values.shape[1])[None] - edge
-
-        def contrast(width: int) -> Array:
-            near = np.abs(offsets) <= width
-            return _means(near & (offsets < 0)) - _means(near & (offsets > 0))
-
-        profile = self._profiles(contrast(wide), contrast(wide), None)[0]
-        share = abs(contrast(narrow)[0] @ profile) / (np.ptp(profile) + 1e-30)
-        return self._shares.setdefault((edge, narrow, wide), float(share))
-
-    def runs_on(self, band: tuple[float, float], other: tuple[float, float]) -> bool:
-        """Tell whether a band's fluctuation reaches another's middle with no valley."""
-        every = np.arange(self.values.shape[1])[None]
-        inside = _means((every >= band[0]) & (every <= band[1]))
-        near = (every > band[0] - self.flank) & (every < band[1] + self.flank)
-        beside = near & ((every < min(*band, *other)) | (every > max(*band, *other)))
-        profile = self._profiles(inside, inside - _means(beside), None)[0]
-        first, last = sorted(round(sum(each) / 2) for each in (band, other))
-        return bool(profile[first : last + 1].min() > _VALLEY * (inside[0] @ profile))
 
     def _bands(self, bins: Array, counts: Array | None) -> _Bands:
         every = np.arange(self.values.shape[1])

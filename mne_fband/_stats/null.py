@@ -14,6 +14,10 @@ HELD_BYTES = 2**27  # of replicates held at once; later ones are folded in singl
 _LEAST_HELD = 50
 _AT_ONCE = 16  # replicates
 
+Roots = Callable[[Array], Array]  # makes statistics nearly normal
+# What makes other roots than cube roots from the null means, and the widths searched.
+Allowance = tuple[Callable[[Array], Roots], Array]
+
 
 @dataclass(frozen=True, eq=False)
 class Null:
@@ -23,13 +27,15 @@ class Null:
     held: Array  # the first replicates; usually all of them
     mean: Array
     counts: Array  # replicates above the observed value
-    centre: Array  # the mean and deviation of the held replicates' cube roots
+    centre: Array  # the mean and deviation of the held replicates' roots
     spread: Array
     maxima: Array  # (n_replicates, n_bins): the largest scores
+    roots: Roots
+    searched: Array  # (n_widths,) bool: which of them count in the maxima
 
     def score(self, values: Array) -> Array:
-        """Standardise cube roots, which are close to normal."""
-        return (np.cbrt(values) - self.centre) / self.spread
+        """Standardise the roots."""
+        return (self.roots(values) - self.centre) / self.spread
 
 
 def familywise(scores: Array, maxima: Array) -> Array:
@@ -80,6 +86,7 @@ def summarise(
     hold_all: bool = False,
     n_scales: int = 1,
     runner: Runner = SERIAL,
+    allowance: Allowance | None = None,
 ) -> Null:
     """Consume ``n`` replicates of ``observed``.
 
@@ -91,9 +98,17 @@ def summarise(
     values[0] = observed
     for row in values[1:]:
         row[:] = next(replicates)
-    held, roots = values[1:], np.empty_like(values)
+    held, added = values[1:], values[1:].sum(axis=0, dtype=float)
+    root: Roots = np.cbrt
+    searched = np.ones(observed.shape[-2], bool)
+    if allowance is not None:
+        root, searched = allowance[0]((added / n_held).astype(held.dtype)), allowance[1]
+    roots = np.empty((len(values), *root(observed).shape), observed.dtype)
     parts = [slice(k, k + _AT_ONCE) for k in range(0, len(values), _AT_ONCE)]
-    runner.each(lambda rows: np.cbrt(values[rows], roots[rows]), parts)
+    runner.each(lambda rows: np.copyto(roots[rows], root(values[rows])), parts)
+
+    def largest(scores: Array) -> Array:
+        return largest_by_bin(scores if allowance is None else scores[:, searched])
 
     def rank(values: Array, scores: Array) -> Array:
         if n_scales == 1:
@@ -110,19 +125,17 @@ def summarise(
     roots /= _floor(whole, mean * np.sqrt(n_held)).astype(roots.dtype)
     ranks = rank(values, roots)
     counts, own = np.sum(ranks[1:] > ranks[0], axis=0), ranks[0]
-    maxima = list(
-        _left_out(np.array([largest_by_bin(x) for x in roots[1:]]), n_held + 1)
-    )
+    maxima = list(_left_out(np.array([largest(x) for x in roots[1:]]), n_held + 1))
     if n_scales > 1:
         own = _left_out(own, n_held + 1)
-    added = held.sum(axis=0, dtype=float)
     usual, scale = centre.astype(held.dtype), spread.astype(held.dtype)
     for row in replicates:
-        scores = (np.cbrt(row) - usual) / scale
-        maxima.append(largest_by_bin(scores))
+        scores = (root(row) - usual) / scale
+        maxima.append(largest(scores))
         added += row
         counts += rank(row[None], scores[None])[0] > own
-    return Null(observed, held, added / n, counts, centre, spread, np.array(maxima))
+    moments = added / n, counts, centre, spread
+    return Null(observed, held, *moments, np.array(maxima), root, searched)
 
 
 def _moments(rows: Array) -> tuple[Array, Array]:
@@ -143,21 +156,27 @@ def _left_out(shares: Array, n: int) -> Array:
 
 def bootstrap(
     observed: Array,
-    replicate: Callable[[np.random.Generator], Array],
+    replicate: Callable[[np.random.Generator, int], Array],
     settings: Settings,
     runner: Runner,
     hold_all: bool,
     before: Null | None = None,
+    allowance: Allowance | None = None,
 ) -> Null:
-    """Draw the null of the ``observed`` curves, going on from any smaller one."""
+    """Draw the null of the ``observed`` curves, going on from any smaller one.
+
+    ``replicate`` is given its generator and its number.
+    """
     n, seed = settings.n_bootstraps, settings.seed
     held = np.empty(0) if before is None else before.held
     replicates = runner.map(
-        lambda index: replicate(spawn(seed, REPLICATES, len(held) + index)),
+        lambda k: replicate(spawn(seed, REPLICATES, len(held) + k), len(held) + k),
         n - len(held),
         "Null replicates",
     )
-    return summarise(observed, chain(held, replicates), n, hold_all)
+    return summarise(
+        observed, chain(held, replicates), n, hold_all, allowance=allowance
+    )
 
 
 def fold(values: Array, families: Array) -> Array:
@@ -166,3 +185,14 @@ def fold(values: Array, families: Array) -> Array:
     ``families`` numbers the family of each pool, in the order of the search.
     """
     return np.vstack([values[families == k].max(axis=0) for k in np.unique(families)])
+
+
+def deciding(scores: Array, searched: Array, families: Array) -> Array:
+    """Fold the scores of the ``searched`` widths, and make the others NaN.
+
+    An edge shows between wide sides too, so no score counts for more than theirs.
+    """
+    own = fold(scores, families).reshape(-1, *scores.shape[1:])
+    if not searched.all():
+        own = np.minimum(own, own[:, ~searched].max(axis=1, keepdims=True))
+    return np.where(searched[:, None], own, np.nan).reshape(-1, scores.shape[-1])

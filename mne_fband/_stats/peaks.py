@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.types import Array
 from .edges import Edge
-from .null import familywise
+from .null import critical_value, familywise
 
 _LEAKAGE = 8  # bins
 
@@ -35,10 +35,11 @@ def search_peaks(
     left, least = np.ones(evidence.shape[1], bool), 0.0
     while left.any():
         pvalues = np.maximum(familywise(scores[:, peaks], maxima[:, left]), least)
-        n_before = len(edges)
+        n_before, needed = len(edges), critical_value(maxima[:, left], alpha)
         for k in np.flatnonzero(pvalues[rows, np.arange(len(peaks))] <= alpha):
             width = int(widths[rows[k] % len(widths)])
-            new = Edge(int(peaks[k]), int(rows[k]), width, float(pvalues[:, k].min()))
+            test = float(pvalues[:, k].min()), float(np.nanmax(scores[:, peaks[k]]))
+            new = Edge(int(peaks[k]), int(rows[k]), width, *test, needed)
             apart = all(_distinct(new, old, evidence, widths[0]) for old in edges)
             if apart and accept(new):
                 edges.append(new)

@@ -7,11 +7,11 @@ import numpy as np
 
 from .._base.threads import DRAWS, JITTER, Runner, spawn
 from .._base.types import Array
-from .._planning.settings import Settings
+from .._planning.settings import Grid, Settings
 from .edges import Edge
 
 T = TypeVar("T")
-_MAIN_LOBE = 4 / 3  # bins, half the width of the Tukey taper's main lobe
+MAIN_LOBE = 4 / 3  # bins, half the width of the Tukey taper's main lobe
 
 
 class Windows(NamedTuple):
@@ -54,7 +54,7 @@ def draw_edges(
     bias = sum(curves for curves, _ in drawn) / len(drawn) - observed
     located = (locate(np.maximum(curves - bias, 0), more) for curves, more in drawn)
     places, found = zip(*located, strict=True)
-    positions = jitter(np.array(places), observed.shape[-1], settings.seed)
+    positions = jitter(np.array(places), Grid.of(settings).n_bins, settings.seed)
     return Draws(positions, np.mean(found, axis=0))
 
 
@@ -68,7 +68,7 @@ def resample_windows(span: Array, block: int, rng: np.random.Generator) -> Array
 
 def jitter(draws: Array, n_bins: int, seed: int) -> Array:
     """Spread positions over the main lobe, within which a window cannot tell."""
-    noise = spawn(seed, JITTER).uniform(-_MAIN_LOBE, _MAIN_LOBE, draws.shape)
+    noise = spawn(seed, JITTER).uniform(-MAIN_LOBE, MAIN_LOBE, draws.shape)
     return np.sort((draws + noise).clip(0, n_bins - 1), axis=1)
 
 

@@ -17,6 +17,7 @@ from .._recording.source import Selection
 from .._stats.cohort import Summary
 from .._stats.components import CORRECTIONS, PAIRS
 from .._stats.edges import Curves, EdgeSet
+from .._stats.swing import Swings
 from .codecs import (
     Channels,
     Field,
@@ -133,6 +134,8 @@ FOUND = Record(
     Field("widths", Numbers("f", "width")),
     Field("scores", Numbers("f", "width", "freq")),
     Field("threshold", FLOAT),
+    Field("searched", Numbers("b", "width")),
+    Field("tests", Numbers("f", "edge", 2)),
     check=_check_found,
 )
 
@@ -206,6 +209,23 @@ _MAPS = (
     Field("warnings", TEXTS),
 )
 
+
+def _check_swings(maps: SimpleNamespace, at: Reading) -> None:
+    if maps.swings is not None:
+        inside = (maps.swings.edges >= 0) & (maps.swings.edges < len(maps.edges))
+        at.enter("swings/edges").demand(inside.all(), "names an edge that is not there")
+
+
+_SWINGS = Record(
+    Swings,
+    Field("names", Items(TEXT, "band")),
+    Field("edges", Numbers("i", "band", 2)),
+    Field("values", Numbers("f", "band", "channel")),
+    Field("errors", Numbers("f", "band", "channel")),
+    Field("n_blocks", INTEGER),
+    Field("pvalues", Numbers("f", "band")),
+)
+
 CONTRIBUTIONS = Record(
     "contributions",
     *_MAPS,
@@ -214,6 +234,8 @@ CONTRIBUTIONS = Record(
     Field("pvalues", _MATRICES),
     Field("uncorrected_pvalues", _MATRICES),
     Field("leading", Maybe(Numbers("b", "edge", "channel"))),
+    Field("swings", Maybe(_SWINGS), "_swings"),
+    check=_check_swings,
 )
 
 GROUP_CONTRIBUTIONS = Record(

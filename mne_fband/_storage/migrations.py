@@ -80,8 +80,28 @@ def _add_quantities(value: Plain, parent: str) -> Plain:
     return content | {"rows": None} if parent == "populations" else content
 
 
+def _add_tests(content: Content) -> Content:
+    """Version 2 searched at every width, and kept no edge's own score."""
+    found, subjects = content.get("found"), content.get("subjects")
+    if isinstance(subjects, list):
+        moved = [_add_tests(x) if isinstance(x, dict) else x for x in subjects]
+        content = content | {"subjects": moved}
+    if not isinstance(found, dict):
+        return content
+    # A damaged file is left for the reader to refuse.
+    n_widths, n_edges = (
+        x.size if isinstance(x := found.get(key), np.ndarray) else 0
+        for key in ("widths", "edges")
+    )
+    searched, tests = np.ones(n_widths, bool), np.full((n_edges, 2), np.nan)
+    return content | {"found": found | {"searched": searched, "tests": tests}}
+
+
 def _to_version_3(kind: str, content: Content) -> Content:
-    return {key: _add_quantities(item, key) for key, item in content.items()}
+    content = {key: _add_quantities(item, key) for key, item in content.items()}
+    return (
+        content | {"swings": None} if kind == "contributions" else _add_tests(content)
+    )
 
 
 # The first step takes version 1 to 2, and so on. Each is given the file's kind and

@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._base.text import plain
 from .types import AxesLike
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -62,10 +63,14 @@ def tidy(ax: Axes, xlabel: str, ylabel: str) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def add_keys(fig: Figure, keys: list[Artist], n_columns: int) -> None:
-    """Put a legend under the whole figure."""
+def add_keys(
+    fig: Figure, keys: list[Artist], n_columns: int, notes: Sequence[str] = ()
+) -> None:
+    """Put a legend under the whole figure, below any notes."""
     fig.legend(
         handles=keys,
+        title=plain("\n".join(notes)) or None,
+        title_fontsize="small",
         loc="outside lower center",
         ncols=n_columns,
         columnspacing=1.2,

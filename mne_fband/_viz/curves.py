@@ -28,7 +28,7 @@ def plot_discrepancy(
     for k, envelope in enumerate(curves.null_envelope.swapaxes(0, 1)):
         ax.fill_between(found.freqs, *envelope, color=_colour(k), alpha=0.2, lw=0)
     null = Patch(color=COLOURS[0], alpha=0.2, lw=0, label="Null, central 95%")
-    _draw(ax, found, curves.discrepancy, names, null, f"Discrepancy ({unit})")
+    _draw(ax, found, curves.discrepancy, names, [null], f"Discrepancy ({unit})")
     _scale(ax, curves)
     return finish(fig, show)
 
@@ -36,10 +36,18 @@ def plot_discrepancy(
 def plot_scores(
     found: EdgeSet, names: dict[str, Bounds], axes: AxesLike, show: bool
 ) -> Figure:
-    """Draw the standardised statistic, and the level that the search must exceed."""
+    """Draw the search's scores and threshold, and what decided on each edge."""
     fig, (ax,) = get_axes(axes, 1, (6.2, 2.8))
-    level = ax.axhline(found.threshold, color="0.3", ls=":", label="Threshold")
-    _draw(ax, found, found.scores, names, level, "Score (SDs above the null)")
+    keys: list[Artist] = [
+        ax.axhline(found.threshold, color="0.3", ls=":", label="Search's threshold")
+    ]
+    if np.isfinite(found.tests).any():
+        scores, thresholds = found.tests.T
+        style: dict = dict(ls="", zorder=5, c="k")
+        keys += ax.plot(found.edges, scores, marker="o", label="Edge's score", **style)
+        style |= dict(marker="_", ms=12, mew=2, label="Edge's threshold")
+        keys += ax.plot(found.edges, thresholds, **style)
+    _draw(ax, found, found.scores, names, keys, "Score (SDs above the null)")
     return finish(fig, show)
 
 
@@ -80,17 +88,19 @@ def _draw(
     found: EdgeSet,
     values: Array,
     names: dict[str, Bounds],
-    null: Artist,
+    keys: list[Artist],
     ylabel: str,
 ) -> None:
     handles: list[Artist] = []
     for k, (width, curve) in enumerate(zip(found.widths, values, strict=True)):
-        label = f"Width {hertz(width)} Hz"
-        handles += ax.plot(found.freqs, curve, color=_colour(k), lw=1.4, label=label)
+        style: dict = dict(lw=1.4, label=f"Width {hertz(width)} Hz")
+        if not found.searched[k]:
+            style = dict(lw=0.9, alpha=0.5, label=f"{style['label']} (reference)")
+        handles += ax.plot(found.freqs, curve, color=_colour(k), **style)
     ax.margins(y=0.12)
     shade_bands(ax, found, names)
     ax.legend(
-        handles=[*handles, null, *draw_edges(ax, found)],
+        handles=[*handles, *keys, *draw_edges(ax, found)],
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,

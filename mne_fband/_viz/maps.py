@@ -41,6 +41,7 @@ class Maps(NamedTuple):
     leading: Array  # (n_edges, n_channels)
     confidence: float  # of those
     pairs: str
+    verdicts: list[str]  # on the differences between the maps
     vlim: ColourLimits
     cmap: Colours
     colorbar: bool

@@ -16,13 +16,13 @@ from .common import FREQUENCY, add_keys, finish, get_axes, power_axis, tidy
 from .edges import draw_edges, shade_bands
 from .maps import Maps
 from .sensors import Layout, find_layouts
-from .topomap import by_site, channel_keys, draw_channels
+from .topomap import by_site, channel_keys, draw_channels, draw_pairs, pair_key
 from .types import AxesLike
 
 # Shares of the axes, whose upper part holds the heads.
 _TOP, _CHIN, _HEAD_HEIGHT = 0.56, 0.62, 0.29
 _HEAD_WIDTH, _STRIP = 0.21, 0.88
-_MOST_LABELLED = 5
+_MOST_LABELLED, _N_PAIRS = 5, 5
 
 
 class Spectra(NamedTuple):
@@ -50,9 +50,11 @@ def plot_spectrum(
     keys += draw_edges(ax, found, top)
     if maps is not None and layout is not None:
         _draw_heads(ax, maps, layout)
-        keys += channel_keys(maps)
+        keys += [*channel_keys(maps), pair_key(maps)]
     if axes is None:
-        add_keys(fig, keys, len(keys) if len(keys) <= 4 else -(-len(keys) // 2))
+        n_columns = len(keys) if len(keys) <= 4 else -(-len(keys) // 2)
+        notes = maps.verdicts if maps is not None and layout is not None else []
+        add_keys(fig, keys, n_columns, notes)
     return finish(fig, show)
 
 
@@ -100,6 +102,7 @@ def _draw_heads(ax: Axes, maps: Maps, layout: Layout) -> None:
     for k, (place, centre) in enumerate(zip(places, centres, strict=True)):
         head = ax.inset_axes((centre - width / 2, _CHIN, width, _HEAD_HEIGHT))
         draw_channels(head, layout, maps, k, scale, 0.3 * (width / _HEAD_WIDTH) ** 2)
+        draw_pairs(head, layout, maps, k, _N_PAIRS, 0.55 * width / _HEAD_WIDTH)
         head.set_anchor("S")
         for outline in head.lines:
             outline.set_linewidth(0.7)

@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from scipy.spatial.distance import pdist, squareform
 
 from .._base.text import plain
 from .._base.types import Array
@@ -19,6 +20,9 @@ from .common import COLOURS, add_keys, finish, get_axes
 from .maps import Maps, plot_nothing
 from .sensors import Layout, find_layouts
 from .types import AxesLike, Sphere
+
+_MUTED = "0.3"
+_NEIGHBOURS = 1.6  # times the distance to the nearest site
 
 
 def plot_topomaps(
@@ -38,11 +42,11 @@ def plot_topomaps(
     scale = maps.scale(np.concatenate(values))
     for ax, layout, k in heads:
         draw_channels(ax, layout, maps, k, scale)
-        _draw_pairs(ax, layout, maps, k, n_pairs)
+        draw_pairs(ax, layout, maps, k, n_pairs)
     maps.add_colorbar(fig, [ax for ax, *_ in heads], scale)
     if axes is None:
-        keys = channel_keys(maps) + [_pair_key(maps)] * bool(n_pairs)
-        add_keys(fig, keys, 3 if len(heads) > 1 else 1)
+        keys = channel_keys(maps) + [pair_key(maps)] * bool(n_pairs)
+        add_keys(fig, keys, 2 if len(heads) > 1 else 1, maps.verdicts)
     return finish(fig, show)
 
 
@@ -63,9 +67,9 @@ def plot_pairs(
     for ax, layout, k in heads:
         unmarked = np.zeros(maps.info["nchan"])
         draw_head(ax, layout, by_site(unmarked, layout), unmarked, blank)
-        _draw_pairs(ax, layout, maps, k, n_pairs)
+        draw_pairs(ax, layout, maps, k, n_pairs)
     if axes is None:
-        add_keys(fig, [_pair_key(maps)], 1)
+        add_keys(fig, [pair_key(maps)], 1)
     return finish(fig, show)
 
 
@@ -94,27 +98,26 @@ def draw_channels(
 ) -> None:
     """Draw one edge's single channels, with marks whose area is ``zoom`` the usual."""
     values = by_site(np.diag(maps.values[k]), layout)
-    draw_head(ax, layout, values, np.diag(maps.marked[k]), scale, zoom)
+    ranked = bool(maps.leading.any())
+    # Most channels can be significant, so their dots must not outshine the leaders.
+    draw_head(ax, layout, values, np.diag(maps.marked[k]), scale, zoom, ranked)
     x, y = layout.positions[by_site(maps.leading[k], layout) > 0].T
-    size = zoom * float(np.clip(4500 / len(values), 36, 110))
-    halo = [withStroke(linewidth=2 * zoom**0.3, foreground="w")]
-    style: dict = dict(edgecolors="k", lw=0.9 * zoom**0.3, path_effects=halo)
-    ax.scatter(x, y, size, "none", zorder=5, **style)
+    size = zoom * float(np.clip(3600 / len(values), 30, 80))
+    ax.scatter(x, y, size, "k", edgecolors="w", lw=0.9 * zoom**0.3, zorder=6)
 
 
 def channel_keys(maps: Maps) -> list[Artist]:
-    """Explain the dots and the rings."""
-    dot = partial(Line2D, [], [], ls="", marker="o", c="k")
-    keys: list[Artist] = [dot(ms=3.5, label=f"Channel: {maps.meaning}")]
-    if maps.leading.any():
-        label = f"Leading channel ({100 * maps.confidence:g}%)"
-        keys.append(dot(mfc="w", ms=7, label=label))
-    return keys
+    """Explain the dots."""
+    dot, label = partial(Line2D, [], [], ls="", marker="o"), f"Channel: {maps.meaning}"
+    if not maps.leading.any():
+        return [dot(c="k", ms=3.5, label=label)]
+    leading = f"Leading channel ({100 * maps.confidence:g}%)"
+    return [dot(c="k", ms=6, label=leading), dot(c=_MUTED, ms=2, label=label)]
 
 
-def _pair_key(maps: Maps) -> Artist:
+def pair_key(maps: Maps) -> Artist:
     kind = "lagged pairs" if maps.pairs == "lagged" else "pairs"
-    return Line2D([], [], c=COLOURS[0], label=f"Strongest significant {kind}")
+    return Line2D([], [], c=COLOURS[0], label=f"Strong significant {kind}")
 
 
 def by_site(values: Array, layout: Layout) -> Array:
@@ -129,6 +132,7 @@ def draw_head(
     marked: Array,
     scale: ScalarMappable,
     zoom: float = 1,
+    muted: bool = False,
 ) -> None:
     """Colour a head by site, and fill the dots of the ``marked`` channels."""
     known = np.isfinite(values)
@@ -148,27 +152,51 @@ def draw_head(
     chosen = by_site(marked, layout) > 0
     size = zoom * float(np.clip(900 / len(values), 7, 26))
     (x, y), rim = layout.positions.T, 0.5 * zoom**0.5
-    ax.scatter(x[~chosen], y[~chosen], size / 2, "none", edgecolors="0.45", lw=rim)
-    ax.scatter(x[chosen], y[chosen], size, "k", edgecolors="w", lw=rim, zorder=5)
+    if muted:
+        ax.scatter(x[chosen], y[chosen], size / 2, _MUTED, lw=0, zorder=5)
+    else:
+        ax.scatter(x[chosen], y[chosen], size, "k", edgecolors="w", lw=rim, zorder=5)
+    style: dict = dict(edgecolors="0.45", lw=rim / (1 + muted))
+    ax.scatter(x[~chosen], y[~chosen], size / 2, "none", **style)
 
 
-def _draw_pairs(ax: Axes, layout: Layout, maps: Maps, k: int, n_pairs: int) -> None:
-    """Join the sites with one edge's largest marked effects; thicker is stronger."""
+def draw_pairs(
+    ax: Axes, layout: Layout, maps: Maps, k: int, n_pairs: int, zoom: float = 1
+) -> None:
+    """Join the sites with one edge's most telling effects; thicker is stronger."""
     effects = np.where(maps.marked[k], maps.effects[k], 0)
     channels = np.concatenate(layout.members)
     firsts = np.cumsum([0, *map(len, layout.members[:-1])])
     effects = effects[np.ix_(channels, channels)]
     for axis in (0, 1):
         effects = np.maximum.reduceat(effects, firsts, axis)
-    pairs = np.transpose(np.triu_indices(len(firsts), 1))
-    strengths = effects[*pairs.T]
-    top = np.argsort(-strengths, kind="stable")[: min(n_pairs, (strengths > 0).sum())]
-    if len(top):
+    pairs = choose_pairs(effects, layout.positions, n_pairs)
+    if len(pairs):
+        strengths = effects[*pairs.T]
         lines = LineCollection(
-            list(layout.positions[pairs[top]]),
+            list(layout.positions[pairs]),
             colors=COLOURS[0],
-            linewidths=1.8 * strengths[top] / strengths[top[0]],
-            path_effects=[withStroke(linewidth=2.6, foreground="w")],
+            linewidths=1.8 * zoom * strengths / strengths.max(),
+            path_effects=[withStroke(linewidth=2.6 * zoom, foreground="w")],
             zorder=4,
         )
         ax.add_collection(lines, autolim=False)
+
+
+def choose_pairs(effects: Array, positions: Array, n_pairs: int) -> Array:
+    """Return the strongest (n, 2) pairs that say more than the map under them.
+
+    Neighbours share their sources, so they are taken only if there is no other pair.
+    A site has at most two lines, or the strongest would get them all.
+    """
+    distances = squareform(pdist(positions))
+    nearest = np.sort(distances, axis=1)[:, 1]
+    far = effects * (distances > _NEIGHBOURS * np.maximum.outer(nearest, nearest))
+    effects = np.triu(far if far.any() else effects, 1)
+    pairs, counts = np.argwhere(effects > 0), np.zeros(len(positions), int)
+    chosen: list[Array] = []
+    for pair in pairs[np.argsort(-effects[*pairs.T], kind="stable")]:
+        if len(chosen) < n_pairs and counts[pair].max() < 2:
+            chosen.append(pair)
+            counts[pair] += 1
+    return np.reshape(chosen, (-1, 2)).astype(int)

@@ -30,10 +30,24 @@ def rest_stretches(path):
     return [joined([(opened, t), (closed, t)], 60) for t in (0, 60)]
 
 
+def headset_stretches(path):
+    closed = shared.read_rest(path)
+    opened = shared.read_rest(path.with_name(path.name.replace("closed", "open")))
+    half = min(closed.times[-1], opened.times[-1]) // 2
+    return [joined([(opened, t), (closed, t)], half) for t in (0, half)]
+
+
 def baseline_stretches(subject):
     raw = real_alpha.read(subject)
     onset = raw.annotations.onset[real_alpha.labels(raw) == "eyes closed"][0]
     return [joined([(raw, t), (raw, onset + t)], 30) for t in (0, 30)]
+
+
+SETS = {
+    "rest19": (rest_stretches, shared.list_rest),
+    "eegmmidb": (baseline_stretches, shared.list_subjects),
+    "headset": (headset_stretches, partial(shared.list_set, "headset")),
+}
 
 
 def compare(stretches, person, options):
@@ -45,9 +59,21 @@ def compare(stretches, person, options):
         for own, other in (pair, pair[::-1])
         for edge, stability in zip(own.edges, own.edge_stability, strict=True)
     ]
-    return np.reshape(rows, (-1, 2)), overlap(
-        *(bands.get_band("alpha") for bands in pair)
+    alphas = [bands.get_band("alpha") for bands in pair]
+    return np.reshape(rows, (-1, 2)), all(alphas), overlap(*alphas)
+
+
+def summarise(people):
+    edges, twice, overlaps = zip(*people, strict=True)
+    (recurs, stability), twice = np.vstack(edges).T, np.array(twice)
+    shares = (
+        recurs,
+        recurs[stability >= 0.9],
+        twice,
+        np.array(overlaps)[twice],
+        overlaps,
     )
+    return [len(people), *map(np.mean, shares)]
 
 
 def seeds_agree(path, seed):
@@ -68,23 +94,15 @@ def misled(name, rng):
 
 def main():
     options = parse_options(__doc__, runs=100)
-    rows = []
-    for name, stretches, people in (
-        ("19 channels, 2 min", rest_stretches, shared.list_rest()),
-        ("64 channels, 1 min", baseline_stretches, shared.list_subjects()),
-    ):
-        tasks = (joblib.delayed(compare)(stretches, p, options) for p in people)
-        edges, overlaps = zip(*joblib.Parallel(options.jobs)(tasks), strict=True)
-        recurs, stability = np.vstack(edges).T
-        stable = recurs[stability >= 0.9].mean()
-        rows.append([name, len(people), recurs.mean(), stable, np.mean(overlaps)])
-    header = [
-        "Each stretch",
-        "People",
-        "Edges that recur",
-        "If stable",
-        "Alpha overlap",
-    ]
+    rows, everyone = [], []
+    for name, (stretches, people) in SETS.items():
+        tasks = (joblib.delayed(compare)(stretches, p, options) for p in people())
+        own = joblib.Parallel(options.jobs)(tasks)
+        rows.append([name, *summarise(own)])
+        everyone += own
+    rows.append(["All", *summarise(everyone)])
+    header = ["Set", "People", "Edges recur", "If stable", "Alpha twice"]
+    header += ["Overlap, if twice", "Overlap, all"]
     publish(options, "validation.rst", "repeats", header, rows)
 
     tasks = (joblib.delayed(seeds_agree)(p, options.seed) for p in shared.list_rest())

@@ -38,16 +38,18 @@ def deepest(raw, active, rest):
 
 
 def covered(subject, motor):
-    """Tell whether each one lies in a rhythm, with and without the conditions."""
+    """Tell whether each lies in a rhythm: of either condition, of both, or without."""
     with mne.use_log_level("error"):
         load = fb.datasets.load_eegbci_motor if motor else fb.datasets.load_eegbci
         raw = load(subject, path=shared.EEGMMIDB).set_eeg_reference().pick(CENTRAL)
         names = ("move", "rest") if motor else ("eyes open", "eyes closed")
         conditions = dict(rest="rest", move=["left fist", "right fist"])
         lowest = deepest(raw, *names)
-        fits = fit(raw, conditions=conditions if motor else names, window=2), fit(raw)
+        split = fit(raw, conditions=conditions if motor else names, window=2)
+        own = np.vstack([split.get_condition(x).bands for x in split.conditions])
+        every = own, split.bands, fit(raw).bands
     return [
-        [any(low <= x <= high <= low + 14 for low, high in each.bands) for each in fits]
+        [any(low <= x <= high <= low + 14 for low, high in bands) for bands in every]
         for x in lowest
     ]
 
@@ -142,7 +144,13 @@ def main():
         )
         counts = (f"{n / len(hits):.2f} ({n} of {len(hits)})" for n in hits.sum(axis=0))
         rows.append([name, len(subjects), *counts])
-    header = ["Contrast", "People", "With conditions", "Without"]
+    header = [
+        "Contrast",
+        "People",
+        "Either condition",
+        "Both together",
+        "No conditions",
+    ]
     publish(options, PAGE, "motor", header, rows)
 
     revealed(options)

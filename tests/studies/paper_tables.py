@@ -60,7 +60,7 @@ def bootstrap_curves(name, p, n_times, n_bootstraps, rng):
     meba = Meba(Series(data, outline.lengths), settings)
     null = bootstrap(
         meba.curves(meba.observed),
-        lambda rng: meba.curves(meba.replicate(rng)),
+        lambda rng, _: meba.curves(meba.replicate(rng)),
         settings,
         SERIAL,
         True,

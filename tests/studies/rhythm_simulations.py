@@ -75,7 +75,7 @@ def beside_a_line(decibels, place, rng):
 
 
 def main():
-    options = parse_options(__doc__, runs=100, intervals=300)
+    options = parse_options(__doc__, runs=100, intervals=300, nulls=300)
 
     def mean(function, *args, runs=options.runs, **kwargs):
         task = partial(function, *args, **kwargs)
@@ -95,7 +95,7 @@ def main():
     rows = [
         [
             name,
-            *(mean(any_rhythm, name, shape) for shape in SIZES.values()),
+            *(mean(any_rhythm, name, x, runs=options.nulls) for x in SIZES.values()),
             mean(any_rhythm, name, (8, 120), peer=True),
         ]
         for name in signals.NO_RHYTHM

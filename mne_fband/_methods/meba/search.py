@@ -26,7 +26,7 @@ def find_edges(
     curves_of = partial(meba.curves, meba.observed)
     null = bootstrap(
         curves_of(),
-        lambda rng: meba.curves(meba.replicate(rng)),
+        lambda rng, _: meba.curves(meba.replicate(rng)),
         settings,
         runner,
         True,
@@ -57,7 +57,9 @@ def find_edges(
     )
     summary = None
     if occasion.for_group:
-        summary = summarise_subject(null, modulation().swing(), np.zeros(1, int))
+        summary = summarise_subject(
+            null, np.cbrt, modulation().swing(), np.zeros(1, int)
+        )
     return gather(settings, null, edges, fit, draws, summary)
 
 

@@ -8,13 +8,15 @@ from ..._base.threads import Runner
 from ..._base.types import Array
 from ..._kernels import LANES, Scratch
 from ..._planning.settings import Settings
+from ..._stats.band_courses import Courses
 from ..._stats.components import ChannelTest, Entries
 from ..._stats.series import Series
 from ..._stats.spectra import LocalSpectra
 from .null import PhaseSurrogates
-from .scales import N_SCALES
+from .scales import N_SCALES, Scales
 from .steady import Steady
 
+_SIDE = 3 / 4  # the weight of the livelier side in a size
 _ROUNDING = 1e-5  # a variance as small as this is that between copies of a channel
 
 
@@ -32,16 +34,40 @@ def channel_test(
     room = np.minimum(gaps[:-1], gaps[1:]) - 2
     widths = room.clip(steady.grid.widths[0], steady.grid.widths[-1]).astype(int)
     matrices = Matrices(steady, bins, widths, pairs == "lagged")
-    observed, terms = matrices.measure(steady.blocks)
+    terms, chance = _sizes(series, settings, bins, widths)
     surrogates = PhaseSurrogates(steady.blocks, steady.period, runner)
     return ChannelTest(
         widths,
-        observed,
-        lambda rng: matrices.measure(surrogates.draw(rng))[0],
+        Entries(matrices.measure(steady.blocks), terms.mean(axis=1)),
+        lambda rng: Entries(matrices.measure(surrogates.draw(rng)), chance),
         lambda counts: (1 + counts) / (1 + settings.n_bootstraps),
         terms,
-        steady.windows.block,
+        2,
     )
+
+
+def _sizes(
+    series: Series, settings: Settings, bins: Array, widths: Array
+) -> tuple[Array, Array]:
+    """Return each window's share in the channels' sizes, and the sizes of chance.
+
+    A size is in log power, which unlike the tested ratio has no ceiling. It blends the
+    variance of the livelier side, which repeats well, with that of the difference
+    between the sides, which ties it to the edge.
+    """
+    edges, reach = settings.fmin + bins / settings.window, widths / settings.window
+    ranges = np.c_[edges - reach, edges, edges, edges + reach].reshape(-1, 2)
+    courses = Courses.of(series, settings, ranges.clip(settings.fmin, settings.fmax))
+    logs = np.log(courses.power)
+    logs -= logs.mean(axis=1, keepdims=True)
+    below, above = logs[::2], logs[1::2]
+    lower = np.sum(below**2 - above**2, axis=1, keepdims=True) > 0
+    side, apart = np.where(lower, below, above) ** 2, (below - above) ** 2
+    a, b = (x.mean(axis=1, keepdims=True) + _ROUNDING for x in (side, apart))
+    terms = a**_SIDE * b ** (1 - _SIDE) * (_SIDE * side / a + (1 - _SIDE) * apart / b)
+    steady = courses.chance.reshape(-1, 2)
+    chance = steady.max(axis=1) ** _SIDE * steady.sum(axis=1) ** (1 - _SIDE)
+    return terms, np.repeat(chance[:, None], len(series.data), axis=1)
 
 
 class Matrices:
@@ -53,6 +79,10 @@ class Matrices:
         grid, p, self._scratch = steady.grid, steady.n_channels, Scratch()
         self._starts, self._scales = steady.starts, steady.scales
         self._p, self._lagged = p, lagged
+        n = len(steady.starts)
+        # A lag counts only as far as each half of the record shows it.
+        halves = [slice(0, n // 2), slice(n // 2, n)] if lagged else [slice(0, n)]
+        self._parts = [(x, Scales(x.stop - x.start)) for x in halves]
         every, wanted = np.arange(grid.n_bins), []
         for centre, width in zip(bins, widths, strict=True):
             wanted.append(every[(every != centre) & (np.abs(every - centre) <= width)])
@@ -73,52 +103,38 @@ class Matrices:
         self._n_rows, self._entries = int(counts.sum()), places * LANES + lanes
         self._diagonal = places[rows == columns], lanes[rows == columns]
 
-    def measure(self, blocks: Iterable[Array]) -> tuple[Entries, Array]:
-        """Return every entry's variance at each time scale, and the channels' sizes.
-
-        The sizes are the means of the (n_edges, n_windows, n_channels) terms returned.
-        """
+    def measure(self, blocks: Iterable[Array]) -> Array:
+        """Return the variances of every entry, (n_scales, n_edges, n_entries)."""
         from ..._kernels.pairs import add_entries
         from ..._kernels.relative import unit_gains
 
-        room, scales, n_edges = self._scratch.get, self._scales, len(self._edges)
+        room, n_edges = self._scratch.get, len(self._edges)
         z = room("z", *self._spectra.shape(len(self._starts), self._p))
         for index, block in enumerate(blocks):
             self._spectra.fill(block, self._starts, z, index * LANES)
         n_windows, n_bins, _, n_lanes = z.shape
         gains = room("gains", n_bins, n_lanes)
         unit_gains(z, np.arange(n_windows), gains)
-        moments = room("moments", self._n_rows, 2, scales.n_rows, LANES)
-        sides = room("sides", n_edges, n_windows, 2, n_lanes)
+        spare = room("spare", N_SCALES, self._n_rows, LANES)
+        sides = room("sides", n_windows, 2, n_lanes)
         values = room("values", n_edges, N_SCALES, self._n_rows, LANES)
         for k, (bins, n_below, weights) in enumerate(self._edges):
             near = room(f"near {len(bins)}", len(bins), 2, n_lanes)
-            plan = bins, n_below, gains[bins] * weights, scales.parts, self._lagged
-            add_entries(z, self._padded, *plan, near, sides[k], moments)
+            plan = self._padded, bins, n_below, gains[bins] * weights
+            for (rows, own), out in zip(self._parts, (values[k], spare), strict=False):
+                moments = room(
+                    f"moments {own.n_rows}", self._n_rows, 2, own.n_rows, LANES
+                )
+                add_entries(
+                    z[rows], *plan, own.parts, self._lagged, near, sides[rows], moments
+                )
+                own.variances(moments, out)
             if self._lagged:
-                self._add_power(sides[k, ..., : self._p], moments)
-            scales.variances(moments, values[k])
+                np.minimum(values[k], spare, out=values[k])
+                # Single channels have no lag, and get their usual test.
+                below, above = sides[..., : self._p].swapaxes(0, 1)
+                single = self._scales.variances_of((below - above) / (below + above))
+                values[k][:, *self._diagonal] = single
         tests = values.reshape(n_edges, N_SCALES, -1).take(self._entries, axis=2)
         tests *= tests[:, :1] > _ROUNDING
-        terms = _size_terms(np.log(sides[..., : self._p]))
-        return Entries(tests.swapaxes(0, 1), terms.mean(axis=1)), terms
-
-    def _add_power(self, sides: Array, moments: Array) -> None:
-        """Give the single channels their usual test, since they have no lag."""
-        delta = (sides[:, 0] - sides[:, 1]) / sides.sum(axis=1)
-        sums = np.add.reduceat(delta, self._scales.firsts)
-        rows, lanes = self._diagonal
-        moments[rows, 0, :, lanes] = np.vstack([sums, np.sum(delta**2, axis=0)]).T
-        moments[rows, 1, :, lanes] = 0
-
-
-def _size_terms(logs: Array) -> Array:
-    """Measure the edge in log power, which unlike the tested ratio has no ceiling.
-
-    The size is the covariance between the side that varies more and its difference
-    from the other. What both sides share cancels in the difference.
-    """
-    below, above = np.moveaxis(logs - logs.mean(axis=1, keepdims=True), 2, 0)
-    apart = below - above
-    lower = np.sum(apart * (below + above), axis=1, keepdims=True) > 0
-    return apart * np.where(lower, below, -above)
+        return tests.swapaxes(0, 1)

@@ -20,6 +20,7 @@ class Anchor(NamedTuple):
     reach: float  # the furthest that it may move
     opens: bool = False  # whether a rhythm lies above it
     closes: bool = False  # whether one lies below it
+    test: tuple[int, int] | None = None  # the rhythm and the side, for a limit
 
 
 class Placement:

@@ -1,95 +1,60 @@
-"""The bands that the model of rhythms proposes."""
+"""The rhythms whose limits are tested as edges."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
 from ..._stats.labels import name_of
-from ..._stats.modulation import Modulation
 from ..._stats.series import Series
 from ..rhythms.defaults import LEAST_BINS, SKIPPED, USUAL_BINS
+from ..rhythms.inference import locate
 from ..rhythms.model.shape import limits
 from ..rhythms.spectra.blocks import Blocks, log_spectra
-from .proposal.background import make_background
-from .proposal.likelihood import ROUGH, Fit, refine
-from .proposal.lines import find_lines
-from .proposal.moments import Moments, accumulate
-from .proposal.presence import Expected
-from .proposal.search import search
+from ..rhythms.spectra.stretches import accumulate
+from .gradual import is_roomy
 
-Limits = tuple[float, float]  # in the search's bins
-
-_STEADY = 0.3  # the weight of the mean spectrum, beside its change over time
-_WEIGHT = 3.0  # blocks that the data count as, against the prior on shapes
-_KNEE = 3.0  # Hz
 _CLEAR = 3.0  # dB by which a peak stands above both of its feet
-_BROADEST = 1.15  # of the widest width
+_BROADEST = 1.3  # of the widest width
+_MARGIN = 2  # bins that a flank needs
 
 
-def fit_limits(series: Series, settings: Settings, neural: bool) -> list[Limits]:
-    """Return the limits of a recording's rhythms, the tallest first."""
+class Proposal(NamedTuple):
+    """A rhythm in the mean spectrum, which the null keeps as it is."""
+
+    low: float  # in the search's bins
+    high: float
+    channels: Array  # (n_channels,) weights
+    expected: bool  # whether it is the one that we would have looked for
+    tested: bool  # if not, it only bounds the flanks of others
+
+
+def propose(series: Series, settings: Settings, neural: bool) -> list[Proposal]:
+    """Return a recording's rhythms, the tallest first."""
     own = Grid.of(settings)
     size = min(own.size, own.size * USUAL_BINS // own.n_bins)
-    low = max(-(-own.low * size // own.size), SKIPPED)
-    high = min(own.high * size // own.size, size // 2 - SKIPPED)
-    if high - low < LEAST_BINS:
+    first = max(-(-own.low * size // own.size), SKIPPED)
+    last = min(own.high * size // own.size, size // 2 - SKIPPED)
+    if last - first < LEAST_BINS or not (neural or is_roomy(own)):
         return []
-    grid = Grid(size, round(size / 4), low, high, np.empty(0))
+    grid = Grid(size, round(size / 4), first, last, np.empty(0))
     blocks = Blocks.of(series.lengths, grid)
     spectra = log_spectra(([x] for x in series.spans), blocks, grid, settings.sfreq)
-    moments = accumulate(spectra, blocks, (len(series.data), grid.n_bins))
-    hertz = _fit(moments, np.arange(low, high + 1) * settings.sfreq / size, neural)
-    return [(a, b) for a, b in (hertz * settings.window - own.low).tolist()]
-
-
-def _fit(moments: Moments, freqs: Array, neural: bool) -> Array:
-    error = np.sqrt(moments.noise[0, 0] / moments.n_blocks)
-    mask = find_lines(moments.means, freqs, error, neural, None).mask
-    knee = min(_KNEE, freqs[-1] / 2) if neural else freqs[-1] / 9
-    background = make_background(moments, freqs, mask, knee)
-    fit = search(moments, background, Expected(neural, ()))
-    if not len(fit):
-        return np.empty((0, 2))
-    moment = moments.varying + _STEADY * moments.steady
-    fit = Fit(fit.background, moment, fit.parameters, fit.sizes)
-    fit = refine(fit, np.full(len(fit), _WEIGHT), ROUGH)
-    low, peak, high = limits(fit.parameters[np.argsort(-np.diag(fit.height_moment))])
-    if neural:
-        return np.c_[low, high]
-    # Other spectra need not be smooth, and the model would take any step for a flank.
-    spectrum = moments.means.mean(axis=0)
-    top, *feet = np.interp([peak, 2 * low - peak, 2 * high - peak], freqs, spectrum)
-    return np.c_[low, high][top - np.maximum(*feet) > _CLEAR]
-
-
-def propose(found: list[Limits], modulation: Modulation, grid: Grid) -> list[Limits]:
-    """Keep the rhythms that are narrow enough for their flanks to count as edges."""
-    bands, k = list(found), 0
-    # The model may cover one flat band with two bumps.
-    while k < len(bands):
-        low, high = bands[k]
-        for other in bands[k + 1 :]:
-            near = other[0] < high + grid.widths[0] and other[1] > low - grid.widths[0]
-            if near and modulation.runs_on(bands[k], other):
-                bands[k] = min(low, other[0]), max(high, other[1])
-                bands.remove(other)
-                break
-        else:
-            k += 1
-    return [
-        (low, high)
-        for low, high in bands
-        if high - low <= _BROADEST * grid.widths[-1]
-        and low >= 2
-        and high <= grid.n_bins - 3
-    ]
-
-
-def alpha_like(found: list[Limits], settings: Settings) -> list[Limits]:
-    """Pick the rhythms in the alpha range, where nearly every brain has one."""
-    centres = settings.fmin + np.reshape(found, (-1, 2)).mean(axis=1) / settings.window
-    return [
-        x
-        for x, centre in zip(found, centres, strict=True)
-        if name_of(centre) == "alpha"
-    ]
+    data = accumulate(spectra, blocks, (len(series.data), grid.n_bins))
+    freqs = np.arange(first, last + 1) * settings.sfreq / size
+    proposals: list[Proposal] = []
+    for values, channels in locate(data, freqs, neural):
+        low, peak, high = limits(values)
+        places = [peak, 2 * low - peak, 2 * high - peak]
+        top, *feet = np.interp(places, freqs, channels @ data.means)
+        # Other spectra need not be smooth, and the model would take a step for a flank.
+        if not neural and top - max(feet) < _CLEAR:
+            continue
+        expected = not neural or name_of((low + high) / 2) == "alpha"
+        expected &= not any(x.expected for x in proposals)
+        a, b = (float(x * settings.window - own.low) for x in (low, high))
+        tested = a >= _MARGIN and b < own.n_bins - _MARGIN - 1
+        tested &= b - a <= _BROADEST * own.widths[-1]
+        proposals.append(Proposal(a, b, channels, expected and tested, tested))
+    return proposals

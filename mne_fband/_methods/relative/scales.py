@@ -39,3 +39,10 @@ class Scales:
         from ..._kernels.relative import variances
 
         variances(moments, len(self.parts), self._basis, self._cuts, out)
+
+    def variances_of(self, series: Array) -> Array:
+        """Return the (N_SCALES, ...) variances of (n_windows, ...) values."""
+        series = series - series.mean(axis=0)
+        cosines = np.tensordot(self._basis, np.add.reduceat(series, self.firsts), 1)
+        slow = np.cumsum(cosines**2, axis=0)[self._cuts]
+        return np.concatenate([np.mean(series**2, axis=0)[None], slow])

@@ -10,100 +10,134 @@ from ..._base.threads import Runner
 from ..._base.types import Array
 from ..._planning.settings import Settings
 from ..._stats.cohort import summarise_subject
-from ..._stats.edges import Edge
 from ..._stats.modulation import Modulation, unfitted
-from ..._stats.null import Null, bootstrap, fold
-from ..._stats.resampling import draw_edges, nearby_peaks
+from ..._stats.null import Null, bootstrap, critical_value
+from ..._stats.resampling import Draws, draw_edges, nearby_peaks
 from ..._stats.series import Series
 from ..._stats.stopping import doubtful_levels, stages
 from ..interface import Findings, Occasion, gather
-from .choose import Chooser, evidence_of, is_roomy, overall_pvalue
-from .place import Placement
-from .rhythms import Limits, alpha_like, fit_limits, propose
+from .choose import choose_limits, choose_steps, evidence_of
+from .flanks import FlankNull, Flanks
+from .gradual import allow_in_group, allow_nearby, searched
+from .place import Anchor, Placement
+from .rhythms import propose
 from .statistic import FAMILIES, Relative, flank
+
+Nulls = tuple[Null, FlankNull]
 
 
 def find_edges(
     series: Series, settings: Settings, runner: Runner, occasion: Occasion
 ) -> Findings:
     """Take the limits of rhythms that come and go, and any other abrupt steps."""
-    relative, neural = Relative(series, settings, runner), occasion.neural
+    relative, proposals = runner.both(
+        partial(Relative, series, settings, runner, occasion.for_group),
+        partial(propose, series, settings, occasion.neural),
+    )
     grid = relative.grid
+    flanks = Flanks.of(proposals, grid, relative.n_channels)
 
     @cache
     def modulation() -> Modulation:
         spans = relative.windows.spans
         return Modulation(relative.power(), spans, relative.overlap, flank(grid.widths))
 
-    @cache
-    def proposed() -> list[Limits]:
-        fit = partial(fit_limits, series, settings, neural)
-        return propose(*runner.both(fit, modulation), grid)
+    def choose(nulls: Nulls, alpha: float) -> list[Anchor]:
+        limits = choose_limits(proposals, nulls[1], nulls[0], grid, alpha)
+        steps = choose_steps(limits, nulls[0], grid, alpha, relative.short)
+        return sorted(limits + steps, key=lambda x: x.position)
 
-    def choose(null: Null, alpha: float) -> Chooser | None:
-        if overall_pvalue(null) > alpha:
-            return None
-        found = proposed() if neural or is_roomy(grid) else []
-        chooser = Chooser(null, modulation(), grid, alpha)
-        chooser.add_rhythms(found, alpha_like(found, settings) if neural else found[:1])
-        chooser.add_steps(relative.short)
-        return chooser
-
-    null = _draw_null(relative, settings, runner, occasion, choose)
-    chooser, fit = choose(null, settings.alpha), unfitted()
-    anchors = [] if chooser is None else chooser.anchors
-    tested = None if chooser is None else chooser.tested()
-    edges: list[Edge] = [anchor.edge for anchor in anchors]
+    nulls = _draw_nulls(relative, flanks, settings, runner, occasion, choose)
+    anchors, fit = choose(nulls, settings.alpha), unfitted()
+    draws = Draws(np.empty((settings.n_draws, 0)), np.empty(0))
     if anchors:
         n_independent = len(relative.windows.spans) / relative.windows.block
         placement = Placement(anchors, modulation(), n_independent)
         fit = placement.fit()
-
-    def measure(counts: Array) -> tuple[Array, Array]:
-        return relative.curves(relative.observed, counts, tested), placement.shifts(
-            counts
-        )
-
-    def locate(curves: Array, shifts: Array) -> tuple[Array, Array]:
-        assert chooser is not None
-        scores = null.score(curves)
-        peaks = nearby_peaks(evidence_of(curves, scores, null), edges)
-        shifts = np.where(np.isnan(shifts), peaks - [x.bin for x in edges], shifts)
-        near = 3 * np.abs(shifts) <= grid.widths[0]
-        return fit.positions + shifts, near & chooser.hold(fold(scores, FAMILIES))
-
-    draws = draw_edges(
-        len(edges), null.observed, relative.windows, measure, locate, settings, runner
-    )
+        draws = _resample(relative, flanks, nulls, anchors, placement, settings, runner)
     summary = None
     if occasion.for_group:
-        summary = summarise_subject(null, modulation().swing(), FAMILIES)
-    return gather(settings, null, edges, fit, draws, summary)
+        root = allow_in_group(grid, nulls[0].mean.astype(np.float32))
+        summary = summarise_subject(nulls[0], root, modulation().swing(), FAMILIES)
+    return gather(settings, nulls[0], [x.edge for x in anchors], fit, draws, summary)
 
 
-def _draw_null(
+def _draw_nulls(
     relative: Relative,
+    flanks: Flanks,
     settings: Settings,
     runner: Runner,
     occasion: Occasion,
-    choose: Callable[[Null, float], Chooser | None],
-) -> Null:
+    choose: Callable[[Nulls, float], list[Anchor]],
+) -> Nulls:
     """Stop once a clearly stricter and a clearly laxer level give the same edges."""
+    observed, own = relative.measure(relative.observed, flanks)
+    variances, null = {-1: own}, None
 
-    def places(null: Null, alpha: float) -> list[float]:
-        chooser = choose(null, alpha)
-        return [] if chooser is None else [x.position for x in chooser.anchors]
+    def replicate(rng: np.random.Generator, index: int) -> Array:
+        curves, variances[index] = relative.measure(relative.replicate(rng), flanks)
+        return curves
 
-    def replicate(rng: np.random.Generator) -> Array:
-        return relative.curves(relative.replicate(rng))
-
-    observed, null = relative.curves(relative.observed), None
-    most, alpha = settings.n_bootstraps, settings.alpha
+    most, alpha, grid = settings.n_bootstraps, settings.alpha, relative.grid
+    slopes = partial(allow_nearby, grid), searched(grid)
     for n in stages(alpha, most) if occasion.may_stop else [most]:
-        own = replace(settings, n_bootstraps=n)
-        null = bootstrap(observed, replicate, own, runner, occasion.for_group, null)
-        strict, lax = doubtful_levels(alpha, n)
-        if n == most or places(null, strict) == places(null, lax):
+        some = replace(settings, n_bootstraps=n)
+        null = bootstrap(
+            observed, replicate, some, runner, occasion.for_group, null, slopes
+        )
+        nulls = null, FlankNull.of(np.array([variances[k] for k in range(-1, n)]))
+        if n == most:
             break
-    assert null is not None
-    return null
+        strict, lax = (
+            [x.position for x in choose(nulls, level)]
+            for level in doubtful_levels(alpha, n)
+        )
+        if strict == lax:
+            break
+    return nulls
+
+
+def _resample(
+    relative: Relative,
+    flanks: Flanks,
+    nulls: Nulls,
+    anchors: list[Anchor],
+    placement: Placement,
+    settings: Settings,
+    runner: Runner,
+) -> Draws:
+    """Draw the windows again; an edge holds if it stays near and passes the search."""
+    (null, flank_null), narrow = nulls, relative.grid.widths[0]
+    edges, bins = [x.edge for x in anchors], np.arange(relative.grid.n_bins)
+    wanted = np.flatnonzero(np.any([abs(bins - x.bin) <= x.width for x in edges], 0))
+    needed = critical_value(null.maxima, settings.alpha)
+
+    def measure(counts: Array | None) -> tuple[Array, Array]:
+        both = relative.measure(relative.observed, flanks, counts, wanted)
+        shifts = np.empty(0) if counts is None else placement.shifts(counts)
+        return np.concatenate([x.ravel() for x in both]), shifts
+
+    def locate(values: Array, shifts: Array) -> tuple[Array, Array]:
+        curves, variances = np.split(values, [null.observed.size])
+        evidence, scores = evidence_of(curves.reshape(null.observed.shape), null)
+        limits = flank_null.score(variances.reshape(flank_null.centre.shape))
+        peaks = nearby_peaks(evidence, edges) - [x.bin for x in edges]
+        shifts = np.where(np.isnan(shifts), peaks, shifts)
+        own = [
+            np.nanmax(scores[:, 2 * abs(bins - x.edge.bin) <= narrow])
+            if x.test is None
+            else limits[x.test[0], [x.test[1], 2]].min()
+            for x in anchors
+        ]
+        near = 3 * np.abs(shifts) <= narrow
+        return placement.positions + shifts, near & (np.array(own) > needed)
+
+    return draw_edges(
+        len(edges),
+        measure(None)[0],
+        relative.windows,
+        measure,
+        locate,
+        settings,
+        runner,
+    )

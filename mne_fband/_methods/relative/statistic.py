@@ -9,13 +9,14 @@ from ..._base.types import Array
 from ..._kernels import CHUNK, LANES, N_PAIRED, N_SHIFTS, Scratch
 from ..._planning.settings import Settings
 from ..._stats.series import Series
+from .flanks import Flanks, contrasts
+from .gradual import with_reference
 from .null import PhaseSurrogates
 from .scales import N_SCALES
 from .steady import Steady
 
 # At each scale, the mean and the largest channel show power, and a third pool pairs.
 FAMILIES = np.repeat([0, 0, 1], N_SCALES)
-WHOLE_POWER = [0, N_SCALES]  # the pools of power that keep every time scale
 
 
 class Relative(Steady):
@@ -26,7 +27,11 @@ class Relative(Steady):
     """
 
     def __init__(
-        self, series: Series, settings: Settings, runner: Runner = SERIAL
+        self,
+        series: Series,
+        settings: Settings,
+        runner: Runner = SERIAL,
+        for_group: bool = False,
     ) -> None:
         super().__init__(series, settings, runner)
         self._n_blocks, self._scratch = len(self.blocks), Scratch()
@@ -36,7 +41,10 @@ class Relative(Steady):
             self.blocks.append(np.column_stack([self.blocks[k][:, a] for k, a in rows]))
             self.observed.append(self._transform(self.blocks[-1]))
         self._surrogates = PhaseSurrogates(self.blocks, self.period, runner)
-        below = np.arange(self.grid.n_bins).clip(1, self.grid.widths[:, None])
+        self._widths = with_reference(self.grid)
+        if for_group:
+            self._widths = np.r_[self._widths, self.grid.n_bins]
+        below = np.arange(self.grid.n_bins).clip(1, self._widths[:, None])
         self._sides = (1 / np.stack([below, below[:, ::-1]], -1)).astype(np.float32)
 
     def replicate(self, rng: np.random.Generator) -> Iterator[Array]:
@@ -46,19 +54,21 @@ class Relative(Steady):
             self.spectra.fill(block, self.starts, z)
             yield z
 
-    def curves(
+    def measure(
         self,
         sample: Iterable[Array],
+        flanks: Flanks,
         counts: Array | None = None,
         centres: Array | None = None,
-    ) -> Array:
-        """Pool by mean channel, largest channel and pairs, at four time scales.
+    ) -> tuple[Array, Array]:
+        """Return the curves of the search, and the variances of the rhythms' tests.
 
-        The result is (n_pools, n_widths, n_bins), and NaN where no candidate is.
+        The curves pool by mean channel, largest channel and pairs, at four time
+        scales. They are (n_pools, n_widths, n_bins), and NaN where no candidate is.
         ``counts`` says how often each of ``windows`` is taken. With ``centres``,
         only those bins are measured, and the others are zero.
         """
-        from ..._kernels.relative import add_channels, add_pairs, unit_gains
+        from ..._kernels.relative import add_channels, add_pairs, mean_sides, unit_gains
 
         room, scales, (n_widths, n_bins, _) = (
             self._scratch.get,
@@ -69,14 +79,18 @@ class Relative(Steady):
         rows = rows if counts is None else np.repeat(rows, counts)
         gains = room("gains", n_bins, LANES)
         centres = np.arange(n_bins) if centres is None else centres
-        plan = rows, scales.chunks, gains, centres, self.grid.widths, self._sides
+        plan = rows, scales.chunks, gains, centres, self._widths, self._sides
         values = room("values", self._n_blocks + 1, N_SCALES, n, LANES)
+        sides = room("sides", len(rows), *flanks.bounds.shape[:2], LANES)
+        own = []
         for index, z in enumerate(sample):
             unit_gains(z, rows, gains)
             if index < self._n_blocks:
                 moments = room("channels", n, 1, scales.n_rows, LANES)
                 add_channels(z, *plan, room("sums", n_bins + 1, CHUNK, LANES), moments)
                 scales.variances(moments, values[index])
+                mean_sides(z, rows, gains, flanks.bounds, sides)
+                own.append(scales.variances_of(contrasts(sides)))
         moments = room("pairs", n, N_SHIFTS, scales.n_rows, LANES)
         sums = room("cross", n_bins + 1, CHUNK + 1, N_SHIFTS, LANES)
         add_pairs(z, *plan, sums, room("usual", N_SHIFTS, LANES), moments)
@@ -92,7 +106,7 @@ class Relative(Steady):
         ).reshape(-1, n_widths, n_bins)
         margin = least_side(self.grid.widths[0])
         out[..., :margin] = out[..., -margin:] = np.nan
-        return np.maximum(out, 0)
+        return np.maximum(out, 0), flanks.pool(np.concatenate(own, axis=-1))
 
     def _transform(self, block: Array) -> Array:
         z = self.spectra.allocate(len(self.starts), LANES)

@@ -111,16 +111,16 @@ def infer(
     return fits, warnings + whole.warnings + doubts.of_model(declaration, rhythms)
 
 
-def locate(data: Stretches, freqs: Array, neural: bool) -> Array:
-    """Return the (n_rhythms, 5) shapes and heights alone, the tallest first."""
+def locate(data: Stretches, freqs: Array, neural: bool) -> list[tuple[Array, Array]]:
+    """Return only each rhythm's five values and channel weights, the tallest first."""
     mask = find_lines(data, freqs, neural, None).mask
     judge = Judge(data, Background.of(freqs, mask, neural), neural)
     data, rng = with_stand_ins(data), np.random.default_rng(0)
     weights = draw_weights(data, _ROUGH_DRAWS, rng).whole
     levels = -data.means.mean(axis=1, keepdims=True)
     rhythms = _find_and_read(judge, data, levels, weights, rng)[0]
-    values = np.reshape([x.reading.values[0] for x in rhythms], (-1, 5))
-    return values[np.argsort(-values[:, 4])]
+    rhythms.sort(key=lambda x: -x.reading.values[0, 4])
+    return [(x.reading.values[0], x.gauge.channels) for x in rhythms]
 
 
 def _find_and_read(

@@ -1,1 +1,0 @@
-"""The model of peaks that proposes bands to the search for edges."""

@@ -1,0 +1,186 @@
+"""Measure whether maps repeat, and whether their intervals and tests are honest."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import joblib
+import mne
+import numpy as np
+
+import mne_fband as fb
+from mne_fband._stats.band_courses import Courses
+from mne_fband._stats.series import Series
+from mne_fband._stats.swing import swing
+
+from .. import shared
+from . import rhythm_signals as signals
+from .common import parse_options, publish, repeat
+from .edge_repeats import rest_stretches
+
+PAGE = "validation.rst"
+OPTIONS = dict(n_bootstraps=59)
+BACK, CENTRE = (0.015, -0.045, 0.05), (-0.045, 0.005, 0.075)  # metres
+BAND = (8, 12)  # Hz
+
+
+def switching(seconds, turn=20, quiet=0.2):
+    turns = np.arange(seconds * signals.SFREQ) // (turn * signals.SFREQ)
+    return np.where(turns % 2, 1, quiet)
+
+
+def flat(rng, seconds, low, high, decibels, n=1):
+    own = signals.bump("Flat band", (low + high) / 2, (high - low) / 2, decibels)
+    return signals.noise(rng, (n, seconds), own)
+
+
+@cache
+def head():
+    """Return 32 electrodes, and what they see of two radial dipoles and 60 others."""
+    montage = mne.channels.make_standard_montage("biosemi32")
+    info = mne.create_info(montage.ch_names, signals.SFREQ, "eeg").set_montage(montage)
+    sphere = mne.make_sphere_model("auto", "auto", info)
+    others = np.random.default_rng(0).standard_normal((60, 3))
+    others *= 0.055 / np.linalg.norm(others, axis=1, keepdims=True)
+    places = np.vstack([BACK, CENTRE, others + sphere["r0"]])
+    radial = places - sphere["r0"]
+    radial /= np.linalg.norm(radial, axis=1, keepdims=True)
+    n = len(places)
+    dipoles = mne.Dipole(np.arange(n), places, np.ones(n), radial, np.ones(n))
+    gains = mne.make_forward_dipole(dipoles, sphere, info)[0]["sol"]["data"]
+    return info, gains / np.abs(gains).max(axis=0)
+
+
+def dipoles(n_sources, decibels, seconds, rng):
+    """Let one dipole hold the band, or each of two one half, among background ones."""
+    info, gains = head()
+    mixing = gains[:, 2:] / np.linalg.norm(gains[:, 2:], axis=1).mean()
+    data = mixing @ signals.noise(rng, (mixing.shape[1], seconds))
+    data += 0.3 * signals.noise(rng, (len(gains), seconds))
+    for k, half in enumerate(((BAND[0], 10), (10, BAND[1]))):
+        source = switching(seconds) * flat(rng, seconds, *half, decibels)
+        data += gains[:, [k % n_sources]] * source
+    return mne.io.RawArray(1e-5 * data, info)
+
+
+def maps_of(raw, rng, **options):
+    bands = fb.compute_bands(raw, n_draws=0, rng=rng, **OPTIONS)
+    return bands, fb.compute_contributions(raw, bands, **OPTIONS | options)
+
+
+def told_apart(n_sources, decibels, seconds, rng):
+    """Tell whether the maps differ, and whether each is most like its own source."""
+    bands, maps = maps_of(dipoles(n_sources, decibels, seconds, rng), rng)
+    if (band := bands.get_band("alpha")) is None:
+        return np.nan, np.nan
+    rows = [list(maps.edges).index(edge) for edge in band]
+    effects = np.diagonal(maps.effect_size[rows], 0, 1, 2)
+    likeness = np.corrcoef(effects, head()[1][:, :2].T ** 2)[:2, 2:]
+    own = likeness.argmax(axis=1).tolist() == [0, n_sources - 1]
+    return maps.compare_edges("alpha") <= 0.05, own
+
+
+COURSES = {
+    "On and off": lambda seconds: switching(seconds),
+    "One change": lambda seconds: switching(seconds, seconds // 2),
+    "A slow wave": lambda seconds: (
+        0.6 + 0.4 * np.sin(np.arange(seconds * signals.SFREQ) / (5 * signals.SFREQ))
+    ),
+}
+
+
+def swing_covered(course, seconds, rng):
+    """Return the share of 8 alike channels whose interval holds the expected swing."""
+
+    def record(n):
+        rhythm = COURSES[course](seconds) * flat(rng, seconds, *BAND, 12, n)
+        return signals.noise(rng, (n, seconds)) + rhythm
+
+    bands, maps = maps_of(signals.as_raw(record(8)), rng)
+    if (band := bands.get_band("alpha")) is None:
+        return np.nan
+    others = Series(record(100), np.array([seconds * signals.SFREQ]))
+    settings = replace(bands.settings, sfreq=signals.SFREQ)
+    truth = swing(Courses.of(others, settings, np.array([band])).power[0])[0].mean()
+    low, high = maps.get_map_intervals("alpha").T
+    return np.mean((low <= truth) & (truth <= high))
+
+
+def marked_again(first, second):
+    """Count the pairs marked at the edges that recur, and those marked there again."""
+    counts = np.zeros(2, int)
+    for own, other in ((first, second), (second, first)):
+        for edge, marked in zip(own.edges, np.triu(own.significant, 1), strict=True):
+            if (distances := np.abs(other.edges - edge)).min(initial=9) <= 1:
+                again = marked & other.significant[distances.argmin()]
+                counts += marked.sum(), again.sum()
+    return counts
+
+
+def person(path, seed):
+    """Return each stretch's three maps, or None; then the counts of pairs."""
+    with mne.use_log_level("error"):
+        raws = rest_stretches(path)
+        found = [fb.compute_bands(raw, n_draws=0, rng=seed) for raw in raws]
+        usual, lagged = (
+            [
+                fb.compute_contributions(raw, bands, pairs=pairs)
+                for raw, bands in zip(raws, found, strict=True)
+            ]
+            for pairs in ("all", "lagged")
+        )
+    if usual[0].ch_names != usual[1].ch_names:
+        return None, np.zeros((2, 2), int)
+    kinds, counts = [], [marked_again(*usual), marked_again(*lagged)]
+    for bands, maps in zip(found, usual, strict=True):
+        if (band := bands.get_band("alpha")) is None:
+            return None, counts
+        rows = [list(maps.edges).index(edge) for edge in band]
+        lower, upper = np.log(np.diagonal(maps.effect_size[rows], 0, 1, 2))
+        kinds.append([maps.get_map("alpha"), lower + upper, lower - upper])
+    return np.array(kinds), counts
+
+
+def likeness(maps):
+    """Score (n_people, 2, n_channels) maps: how they repeat, and whom they point to."""
+    maps = (maps - maps.mean(axis=2, keepdims=True)) / maps.std(axis=2, keepdims=True)
+    own, n = maps - maps.mean(axis=(0, 1)), len(maps)
+    across = np.corrcoef(own[:, 0], own[:, 1])[:n, n:]
+    right = [across.argmax(axis) == np.arange(n) for axis in (0, 1)]
+    return np.median(np.mean(maps[:, 0] * maps[:, 1], axis=1)), np.mean(right)
+
+
+def main():
+    options = parse_options(__doc__, runs=100)
+
+    def run(function, *args, runs=options.runs):
+        job, name = partial(function, *args), f"{function.__name__} {args}"
+        return np.nanmean(repeat(job, name, runs, options.seed, options.jobs), axis=0)
+
+    tasks = (joblib.delayed(person)(path, options.seed) for path in shared.list_rest())
+    maps, counts = zip(*joblib.Parallel(options.jobs)(tasks), strict=True)
+    maps = [x for x in maps if x is not None]
+    maps = np.array([x for x in maps if x.shape[-1] == max(y.shape[-1] for y in maps)])
+    names = "The swing", "Both edges' effect sizes", "The lower less the upper"
+    rows = [[x, len(maps), *likeness(maps[:, :, k])] for k, x in enumerate(names)]
+    header = ["Map of alpha", "People", "Correlation", "Points to its owner"]
+    publish(options, PAGE, "owner", header, rows)
+    rows = [[x, *y] for x, y in zip(("All", "Lagged"), np.sum(counts, 0), strict=True)]
+    publish(options, PAGE, "pairs", ["Pairs", "Marked", "Marked again"], rows)
+
+    rows = [
+        [x, *(run(swing_covered, x, y, runs=options.runs // 2) for y in (60, 240))]
+        for x in COURSES
+    ]
+    publish(options, PAGE, "swing", ["Course", "1 min", "4 min"], rows)
+
+    rows = [
+        [f"{decibels} dB, {seconds} s", run(told_apart, 1, decibels, seconds)[0]]
+        + list(run(told_apart, 2, decibels, seconds, runs=options.runs // 4))
+        for decibels, seconds in ((10, 60), (10, 120), (20, 120))
+    ]
+    header = ["Rhythm", "One source: differ", "Two: differ", "Two: each over its own"]
+    publish(options, PAGE, "dipoles", header, rows)
+
+
+if __name__ == "__main__":
+    main()
