@@ -71,13 +71,14 @@ def lagged_differences(z, centre, width):
     return terms.sum(axis=1) / np.sqrt((terms**2).sum(axis=1) + 1e-30)
 
 
-def edge_sizes(z, centre, width):
-    """Return each channel's size of an edge, in squared log power."""
+def flank_variances(z, bounds):
+    """Return the (n_scales, 4, n_channels) variances that test a rhythm's limits."""
     power = np.abs(z) ** 2
-    below = np.log(power[:, max(centre - width, 0) : centre].mean(axis=1))
-    above = np.log(power[:, centre + 1 : centre + 1 + width].mean(axis=1))
-    unequal = np.abs(below.var(axis=0) - above.var(axis=0))
-    return ((below - above).var(axis=0) + unequal) / 2
+    below, lower, whole, upper, above = (
+        np.log(power[:, first:last].mean(axis=1) + 0.1) for first, last in bounds
+    )
+    contrasts = lower - below, upper - above, whole - (below + above) / 2, lower - upper
+    return variance_by_scale(np.stack(contrasts, axis=1))
 
 
 def variance_by_scale(delta):

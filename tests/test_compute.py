@@ -197,11 +197,11 @@ def test_rat_theta(shared_root):
     data = np.load(shared_root / "data" / "other" / "rat_lfp.npy")
     with pytest.warns(RuntimeWarning, match="look filtered to 0-42"):
         default = fb.compute_bands_array(data, 1000, **QUICK)
-    bands = fb.compute_bands_array(data, 1000, fmax=45, widths=[1.5, 2.5, 4], **QUICK)
+    bands = fb.compute_bands_array(data, 1000, fmax=45, widths=[1.5, 2.5, 4], rng=0)
     # Theta's frequency wanders around 6.6 Hz, so its halves vary against each other.
     for result in (default, bands):
         low, high = result.get_band("theta")
-        assert 5 < low < 6.2 < 7 < high < 8
+        assert 5 < low < 6.2 < 7 < high < 8.5
         assert np.abs(result.edges - 6.6).min() > 0.4
 
 

@@ -102,7 +102,7 @@ def test_a_central_rhythm_is_mu_and_still_answers_to_alpha():
 
 def test_motor_desynchronisation_lies_in_a_rhythm(shared_root):
     assert shared.EEGMMIDB.is_dir()
-    hits = [hit for subject in (1, 3, 7) for hit, _ in covered(subject, motor=True)]
+    hits = [hit for subject in (1, 3, 7) for _, hit, _ in covered(subject, motor=True)]
     assert hits
     assert all(hits)
 

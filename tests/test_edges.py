@@ -1,16 +1,19 @@
 """Which significant changes become edges, and which bands get names."""
 
+from functools import partial
+
 import mne
 import numpy as np
 import pytest
 
 import mne_fband as fb
-from mne_fband._stats.modulation import Modulation
-from mne_fband.simulation import Band, blocks, wave
+from mne_fband.simulation import Band, Rhythm, blocks, wave
 
 from . import shared
 from .helpers import ALPHA, GROUND, QUICK, assert_edges, simulate
-from .studies.rhythm_signals import NO_RHYTHM
+from .studies import partial_nulls
+from .studies.common import repeat
+from .studies.rhythm_signals import NO_RHYTHM, changing_slope
 
 ON_OFF = blocks(6, 0.1, 1)
 
@@ -79,10 +82,44 @@ def test_a_headset_names_no_band_beside_its_alpha(shared_root):
     assert not np.any((bands.edges > 11.2) & (bands.edges < 12.8))
 
 
-@pytest.mark.parametrize(("ramp", "expected"), [(1e-9, 0.9), (60, 7 / 60)])
-def test_abruptness_of_a_step_and_of_a_slope(ramp, expected):
-    profile = np.clip((np.arange(61) - 30) / ramp, -0.5, 0.5)
-    course = np.random.default_rng(0).standard_normal((40, 1, 2))
-    power = np.exp(course * profile[:, None]).astype(np.float32)
-    modulation = Modulation(power, np.zeros(40), 1, 10)
-    assert modulation.abruptness(30, 6, 16) == pytest.approx(expected, rel=0.1)
+@pytest.mark.parametrize(("offset", "apart"), [(2, True), (3, False), (-5, False)])
+def test_a_steady_rhythm_borrows_no_edge(offset, apart):
+    centre = 10.5 - offset
+    job = partial(partial_nulls.outcome, centre, offset, apart)
+    false, found = np.mean(repeat(job, "steady", 5), axis=0)
+    assert false <= 0.2
+    assert found >= 0.9
+
+
+def test_a_drifting_slope_gives_a_group_no_edge():
+    rng = np.random.default_rng(0)
+    cohort = [changing_slope(rng, (4, 60)) for _ in range(20)]
+    assert not len(fb.compute_group_bands(cohort, **QUICK).edges)
+
+
+@pytest.mark.parametrize("widths", [None, [2.5]])
+def test_a_drifting_slope_is_significant_but_no_edge(widths):
+    raw = changing_slope(np.random.default_rng(0), (8, 400))
+    bands = fb.compute_bands(raw, widths=widths, **QUICK)
+    low = (bands.freqs > 2) & (bands.freqs < 10)
+    assert ((bands.discrepancy - bands.null_mean) / bands.null_sd)[-1, low].mean() > 1.5
+    assert not len(bands.edges)
+
+
+def test_each_edge_shows_the_score_that_decided(demo):
+    bands = demo[1]
+    lines = {x.get_label(): x.get_xydata() for x in bands.plot().axes[0].lines}
+    scores, thresholds = lines["Edge's score"], lines["Edge's threshold"]
+    assert scores[:, 0].tolist() == thresholds[:, 0].tolist() == bands.edges.tolist()
+    assert (scores[:, 1] > thresholds[:, 1]).all()
+    assert (bands.pvalues <= 0.05).all()
+
+
+def test_power_is_scored_against_each_runs_truth():
+    alpha = Rhythm("alpha", (8, 13), 3, asymmetry=0.5, height=15, course=blocks(6, 0.1))
+    info = mne.create_info(4, 100, "eeg")
+    study = fb.estimate_power(
+        GROUND + alpha, 60, info, n_runs=6, n_bootstraps=39, rng=1
+    )
+    assert np.ptp([edges[0] for edges in study.edges]) > 2
+    assert study.power > 0.8

@@ -85,7 +85,7 @@ def test_curves_show_the_data_and_the_edges(demo):
     assert bands.plot(statistic="discrepancy", axes=ax) is ax.figure
     assert_allclose(ax.lines[1].get_ydata(), bands.discrepancy[1])
     assert_allclose([line.get_xdata()[0] for line in upright(ax)], bands.edges)
-    assert_allclose(bands.plot().axes[0].lines[1].get_ydata(), bands.scores[0])
+    assert_allclose(bands.plot().axes[0].lines[3].get_ydata(), bands.scores[0])
     assert len(bands.plot_null().axes) == 3
     with pytest.raises(ValueError, match="needs 3 axes"):
         bands.plot_null(axes=ax)

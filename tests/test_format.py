@@ -152,6 +152,8 @@ def test_a_spoilt_field_is_an_error_that_names_the_file(saved_again, name, data)
     with h5py.File(path, "r+") as file:
         node = data.draw(st.sampled_from(nodes_of(file)))
         others = spoilt(h5io.read_hdf5(file, title=node))
+        if node.endswith("unmarked"):  # any number of rows is valid there
+            others = [x for x in others if np.shape(x)[1:] != (3,) or x.dtype != int]
         choice = data.draw(st.integers(-1, len(others) - 1))
         if choice < 0:
             del file[node]

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import signal
 from scipy.interpolate import make_lsq_spline
 
 import mne_fband as fb
@@ -13,10 +14,13 @@ from mne_fband._kernels.relative import FLOOR
 from mne_fband._methods.meba.null import local_roots
 from mne_fband._methods.meba.statistic import Meba
 from mne_fband._methods.relative.channels import Matrices
+from mne_fband._methods.relative.flanks import Flanks
+from mne_fband._methods.relative.rhythms import Proposal
 from mne_fband._methods.relative.statistic import Relative
 from mne_fband._methods.relative.steady import Steady
 from mne_fband._methods.relative.whiten import reduced_size, remove_drift
 from mne_fband._planning.settings import Settings
+from mne_fband._stats.band_courses import Courses
 from mne_fband._stats.modulation import leading_vectors
 from mne_fband._stats.series import Series
 from mne_fband._stats.spectra import LocalSpectra
@@ -101,7 +105,13 @@ def test_relative_discrepancy_and_components(seed, p, lengths):
         20,
     )
     channels, paired = z[..., :p], z[..., -min(p, 8) :]
-    curves = relative.curves(relative.observed)
+    rhythm = Proposal(7.2, 11.9, np.arange(p) % 3 != 1, True, True)
+    flanks = Flanks.of([rhythm], relative.grid, p)
+    curves, variances = relative.measure(relative.observed, flanks)
+    assert flanks.bounds.tolist() == [[[0, 7], [8, 10], [8, 12], [10, 12], [13, 19]]]
+    expected = naive.flank_variances(channels, flanks.bounds[0]) * rhythm.channels
+    expected = np.r_[expected.mean(axis=2), expected.max(axis=2)]
+    assert_allclose(variances[:, 0], expected, rtol=2e-3, atol=1e-5)
     assert np.isnan(curves[..., [0, 1, -2, -1]]).all()
     for w, width in enumerate(widths):
         for centre in centres:
@@ -128,22 +138,29 @@ def test_relative_components(seed, p, length):
     z = naive.tapered_spectra(samples, relative.starts, size, 2, 20)[..., :p]
     rows, columns = np.tril_indices(p)
     for pairs in ("all", "lagged"):
-        found = Matrices(relative, centres, widths, pairs == "lagged").measure(
-            relative.blocks
-        )[0]
+        matrices = Matrices(relative, centres, widths, pairs == "lagged")
+        found = matrices.measure(relative.blocks)
         for k, (centre, width) in enumerate(zip(centres, widths, strict=True)):
             delta = naive.relative_differences(z, centre, width)
+            expected = naive.variance_by_scale(delta)
             if pairs == "lagged":
-                delta = np.where(
-                    np.eye(p), delta, naive.lagged_differences(z, centre, width)
-                )
-            expected = naive.variance_by_scale(delta)[:, rows, columns]
-            np.testing.assert_allclose(
-                found.tests[:, k], expected, atol=2e-4, rtol=1e-3
-            )
-            np.testing.assert_allclose(
-                found.sizes[k], naive.edge_sizes(z, centre, width), atol=1e-4, rtol=1e-3
-            )
+                lagged = naive.lagged_differences(z, centre, width)
+                halves = map(naive.variance_by_scale, np.split(lagged, [len(z) // 2]))
+                expected = np.where(np.eye(p), expected, np.minimum(*halves))
+            expected = expected[:, rows, columns]
+            assert_allclose(found[:, k], expected, atol=2e-4, rtol=1e-3)
+
+
+@given(seed=seeds, p=st.integers(1, 4), length=st.integers(130, 900))
+def test_band_courses(seed, p, length):
+    data = draw_spans(seed, p, [length])[0]
+    settings = Settings(
+        "relative", 1.0, 2 / 64, 20 / 64, 64.0, 16.0, (6 / 64,), False, 2, 0, 0.05, 0
+    )
+    series, ranges = Series(data, np.array([length])), np.array([[2.5, 6.5]]) / 32
+    found = Courses.of(series, settings, ranges).power[0]
+    expected = signal.spectrogram(data, 1, "hann", 32, 16)[2][:, 3:7].mean(axis=1).T
+    assert_allclose(found / found.mean(0), expected / expected.mean(0), rtol=1e-4)
 
 
 @pytest.mark.parametrize("size", [2, 15, 64, 34, 360, 385, 52])

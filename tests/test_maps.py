@@ -1,16 +1,23 @@
 """Effect sizes, leading channels and lagged pairs."""
 
+from functools import partial
+from pathlib import Path
+
 import mne
 import numpy as np
 import pytest
+from scipy import signal
 
 import mne_fband as fb
 from mne_fband._stats.leading import find_leading
 from mne_fband._stats.null import summarise
+from mne_fband._viz.topomap import choose_pairs
 from mne_fband.simulation import Band, blocks, ramp
 
 from .formats.samples import FOLDER as SAMPLES
 from .helpers import GROUND, NAMES, QUICK, TRUTH, simulate, with_data
+from .studies import band_maps
+from .studies.common import repeat
 
 
 def maps_of(raw, **options):
@@ -87,10 +94,7 @@ def test_copies_of_a_channel_are_no_lagged_pair(raw):
 def test_figures_and_the_report_show_leaders_and_lagged_pairs(delayed):
     raw, bands, maps, lagged = delayed
     legend = [text.get_text() for text in lagged.plot_topomap().legends[0].get_texts()]
-    assert legend[1:] == [
-        "Leading channel (95%)",
-        "Strongest significant lagged pairs",
-    ]
+    assert legend[::2] == ["Leading channel (95%)", "Strong significant lagged pairs"]
     for report in (
         fb.make_report(None, bands, maps, lagged=lagged),
         fb.make_report(None, bands, lagged),
@@ -129,3 +133,68 @@ def test_a_file_of_version_1_has_no_leaders():
     maps = fb.read_contributions(SAMPLES / "v1-contributions.h5")
     assert (maps.pairs, maps.leading) == ("all", None)
     assert "leading" not in maps.to_data_frame()
+
+
+def test_a_bands_map_is_each_channels_swing(demo, tmp_path):
+    raw, bands, maps = demo
+    low, high = bands.get_band("alpha")
+    size = round(2 * raw.info["sfreq"])
+    freqs, _, power = signal.spectrogram(
+        raw.get_data(), size / 2, "hann", size, size // 2
+    )
+    plain = np.std(10 * np.log10(power[:, (freqs >= low) & (freqs <= high)].mean(1)), 1)
+    swing, (first, last) = maps.get_map("alpha"), maps.get_map_intervals("alpha").T
+    assert swing == pytest.approx(plain, abs=0.3)
+    assert np.all((first < swing) & (swing < last))
+    assert np.all(maps.get_map_intervals("Alpha", 0.5)[:, 0] > first)
+    assert maps.get_map((7, 14)).tolist() == swing.tolist()
+    assert maps.get_map("gamma") is maps.compare_edges((30, 40)) is None
+    with pytest.raises(ValueError, match="band must be one of 'alpha'"):
+        maps.get_map("alfa")
+    maps.save(tmp_path / "maps.h5")
+    assert fb.read_contributions(tmp_path / "maps.h5") == maps
+    drawn = maps.plot_map().axes[1].lines[0].get_ydata()
+    assert drawn.tolist() == sorted(swing, reverse=True)
+
+
+def test_an_old_file_says_that_it_has_no_map_of_a_band():
+    path = Path(__file__).parent / "formats" / "v2-lagged.h5"
+    with pytest.raises(ValueError, match="Compute the contributions again"):
+        fb.read_contributions(path).get_map("alpha")
+
+
+def test_two_sources_are_told_from_one():
+    one, two = (
+        np.mean(repeat(partial(band_maps.told_apart, n, 20, 60), "dipoles", 3), axis=0)
+        for n in (1, 2)
+    )
+    assert one[0] < 0.5 < two[0]
+    assert two[1] > 0.5
+
+
+def test_the_table_and_the_figure_say_whether_the_edges_differ(demo):
+    maps = demo[2]
+    pvalue, table = maps.compare_edges("alpha"), maps.to_data_frame()
+    for edge, other in zip(demo[1].get_band("alpha"), ("upper", "lower"), strict=True):
+        assert set(table.loc[table.edge == edge, f"pvalue_against_{other}"]) == {pvalue}
+    note = maps.plot_topomap("alpha").legends[0].get_title().get_text()
+    assert f"do not differ by more than chance (p = {pvalue:.2g})" in note
+
+
+def test_steady_channels_have_an_effect_size_near_one():
+    raw = simulate(240, pattern=[1, 0, 0, 0])
+    maps = fb.compute_contributions(
+        raw, fb.compute_bands(raw, **QUICK), n_bootstraps=19
+    )
+    effects = np.diagonal(maps.effect_size, 0, 1, 2)
+    assert effects[:, 1:] == pytest.approx(np.ones((2, 3)), abs=0.3)
+    assert effects[:, 0].min() > 3
+
+
+def test_drawn_pairs_are_no_neighbours_and_spread_over_the_head():
+    positions = np.c_[np.arange(10.0), np.zeros(10)]
+    effects = 20 - np.add.outer(np.arange(10), np.arange(10))
+    pairs = choose_pairs(effects, positions, 6)
+    assert pairs[0].tolist() == [0, 3]
+    assert np.diff(pairs).min() > 2
+    assert np.bincount(pairs.ravel()).max() == 2

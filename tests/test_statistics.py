@@ -1,7 +1,5 @@
 """The search, the null's summary and the naming of bands, on known answers."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -69,12 +67,16 @@ def test_step_down_lowers_the_threshold_but_no_pvalue():
     evidence, maxima = np.ones((1, 40)), np.zeros((99, 40))
     evidence[0, [10, 30]] = 9, 4
     maxima[:10, 11], maxima[0, 11] = 5, 10
-    edges = search_peaks(evidence, evidence, maxima, np.array([3]), 0.05, bool)
+    edges = search_peaks(evidence, evidence, maxima, np.array([3]), 0.05, lambda x: x)
     assert [(edge.bin, edge.pvalue) for edge in edges] == [(10, 0.02), (30, 0.02)]
 
 
 def group_edges(scores):
-    maxima, accept = np.full((99, 80), 4.0), partial(_stands_out, scores, scores, 1)
+    maxima = np.full((99, 80), 4.0)
+
+    def accept(edge):
+        return edge if _stands_out(scores, scores, 1, edge) else None
+
     edges = search_peaks(scores, scores, maxima, np.array([6]), 0.05, accept)
     return [edge.bin for edge in edges]
 

@@ -108,6 +108,7 @@ def gather(
     fit: Fit,
     draws: Draws,
     summary: Summary | None,
+    narrow: Array | None = None,
 ) -> Findings:
     """Convert a search from bins to Hz, and keep what figures need of its null."""
     grid = Grid.of(settings)
@@ -122,7 +123,7 @@ def gather(
         widths=np.array(settings.widths),
         scores=null.score(null.observed).max(axis=0),
         threshold=critical_value(null.maxima, settings.alpha),
-        searched=null.searched,
+        narrow=np.ones(len(grid.widths), bool) if narrow is None else narrow,
         tests=np.reshape([(edge.score, edge.threshold) for edge in edges], (-1, 2)),
     )
     n = len(grid.widths)

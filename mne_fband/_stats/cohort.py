@@ -89,8 +89,15 @@ class Cohort:
         noise = np.sqrt(len(curves))
 
         def search(evidence: Array, scores: Array) -> list[Edge]:
-            accept = partial(_stands_out, evidence / noise, scores, len(widths))
-            return search_peaks(evidence, scores, maxima, widths, alpha, accept)
+            stands_out = partial(_stands_out, evidence / noise, scores, len(widths))
+            return search_peaks(
+                evidence,
+                scores,
+                maxima,
+                widths,
+                alpha,
+                lambda x: x if stands_out(x) else None,
+            )
 
         edges = search(evidence, scores)
         draws, found = np.empty((n_draws, len(edges))), np.empty((n_draws, len(edges)))
@@ -120,7 +127,7 @@ class Cohort:
             widths=np.array(hertz),
             scores=scores.reshape(-1, len(widths), len(freqs)).max(axis=0),
             threshold=critical_value(maxima, alpha),
-            searched=np.ones(len(widths), bool),
+            narrow=np.ones(len(widths), bool),
             tests=np.reshape([(edge.score, edge.threshold) for edge in edges], (-1, 2)),
         )
 

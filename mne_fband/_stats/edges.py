@@ -33,7 +33,7 @@ class EdgeSet(NamedTuple):
     widths: Array
     scores: Array
     threshold: float
-    searched: Array  # (n_widths,) bool; the others only show what is gradual
+    narrow: Array  # (n_widths,) bool: those that place an edge; others only show change
     tests: Array  # (n_edges, 2): each edge's own score and threshold, if it has them
 
 

@@ -15,8 +15,6 @@ _LEAST_HELD = 50
 _AT_ONCE = 16  # replicates
 
 Roots = Callable[[Array], Array]  # makes statistics nearly normal
-# What makes other roots than cube roots from the null means, and the widths searched.
-Allowance = tuple[Callable[[Array], Roots], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,6 @@ class Null:
     spread: Array
     maxima: Array  # (n_replicates, n_bins): the largest scores
     roots: Roots
-    searched: Array  # (n_widths,) bool: which of them count in the maxima
 
     def score(self, values: Array) -> Array:
         """Standardise the roots."""
@@ -86,12 +83,13 @@ def summarise(
     hold_all: bool = False,
     n_scales: int = 1,
     runner: Runner = SERIAL,
-    allowance: Allowance | None = None,
+    make_roots: Callable[[Array], Roots] | None = None,
 ) -> Null:
     """Consume ``n`` replicates of ``observed``.
 
     If its rows are ``n_scales`` measures of the same things, one after another, the
-    counts are of each thing's best score.
+    counts are of each thing's best score. ``make_roots`` takes the null means, and
+    returns what is used in place of cube roots.
     """
     n_held = n if hold_all else min(n, max(HELD_BYTES // observed.nbytes, _LEAST_HELD))
     values = np.empty((n_held + 1, *observed.shape), observed.dtype)
@@ -100,15 +98,11 @@ def summarise(
         row[:] = next(replicates)
     held, added = values[1:], values[1:].sum(axis=0, dtype=float)
     root: Roots = np.cbrt
-    searched = np.ones(observed.shape[-2], bool)
-    if allowance is not None:
-        root, searched = allowance[0]((added / n_held).astype(held.dtype)), allowance[1]
+    if make_roots is not None:
+        root = make_roots((added / n_held).astype(held.dtype))
     roots = np.empty((len(values), *root(observed).shape), observed.dtype)
     parts = [slice(k, k + _AT_ONCE) for k in range(0, len(values), _AT_ONCE)]
     runner.each(lambda rows: np.copyto(roots[rows], root(values[rows])), parts)
-
-    def largest(scores: Array) -> Array:
-        return largest_by_bin(scores if allowance is None else scores[:, searched])
 
     def rank(values: Array, scores: Array) -> Array:
         if n_scales == 1:
@@ -125,17 +119,19 @@ def summarise(
     roots /= _floor(whole, mean * np.sqrt(n_held)).astype(roots.dtype)
     ranks = rank(values, roots)
     counts, own = np.sum(ranks[1:] > ranks[0], axis=0), ranks[0]
-    maxima = list(_left_out(np.array([largest(x) for x in roots[1:]]), n_held + 1))
+    maxima = list(
+        _left_out(np.array([largest_by_bin(x) for x in roots[1:]]), n_held + 1)
+    )
     if n_scales > 1:
         own = _left_out(own, n_held + 1)
     usual, scale = centre.astype(held.dtype), spread.astype(held.dtype)
     for row in replicates:
         scores = (root(row) - usual) / scale
-        maxima.append(largest(scores))
+        maxima.append(largest_by_bin(scores))
         added += row
         counts += rank(row[None], scores[None])[0] > own
     moments = added / n, counts, centre, spread
-    return Null(observed, held, *moments, np.array(maxima), root, searched)
+    return Null(observed, held, *moments, np.array(maxima), root)
 
 
 def _moments(rows: Array) -> tuple[Array, Array]:
@@ -161,7 +157,7 @@ def bootstrap(
     runner: Runner,
     hold_all: bool,
     before: Null | None = None,
-    allowance: Allowance | None = None,
+    make_roots: Callable[[Array], Roots] | None = None,
 ) -> Null:
     """Draw the null of the ``observed`` curves, going on from any smaller one.
 
@@ -175,7 +171,7 @@ def bootstrap(
         "Null replicates",
     )
     return summarise(
-        observed, chain(held, replicates), n, hold_all, allowance=allowance
+        observed, chain(held, replicates), n, hold_all, make_roots=make_roots
     )
 
 
@@ -185,14 +181,3 @@ def fold(values: Array, families: Array) -> Array:
     ``families`` numbers the family of each pool, in the order of the search.
     """
     return np.vstack([values[families == k].max(axis=0) for k in np.unique(families)])
-
-
-def deciding(scores: Array, searched: Array, families: Array) -> Array:
-    """Fold the scores of the ``searched`` widths, and make the others NaN.
-
-    An edge shows between wide sides too, so no score counts for more than theirs.
-    """
-    own = fold(scores, families).reshape(-1, *scores.shape[1:])
-    if not searched.all():
-        own = np.minimum(own, own[:, ~searched].max(axis=1, keepdims=True))
-    return np.where(searched[:, None], own, np.nan).reshape(-1, scores.shape[-1])

@@ -17,20 +17,16 @@ def search_peaks(
     maxima: Array,
     widths: Array,
     alpha: float,
-    accept: Callable[[Edge], bool],
+    accept: Callable[[Edge], Edge | None],
 ) -> list[Edge]:
-    """Take the significant local maxima that the caller will ``accept``.
+    """Take the significant local maxima that ``accept`` returns, perhaps retested.
 
     ``evidence`` and ``scores`` have a row for each family and width, and ``evidence``
     is 1 where there is no effect. Peaks are taken row by row, and then by height. The
     bins around each edge then leave the replicates' ``maxima`` (n_replicates, n_bins)
     and the rest are tested anew, a step-down that keeps the family-wise error rate.
     """
-    # NaN compares false, so a curve that only rises into its end has no peak.
-    inner = evidence[:, 1:-1]
-    rows, peaks = np.nonzero((inner > evidence[:, :-2]) & (inner >= evidence[:, 2:]))
-    order = np.lexsort((-inner[rows, peaks], rows))
-    rows, peaks = rows[order], peaks[order] + 1
+    rows, peaks = local_maxima(evidence)
     edges: list[Edge] = []
     left, least = np.ones(evidence.shape[1], bool), 0.0
     while left.any():
@@ -41,13 +37,22 @@ def search_peaks(
             test = float(pvalues[:, k].min()), float(np.nanmax(scores[:, peaks[k]]))
             new = Edge(int(peaks[k]), int(rows[k]), width, *test, needed)
             apart = all(_distinct(new, old, evidence, widths[0]) for old in edges)
-            if apart and accept(new):
-                edges.append(new)
+            if apart and (kept := accept(new)) is not None:
+                edges.append(kept)
                 left[max(new.bin - width, 0) : new.bin + width + 1] = False
         if len(edges) == n_before:
             break
         least = max(edge.pvalue for edge in edges)
     return sorted(edges)
+
+
+def local_maxima(evidence: Array) -> tuple[Array, Array]:
+    """Return the rows and bins of the peaks, row by row and then by height."""
+    # NaN compares false, so a curve that only rises into its end has no peak.
+    inner = evidence[:, 1:-1]
+    rows, peaks = np.nonzero((inner > evidence[:, :-2]) & (inner >= evidence[:, 2:]))
+    order = np.lexsort((-inner[rows, peaks], rows))
+    return rows[order], peaks[order] + 1
 
 
 def beyond_power(edge: Edge, scores: Array, n_widths: int, ratio: float) -> bool:

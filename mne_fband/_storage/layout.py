@@ -134,7 +134,7 @@ FOUND = Record(
     Field("widths", Numbers("f", "width")),
     Field("scores", Numbers("f", "width", "freq")),
     Field("threshold", FLOAT),
-    Field("searched", Numbers("b", "width")),
+    Field("narrow", Numbers("b", "width")),
     Field("tests", Numbers("f", "edge", 2)),
     check=_check_found,
 )

@@ -81,7 +81,7 @@ def _add_quantities(value: Plain, parent: str) -> Plain:
 
 
 def _add_tests(content: Content) -> Content:
-    """Version 2 searched at every width, and kept no edge's own score."""
+    """Version 2 placed edges at every width, and kept no edge's own score."""
     found, subjects = content.get("found"), content.get("subjects")
     if isinstance(subjects, list):
         moved = [_add_tests(x) if isinstance(x, dict) else x for x in subjects]
@@ -93,8 +93,8 @@ def _add_tests(content: Content) -> Content:
         x.size if isinstance(x := found.get(key), np.ndarray) else 0
         for key in ("widths", "edges")
     )
-    searched, tests = np.ones(n_widths, bool), np.full((n_edges, 2), np.nan)
-    return content | {"found": found | {"searched": searched, "tests": tests}}
+    narrow, tests = np.ones(n_widths, bool), np.full((n_edges, 2), np.nan)
+    return content | {"found": found | {"narrow": narrow, "tests": tests}}
 
 
 def _to_version_3(kind: str, content: Content) -> Content:

@@ -45,7 +45,7 @@ def plot_scores(
         scores, thresholds = found.tests.T
         style: dict = dict(ls="", zorder=5, c="k")
         keys += ax.plot(found.edges, scores, marker="o", label="Edge's score", **style)
-        style |= dict(marker="_", ms=12, mew=2, label="Edge's threshold")
+        style |= dict(marker="^", ms=6, mfc="w", label="Edge's threshold")
         keys += ax.plot(found.edges, thresholds, **style)
     _draw(ax, found, found.scores, names, keys, "Score (SDs above the null)")
     return finish(fig, show)
@@ -94,8 +94,8 @@ def _draw(
     handles: list[Artist] = []
     for k, (width, curve) in enumerate(zip(found.widths, values, strict=True)):
         style: dict = dict(lw=1.4, label=f"Width {hertz(width)} Hz")
-        if not found.searched[k]:
-            style = dict(lw=0.9, alpha=0.5, label=f"{style['label']} (reference)")
+        if not found.narrow[k]:
+            style |= dict(lw=0.9, alpha=0.5)
         handles += ax.plot(found.freqs, curve, color=_colour(k), **style)
     ax.margins(y=0.12)
     shade_bands(ax, found, names)

@@ -191,7 +191,8 @@ def choose_pairs(effects: Array, positions: Array, n_pairs: int) -> Array:
     """
     distances = squareform(pdist(positions))
     nearest = np.sort(distances, axis=1)[:, 1]
-    far = effects * (distances > _NEIGHBOURS * np.maximum.outer(nearest, nearest))
+    near = _NEIGHBOURS * np.maximum.outer(nearest, nearest)
+    far = effects * (distances > near.clip(distances.max() / 4))
     effects = np.triu(far if far.any() else effects, 1)
     pairs, counts = np.argwhere(effects > 0), np.zeros(len(positions), int)
     chosen: list[Array] = []

@@ -174,8 +174,11 @@ def main():
     publish(options, PAGE, "swing", ["Course", "1 min", "4 min"], rows)
 
     rows = [
-        [f"{decibels} dB, {seconds} s", run(told_apart, 1, decibels, seconds)[0]]
-        + list(run(told_apart, 2, decibels, seconds, runs=options.runs // 4))
+        [
+            f"{decibels} dB, {seconds} s",
+            run(told_apart, 1, decibels, seconds)[0],
+            *run(told_apart, 2, decibels, seconds, runs=options.runs // 4),
+        ]
         for decibels, seconds in ((10, 60), (10, 120), (20, 120))
     ]
     header = ["Rhythm", "One source: differ", "Two: differ", "Two: each over its own"]

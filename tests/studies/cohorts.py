@@ -2,13 +2,16 @@
 
 from functools import partial
 
+import joblib
 import numpy as np
 
 import mne_fband as fb
 from mne_fband.simulation import Background, Band, blocks
 
 from .. import shared
+from . import partial_nulls, rhythm_signals
 from .common import DOC, is_correct, parse_options, publish, repeat
+from .false_edges import CASES
 
 N_SUBJECTS = 14
 WEAK = 0.22  # amplitude; the background's is 0.32 at 10 Hz
@@ -34,6 +37,52 @@ def weak_outcome(rng):
 
 def stationary_outcome(rng, n_subjects=N_SUBJECTS):
     return len(simulate(1.0, False, rng, n_subjects)[0].edges) > 0
+
+
+def nulls():
+    """Return each kind of null: its signals, with the edges that they may have."""
+    smooth = rhythm_signals.changing_slope, rhythm_signals.muscle
+    cases = (6.5, 3, False), (10.5, -2, False), (10.5, 2, True), (20, 5, True)
+
+    def beside(case, rng):
+        return partial_nulls.recording(*case, rng, 60)
+
+    return {
+        "The signals without an edge": [
+            lambda rng, make=make: (make(rng), []) for make in CASES.values()
+        ],
+        "A changing slope, or muscle": [
+            lambda rng, make=make: (make(rng, (4, 60)), []) for make in 3 * smooth
+        ],
+        "A steady rhythm beside a changing one": [partial(beside, x) for x in cases],
+    }
+
+
+def false_outcome(kind, k, n_subjects, rng):
+    raws, truths = zip(*(nulls()[kind][k](rng) for _ in range(n_subjects)), strict=True)
+    group = fb.compute_group_bands(list(raws), n_bootstraps=39, n_draws=0, rng=rng)
+    distances = np.abs(group.edges[:, None] - np.mean(truths, axis=0))
+    return np.any(distances.min(axis=1, initial=np.inf) > partial_nulls.TOLERANCE)
+
+
+def false_group_edges(options):
+    def count(kind, n_subjects, n_runs):
+        tasks = (
+            joblib.delayed(repeat)(
+                partial(false_outcome, kind, k, n_subjects),
+                f"{kind} {k} {n_subjects}",
+                n_runs,
+                options.seed,
+            )
+            for k in range(len(nulls()[kind]))
+        )
+        false = np.ravel(joblib.Parallel(options.jobs)(tasks))
+        return f"{false.sum()} of {len(false)}"
+
+    n = options.nulls
+    rows = [[kind, count(kind, 10, 3 * n), count(kind, 50, n)] for kind in nulls()]
+    header = ["Cohorts with a false edge", "10 people", "50 people"]
+    publish(options, "validation.rst", "group-nulls", header, rows)
 
 
 def shared_subjects(options):
@@ -65,7 +114,7 @@ def shared_subjects(options):
 
 
 def main():
-    options = parse_options(__doc__, runs=100, bootstraps=200)
+    options = parse_options(__doc__, runs=100, bootstraps=200, nulls=1)
     if options.runs:
         run = partial(repeat, n_runs=options.runs, seed=options.seed, jobs=options.jobs)
         correct, alone = np.mean(run(weak_outcome, "weak"), axis=0)
@@ -75,6 +124,8 @@ def main():
             ["Stationary: any group edge", np.mean(run(stationary_outcome, "none"))],
         ]
         publish(options, "validation.rst", "cohorts", ["14 subjects", "Share"], rows)
+    if options.nulls:
+        false_group_edges(options)
     if options.bootstraps:
         shared_subjects(options)
 

@@ -34,7 +34,10 @@ def channel_test(
     room = np.minimum(gaps[:-1], gaps[1:]) - 2
     widths = room.clip(steady.grid.widths[0], steady.grid.widths[-1]).astype(int)
     matrices = Matrices(steady, bins, widths, pairs == "lagged")
-    terms, chance = _sizes(series, settings, bins, widths)
+    # A band's other half belongs to the map of its other edge.
+    reaches = np.c_[gaps[:-1], gaps[1:]] / 2
+    reaches = reaches.clip(steady.grid.widths[0], widths[:, None])
+    terms, chance = _sizes(series, settings, bins, reaches)
     surrogates = PhaseSurrogates(steady.blocks, steady.period, runner)
     return ChannelTest(
         widths,
@@ -47,7 +50,7 @@ def channel_test(
 
 
 def _sizes(
-    series: Series, settings: Settings, bins: Array, widths: Array
+    series: Series, settings: Settings, bins: Array, reaches: Array
 ) -> tuple[Array, Array]:
     """Return each window's share in the channels' sizes, and the sizes of chance.
 
@@ -55,8 +58,9 @@ def _sizes(
     variance of the livelier side, which repeats well, with that of the difference
     between the sides, which ties it to the edge.
     """
-    edges, reach = settings.fmin + bins / settings.window, widths / settings.window
-    ranges = np.c_[edges - reach, edges, edges, edges + reach].reshape(-1, 2)
+    edges = settings.fmin + bins / settings.window
+    down, up = reaches.T / settings.window
+    ranges = np.c_[edges - down, edges, edges, edges + up].reshape(-1, 2)
     courses = Courses.of(series, settings, ranges.clip(settings.fmin, settings.fmax))
     logs = np.log(courses.power)
     logs -= logs.mean(axis=1, keepdims=True)

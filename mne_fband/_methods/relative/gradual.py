@@ -14,7 +14,7 @@ from ..._planning.settings import Grid
 from ..._stats.null import Roots
 
 _WIDER = 1.5  # times a width, the least that can serve as its reference
-_USUAL = 8 / 3  # the same for a reference that we add
+_USUAL = 8 / 3  # the usual ratio of the reference to the narrowest width
 _LEAST_ROOM = 5  # widths in the range, without which a slope looks like a step
 _MARGIN = 1.3  # on the variance, as muscle and knees are steeper than a power law
 _GROUP_MARGIN = 3.0  # the same against the whole range, over which they level off
@@ -28,21 +28,32 @@ def is_roomy(grid: Grid) -> bool:
 def with_reference(grid: Grid) -> Array:
     """Return the widths, and a wider one if they hold no reference."""
     widths = grid.widths
-    if is_roomy(grid) and widths[-1] < _WIDER * widths[0]:
+    if is_roomy(grid) and widths[-1] < 2 * widths[0]:
         return np.r_[widths, round(_USUAL * widths[0])]
     return widths
 
 
-def searched(grid: Grid) -> Array:
-    """Mark the widths at which an edge can be significant."""
-    return (_WIDER * grid.widths <= with_reference(grid)[-1]) | (not is_roomy(grid))
+def _reference(grid: Grid) -> int:
+    """Return the index of the width that is nearest to the usual reference."""
+    ratios = with_reference(grid) / grid.widths[0]
+    return int(
+        np.where(ratios < _WIDER, np.inf, np.abs(np.log(ratios / _USUAL))).argmin()
+    )
+
+
+def narrow_widths(grid: Grid) -> Array:
+    """Mark the widths that place an edge; the others only show change."""
+    reference = with_reference(grid)[_reference(grid)]
+    return (_WIDER * grid.widths <= reference) | (not is_roomy(grid))
 
 
 def allow_nearby(grid: Grid, usual: Array) -> Roots:
-    """Judge the searched widths beside the reference, given the null means."""
-    widths = with_reference(grid)
-    shares = _MARGIN * _shares(grid, widths[-1]) * searched(grid)[:, None]
-    return partial(_roots, shares.astype(usual.dtype), len(widths) - 1, usual + 1e-30)
+    """Judge the narrow widths beside the reference, given the null means."""
+    k = _reference(grid)
+    shares = (
+        _MARGIN * _shares(grid, with_reference(grid)[k]) * narrow_widths(grid)[:, None]
+    )
+    return partial(_roots, shares.astype(usual.dtype), k, usual + 1e-30)
 
 
 def allow_in_group(grid: Grid, usual: Array) -> Roots:

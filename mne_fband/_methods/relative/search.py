@@ -18,7 +18,7 @@ from ..._stats.stopping import doubtful_levels, stages
 from ..interface import Findings, Occasion, gather
 from .choose import choose_limits, choose_steps, evidence_of
 from .flanks import FlankNull, Flanks
-from .gradual import allow_in_group, allow_nearby, searched
+from .gradual import allow_in_group, allow_nearby, narrow_widths
 from .place import Anchor, Placement
 from .rhythms import propose
 from .statistic import FAMILIES, Relative, flank
@@ -59,7 +59,8 @@ def find_edges(
     if occasion.for_group:
         root = allow_in_group(grid, nulls[0].mean.astype(np.float32))
         summary = summarise_subject(nulls[0], root, modulation().swing(), FAMILIES)
-    return gather(settings, nulls[0], [x.edge for x in anchors], fit, draws, summary)
+    edges = [x.edge for x in anchors]
+    return gather(settings, nulls[0], edges, fit, draws, summary, narrow_widths(grid))
 
 
 def _draw_nulls(
@@ -79,7 +80,7 @@ def _draw_nulls(
         return curves
 
     most, alpha, grid = settings.n_bootstraps, settings.alpha, relative.grid
-    slopes = partial(allow_nearby, grid), searched(grid)
+    slopes = partial(allow_nearby, grid)
     for n in stages(alpha, most) if occasion.may_stop else [most]:
         some = replace(settings, n_bootstraps=n)
         null = bootstrap(
@@ -109,7 +110,9 @@ def _resample(
     """Draw the windows again; an edge holds if it stays near and passes the search."""
     (null, flank_null), narrow = nulls, relative.grid.widths[0]
     edges, bins = [x.edge for x in anchors], np.arange(relative.grid.n_bins)
-    wanted = np.flatnonzero(np.any([abs(bins - x.bin) <= x.width for x in edges], 0))
+    steps = [abs(bins - x.edge.bin) <= x.edge.width for x in anchors if x.test is None]
+    wanted = np.flatnonzero(np.any(steps, axis=0))
+    placing = np.tile(narrow_widths(relative.grid), 2)
     needed = critical_value(null.maxima, settings.alpha)
 
     def measure(counts: Array | None) -> tuple[Array, Array]:
@@ -117,20 +120,20 @@ def _resample(
         shifts = np.empty(0) if counts is None else placement.shifts(counts)
         return np.concatenate([x.ravel() for x in both]), shifts
 
+    def holds(anchor: Anchor, scores: Array, limits: Array) -> bool:
+        if anchor.test is not None:
+            return bool(limits[anchor.test[0], [anchor.test[1], 2]].min() > needed)
+        own = np.nan_to_num(scores[:, 2 * abs(bins - anchor.edge.bin) <= narrow])
+        return bool(own.max() > needed and own[placing].max() > anchor.edge.threshold)
+
     def locate(values: Array, shifts: Array) -> tuple[Array, Array]:
         curves, variances = np.split(values, [null.observed.size])
         evidence, scores = evidence_of(curves.reshape(null.observed.shape), null)
         limits = flank_null.score(variances.reshape(flank_null.centre.shape))
         peaks = nearby_peaks(evidence, edges) - [x.bin for x in edges]
         shifts = np.where(np.isnan(shifts), peaks, shifts)
-        own = [
-            np.nanmax(scores[:, 2 * abs(bins - x.edge.bin) <= narrow])
-            if x.test is None
-            else limits[x.test[0], [x.test[1], 2]].min()
-            for x in anchors
-        ]
-        near = 3 * np.abs(shifts) <= narrow
-        return placement.positions + shifts, near & (np.array(own) > needed)
+        held = [holds(x, scores, limits) for x in anchors]
+        return placement.positions + shifts, (3 * np.abs(shifts) <= narrow) & held
 
     return draw_edges(
         len(edges),

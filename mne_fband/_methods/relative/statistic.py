@@ -81,16 +81,20 @@ class Relative(Steady):
         centres = np.arange(n_bins) if centres is None else centres
         plan = rows, scales.chunks, gains, centres, self._widths, self._sides
         values = room("values", self._n_blocks + 1, N_SCALES, n, LANES)
-        sides = room("sides", len(rows), *flanks.bounds.shape[:2], LANES)
-        own = []
+        shape = len(rows), *flanks.bounds.shape[:2], LANES
+        sides = room("sides", self._n_blocks, *shape)
         for index, z in enumerate(sample):
             unit_gains(z, rows, gains)
             if index < self._n_blocks:
+                mean_sides(z, rows, gains, flanks.bounds, sides[index])
+            if index < self._n_blocks and len(centres):
                 moments = room("channels", n, 1, scales.n_rows, LANES)
                 add_channels(z, *plan, room("sums", n_bins + 1, CHUNK, LANES), moments)
                 scales.variances(moments, values[index])
-                mean_sides(z, rows, gains, flanks.bounds, sides)
-                own.append(scales.variances_of(contrasts(sides)))
+        own = np.concatenate(list(sides), axis=-1)[..., : self.n_channels]
+        variances = flanks.pool(scales.variances_of(contrasts(own)))
+        if not len(centres):
+            return np.zeros((len(FAMILIES), n_widths, n_bins), np.float32), variances
         moments = room("pairs", n, N_SHIFTS, scales.n_rows, LANES)
         sums = room("cross", n_bins + 1, CHUNK + 1, N_SHIFTS, LANES)
         add_pairs(z, *plan, sums, room("usual", N_SHIFTS, LANES), moments)
@@ -106,7 +110,7 @@ class Relative(Steady):
         ).reshape(-1, n_widths, n_bins)
         margin = least_side(self.grid.widths[0])
         out[..., :margin] = out[..., -margin:] = np.nan
-        return np.maximum(out, 0), flanks.pool(np.concatenate(own, axis=-1))
+        return np.maximum(out, 0), variances
 
     def _transform(self, block: Array) -> Array:
         z = self.spectra.allocate(len(self.starts), LANES)
