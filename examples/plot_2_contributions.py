@@ -16,7 +16,7 @@ contributions = fb.compute_contributions(raw, bands, n_jobs=-1)
 
 # %%
 # Colour is each channel's effect size, of which 1 is chance. A strong rhythm spreads to
-# most electrodes, so many are significant. Rings mark the channels that cannot be told
+# most electrodes, so many are significant. Large dots mark those that cannot be told
 # from the strongest, and they are all at the back.
 fig = bands.plot_spectrum(contributions)
 
@@ -29,7 +29,10 @@ contributions.get_top_channels("alpha")
 fig = contributions.plot_matrix("alpha")
 
 # %%
-# A lagged pair counts only activity that reaches one channel later than the other,
-# which one source cannot cause by spreading through the head.
-lagged = fb.compute_contributions(raw, bands, pairs="lagged", n_jobs=-1)
-fig = lagged.plot_topomap("alpha", value=None)
+# The swing is how far each channel's alpha power varies over time. It repeats better
+# in a second recording than the map of one edge does.
+fig = contributions.plot_map("alpha")
+
+# %%
+# A small p-value says that one source cannot explain both of alpha's edges.
+contributions.compare_edges("alpha")

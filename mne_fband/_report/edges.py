@@ -14,11 +14,11 @@ from .._stats.edges import STABLE
 from .section import Section, is_placed, paragraph
 
 _CURVES = dict(
-    score="Each dot is the score from which an edge's p-value came, and the dash below "
-    "it is the threshold that it had to pass. At a rhythm's limit, that score compares "
+    score="Each dot is the score from which an edge's p-value came, and the triangle "
+    "is the threshold that it had to pass. At a rhythm's limit, that score compares "
     "the rhythm with the flank beyond. The curves are the search for other edges, with "
-    "sides of one width each. They score only what gradual change cannot explain, and "
-    "an edge needs a peak where a bold curve and the faint one pass the dotted line.",
+    "sides of one width each. A faint curve shows any change, and a bold one only what "
+    "gradual change cannot explain. Such an edge needs both.",
     discrepancy="At each frequency we compare how the signal just below and just above "
     "it changes over time. Each curve compares sides of one width, and a strip of its "
     "colour shows what white noise would give. Edges are peaks that rise far above it.",

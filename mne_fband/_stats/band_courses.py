@@ -29,7 +29,7 @@ class Courses(NamedTuple):
         taper, p = signal.get_window("hann", size), len(series.data)
         step = settings.sfreq / size
         fences = (np.arange(size // 2 + 2) - 0.5) * step
-        weights = np.diff(fences.clip(ranges[:, :1], ranges[:, 1:]), axis=1)
+        weights = np.diff(fences.clip(ranges[:, :1], ranges[:, 1:]), axis=1) + 1e-30
         weights /= weights.sum(axis=1, keepdims=True)
         units = np.ptp(series.data, axis=1)[:, None, None] + np.finfo(float).tiny
         parts, total, n = [], np.zeros((p, size // 2 + 1)), max(_CHUNK // size // p, 1)
