@@ -106,8 +106,8 @@ def _lagged_summary(maps: ChannelMaps) -> str:
         "One source reaches neighbouring channels at the same instant, so they make "
         "strong pairs for that reason alone. A lagged pair counts only activity that "
         "reaches one channel later than the other. Volume conduction has no lag. "
-        "Each half of the recording must show the change, so a single change of state "
-        "gives no pair."
+        "Each half of the recording must show the change, so a lag that comes or goes "
+        "only once is seldom marked."
     )
     header = "Edge (Hz)", "Band", f"Pairs found ({meaning})", "Strongest"
     return paragraph(lead) + html_table(rows, header)

@@ -42,7 +42,7 @@ def channel_test(
     return ChannelTest(
         widths,
         Entries(matrices.measure(steady.blocks), terms.mean(axis=1)),
-        lambda rng: Entries(matrices.measure(surrogates.draw(rng)), chance),
+        lambda rng: Entries(matrices.measure(surrogates.draw(rng), False), chance),
         lambda counts: (1 + counts) / (1 + settings.n_bootstraps),
         terms,
         2,
@@ -107,8 +107,12 @@ class Matrices:
         self._n_rows, self._entries = int(counts.sum()), places * LANES + lanes
         self._diagonal = places[rows == columns], lanes[rows == columns]
 
-    def measure(self, blocks: Iterable[Array]) -> Array:
-        """Return the variances of every entry, (n_scales, n_edges, n_entries)."""
+    def measure(self, blocks: Iterable[Array], both: bool = True) -> Array:
+        """Return the variances of every entry, (n_scales, n_edges, n_entries).
+
+        A lagged pair gets the smaller of ``both`` halves. Its null takes one half, as
+        the claim is false already if one half has no lag.
+        """
         from ..._kernels.pairs import add_entries
         from ..._kernels.relative import unit_gains
 
@@ -125,7 +129,8 @@ class Matrices:
         for k, (bins, n_below, weights) in enumerate(self._edges):
             near = room(f"near {len(bins)}", len(bins), 2, n_lanes)
             plan = self._padded, bins, n_below, gains[bins] * weights
-            for (rows, own), out in zip(self._parts, (values[k], spare), strict=False):
+            outs = (values[k], spare)[: 1 + both]
+            for (rows, own), out in zip(self._parts, outs, strict=False):
                 moments = room(
                     f"moments {own.n_rows}", self._n_rows, 2, own.n_rows, LANES
                 )
@@ -133,8 +138,9 @@ class Matrices:
                     z[rows], *plan, own.parts, self._lagged, near, sides[rows], moments
                 )
                 own.variances(moments, out)
-            if self._lagged:
+            if self._lagged and both:
                 np.minimum(values[k], spare, out=values[k])
+            if self._lagged:
                 # Single channels have no lag, and get their usual test.
                 below, above = sides[..., : self._p].swapaxes(0, 1)
                 single = self._scales.variances_of((below - above) / (below + above))
