@@ -11,11 +11,11 @@ from ._analyses.contributions import compute_contributions
 from ._analyses.group_bands import compute_group_bands
 from ._analyses.group_contributions import compute_group_contributions
 from ._analyses.group_rhythms import fit_group_rhythms
+from ._analyses.regression import regress_rhythms
 from ._analyses.rhythms import fit_rhythms
 from ._analyses.study_power import PowerEstimate, estimate_power
 from ._planning.settings import Settings
 from ._recording.source_space import from_label_time_courses
-from ._recording.study import Study, read_study
 from ._report import make_report
 from ._results.bands import FrequencyBands, read_bands
 from ._results.comparison import Comparison, read_comparison
@@ -29,7 +29,9 @@ from ._results.group import GroupBands, read_group_bands
 from ._results.group_rhythms import GroupRhythms, read_group_rhythms
 from ._results.members import Failure
 from ._results.null_model import NullModel
+from ._results.regression import Regression, read_regression
 from ._results.rhythms import Rhythms, read_rhythms
+from ._study.study import Study, read_study
 
 __version__ = _version("mne-fband")
 
@@ -43,6 +45,7 @@ __all__ = [
     "GroupRhythms",
     "NullModel",
     "PowerEstimate",
+    "Regression",
     "Rhythms",
     "Settings",
     "Study",
@@ -66,7 +69,9 @@ __all__ = [
     "read_group_bands",
     "read_group_contributions",
     "read_group_rhythms",
+    "read_regression",
     "read_rhythms",
     "read_study",
+    "regress_rhythms",
     "simulation",
 ]

@@ -12,6 +12,9 @@ from . import shared
 from .helpers import QUICK, simulate
 
 plt.switch_backend("agg")
+# Shared fixtures and child processes must not depend on the user's log level either.
+os.environ["MNE_LOGGING_LEVEL"] = "warning"
+mne.set_log_level("warning")
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True)
 settings.load_profile("quick")
 

@@ -2,17 +2,21 @@
 
 import mne
 import numpy as np
-from scipy import fft, signal
+from scipy import signal
 
 from .._base.checks import check_option
 from .._base.mne_api import logger, warn
+from .._base.text import hertz, hertz_range
 from .._base.types import Array, Picks, Verbose
+from .._recording.passband import usable_band
 from .._recording.picks import pick_info
 from .._recording.screen import screen
 from .._recording.source import Selection, open_instance
+from .._stats.envelope import Envelopes
+from .._stats.power import mains_within
 from .own_bands import check_limits
 
-_ORDER = 3  # of the Butterworth filter, which runs both ways
+_HUM = 2  # times the power of the bins beside it, from which a line is taken out
 
 
 def compute_band_change(
@@ -29,6 +33,8 @@ def compute_band_change(
     Each epoch is band-passed, and the squares of the envelopes are averaged. A fall is
     called event-related desynchronisation (ERD). Changes are blurred over about one
     over the band's width in seconds, so end the baseline that long before the event.
+    Filtering lowers the power near an epoch's ends. That is corrected, so that a steady
+    signal shows no change anywhere. Mains lines are taken out first.
 
     Parameters
     ----------
@@ -37,7 +43,8 @@ def compute_band_change(
         annotation or a fault are left out. To leave out the evoked response too, call
         their ``subtract_evoked`` first.
     band : tuple of float
-        The limits in Hz, such as ``rhythms.get_band("mu")``.
+        The limits in Hz, such as ``rhythms.get_band("mu")``. A band that lies mostly
+        outside the filters' pass band is an error.
     picks : str | array-like | None
         The channels; by default the data channels.
     baseline : tuple of float | None
@@ -99,9 +106,22 @@ def compute_band_change(
                 "Every epoch holds a BAD annotation or a fault; check them."
             )
         logger.info(f"Averaging {len(whole)} of {len(source.whole)} epochs")
-    sos = signal.butter(_ORDER, (low, high), "bandpass", output="sos", fs=sfreq)
-    power = sum(_envelope(source.read(*span)[rows], sos) ** 2 for span in whole)
-    ratio = power / np.mean(np.asarray(power)[:, before], axis=1, keepdims=True)
+        spectra = (
+            signal.periodogram(source.read(*x)[rows], sfreq, "hann") for x in whole
+        )
+        freqs, density = next(spectra)
+        density = sum((x for _, x in spectra), density)
+        stated = source.info["highpass"], source.info["lowpass"]
+        _check_passband((low, high), usable_band(freqs, density, stated, source.neural))
+        hum = _hum(freqs, density, (low, high), source.info["line_freq"])
+    phases = 2 * np.pi * np.outer(epochs.times, hum)
+    waves = np.linalg.qr(np.c_[np.cos(phases), np.sin(phases)])[0]
+    envelopes = Envelopes(len(epochs.times), sfreq, (low, high))
+    for span in whole:
+        data = signal.detrend(source.read(*span)[rows], type="constant")
+        envelopes.add(data - data @ waves @ waves.T)
+    power = envelopes.relative()
+    ratio = power / power[:, before].mean(axis=1, keepdims=True)
     # A projector is meant for voltages, and MNE would apply it to the power.
     entries = pick_info(source.info, rows, ()).to_json_dict() | dict(projs=[])
     return mne.EvokedArray(
@@ -129,11 +149,29 @@ def _baseline(times: Array, baseline: tuple[float | None, float | None]) -> Arra
     return inside
 
 
-def _envelope(data: Array, sos: Array) -> Array:
-    """Mirror each epoch at its ends, so that the power does not sag there."""
-    n = data.shape[1]
-    longer = np.pad(
-        data - data.mean(axis=1, keepdims=True), ((0, 0), (n, n)), "reflect"
+def _check_passband(band: tuple[float, float], passed: tuple[float, float]) -> None:
+    share = np.ptp(np.clip(band, *passed)) / np.ptp(band)
+    problem = (
+        f"The band {hertz_range(*band)} reaches outside the pass band of the filters "
+        f"({hertz_range(*passed)}). Give limits within that, or filter less."
     )
-    passed = signal.sosfiltfilt(sos, longer, padlen=0)
-    return np.abs(signal.hilbert(passed, fft.next_fast_len(3 * n))[:, n : 2 * n])
+    if share < 0.5:
+        raise ValueError(problem)
+    if share < 1 - 1e-6:
+        warn(f"{problem} The change is that of the part which was passed.")
+
+
+def _hum(
+    freqs: Array, density: Array, band: tuple[float, float], line_freq: float | None
+) -> list[float]:
+    """List the mains lines that show in the band, or on the slopes of its filter."""
+    spectrum, found = np.mean(density / density.sum(axis=1, keepdims=True), axis=0), []
+    reach = (band[1] - band[0]) / 2
+    for line in mains_within(
+        (band[0] - reach, min(band[1] + reach, freqs[-1])), line_freq
+    ):
+        apart = np.abs(freqs - line) / freqs[1]
+        if spectrum[apart.argmin()] > _HUM * spectrum[np.argsort(apart)[4:10]].mean():
+            found.append(line)
+            warn(f"A mains line at {hertz(line)} Hz was taken out of each epoch.")
+    return found

@@ -1,14 +1,14 @@
 """Power in each person's own bands, as one long table."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import mne
 import numpy as np
 
-from .._base.checks import require
-from .._base.columns import Columns, labelled, stack
 from .._base.mne_api import Instance, warn
+from .._base.text import counted, hertz, hertz_range, some
 from .._base.types import Array, Picks, Verbose
 from .._recording.conditions import Conditions
 from .._results.bands import FrequencyBands
@@ -17,7 +17,8 @@ from .._results.group_rhythms import GroupRhythms
 from .._results.group_tables import identify
 from .._results.rhythms import Rhythms
 from .._stats.labels import CENTRES
-from .._stats.power import MEASURES, measure
+from .._stats.power import MEASURES, Limits
+from .measurable import Measurable
 from .own_bands import Bands, Fallback, Own, check_fallback, own_bands, span_of
 from .rhythms import fit_rhythms
 
@@ -40,7 +41,9 @@ def compute_band_power(
     """Measure the power in each person's own bands, by condition and channel.
 
     The spectrum is Welch's, with Hann windows that overlap by three quarters. A band
-    is the same in all of a person's conditions.
+    is the same in all of a person's conditions. Fixed limits are never moved: a band
+    that reaches outside the filters' pass band gets NaN and a warning. Mains lines are
+    left out, and relative power refers to one range for everyone.
 
     Parameters
     ----------
@@ -59,7 +62,7 @@ def compute_band_power(
         Ratios of absolute power to add, such as ``"theta/beta"``.
     fallback : bool | dict
         Fixed limits for a band that a person lacks. True gives delta 1-4, theta 4-8,
-        alpha 8-13, beta 13-30 and gamma 30-45 Hz, cut to the fitted range.
+        alpha 8-13, beta 13-30 and gamma 30-45 Hz.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -89,7 +92,6 @@ def compute_band_power(
     >>> round(above["value"].mean())
     9
     """
-    pandas = require("pandas")
     if not isinstance(inst, Instance | Rhythms | GroupRhythms):
         raise TypeError(
             "inst must be a Raw, an Epochs, or the result of fit_rhythms or "
@@ -103,19 +105,28 @@ def compute_band_power(
             picks = None
         elif conditions is not None:
             raise ValueError("A fit has its own conditions; give them when you fit it.")
-        return pandas.DataFrame(power_columns(inst, bands, picks, ratios, fallback))
+        return _table(inst, bands, picks, ratios, fallback)
 
 
-def power_columns(
+class _Person(NamedTuple):
+    labels: dict[str, object]
+    fit: Rhythms
+    spectrum: Measurable
+    bands: list[Own]
+    terms: dict[str, Own | None]  # of the ratios
+    problems: dict[Own, str]  # why a band has no value
+
+
+def _table(
     fits: Rhythms | GroupRhythms,
     bands: Bands,
     picks: Picks,
     ratios: Ratios,
     fallback: Fallback,
-) -> Columns:
-    """Build the table, and warn of any ratio that lacks a band."""
-    pairs, fixed = check_ratios(ratios), check_fallback(fallback)
-    tables, lacking = [], []
+) -> "pandas.DataFrame":
+    import pandas as pd
+
+    pairs, fixed, people = check_ratios(ratios), check_fallback(fallback), []
     for name, labels, fit in _subjects(fits):
         source = bands
         if isinstance(bands, GroupRhythms | GroupBands):
@@ -126,20 +137,66 @@ def power_columns(
                 continue
             source = bands[name]
         assert isinstance(source, Rhythms | FrequencyBands | Mapping | Sequence | None)
-        found, lookup = own_bands(fit, source, fixed, fallback is True)
+        (found, lookup), spectrum = own_bands(fit, source, fixed), Measurable(fit)
         terms = {key: lookup(key) for pair in pairs for key in pair}
-        if None in terms.values():
-            lacking.append(name)
-        rows = fit._rows(picks)
-        for version in [fit.get_condition(x) for x in fit.conditions] or [fit]:
-            columns = _columns(version, rows, found, pairs, terms)
-            tables.append(labelled(labels | dict(condition=version.condition), columns))
-    if lacking:
-        warn(
-            f"A ratio is missing for {len(lacking)} recording(s), which lack one of "
-            "its bands. For fixed limits in those, pass fallback=True (--fallback)."
+        problems = {
+            x: spectrum.why_not(x.band, (x.low, x.high), fallback is not True)
+            for x in [*found, *terms.values()]
+            if x and x.origin == "fixed"
+        }
+        people.append(_Person(labels, fit, spectrum, found, terms, problems))
+    total = _total(people)
+    for message in _notes(people, total):
+        warn(message)
+    tables = [
+        pd.DataFrame(
+            x.labels
+            | dict(condition=own.condition)
+            | _columns(x, own, picks, pairs, total)
         )
-    return stack(tables)
+        for x in people
+        for own in [x.fit.get_condition(name) for name in x.fit.conditions] or [x.fit]
+    ]
+    table = pd.concat(tables, ignore_index=True).infer_objects()
+    return table.assign(total_low=total[0], total_high=total[1])
+
+
+def _total(people: list[_Person]) -> Limits:
+    """Return the range that everyone has, with the fixed bands that all hold."""
+    lows, highs = np.transpose([x.spectrum.fitted for x in people])
+    if lows.max() >= highs.min():
+        return np.nan, np.nan
+    bands = [
+        (band.low, band.high)
+        for band in people[0].problems
+        if all(x.problems.get(band) == "" for x in people)
+    ]
+    ends = [lows.max(), highs.min(), *np.ravel(bands)]
+    return float(min(ends)), float(max(ends))
+
+
+def _notes(people: list[_Person], total: Limits) -> Iterator[str]:
+    if lacking := sum(None in x.terms.values() for x in people):
+        yield (
+            f"A ratio is missing for {lacking} recording(s), which lack one of its "
+            "bands. For fixed limits in those, pass fallback=True (--fallback)."
+        )
+    firsts = {band: x for own in people for band, x in own.problems.items() if x}
+    counts = Counter(band for own in people for band, x in own.problems.items() if x)
+    for band, problem in firsts.items():
+        yield f"{problem} It has no value in {counted(counts[band], 'recording')}."
+    ranges = dict.fromkeys(hertz_range(*x.spectrum.fitted) for x in people)
+    if len(ranges) > 1:
+        yield (
+            f"The recordings' ranges differ ({some(ranges)}). Everyone's relative "
+            f"power is a share of {hertz_range(*total)}, and is missing for bands "
+            "beyond that."
+        )
+    if lines := sorted({line for x in people for line in x.spectrum.lines}):
+        yield (
+            f"A mains line at {', '.join(map(hertz, lines))} Hz was left out of the "
+            "power. The background stands in for it."
+        )
 
 
 def check_ratios(ratios: Ratios) -> list[tuple[str, str]]:
@@ -169,32 +226,38 @@ def _subjects(
 
 
 def _columns(
-    fit: Rhythms,
-    rows: list[int],
-    bands: list[Own],
+    person: _Person,
+    version: Rhythms,
+    picks: Picks,
     pairs: list[tuple[str, str]],
-    terms: dict[str, Own | None],
-) -> Columns:
-    channels = np.array(fit.ch_names, object)[rows]
+    total: Limits,
+) -> dict[str, Array]:
+    """Measure one condition."""
+    rows, density = version._rows(picks), person.spectrum.density(version)
 
     def values(band: Own | None) -> Array:
-        if band is None:
+        if band is None or person.problems.get(band):
             return np.full((len(MEASURES), len(rows)), np.nan)
-        return measure(fit._spectrum.power[:, rows], fit.freqs, band.low, band.high)
+        return density.measure((band.low, band.high), total)[:, rows]
 
-    def table(band: Own, names: Sequence[str], value: Array) -> Columns:
-        columns = dict(
-            channel=np.tile(channels, len(names)),
-            measure=np.array(names, object).repeat(len(channels)),
-            value=value.ravel(),
+    lines = [
+        (x, *each)
+        for x in person.bands
+        for each in zip(MEASURES, values(x), strict=True)
+    ]
+    for names in pairs:
+        top, bottom = (person.terms[name] for name in names)
+        origins = " and ".join(sorted({x.origin for x in (top, bottom) if x}))
+        band = Own("/".join(names), np.nan, np.nan, origins)
+        lines.append((band, "ratio", values(top)[0] / values(bottom)[0]))
+    columns = {
+        key: np.array([band[k] for band, *_ in lines], kind).repeat(len(rows))
+        for k, (key, kind) in enumerate(
+            zip(Own._fields, (object, float, float, object), strict=True)
         )
-        return labelled(band._asdict(), columns)
-
-    tables = [table(Own("", 0.0, 0.0, ""), [], np.empty(0))]
-    tables += [table(band, MEASURES, values(band)) for band in bands]
-    for top, bottom in pairs:
-        origins = sorted({x.origin for x in (terms[top], terms[bottom]) if x})
-        band = Own(f"{top}/{bottom}", np.nan, np.nan, " and ".join(origins))
-        ratio = values(terms[top])[0] / values(terms[bottom])[0]
-        tables.append(table(band, ["ratio"], ratio))
-    return stack(tables)
+    }
+    return columns | dict(
+        channel=np.tile(np.array(version.ch_names, object)[rows], len(lines)),
+        measure=np.array([name for _, name, _ in lines], object).repeat(len(rows)),
+        value=np.ravel([value for *_, value in lines]),
+    )

@@ -9,6 +9,7 @@ import joblib
 import numpy as np
 
 from .._base.checks import as_path, make_seed
+from .._base.mne_api import logger
 from .._base.types import PathLike
 from .._methods.rhythms.model.priors import Declaration
 from .._results.bands import FrequencyBands
@@ -43,7 +44,6 @@ class Cache:
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = as_path(folder).resolve()
-        self.folder.mkdir(parents=True, exist_ok=True)
 
     def seed(self) -> int:
         """Return the folder's own seed, without which an unseeded run cannot resume."""
@@ -72,7 +72,7 @@ class Cache:
         """Return the stored fit of these very spectra, or compute and store it."""
         scores = np.linspace(-3, 3, 13)
         beliefs = [x for prior in declaration.rhythms for x in prior[1:]]
-        beliefs += declaration[1:]
+        beliefs += declaration.exponent, declaration.amplitude
         shares = [("", survey.whole), *survey.conditions.items()]
         key = joblib.hash(
             [
@@ -85,6 +85,7 @@ class Cache:
                 layout.TEXTS.dump(survey.warnings),
                 [(name, layout.COVERAGE.dump(x.coverage)) for name, x in shares],
                 [prior.name for prior in declaration.rhythms],
+                declaration.pooled,
                 [belief and belief.at(scores) for belief in beliefs],
             ],
             "sha1",
@@ -95,8 +96,17 @@ class Cache:
         self, key: str, record: Record, kind: type[T], compute: Callable[[], T]
     ) -> T:
         path = self.folder / f"{key}.h5"
-        with suppress(FileNotFoundError, ValueError):  # a damaged entry is replaced
+        with suppress(OSError, ValueError):  # a damaged entry is replaced
             return files.read(path, record, kind, bands=FrequencyBands, rhythms=Rhythms)
         value = compute()
-        files.write(path, record, value, overwrite=True)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            files.write(path, record, value, overwrite=True)
+        except (
+            OSError,
+            RuntimeError,
+        ) as error:  # h5py raises the second on a full disk
+            logger.warning(
+                f"The cache cannot be written, which costs only time: {error}"
+            )
         return value

@@ -2,28 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import mne
 import numpy as np
 
 from .._base.checks import check_flag, make_seed
-from .._base.mne_api import logger, warn
-from .._base.threads import PEOPLE, spawn
+from .._base.mne_api import warn
+from .._base.threads import PEOPLE, serial_blas, spawn
 from .._base.types import Array, Seed, Verbose
-from .._methods.rhythms.population.difference import Difference
-from .._methods.rhythms.population.hierarchy import Sample, draw_mean
+from .._methods.rhythms.population.difference import (
+    Difference,
+    compare_people,
+    pvalues_of,
+)
 from .._methods.rhythms.posterior import N_QUANTITIES
-from .._recording.names import site
+from .._recording.names import sites
 from .._recording.picks import pick_info
 from .._results.comparison import Comparison
+from .._results.ground import common_sites, on_common_ground
 from .._results.group_rhythms import GroupRhythms
-from .._results.members import places
-from .._results.people import Found, find_in, rows_of, sample_of, shared_rhythms
+from .._results.measures import Measurer, Measures
 from .._results.rhythms import Rhythms
+from .._stats.intervals import mean_of
+from .pairing import match_people
 
 _N_DRAWS = 4000  # of a difference between groups
-Side: TypeAlias = list[list[Found]]  # each person's visits
+_UNEQUAL = 1.5  # a ratio of lengths
 
 
 def compare_rhythms(
@@ -39,6 +43,8 @@ def compare_rhythms(
 
     For groups, people are the units, and the interval is for the difference between
     the populations' means. For two fits it concerns those two recordings alone.
+    Whoever lacks a rhythm still has a height and a power for it, but no frequencies.
+    Sides that differ in channels or range are measured again on those that they share.
 
     Parameters
     ----------
@@ -58,16 +64,18 @@ def compare_rhythms(
     Returns
     -------
     comparison : Comparison
-        Second minus first, for each rhythm that both have. A group needs two people
-        with the rhythm. The intervals are not corrected for their number.
+        Second minus first, for the background and each rhythm. In groups, two people
+        must have the rhythm. The p-values allow for their number, and the intervals
+        are each at 95%.
 
     See Also
     --------
-    fit_rhythms, fit_group_rhythms, read_comparison
+    fit_rhythms, fit_group_rhythms, read_comparison, regress_rhythms
 
     References
     ----------
-    Gelman, A. et al. (2013). *Bayesian Data Analysis*, third edition, chapter 3.
+    Holm, S. (1979). A simple sequentially rejective multiple test procedure.
+    *Scandinavian Journal of Statistics* 6(2), 65-70.
 
     Examples
     --------
@@ -92,65 +100,97 @@ def compare_rhythms(
     fits = [x.subjects if isinstance(x, GroupRhythms) else [x] for x in (first, second)]
     if isinstance(first, GroupRhythms) and isinstance(second, GroupRhythms):
         design, n_draws = "paired" if paired else "unpaired", _N_DRAWS
-        people, warnings = _match(first, second, paired)
+        fits, people, warnings = match_people(first, second, paired)
     else:
-        design = "conditions" if _same(fits[0][0], fits[1][0]) else "fits"
-        people, warnings = [[""], [""]], []
+        design = (
+            "conditions" if fits[0][0]._identity == fits[1][0]._identity else "fits"
+        )
+        people, warnings = ["", ""], []
         if not (n_draws := min(first.settings.n_draws, second.settings.n_draws)):
             raise ValueError("A fit has no draws to compare; fit it with n_draws=1000.")
-    info = _shared_channels(fits[0] + fits[1])
-    # The conditions of one fit share their rhythms, wherever these have moved.
-    matched = {} if design == "conditions" else shared_rhythms(fits[0] + fits[1])
-    labels = list(dict.fromkeys([*matched, *first.labels, *second.labels]))
-    found: dict[tuple, Difference] = {}
-    for k, label in enumerate(labels):
-        rows = matched[label] if label in matched else _unmatched(fits, label, matched)
-        own = np.split(rows, [len(fits[0])])
-        a, b = (find_in(*side) for side in zip(fits, people, own, strict=True))
-        if design != "unpaired":
-            a, b = ({who: side[who] for who in a if who in b} for side in (a, b))
-        if min(len(a), len(b)) >= (1 if isinstance(first, Rhythms) else 2):
-            pair = list(a.values()), list(b.values())
-            draws = _draw(*pair, design, n_draws, spawn(seed, PEOPLE, k))
-            values = [sample_of(side).values for side in pair]
-            change = _topography(pair[1], info) - _topography(pair[0], info)
-            key = tuple(
-                (id(x.fit), x.row) for side in pair for own in side for x in own
-            )
-            found.setdefault(
-                key, Difference(label, values[0], values[1], draws, change)
-            )
-    differences = sorted(found.values(), key=lambda each: each.means[:, 0].mean())
+    n, single, generator = len(fits[0]), isinstance(first, Rhythms), spawn(seed, PEOPLE)
+    names = _name(sides, first.condition, second.condition)
+    with serial_blas():
+        every, notes = on_common_ground(fits, people, design == "unpaired")
+        measurer = Measurer(every, people, n_draws * single)
+        found = [*measurer.rhythms(2 - single, generator), measurer.background()]
+    info = _shared_channels([every[:n], every[n:]])
+    columns = [measurer.sites[key] for key in sites(info.ch_names)] if info else []
+    found = [each._replace(maps=each.maps[:, columns]) for each in found]
+    *differences, background = (
+        _of_fits(each, design, generator)
+        if single
+        else _of_groups(each, people, n, paired, generator)
+        for each in found
+    )
     if not differences:
-        warnings.append(
-            "No rhythm was compared: none is present on both sides, in at least two "
-            "people of a group. Look at the plot() of each side."
+        notes.append(
+            "No rhythm was compared: none is present, or in a group none in two "
+            "people. Look at the plot() of each side."
         )
-    known = labels + [x for fit in fits[0] + fits[1] for x in fit._declared]
     comparison = Comparison(
-        _name(sides, first.condition, second.condition),
+        names,
         design,
         info,
         replace(first.settings, seed=seed, n_draws=n_draws),
-        warnings,
+        warnings + notes + ([] if single else _of_lengths(fits, differences)),
         differences,
-        list(dict.fromkeys(known)),
+        background,
+        list(dict.fromkeys(x for fit in every for x in fit.labels + fit._declared)),
     )
     with mne.use_log_level(verbose):
-        for message in warnings:
+        for message in comparison.warnings:
             warn(message)
-        own_labels = dict.fromkeys(first.labels + second.labels)
-        if lacking := [x for x in own_labels if x not in comparison.labels]:
-            logger.info(f"Not compared, since a side lacks them: {', '.join(lacking)}")
     return comparison
 
 
-def _unmatched(
-    fits: list[list[Rhythms]], label: str, matched: dict[str, Array]
-) -> Array:
-    """Look a label up, but leave out what already belongs to a shared rhythm."""
-    rows = rows_of(fits[0] + fits[1], label)
-    return np.where(np.any([rows == x for x in matched.values()], axis=0), -1, rows)
+def _of_fits(found: Measures, design: str, rng: np.random.Generator) -> Difference:
+    first, second = found.values[:, None, :N_QUANTITIES]
+    before, after = found.draws
+    # Two fits with one seed have correlated draws, though their errors are not.
+    draws = after - (before if design == "conditions" else rng.permutation(before))
+    draws += 0 * (second - first)
+    pvalues = pvalues_of((second - first)[0], draws)
+    change = found.maps[1] - found.maps[0]
+    return Difference(found.label, first, second, draws, change, pvalues, None)
+
+
+def _of_groups(
+    found: Measures, people: list[str], n: int, paired: bool, rng: np.random.Generator
+) -> Difference:
+    """Average each person's visits. The first ``n`` fits are the first side."""
+
+    def by_person(values: Array) -> list[Array]:
+        order, owners = dict.fromkeys(people), np.array(people)
+        sides = zip(np.split(values, [n]), np.split(owners, [n]), strict=True)
+        return [
+            np.array([mean_of(rows[own == who]) for who in order if who in own])
+            for rows, own in sides
+        ]
+
+    (first, second), maps = by_person(found.values), by_person(found.maps)
+    for side in (first, second):
+        # A person has the rhythm if half of their visits show it.
+        side[:, N_QUANTITIES:] = side[:, N_QUANTITIES:] >= 0.5
+    draws, pvalues = compare_people(first, second, paired, _N_DRAWS, rng)
+    change = (
+        mean_of(maps[1] - maps[0]) if paired else mean_of(maps[1]) - mean_of(maps[0])
+    )
+    kept = np.vstack(maps) if len(change) else None
+    return Difference(found.label, first, second, draws, change, pvalues, kept)
+
+
+def _of_lengths(sides: list[list[Rhythms]], found: list[Difference]) -> list[str]:
+    """Warn where a difference in who shows a rhythm may be one of length."""
+    lengths = [np.median([fit._coverage.used for fit in side]) for side in sides]
+    names = [x.label for x in found if x.pvalues is not None and x.pvalues[-1] <= 0.05]
+    if max(lengths) < _UNEQUAL * min(lengths) or not names:
+        return []
+    return [
+        f"The sides differ in length ({lengths[0]:.0f} and {lengths[1]:.0f} s), and a "
+        f"longer recording shows a faint rhythm more often. Do not interpret the "
+        f"prevalence of {', '.join(names)}; compare heights, or crop to one length."
+    ]
 
 
 def _name(
@@ -167,92 +207,8 @@ def _name(
     return [str(name) for name in sides]
 
 
-def _same(first: Rhythms, second: Rhythms) -> bool:
-    """Tell whether both come from one fit, so that their draws belong together."""
-    return first._identity == second._identity
-
-
-def _match(
-    first: GroupRhythms, second: GroupRhythms, paired: bool
-) -> tuple[list[list[str]], list[str]]:
-    """Say who each subject is, in terms that the two groups share."""
-    people = [first._people, second._people]
-    if min(len(first._persons), len(second._persons)) < 2:
-        raise ValueError(
-            "A group needs at least two people, since people are the units. To compare "
-            "two recordings, pass their fits, as in group.subjects[0]."
-        )
-    if not paired:
-        fits = {fit._identity for fit in first.subjects}
-        if first == second or fits.isdisjoint(fit._identity for fit in second.subjects):
-            return people, []
-        return people, [
-            "The two groups share recordings, but are compared as if they held other "
-            "people. Pass paired=True."
-        ]
-    if set(people[0]).isdisjoint(people[1]):
-        sizes = [len(x.subjects) + len(x.failures) for x in (first, second)]
-        if sizes[0] != sizes[1] or any(
-            "session" in x._details[0] for x in (first, second)
-        ):
-            raise ValueError(
-                f"The groups have {sizes[0]} and {sizes[1]} subjects and no name in "
-                "common, so they cannot be paired. Give each person the same name in "
-                "both, with a dictionary, or pass paired=False."
-            )
-        people = [
-            [f"subject {k + 1}" for k in places(len(x.subjects), x.failures)]
-            for x in (first, second)
-        ]
-    elif all(x.startswith("subject ") for x in people[0] + people[1]):
-        sizes = [len(x.subjects) + len(x.failures) for x in (first, second)]
-        if sizes[0] != sizes[1] and not (first.condition or second.condition):
-            raise ValueError(
-                f"The groups have {sizes[0]} and {sizes[1]} unnamed subjects, so they "
-                "cannot be paired. Name them with a dictionary, or pass paired=False."
-            )
-    if lone := sorted(set(people[0]) ^ set(people[1])):
-        names = ", ".join(lone)
-        return people, [f"A subject who is in only one group was left out: {names}."]
-    return people, []
-
-
-def _draw(
-    a: Side, b: Side, design: str, n_draws: int, rng: np.random.Generator
-) -> Array:
-    if design == "unpaired":
-        before, after = (draw_mean(sample_of(side), n_draws, rng) for side in (a, b))
-        return after - before
-    if design == "paired":
-        first, second = sample_of(a), sample_of(b)
-        variances = first.variances + second.variances
-        for k, (x, y) in enumerate(zip(a, b, strict=True)):
-            if len(x) == len(y) == 1 and _same(x[0].fit, y[0].fit):
-                apart = _own_draws(y[0]) - _own_draws(x[0])
-                variances[k] = apart.var(axis=0) if len(apart) else 0
-        return draw_mean(Sample(second.values - first.values, variances), n_draws, rng)
-    before, after = (_own_draws(side[0][0])[:n_draws] for side in (a, b))
-    # Two fits with one seed have correlated draws, though their errors are not.
-    return after - (before if design == "conditions" else rng.permutation(before))
-
-
-def _own_draws(found: Found) -> Array:
-    return found.fit._posterior.draws[:, found.row, :N_QUANTITIES]
-
-
-def _shared_channels(fits: list[Rhythms]) -> mne.Info | None:
-    shared = set.intersection(*({site(name) for name in x.ch_names} for x in fits))
-    names = [name for name in fits[0].ch_names if site(name) in shared]
-    return pick_info(fits[0].info, names, ()) if names else None
-
-
-def _topography(side: Side, info: mne.Info | None) -> Array:
-    """Average the heights over each person's visits, and then over people."""
-    names = [] if info is None else info.ch_names
-
-    def own(fit: Rhythms, row: int) -> Array:
-        rows = {site(name): k for k, name in enumerate(fit.ch_names)}
-        rows |= {name: k for k, name in enumerate(fit.ch_names)}
-        return fit.topographies[row, [rows.get(x, rows[site(x)]) for x in names]]
-
-    return np.mean([np.mean([own(*x) for x in visits], 0) for visits in side], 0)
+def _shared_channels(sides: list[list[Rhythms]]) -> mne.Info | None:
+    shared = common_sites(sides)
+    fit = max(sides[0], key=lambda x: len(shared.intersection(sites(x.ch_names))))
+    rows = [k for k, key in enumerate(sites(fit.ch_names)) if key in shared]
+    return pick_info(fit.info, rows, ()) if rows else None

@@ -11,11 +11,12 @@ from .._base.mne_api import warn
 from .._base.threads import SERIAL
 from .._base.types import Exclude, PathLike, Picks, Seed, Verbose, Widths
 from .._methods import get_method
-from .._planning.settings import Request
+from .._planning.settings import Request, Settings
 from .._recording.source import Selection
 from .._results.bands import FrequencyBands
 from .._results.group import GroupBands
-from .._stats.cohort import Cohort
+from .._results.members import places
+from .._stats.cohort import Cohort, Summary
 from .cache import Cache, Subject
 from .cohort import (
     Entry,
@@ -25,6 +26,7 @@ from .cohort import (
     subject_seed,
 )
 from .limits import MAX_MEMORY, MAX_WORK, Limits
+from .pairing import list_people
 from .pipeline import find_bands, prepare
 from .workers import run_all, sort_out
 
@@ -66,6 +68,8 @@ def compute_group_bands(
         One entry for each subject: a Raw, an Epochs, a file's path, a tuple of paths
         to concatenate, or a function without arguments that returns a Raw or Epochs.
         A dictionary's keys name the subjects. Lengths, rates and channels may differ.
+        The visits in a :class:`Study`, and files with the same BIDS ``sub-`` label,
+        count as one person.
     method : "relative" | "meba"
         The method. This and the following arguments apply to every subject, and
         :func:`compute_bands` gives their defaults.
@@ -150,18 +154,26 @@ def compute_group_bands(
     ]
     outcomes: list[FrequencyBands | str] = []
     with mne.use_log_level(verbose):
-        for outcome in run_all(work, tasks, n_jobs):
+        details, notes = list_people(insts, recordings)
+        people = [own["subject"] for own in details]
+        left, visits = Counter(people), dict[str, list[tuple[Settings, Summary]]]()
+        for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
+            left[person := people[k]] -= 1
             if not isinstance(outcome, str):
-                cohort.add(outcome.bands.settings, outcome.summary)
+                own = outcome.bands.settings, outcome.summary
+                visits.setdefault(person, []).append(own)
+            if not left[person] and person in visits:
+                cohort.add(visits.pop(person))
             outcomes.append(outcome if isinstance(outcome, str) else outcome.bands)
         subjects, names, failures, warnings = sort_out(outcomes, recordings)
+        warnings += notes
         for message in warnings:
             warn(message)
     counts = Counter(replace(subject.settings, seed=seed) for subject in subjects)
     found = cohort.detect(alpha, n_draws, seed)
-    return GroupBands(
-        subjects, names, failures, counts.most_common(1)[0][0], warnings, found
-    )
+    details = [details[k] for k in places(len(names), failures)]
+    settings = counts.most_common(1)[0][0]
+    return GroupBands(subjects, names, failures, settings, warnings, found, details)
 
 
 def _analyse_subject(

@@ -117,10 +117,13 @@ def compute_group_contributions(
     )
     roles = [f"lower {individual}", f"upper {individual}"]
     roles = roles if individual else group._edge_roles()
-    tasks, names, warnings = [], [], []
-    for k, name, bands in zip(
-        places.tolist(), group.names, group.subjects, strict=True
-    ):
+    tasks, names, people, warnings = [], [], [], []
+    members = zip(
+        places.tolist(), group.names, group._people, group.subjects, strict=True
+    )
+    # A person's visits are tested in a row, so that only they need be held.
+    ranks = {person: k for k, person in enumerate(group._persons)}
+    for k, name, person, bands in sorted(members, key=lambda x: ranks[x[2]]):
         edges = _edges_of(bands, group, individual)
         if edges is None:
             warnings.append(f"{name} was left out: it has no {individual} band.")
@@ -129,16 +132,21 @@ def compute_group_contributions(
         own = retest(bands.settings, n_bootstraps, settings.alpha, seed, correction)
         tasks.append((entries[k], bands, edges, own))
         names.append(name)
+        people.append(person)
 
     work = partial(_test_subject, pairs, correction, Limits(max_memory, max_work))
     pool = ContributionPool([bands.info for bands in group.subjects], len(roles))
     with mne.use_log_level(verbose):
+        visits = []
         for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
             if isinstance(outcome, str):
                 warnings.append(f"{names[k]} was left out: {outcome}")
             else:
-                pool.add(outcome, np.isfinite(tasks[k][2]))
+                visits.append((outcome, np.isfinite(tasks[k][2])))
                 warnings += [text for text in outcome.warnings if text not in warnings]
+            if visits and people[k + 1 : k + 2] != [people[k]]:
+                pool.add(visits)
+                visits = []
         if not pool.n_added:
             raise ValueError(" ".join(["No subject could be tested.", *warnings[:3]]))
         for message in warnings:

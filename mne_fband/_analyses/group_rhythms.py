@@ -14,14 +14,15 @@ from .._methods.rhythms.model.priors import Declaration
 from .._planning.settings import Request
 from .._recording.conditions import Conditions, Design
 from .._recording.source import Selection
-from .._recording.study import Study
 from .._results.group_rhythms import GroupRhythms
 from .._results.members import places
 from .._results.rhythms import Rhythms
+from .._study.study import Study
 from ..simulation._model import Model, Part
 from ..simulation._rhythm import declare
 from .cache import Cache
 from .cohort import Entry, Recordings, list_recordings, open_entry, subject_seed
+from .pairing import list_people
 from .rhythms import find_rhythms, survey_of
 from .workers import run_all, sort_out
 
@@ -57,7 +58,9 @@ def fit_group_rhythms(
         One entry for each subject, as in :func:`compute_group_bands`, or what
         :func:`read_study` returns.
     model : simulation.Model | None
-        The rhythms to look for in every subject, as in :func:`fit_rhythms`.
+        The rhythms to look for in every subject, as in :func:`fit_rhythms`. A prior
+        helps to find each person's rhythm, and then acts once, on the population's
+        mean. A fixed value holds for every person.
     fmin, fmax : float | None
         The range of frequencies to use, in Hz.
     tmin, tmax : float | None
@@ -123,27 +126,36 @@ def fit_group_rhythms(
     seed = store.seed() if store and rng is None else make_seed(rng)
     request = defaults.request(fmin, fmax, window, n_draws, seed)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
-    work = partial(_fit_subject, selection, Design.of(conditions), declaration, store)
+    work = partial(
+        _fit_subject,
+        selection,
+        Design.of(conditions),
+        declaration._replace(pooled=True),
+        store,
+    )
     tasks = [
         (entry, replace(request, seed=subject_seed(seed, k)))
         for k, (_, entry) in enumerate(recordings)
     ]
     with mne.use_log_level(verbose):
+        details, notes = list_people(insts, recordings)
         outcomes = list(run_all(work, tasks, n_jobs))
         subjects, names, failures, warnings = sort_out(outcomes, recordings)
-        # A path that is listed twice is not one person's two visits.
-        people = [
-            name if names.count(name) == 1 else f"subject {k + 1}"
-            for name, k in zip(names, places(len(names), failures), strict=True)
-        ]
-        details = [{"subject": person} for person in people]
-        if isinstance(insts, Study):
-            details = [dict(insts.details[name]) for name in names]
+        details = [details[k] for k in places(len(names), failures)]
         counts = Counter(replace(fit.settings, seed=seed) for fit in subjects)
         settings = counts.most_common(1)[0][0]
         group = GroupRhythms(
-            subjects, names, failures, settings, warnings, None, details, []
-        )._fitted()
+            subjects,
+            names,
+            failures,
+            settings,
+            warnings,
+            None,
+            details,
+            [],
+            declaration,
+        )._fitted(warnings)
+        warnings += notes
         for message in warnings:
             warn(message)
         logger.info(f"Rhythms: {group._facts()['Rhythms']}")

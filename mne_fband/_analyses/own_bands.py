@@ -67,15 +67,16 @@ def span_of(inst: Instance, bands: Bands, picks: Picks) -> dict:
     options: dict = dict(picks=picks)
     if isinstance(bands, Mapping) and bands and is_neural(inst.info):
         limits = np.array([check_limits(*each) for each in bands.items()])
-        if limits.min() < max(inst.info["highpass"], 1):
+        limits = limits.clip(inst.info["highpass"], inst.info["lowpass"])
+        if limits.min() < 1:
             options["fmin"] = limits.min()
-        if limits.max() > min(inst.info["lowpass"], 45):
+        if limits.max() > 45:
             options["fmax"] = limits.max()
     return options
 
 
 def own_bands(
-    fit: Rhythms, source: Single, fallback: Fixed, classical: bool
+    fit: Rhythms, source: Single, fallback: Fixed
 ) -> tuple[list[Own], Callable[[str], Own | None]]:
     """List the bands, and return a function that finds one by name."""
     result, origin = source if isinstance(source, Rhythms) else fit, "rhythm"
@@ -95,28 +96,21 @@ def own_bands(
         fallback = {name: x for name, x in fallback.items() if name in names}
     start, stop, step = fit.freqs[0], fit.freqs[-1], 1 / fit.settings.window
 
-    def cut(
-        name: str, ends: Sequence[float] | Array, origin: str, strict: bool
-    ) -> Own | None:
-        low, high = ends
+    def own(name: str, ends: Sequence[float] | Array, origin: str) -> Own | None:
+        low, high = map(float, ends)
         # A fitted limit, or the end of a search, may lie a little outside.
-        if strict and (low < start - 1.01 * step or high > stop + 1.01 * step):
-            raise ValueError(
-                f"The band {name} ({hertz_range(low, high)}) reaches outside the "
-                f"fitted {hertz_range(start, stop)}. Narrow it, or fit with a wider "
-                "fmin and fmax; a lower fmin may need a longer window."
-            )
-        low, high = max(low, start - step / 2), min(high, stop + step / 2)
+        if origin != "fixed":
+            low, high = max(low, start - step / 2), min(high, stop + step / 2)
         return Own(name, float(low), float(high), origin) if high - low > 1e-9 else None
 
     def lookup(name: str) -> Own | None:
         if name in limits:
-            return cut(name, limits[name], origin, origin == "fixed")
+            return own(name, limits[name], origin)
         known = name not in fallback or name in CENTRES
         if origin == "rhythm" and known and (k := result._find_own(name)) is not None:
-            return cut(name, result.bands[k], origin, False)
+            return own(name, result.bands[k], origin)
         if name in fallback:
-            return cut(name, fallback[name], "fixed", not classical)
+            return own(name, fallback[name], "fixed")
         return None
 
     found = map(lookup, dict.fromkeys([*limits, *fallback]))

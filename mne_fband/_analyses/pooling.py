@@ -21,14 +21,17 @@ class ContributionPool:
         self._sums = np.zeros((4, n_edges, p, p))
         self._edges = np.zeros(n_edges)
 
-    def add(self, one: Contributions, tested: Array) -> None:
-        """Fold in one subject, who was tested at the edges where ``tested`` is true."""
+    def add(self, visits: list[tuple[Contributions, Array]]) -> None:
+        """Fold in the mean of one person's visits, each with the edges that it had."""
         keys = [self._keys[name] for name in self.info.ch_names]
-        rows = np.array([keys.index(self._keys[name]) for name in one.ch_names])
-        values = one.effect_size, one.significant, one.uncorrected_pvalues, 1
-        for sums, value in zip(self._sums, values, strict=True):
-            sums[np.ix_(np.flatnonzero(tested), rows, rows)] += value
-        self._edges[tested] += one.edges
+        own = np.zeros_like(self._sums)
+        for one, tested in visits:
+            rows = np.array([keys.index(self._keys[name]) for name in one.ch_names])
+            values = one.effect_size, one.significant, one.uncorrected_pvalues, 1
+            for sums, value in zip(own, values, strict=True):
+                sums[np.ix_(np.flatnonzero(tested), rows, rows)] += value
+            self._edges[tested] += one.edges / len(visits)
+        self._sums += own / own[3].clip(1)
         self.n_added += 1
 
     def mean_edges(self) -> Array:

@@ -8,6 +8,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
+def finish(draft: Path, path: Path) -> None:
+    """Bring a draft to the disk, with the permissions of the file it replaces."""
+    with draft.open("rb+") as stream:
+        os.fsync(stream.fileno())
+    if path.exists():
+        if hasattr(os, "chown"):
+            with suppress(OSError):
+                os.chown(draft, -1, path.stat().st_gid)
+        with suppress(OSError):  # some network drives have no permissions
+            shutil.copymode(path, draft)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a name to write to; the file then takes the place of ``path``.
@@ -19,14 +31,7 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         yield draft
-        with draft.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        if path.exists():
-            if hasattr(os, "chown"):
-                with suppress(OSError):
-                    os.chown(draft, -1, path.stat().st_gid)
-            with suppress(OSError):  # some network drives have no permissions
-                shutil.copymode(path, draft)
+        finish(draft, path)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)

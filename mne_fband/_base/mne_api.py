@@ -1,7 +1,9 @@
 """MNE's types, and its public but undocumented helpers, in this one place."""
 
 import logging
+import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -30,6 +32,7 @@ __all__ = [
 T = TypeVar("T")
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 Data: TypeAlias = Instance | ArrayData
+_PATIENCE = 10  # seconds between two plain lines of progress, at the least
 _LISTENING = threading.RLock()
 _ABOUT_DATA = (RuntimeWarning, UserWarning)
 
@@ -64,7 +67,19 @@ def heard() -> Iterator[list[str]]:
 
 def progress(items: Iterable[T], n: int, label: str) -> Iterable[T]:
     """Show a bar once the work has taken a second, if the log level allows."""
-    return ProgressBar(items, max_value=n, mesg=label, delay=1, mininterval=0.2)
+    if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+        return ProgressBar(items, max_value=n, mesg=label, delay=1, mininterval=0.2)
+    return _in_plain_lines(items, n, label) if logger.level <= logging.INFO else items
+
+
+def _in_plain_lines(items: Iterable[T], n: int, label: str) -> Iterator[T]:
+    """Report each quarter of slow work, for a log file."""
+    last = time.monotonic()
+    for done, item in enumerate(items, 1):
+        if 4 * done // n > 4 * (done - 1) // n and time.monotonic() > last + _PATIENCE:
+            print(f"{label}: {done} of {n}", file=sys.stderr, flush=True)
+            last = time.monotonic()
+        yield item
 
 
 def count_jobs(n_jobs: int | None) -> int:

@@ -1,28 +1,123 @@
-"""Read a small table as people and spreadsheets save it."""
+"""Read a table as people and spreadsheets save it."""
 
 import codecs
 import csv
+import datetime
 import io
 import re
+import warnings
+import zipfile
 from collections.abc import Collection
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 from .mne_api import logger
 
+if TYPE_CHECKING:
+    import pandas
+
+MOST_ROWS, MOST_MEGABYTES = 500_000, 50
+MISSING = (
+    "n/a",
+    "na",
+    "n.a.",
+    "nan",
+    "#n/a",
+    "<na>",
+    "null",
+    "missing",
+    "-",
+    "--",
+    "?",
+    ".",
+)
+EXTRA = "_extra"  # the column of whatever a row holds beyond its header
+_UNPACKED = 6  # times the limit in megabytes, as a workbook's XML is wordy
 _SEPARATORS = "\t,;|"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_INVISIBLE = " \t\xa0\u200b\ufeff"
+_PADDING = ' \t\xa0\u200b\ufeff"\u201c\u201d\u201e'
+Rows: TypeAlias = list[list[str]]
 
 
-def read_text(path: Path) -> str:
-    """Decode a file in any of the usual encodings."""
+def column_key(title: str) -> str:
+    """Return what the spellings of a column's title share."""
+    return re.sub(r"[\s_-]+", "_", title.strip(_PADDING + "_\r\n").lower())
+
+
+def read_table(path: Path, needed: Collection[str]) -> "pandas.DataFrame":
+    """Return the text under each header that has one of the ``needed`` columns.
+
+    The columns are those of ``column_key``, and the index holds the rows' numbers.
+    """
+    import pandas as pd
+
+    if path.stat().st_size > MOST_MEGABYTES * 1e6:
+        raise _too_large(path)
     content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is a workbook; save it as a CSV or TSV file.")
+        rows = _read_workbook(path, needed)
+    else:
+        rows = _split(_decode(path, content), path, needed)
+    if not (headers := _headers(rows, needed)):
+        raise ValueError(
+            f"{path} has no column called {next(iter(needed))!r}; add one."
+        )
+    tables = []
+    for first, last in zip(headers, [*headers[1:], len(rows)], strict=True):
+        keys = list(map(column_key, rows[first]))
+        own = {k + 1: rows[k] for k in range(first + 1, last) if any(rows[k])}
+        # A line by itself above a later header is the title of that part.
+        if last < len(rows) and own and sum(map(bool, own[max(own)])) == 1:
+            del own[max(own)]
+        n = len(keys)
+        cells = [
+            [*x[:n], *[""] * (n - len(x)), " ".join(x[n:]).strip()]
+            for x in own.values()
+        ]
+        table = pd.DataFrame(cells, list(own), [*keys, EXTRA], object)
+        tables.append(_merge_twins(path, table.drop(columns="", errors="ignore")))
+    return pd.concat(tables).fillna("")
+
+
+def _merge_twins(path: Path, table: "pandas.DataFrame") -> "pandas.DataFrame":
+    for key in table.columns[table.columns.duplicated()].unique():
+        twins = table[key]
+        if not twins.eq(twins.iloc[:, 0], axis=0).all(axis=None):
+            raise ValueError(f"{path} has two columns called {key!r}; remove one.")
+    return table.loc[:, ~table.columns.duplicated()]
+
+
+def _headers(rows: Rows, needed: Collection[str]) -> list[int]:
+    longest = 2 * max(map(len, needed))
+    found = [
+        k
+        for k, row in enumerate(rows)
+        if any(
+            len(x) <= longest and x[:1].isalpha() and column_key(x) in needed
+            for x in row
+        )
+    ]
+    if not found:
+        return []
+    # A title, or a note in a row, can be one such word.
+    main = max(found[:3], key=lambda k: len(set(rows[k]) - {""}) > 1)
+    keys = set(map(column_key, rows[main])) - {""}
+    shared = {k: keys.intersection(map(column_key, rows[k])) for k in found}
+    return [k for k in found if k >= main and len(shared[k]) >= min(len(keys), 2)]
+
+
+def _too_large(path: Path) -> ValueError:
+    return ValueError(
+        f"{path} is too large: a table may have at most {MOST_ROWS:,} rows and "
+        f"{MOST_MEGABYTES} MB. Give it one row for each recording, or split it."
+    )
+
+
+def _decode(path: Path, content: bytes) -> str:
     marked = [name for mark, name in _MARKS.items() if content.startswith(mark)]
     if not marked and b"\0" in content[:64]:
         marked = ["utf-16-le" if content[1:2] == b"\0" else "utf-16-be"]
@@ -33,58 +128,91 @@ def read_text(path: Path) -> str:
             continue
         if not encoding.startswith("utf"):
             remedy = "save it again as 'CSV UTF-8'."
-            if not content.decode("utf-8", "ignore").isascii():
+            # Three bytes of Western text can spell a Chinese character by chance.
+            if re.search(
+                "[\x80-\u20ff]|[^\0-\x7f]{2}", content.decode("utf-8", "ignore")
+            ):
                 raise ValueError(f"The encoding of {path} is unclear; {remedy}")
             logger.warning(
                 f"{path.name} was read as Western European text. If names look wrong, "
                 + remedy
             )
-        return text
+        return re.sub("\r+\n|\r", "\n", text).replace("\x1a", "")
     raise ValueError(f"{path} is not a text file; save it as a CSV or TSV file.")
 
 
-def column_key(title: str) -> str:
-    """Return what the spellings of a column's title share."""
-    return re.sub(r"[\s_-]+", "_", title.strip(_INVISIBLE).lower())
+def _split(text: str, path: Path, needed: Collection[str]) -> Rows:
+    if text.count("\n") > MOST_ROWS + 1:
+        raise _too_large(path)
+    start = text.split("\n", 200)[:200]
+    # Excel puts quotes around whole lines that it took for one cell.
+    for quotes in (csv.QUOTE_MINIMAL, csv.QUOTE_NONE):
+        for separator in _SEPARATORS:
+            head = [_cells(line, separator, quotes) for line in start]
+            if headers := _headers(head, needed):
+                n = len(head[headers[0]]) - 1
+                rows = None if quotes else _quoted_rows(text, separator, n)
+                return rows or [_cells(x, separator, quotes) for x in text.split("\n")]
+    return []
 
 
-def read_table(path: Path, needed: Collection[str]) -> list[dict[str, str]]:
-    """Return the rows under the first line that has one of the ``needed`` columns.
+def _quoted_rows(text: str, separator: str, n_separators: int) -> Rows | None:
+    """Let a cell span lines, unless a stray quote has made it swallow other rows."""
+    lines = io.StringIO(text)
+    try:
+        rows = list(
+            csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+        )
+    except csv.Error:
+        return None
+    spanning = (cell for row in rows for cell in row if "\n" in cell)
+    if any(cell.count(separator) >= n_separators for cell in spanning):
+        return None
+    return [[cell.strip(_PADDING) for cell in row] for row in rows]
 
-    The keys are those of ``column_key``. A cell that is empty or "n/a" is "".
-    """
-    text = read_text(path)
-    for separator in _SEPARATORS:
-        try:
-            lines = csv.reader(
-                io.StringIO(text, newline=None),
-                delimiter=separator,
-                skipinitialspace=True,
+
+def _cells(line: str, separator: str, quotes: int) -> list[str]:
+    cells = line.split(separator)
+    if not (quotes or line.count('"') % 2 or len(line) > csv.field_size_limit()):
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip(_PADDING) for cell in cells]
+
+
+def _read_workbook(path: Path, needed: Collection[str]) -> Rows:
+    import pandas as pd
+
+    try:
+        with zipfile.ZipFile(path) as book:
+            size = sum(each.file_size for each in book.infolist())
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about styles and validation
+            options = dict(
+                header=None, dtype=object, na_filter=False, nrows=MOST_ROWS + 2
             )
-            rows = [[cell.strip(_INVISIBLE) for cell in row] for row in lines]
-        except csv.Error:
-            continue
-        headers = [
-            k for k, row in enumerate(rows) if set(map(column_key, row)) & set(needed)
-        ]
-        if headers:
-            # A title above the table can be one such word.
-            first = max(headers, key=lambda k: sum(map(bool, rows[k])))
-            return _label(path, rows[first:], first + 1)
-    raise ValueError(f"{path} has no column called {next(iter(needed))!r}; add one.")
-
-
-def _label(path: Path, rows: list[list[str]], first_line: int) -> list[dict[str, str]]:
-    keys, table = list(map(column_key, rows[0])), []
-    if twice := {key for key in keys if key and keys.count(key) > 1}:
-        raise ValueError(f"{path} has two columns called {min(twice)!r}; remove one.")
-    for number, row in enumerate(rows[1:], first_line + 1):
-        if any(row[len(keys) :]):
-            raise ValueError(
-                f"Line {number} of {path} has more cells than the table has columns. "
-                "Put quotes around any text that contains the separator."
+            fits = size <= _UNPACKED * MOST_MEGABYTES * 1e6
+            sheets = (
+                pd.read_excel(path, None, engine="openpyxl", **options) if fits else {}
             )
-        if any(row) and row != rows[0]:
-            cells = ("" if cell.lower() == "n/a" else cell for cell in row)
-            table.append(dict.fromkeys(keys, "") | dict(zip(keys, cells, strict=False)))
-    return table
+    except Exception as error:  # zipfile and openpyxl raise every kind on other formats
+        raise ValueError(
+            f"{path} is not a readable .xlsx workbook ({error}); save it as one, or as "
+            "CSV."
+        ) from None
+    if not fits or any(len(sheet) > MOST_ROWS + 1 for sheet in sheets.values()):
+        raise _too_large(path)
+    tables = {
+        name: sheet.map(_as_text).to_numpy().tolist() for name, sheet in sheets.items()
+    }
+    tables = {name: rows for name, rows in tables.items() if _headers(rows, needed)}
+    if len(tables) > 1:
+        raise ValueError(
+            f"The sheets {' and '.join(map(repr, tables))} of {path} each hold such a "
+            "table. Put all the rows on one sheet, and delete the others."
+        )
+    return next(iter(tables.values()), [])
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return str(value).strip(_PADDING)

@@ -29,6 +29,13 @@ def counted(n: int, noun: str) -> str:
     return f"{n} {noun}" + "s" * (n != 1)
 
 
+def some(names: Iterable[object], most: int = 6) -> str:
+    """List the first few names, and count the others."""
+    listed = list(map(str, names))
+    rest = f" and {len(listed) - most} more" * (len(listed) > most)
+    return ", ".join(listed[:most]) + rest
+
+
 def html_table(
     rows: Iterable[Sequence[object]],
     header: Sequence[str] = (),

@@ -2,9 +2,12 @@
 
 import argparse
 import io
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
@@ -126,6 +129,11 @@ def _make_parser() -> argparse.ArgumentParser:
         "(default: group, if there is one)",
     )
     add(
+        "--formula",
+        metavar="TERMS",
+        help="regress every quantity on the study's columns, as in 'age + sex'",
+    )
+    add(
         "--fallback",
         action="store_true",
         help="measure power in the classical band where a person lacks a rhythm",
@@ -138,6 +146,23 @@ def _say(kind: str, message: object) -> None:
     print(f"mne-fband: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """Treat a scheduler's SIGTERM as Ctrl-C, so that no draft is left behind."""
+
+    def end(number: int, frame: object) -> NoReturn:
+        raise KeyboardInterrupt(number)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
@@ -147,15 +172,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     import matplotlib as mpl
 
     mpl.use("agg")
+    said: set[str] = set()
+
+    def show(message: Warning | str, *args: object, **kwargs: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            _say("warning", message)
+
     try:
         with (
+            _ending_tidily(),
             warnings.catch_warnings(),
             mne.use_log_level("warning" if options.quiet else "info"),
         ):
             warnings.simplefilter("default", RuntimeWarning)
-            warnings.showwarning = lambda message, *args, **kwargs: _say(
-                "warning", message
-            )
+            warnings.showwarning = show
             if options.files == ["demo"]:
                 run_demo(options)
             else:
@@ -173,7 +204,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         _say("error", "out of memory; lower --max-memory, or pick fewer channels")
         return 1
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         _say("error", "interrupted")
-        return 130
+        return 128 + (signal.SIGTERM if signal.SIGTERM in stop.args else signal.SIGINT)
     return 0

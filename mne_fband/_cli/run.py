@@ -3,7 +3,7 @@
 import glob
 import math
 from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -13,7 +13,7 @@ import numpy as np
 
 from .._analyses.band_power import check_ratios
 from .._analyses.bands import compute_bands
-from .._analyses.cohort import Entry, open_entry
+from .._analyses.cohort import open_entry
 from .._analyses.contributions import compute_contributions
 from .._analyses.group_bands import compute_group_bands
 from .._analyses.group_contributions import compute_group_contributions
@@ -21,7 +21,7 @@ from .._analyses.group_rhythms import fit_group_rhythms
 from .._analyses.limits import MAX_WORK, Limits
 from .._analyses.pipeline import refuse_early
 from .._analyses.rhythms import fit_rhythms
-from .._base.mne_api import Instance, logger, warn
+from .._base.mne_api import Instance, warn
 from .._base.text import hertz, hertz_range
 from .._methods import get_method
 from .._planning.settings import Request
@@ -30,15 +30,29 @@ from .._recording.files import read_recording
 from .._recording.montage import are_types, keep_channels, place_channels, read_montage
 from .._recording.parts import whole_recordings
 from .._recording.source import Selection, open_instance
-from .._recording.study import is_study, lengthen, read_study
 from .._report import make_report
+from .._report.roster import add_recordings
 from .._results.bands import FrequencyBands
 from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
 from .._results.rhythms import Rhythms
+from .._study.design import plan
+from .._study.study import is_study
+from .._study.visit import lengthen
 from ..simulation import eyes_open_closed
-from .experiment import add_fit, choose_groups, print_comparisons, print_group
-from .output import Folder, print_results, print_rhythms
+from .aliases import Aliases
+from .folder import Folder
+from .output import print_effects, print_results, print_rhythms
+from .study import (
+    Cohort,
+    account,
+    add_comparisons,
+    add_fit,
+    add_regression,
+    load_study,
+    plan_cohort,
+)
+from .tables import band_table
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
 _USUAL_EDGES = 4
@@ -47,13 +61,14 @@ Maps = TypeVar("Maps", Contributions, GroupContributions)
 
 def analyse_files(options: Namespace) -> None:
     """Analyse one recording, a cohort, or a study."""
-    with _folder(options) as folder:
+    with Folder(options.out, options.overwrite) as folder:
         read_montage(options.montage)
         check_ratios(options.ratios or ())
         paths = whole_recordings([p for name in options.files for p in _expand(name)])
+        folder.protect([*paths, Path(options.montage or "")])
         if any(map(is_study, paths)):
             return _analyse_study(paths, options, folder)
-        for flag in ("subjects", "sessions", "tasks", "compare"):
+        for flag in ("subjects", "sessions", "tasks", "compare", "formula"):
             if getattr(options, flag):
                 raise ValueError(f"--{flag} needs a BIDS folder or a table of files.")
         opener = partial(_open, options)
@@ -68,11 +83,7 @@ def analyse_files(options: Namespace) -> None:
             path.name if distinct else str(path): partial(opener, path.absolute())
             for path in paths
         }
-        _analyse_cohort(cohort, options, folder, True)
-
-
-def _folder(options: Namespace) -> Folder:
-    return Folder(options.out, options.overwrite, options.anonymize)
+        _analyse_cohort(plan_cohort(cohort, options), options, folder, True)
 
 
 def _expand(name: str) -> list[Path]:
@@ -87,75 +98,81 @@ def _analyse_study(paths: list[Path], options: Namespace, folder: Folder) -> Non
         raise ValueError(
             "Give one BIDS folder or one table by itself, without --concatenate."
         )
-    names = "subjects", "sessions", "tasks", "events", "event_duration", "montage"
-    study = read_study(paths[0], **{name: getattr(options, name) for name in names})
-    choose_groups(study, options.compare)
-    logger.info(repr(study))
-    _analyse_cohort(study._picking(_picks(options)), options, folder, options.edges)
+    study = load_study(paths[0], options, _picks(options))
+    folder.protect(path for visit in study.values() for path, _ in visit.files)
+    _analyse_cohort(plan_cohort(study, options), options, folder, options.edges)
 
 
 def _analyse_cohort(
-    cohort: Mapping[str, Entry], options: Namespace, folder: Folder, edges: bool
+    cohort: Cohort, options: Namespace, folder: Folder, edges: bool
 ) -> None:
-    group, contributions, lagged, fits, comparisons = None, None, None, None, {}
+    group, contributions, lagged, fits = None, None, None, None
+    comparisons, regression, aliases = {}, None, cohort.aliases
     if edges:
         group, contributions, lagged = _group_edges(cohort, options, folder)
     arguments = _fit_settings(options, options.seed if group is None else group.seed)
     try:
         fits = fit_group_rhythms(
-            cohort, verbose="error" if edges else None, **arguments
+            cohort.entries, verbose="error" if edges else None, **arguments
         )
     except ValueError as error:
         if not edges:
             raise
         warn(f"No rhythms were fitted. {error}")
-    said = set() if group is None else set(group._all_warnings())
     if fits is not None:
-        shown = fits.warnings if group is None else []
         for message in fits._all_warnings():
-            if message not in said and message not in shown:
-                warn(message)
-        comparisons = add_fit(fits, options, folder)
-        print_group(fits, comparisons)
-        if group is None:
-            print(f"\nAnalysed {len(fits.subjects)} of {len(cohort)} recordings")
-            print(f"Seed: {fits.seed}")
+            warn(message)
+        add_fit(fits, options, folder, aliases)
+        comparisons = add_comparisons(fits, cohort.contrasts, folder, aliases)
+        if options.formula:
+            regression = add_regression(fits, cohort, options.formula, folder)
+        print(f"\nRhythms: {fits._facts()['Rhythms']}")
+        print_effects(comparisons, regression)
+    table = account(
+        cohort, {k: x for k, x in (("edges", group), ("rhythms", fits)) if x}
+    )
+    folder.add_table("recordings_used", table)
     main = group or fits
     assert main is not None
+    if group is None:
+        n_used = (table["status"] == "analysed").sum()
+        print(f"\nAnalysed {n_used} of {len(table)} recordings\nSeed: {main.seed}")
     report = make_report(
         None,
-        folder.shown(main),
+        aliases.result(main),
         contributions,
         lagged=lagged,
-        rhythms=None if group is None or fits is None else folder.shown(fits),
+        rhythms=None if group is None or fits is None else aliases.result(fits),
         comparisons=comparisons,
+        regression=regression,
         verbose=False,
     )
+    add_recordings(report, table)
     folder.add_report(report)
 
 
 def _group_edges(
-    cohort: Mapping[str, Entry], options: Namespace, folder: Folder
+    cohort: Cohort, options: Namespace, folder: Folder
 ) -> tuple[GroupBands, GroupContributions, GroupContributions | None]:
-    group = compute_group_bands(cohort, **_settings(options))
-    folder.add("bands", group)
-    for message in group._all_warnings()[len(group.warnings) :]:
+    group = compute_group_bands(cohort.entries, **_settings(options))
+    folder.add("bands", cohort.aliases.result(group))
+    folder.add_table("bands", cohort.aliases.table(band_table(group)))
+    for message in group._all_warnings():
         warn(message)
-    compute = partial(compute_group_contributions, cohort, group)
-    contributions, lagged = _test(compute, options, folder)
+    compute = partial(compute_group_contributions, cohort.entries, group)
+    contributions, lagged = _test(compute, options, folder, cohort.aliases)
     print_results(group, contributions)
     placed = np.isfinite([channel["loc"][0] for channel in contributions.info["chs"]])
     print(
-        f"Analysed {len(group.subjects)} of {len(cohort)} recordings; {placed.sum()} "
-        f"of {len(placed)} channels have a position, from the files or a matched "
-        "montage"
+        f"Analysed {len(group.subjects)} of {len(cohort.entries)} recordings; "
+        f"{placed.sum()} of {len(placed)} channels have a position, from the files or "
+        "a matched montage"
     )
     return group, contributions, lagged
 
 
 def run_demo(options: Namespace) -> None:
     """Simulate resting EEG, analyse it, and compare with the truth."""
-    folder = _folder(options)
     options.seed = 0 if options.seed is None else options.seed
     raw = eyes_open_closed(n_blocks=_DEMO_BLOCKS).sample(
         _DEMO_SECONDS, rng=options.seed
@@ -171,7 +188,9 @@ def run_demo(options: Namespace) -> None:
         f"frontal activity below {hertz(truth[0])} Hz, and posterior alpha at "
         f"{hertz_range(*truth[1:])}."
     )
-    with folder:
+    if options.formula:
+        raise ValueError("--formula needs a BIDS folder or a table of files.")
+    with Folder(options.out, options.overwrite) as folder:
         raw = keep_channels(raw, _picks(options), {})
         _analyse_one(raw, "simulated EEG", options, folder, [], truth)
 
@@ -191,22 +210,26 @@ def _analyse_one(
         locate(inst, design)  # a wrong name should not wait for the search
     bands = compute_bands(inst, **_settings(options))
     bands.warnings[:0] = said
-    folder.add("bands", bands)
+    aliases = Aliases(options.anonymize)
+    folder.add("bands", aliases.result(bands))
+    folder.add_table("bands", band_table(bands))
     compute = partial(compute_contributions, inst, bands)
-    contributions, lagged = _test(compute, options, folder)
+    contributions, lagged = _test(compute, options, folder, aliases)
     print_results(bands, contributions, truth)
     comparisons = {}
     if (rhythms := _fit(inst, options, bands)) is not None:
         rhythms.warnings[:0] = said
-        comparisons = add_fit(rhythms, options, folder)
+        add_fit(rhythms, options, folder, aliases)
+        contrasts = plan([{"subject": ""}], [rhythms.conditions], rhythms.conditions)
+        comparisons = add_comparisons(rhythms, contrasts, folder, aliases)
         print_rhythms(rhythms, bands)
-        print_comparisons(comparisons)
+        print_effects(comparisons)
     report = make_report(
         None if options.anonymize else inst,
-        folder.shown(bands),
+        aliases.result(bands),
         contributions,
         lagged=lagged,
-        rhythms=rhythms and folder.shown(rhythms),
+        rhythms=rhythms and aliases.result(rhythms),
         comparisons=comparisons,
         title="Frequency bands" + ("" if options.anonymize else f": {name}"),
         verbose=False,
@@ -226,12 +249,12 @@ def _check_size(inst: Instance, options: Namespace) -> None:
 
 
 def _test(
-    compute: Callable[..., Maps], options: Namespace, folder: Folder
+    compute: Callable[..., Maps], options: Namespace, folder: Folder, aliases: Aliases
 ) -> tuple[Maps, Maps | None]:
     """Test all pairs, and for the report the lagged ones, if the method can."""
     names = "n_bootstraps", "n_jobs", "max_memory"
     compute = partial(compute, **{name: getattr(options, name) for name in names})
-    maps = folder.shown(compute(max_work=math.inf))
+    maps = aliases.result(compute(max_work=math.inf))
     folder.add("contributions", maps)
     if "lagged" not in get_method(maps.method).describe(maps.settings).pairs:
         return maps, None
@@ -257,8 +280,7 @@ def _fit(inst: Instance, options: Namespace, bands: FrequencyBands) -> Rhythms |
         warn(f"No rhythms were fitted. {error}")
         return None
     for message in rhythms.warnings:
-        if message not in bands.warnings:
-            warn(message)
+        warn(message)
     return rhythms
 
 

@@ -1,55 +1,57 @@
 """Write tables as TSV files, each with a sidecar that describes its columns."""
 
-import csv
 import json
-import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.columns import Columns, labelled, stack
 from .._base.text import spreadsheet_cell
+from .._base.types import Array
 from .._results.band_set import BandSet
 from .._results.bands import FrequencyBands
 from .._results.group import GroupBands
 from .columns import describe_column
 
+if TYPE_CHECKING:
+    import pandas
 
-def write_table(columns: Columns, path: Path) -> None:
+
+def write_table(table: "pandas.DataFrame", path: Path) -> None:
     """Write the rows; what is missing is n/a, as in BIDS."""
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as stream:
-        writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
-        writer.writerow(columns)
-        cells = (map(_cell, column.tolist()) for column in columns.values())
-        writer.writerows(zip(*cells, strict=True))
-
-
-def write_sidecar(columns: Columns, path: Path) -> None:
-    """Write the description of each column."""
-    entries = {name: describe_column(name) for name in columns}
-    path.write_text(json.dumps(entries, indent=2) + "\n", encoding="utf-8")
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, int | float):
-        return "n/a" if math.isnan(value) else f"{value:.6g}"
-    return spreadsheet_cell(str(value or "n/a"))
-
-
-def band_columns(bands: FrequencyBands | GroupBands) -> Columns:
-    """Make a row for each band; a limit that is no edge has no interval or p-value."""
-    if isinstance(bands, FrequencyBands):
-        return _bands(bands)
-    own = zip(bands.names, bands.subjects, strict=True)
-    return stack(
-        [
-            labelled(dict(level="group", subject="group"), _bands(bands)),
-            *(labelled(dict(level="subject", subject=n), _bands(x)) for n, x in own),
-        ]
+    texts = table.select_dtypes(exclude="number").map(
+        lambda x: spreadsheet_cell(str(x)) or None, na_action="ignore"
+    )
+    table.assign(**texts).to_csv(
+        path,
+        sep="\t",
+        na_rep="n/a",
+        float_format="%.6g",
+        index=False,
+        lineterminator="\n",
+        errors="replace",
     )
 
 
-def _bands(bands: BandSet) -> Columns:
+def write_sidecar(table: "pandas.DataFrame", path: Path) -> None:
+    """Write the description of each column."""
+    entries = {name: describe_column(name) for name in table}
+    path.write_text(json.dumps(entries, indent=2) + "\n", encoding="utf-8")
+
+
+def band_table(bands: FrequencyBands | GroupBands) -> "pandas.DataFrame":
+    """Make a row for each band; a limit that is no edge has no interval or p-value."""
+    import pandas as pd
+
+    if isinstance(bands, FrequencyBands):
+        return pd.DataFrame(_bands(bands))
+    tables = [pd.DataFrame(dict(level="group", subject="group") | _bands(bands))]
+    for name, own in zip(bands.names, bands.subjects, strict=True):
+        tables.append(pd.DataFrame(dict(level="subject", subject=name) | _bands(own)))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _bands(bands: BandSet) -> dict[str, Array]:
     names, limits = zip(*bands._partition(), strict=True)
     ends = dict(zip(("low", "high"), np.transpose(limits), strict=True))
     details = dict(

@@ -12,6 +12,7 @@ from .source import Span
 
 Conditions: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
 Gaps: TypeAlias = dict[int, list[tuple[int, int]]]  # samples, for each segment
+FILE_TAG = "condition: "  # before a file's condition, so that it is no event's name
 _MOST = 50
 
 
@@ -62,10 +63,12 @@ def locate(
     table = getattr(inst, "metadata", None)
     if table is not None and design.column in table:
         return _by_column(inst, table[design.column]), []
-    known = _named_spans(inst)
+    events, marks = _event_spans(inst), _marked_spans(inst)
+    known = marks | events
     found, lacking = {}, []
     for name, members in design.members.items():
-        matches = [_match(known, member) for member in members]
+        # Epochs may also carry the annotations that their events came from.
+        matches = [_match(events, x) or _match(marks, x) for x in members]
         lacking += [x for x, own in zip(members, matches, strict=True) if not own]
         if spans := [span for own in matches for key in own for span in known[key]]:
             if all(span.stop - span.start < 2 for span in spans):
@@ -105,25 +108,33 @@ def _by_column(epochs: mne.BaseEpochs, column: Sequence) -> dict[str, list[Span]
     return dict(sorted(found.items()))
 
 
-def _named_spans(inst: Instance) -> dict[str, list[Span]]:
+def _marked_spans(inst: Instance) -> dict[str, list[Span]]:
     sfreq, known = inst.info["sfreq"], dict[str, list[Span]]()
     first_time = 0.0 if isinstance(inst, mne.io.BaseRaw) else inst.tmin
     for segment, marks in enumerate(read_marks(inst)):
         for onset, duration, name, _ in marks:
             ends = (np.array([onset, onset + duration]) - first_time) * sfreq
             known.setdefault(name, []).append(Span(segment, *map(round, ends.tolist())))
-    if isinstance(inst, mne.BaseEpochs):
-        for name, code in inst.event_id.items():
-            chosen = np.flatnonzero(inst.events[:, 2] == code).tolist()
+    return known
+
+
+def _event_spans(inst: Instance) -> dict[str, list[Span]]:
+    known = dict[str, list[Span]]()
+    for name, code in inst.event_id.items() if isinstance(inst, mne.BaseEpochs) else ():
+        if chosen := np.flatnonzero(inst.events[:, 2] == code).tolist():
             known[name] = [Span(k, 0, len(inst.times)) for k in chosen]
-    return {name: spans for name, spans in known.items() if spans}
+    return known
 
 
-def _match(known: Mapping[str, object], name: str) -> list[str]:
-    """Take the name itself, or else treat it as tags between slashes, as Epochs do."""
-    if name in known:
-        return [name]
-    return [key for key in known if set(name.split("/")) <= set(key.split("/"))]
+def has_tags(name: str, wanted: str) -> bool:
+    """Tell whether a name holds all of another's tags, as Epochs are selected."""
+    if wanted.startswith(FILE_TAG):
+        return name == wanted
+    return set(wanted.split("/")) <= set(name.split("/"))
+
+
+def _match(known: Mapping[str, object], wanted: str) -> list[str]:
+    return [name for name in known if has_tags(name, wanted)]
 
 
 def within(spans: list[Span], regions: list[Span]) -> list[Span]:

@@ -31,9 +31,19 @@ def read_recording(*fnames: PathLike) -> Instance:
     return join([_read(path) for path in paths], [str(path) for path in paths])
 
 
-def _read(path: Path) -> Instance:
+def check_exists(path: Path) -> None:
+    """Raise unless a file is there, and say so if only a link to it is."""
+    if path.is_symlink() and not path.exists():
+        raise FileNotFoundError(
+            f"{path} is a link whose target is gone. If the data set uses DataLad or "
+            "git-annex, fetch the file's content."
+        )
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
+
+
+def _read(path: Path) -> Instance:
+    check_exists(path)
     if path.suffix.lower() not in _SAFE and _crashes(path, path.stat().st_mtime_ns):
         raise ValueError(
             f"MNE's reader crashes on {path}. The file may be damaged; export it "

@@ -3,7 +3,6 @@
 import mne
 import numpy as np
 
-from .._base.checks import require
 from .._base.mne_api import Instance
 from .marks import read_marks
 
@@ -94,7 +93,9 @@ def _join_epochs(parts: list[mne.BaseEpochs]) -> mne.BaseEpochs:
     tables = [part.metadata for part in parts]
     table = None
     if all(each is not None for each in tables):
-        table = require("pandas").concat(tables, ignore_index=True)
+        import pandas as pd
+
+        table = pd.concat(tables, ignore_index=True)
     order = np.argsort([sample for sample, _, _ in events])
     joined = mne.EpochsArray(
         data[order],

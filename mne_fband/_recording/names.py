@@ -1,6 +1,8 @@
 """What a channel's name says about it."""
 
 import re
+from collections import Counter
+from functools import lru_cache
 
 _WRAPPED = re.compile(
     r"^(?:(?:eeg|pol)[ _:-]*)?(.+?)"
@@ -31,10 +33,17 @@ def bare(name: str) -> str:
     return _WRAPPED.sub(r"\1", name.strip().lower())
 
 
+@lru_cache(4096)
 def site(name: str) -> str:
     """Return what all the spellings of one electrode share; T3 is T7, for instance."""
     own = bare(name)
     return _RENAMED.get(own, own) if _SITE.fullmatch(own) else name
+
+
+def sites(names: list[str]) -> list[str]:
+    """Give each channel its electrode, unless two of them have the same one."""
+    counts = Counter(map(site, names))
+    return [site(name) if counts[site(name)] == 1 else name for name in names]
 
 
 def is_old(name: str) -> bool:

@@ -33,6 +33,28 @@ def apparent_passband(freqs: Array, decibels: Array) -> tuple[float, float]:
     return 0.0 if low is None else float(freqs[low]), float(freqs[high or -1])
 
 
+def usable_band(
+    freqs: Array, power: Array, stated: tuple[float, float], neural: bool
+) -> tuple[float, float]:
+    """Narrow the stated pass band to where (n_channels, n_bins) spectra show a signal.
+
+    A gentle filter makes no cliff, but no brain's spectrum rises or falls as it does.
+    """
+    if not neural or freqs[0] > 0 or len(freqs) < 8:
+        return stated
+    decibels = np.median(10 * np.log10(power + np.finfo(float).tiny), axis=0)
+    smooth = median_filter(decibels, 11, mode="mirror")
+    low = 0.0 if belies(freqs, decibels, stated[0]) else stated[0]
+    high, n = stated[1], len(freqs)
+    for k in range(1, n // 2):
+        if decibels[1 : k + 1].max() < np.median(decibels[k : 4 * k + 1]) - _SHOULDER:
+            low = max(low, freqs[k + 1])
+    for k in range(8, n):
+        if smooth[k:].max() < smooth[k // 4 : k // 2 + 1].min() - _CLIFF / 2:
+            return float(low), float(min(high, freqs[k - 1]))
+    return float(low), float(high)
+
+
 def belies(freqs: Array, decibels: Array, highpass: float) -> bool:
     """Tell whether a brain signal's spectrum shows that a stated high-pass is false."""
     if highpass < max(_NOTICEABLE, 16 * freqs[1]):

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.text import some
 from .._base.types import Array
 from . import foreign
 from .faults import FLAT_SAMPLES, FLAT_SECONDS, Faults, Finding
+from .kinds import label_channels
 from .levels import Levels
 from .names import is_scalp
 from .source import Source, Span, cut
@@ -75,7 +77,26 @@ def screen(source: Source) -> Screening:
             "Huge artefacts may make or hide edges; annotate them as BAD: "
             f"{_list(source, found, near)}."
         )
-    return Screening(spans, np.flatnonzero(kept), warnings)
+    return Screening(spans, np.flatnonzero(kept), warnings + _magnitudes(source, spans))
+
+
+def _magnitudes(source: Source, spans: list[Span]) -> list[str]:
+    """Warn of sources that keep one sign, for which a few seconds are enough."""
+    if not (rows := label_channels(source.info)) or not spans:
+        return []
+    segment, start, stop = max(spans, key=lambda span: span.stop - span.start)
+    data = source.read(segment, start, min(stop, start + round(10 * source.sfreq)))[
+        rows
+    ]
+    unsigned = np.array(rows)[(data.min(axis=1) >= 0) & (np.ptp(data, axis=1) > 0)]
+    if not len(unsigned):
+        return []
+    return [
+        "These sources are never negative: "
+        f"{some(source.info.ch_names[k] for k in unsigned)}. They look like "
+        "magnitudes, in which a rhythm appears at twice its frequency. Extract signed "
+        "time courses, with pick_ori='normal' and mode='mean_flip'."
+    ]
 
 
 def _scan(source: Source) -> tuple[Faults, Levels]:

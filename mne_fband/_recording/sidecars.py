@@ -38,13 +38,13 @@ def _find(path: Path, kind: str) -> Path | None:
 
 
 def _apply_channels(inst: Instance, table: Path) -> None:
-    rows = {row["name"]: row for row in read_table(table, ["name"])}
+    rows = {row["name"]: row for row in read_table(table, ["name"]).to_dict("records")}
     if unknown := [name for name in rows if name not in inst.ch_names]:
         listed = ", ".join(unknown[:5])
         warn(f"{table.name} lists channels that the file lacks, such as {listed}.")
     types = {}
     for name, own in zip(inst.ch_names, inst.get_channel_types(), strict=True):
-        stated = rows.get(name, {}).get("type", "").lower()
+        stated = rows.get(name, {}).get("type", "").lower().replace("n/a", "")
         # Readers call a channel EEG or misc when they do not know better.
         if stated and own in ("eeg", "misc") and _TYPES.get(stated, "misc") != own:
             types[name] = _TYPES.get(stated, "misc")
@@ -58,7 +58,7 @@ def _apply_channels(inst: Instance, table: Path) -> None:
 
 
 def _apply_events(raw: mne.io.BaseRaw, table: Path) -> None:
-    for row in read_table(table, ["onset"]):
+    for row in read_table(table, ["onset"]).replace("n/a", "").to_dict("records"):
         if rules_out(name := row.get("trial_type", "")):
             try:
                 onset, duration = float(row["onset"]), float(row.get("duration") or 0)

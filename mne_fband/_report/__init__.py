@@ -17,12 +17,14 @@ from .._results.comparison import Comparison
 from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
 from .._results.group_rhythms import GroupRhythms
+from .._results.regression import Regression
 from .._results.rhythms import Rhythms
-from .answer import tell_comparisons, tell_edges, tell_rhythms
+from .answer import tell_edges, tell_rhythms
 from .channels import add_contributions
 from .edges import add_edges, add_spectrum, add_time_courses, has_spectrum
+from .effects import add_comparisons, add_regression, tell_effects
 from .methods import describe_methods
-from .people import add_comparisons, add_population
+from .people import add_population
 from .rhythms import add_fit, add_rhythms, compare_alpha
 from .roster import describe_people
 from .section import Section, bullets, paragraph
@@ -38,6 +40,7 @@ def make_report(
     lagged: Contributions | GroupContributions | None = None,
     rhythms: Rhythms | GroupRhythms | None = None,
     comparisons: Sequence[Comparison] | Mapping[str, Comparison] = (),
+    regression: Regression | None = None,
     report: mne.Report | None = None,
     title: str = "Frequency bands",
     verbose: Verbose = None,
@@ -61,6 +64,8 @@ def make_report(
         the report draws both on one spectrum, and compares the two alpha bands.
     comparisons : list of Comparison | dict
         Results of :func:`compare_rhythms`; the keys of a dictionary are their titles.
+    regression : Regression | None
+        A result of :func:`regress_rhythms`.
     report : mne.Report | None
         Your own report, to which ours is appended; by default a new one.
     title : str
@@ -100,9 +105,13 @@ def make_report(
                 "lagged must be computed with pairs='lagged', and goes beside "
                 "contributions. To show it alone, pass it as contributions."
             )
+    if not isinstance(regression, Regression | None):
+        raise TypeError("regression must be the result of regress_rhythms, or None.")
     edged, fitted = _pair_up(inst, main, rhythms)
     titled, prefix = _titled(comparisons), "" if report is None else f"{title}: "
-    results = [x for x in (edged, fitted, contributions, *titled.values()) if x]
+    results = [
+        x for x in (edged, fitted, contributions, *titled.values(), regression) if x
+    ]
     with mne.use_log_level(verbose):
         if report is None:
             report = mne.Report(title=title)
@@ -111,7 +120,14 @@ def make_report(
         def section(name: str) -> Section:
             return Section(report, prefix + name)
 
-        _add_summary(section("Summary"), edged, fitted, contributions, titled, results)
+        _add_summary(
+            section("Summary"),
+            edged,
+            fitted,
+            contributions,
+            tell_effects(titled, regression),
+            results,
+        )
         if edged is not None:
             add_edges(section("Edges"), edged)
         if contributions is not None and len(contributions.edges):
@@ -125,12 +141,17 @@ def make_report(
             assert not isinstance(edged, GroupBands)
             add_rhythms(section("Rhythms"), fitted, edged)
         add_comparisons(section("Comparisons"), titled)
+        if regression is not None:
+            add_regression(section("Regression"), regression)
         last = section("Data and methods")
         if isinstance(main, FrequencyBands | Rhythms):
             last.text("Data", _data(main))
         elif said := _warnings_of_people(results):
             last.text("Warnings about single recordings", bullets(said))
-        last.text("Methods", describe_methods(edged, fitted, contributions, lagged))
+        tests = [*titled.values()], regression
+        last.text(
+            "Methods", describe_methods(edged, fitted, contributions, lagged, *tests)
+        )
     return report
 
 
@@ -139,14 +160,14 @@ def _add_summary(
     bands: FrequencyBands | GroupBands | None,
     fit: Rhythms | GroupRhythms | None,
     maps: ChannelMaps | None,
-    comparisons: Mapping[str, Comparison],
+    effects: list[str],
     results: Sequence[Result],
 ) -> None:
     """Add the answer, the warnings, a cohort's people, and the first figure."""
     texts = [bands and tell_edges(bands, maps), fit and tell_rhythms(fit)]
     if isinstance(bands, FrequencyBands) and isinstance(fit, Rhythms):
         texts.append(compare_alpha(bands, fit))
-    texts += tell_comparisons(comparisons)
+    texts += effects
     section.text("Result", "".join(paragraph(text) for text in texts if text))
     said = list(dict.fromkeys(text for each in results for text in each.warnings))
     said = [x.replace(SEE_SUBJECTS, "they are listed at the end") for x in said]

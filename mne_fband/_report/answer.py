@@ -1,13 +1,11 @@
 """The few sentences with which a report opens."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from .._base.text import counted, hertz, hertz_range
+from .._methods.rhythms.posterior import frequency_of
 from .._results.band_set import BandSet
 from .._results.channel_maps import ChannelMaps
-from .._results.comparison import Comparison
 from .._results.group import GroupBands
 from .._results.group_rhythms import GroupRhythms
 from .._results.rhythms import Rhythms
@@ -56,7 +54,8 @@ def _strongest(maps: ChannelMaps | None, band: str) -> str:
 
 def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
     """Name the rhythms, with their centres and bands."""
-    centres = np.where(np.isnan(fit.centers), fit.peaks, fit.centers)
+    table = fit._posterior.estimates if isinstance(fit, Rhythms) else fit._table("mean")
+    centres = frequency_of(table)
     listed = [
         f"{label} at {hertz(centre)} Hz ({hertz_range(*band)})"
         for label, centre, band in zip(fit.labels, centres, fit.bands, strict=True)
@@ -77,28 +76,3 @@ def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
         if listed
         else none
     )
-
-
-def tell_comparisons(comparisons: Mapping[str, Comparison]) -> list[str]:
-    """List the differences in frequency or size whose intervals exclude zero."""
-    sentences = []
-    for title, comparison in comparisons.items():
-        columns = comparison._columns()
-        keys = "rhythm", "quantity", "unit", "difference", "ci_low", "ci_high"
-        rows = zip(*(columns[key] for key in keys), strict=True)
-        tested = [
-            row for row in rows if row[1] in ("center", "peak", "height", "power")
-        ]
-        clear = [
-            f"{rhythm} {quantity} {change:+.2f} {unit} ({low:.2f} to {high:.2f})"
-            for rhythm, quantity, unit, change, low, high in tested
-            if low * high > 0
-        ]
-        sentences.append(
-            f"For {title}, we compared {len(tested)} centres, peaks, heights and "
-            "powers. "
-            "The "
-            f"uncorrected 95% interval excludes zero for "
-            f"{'; '.join(clear) or 'none of them'}."
-        )
-    return sentences

@@ -7,12 +7,15 @@ import numpy as np
 from .._base.text import hertz, hertz_range
 from .._methods import get_method
 from .._results.band_set import BandSet
+from .._results.clusters import N_PERMUTATIONS
+from .._results.comparison import Comparison
 from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
 from .._results.group_rhythms import GroupRhythms
+from .._results.regression import Regression
 from .._results.rhythms import Rhythms
 from .._stats.resampling import MAIN_LOBE
-from .section import paragraph
+from .section import is_placed, paragraph
 
 _CITATION = (
     "Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of "
@@ -25,8 +28,25 @@ _CONDITIONS = (
 _POPULATION = (
     "People's rhythms were matched by frequency, or by name if they were declared. "
     "Population values come from a normal hierarchical model of the people's estimates "
-    "and their errors. Differences between means over people have Student's t "
-    "intervals if paired, and Behrens-Fisher intervals if not. "
+    "and their errors. A person's visits were averaged, and any priors acted on the "
+    "population's means. "
+)
+_COMPARISONS = dict(
+    fits="Two fits were compared by the differences between their draws. ",
+    paired="Paired differences were tested by Student's t, and whether people show a "
+    "rhythm by McNemar's exact test. ",
+    unpaired="Differences between people were tested by Welch's t, and whether they "
+    "show a rhythm by Fisher's exact test. ",
+)
+_CLUSTERS = (
+    "Topographies were compared by cluster permutation tests (Maris and Oostenveld "
+    f"2007), with up to {N_PERMUTATIONS} permutations and a threshold of p = 0.05. "
+)
+_EVERYONE = (
+    "Where a rhythm was not found, its height and power were measured with its shape "
+    "in the other recordings, and its frequencies counted as missing. P-values were "
+    "corrected by Holm's method over the rows of each table; the 95% intervals were "
+    "not. "
 )
 _CORRECTIONS = {
     "maxstat": "maximum-statistic correction over all entries and edges",
@@ -41,6 +61,8 @@ def describe_methods(
     rhythms: Rhythms | GroupRhythms | None,
     contributions: Contributions | GroupContributions | None,
     lagged: Contributions | GroupContributions | None,
+    comparisons: list[Comparison],
+    regression: Regression | None,
 ) -> str:
     """Return the settings as prose, in HTML."""
     text = "" if bands is None else _edges(bands)
@@ -65,9 +87,33 @@ def describe_methods(
         )
     if rhythms is not None:
         text += _rhythms(rhythms)
+    text += _effects([x for x in comparisons if x._background], regression)
     packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")
     versions = ", ".join(f"{name} {version(key)}" for key, name in packages.items())
     return paragraph(f"{text}Software: {versions}.") + paragraph(_CITATION)
+
+
+def _effects(comparisons: list[Comparison], regression: Regression | None) -> str:
+    designs = dict.fromkeys(
+        x.design if x.design in _COMPARISONS else "fits" for x in comparisons
+    )
+    text = "".join(_COMPARISONS[design] for design in designs)
+    if any(
+        x.design in ("paired", "unpaired") and x.info and is_placed(x.info)
+        for x in comparisons
+    ):
+        text += _CLUSTERS
+    if regression is not None:
+        text += f"Each quantity was regressed on {regression.formula}"
+        if len(set(regression._people)) == len(regression._people):
+            text += ", by least squares. "
+        else:
+            text += (
+                ", in a linear mixed model with a random intercept for each person, "
+                "fitted by restricted maximum likelihood with Satterthwaite's degrees "
+                "of freedom. "
+            )
+    return text and text + _EVERYONE
 
 
 def _edges(bands: BandSet) -> str:
@@ -85,7 +131,7 @@ def _edges(bands: BandSet) -> str:
     if isinstance(bands, GroupBands):
         resampled = "subjects"
         text += (
-            f"The standardised discrepancies of {len(bands.subjects)} subjects were "
+            f"The standardised discrepancies of {len(bands._persons)} people were "
             "capped and summed without the largest, and tested against their "
             "replicates combined alike. This shows that an edge is present in the "
             "sample, not that it is typical of the population. "

@@ -5,10 +5,9 @@ from functools import partial
 import numpy as np
 
 from .._base.text import hertz_range, html_table
-from .._methods.rhythms.posterior import QUANTITIES, UNITS, WORDS
 from .._results.bands import FrequencyBands
 from .._results.rhythms import Rhythms
-from .people import cell
+from .people import cell, heading
 from .section import Section, paragraph
 
 LIKELY = 0.9  # the least probability of a rhythm that is not in doubt
@@ -103,7 +102,7 @@ def _summary(rhythms: Rhythms) -> str:
     if not rhythms.labels:
         searched = hertz_range(rhythms.settings.fmin, rhythms.settings.fmax)
         return paragraph(f"{lead}No rhythm stands above it in {searched}.")
-    columns = rhythms._own_columns()
+    columns = rhythms._columns()
 
     rows = [
         (
@@ -115,8 +114,7 @@ def _summary(rhythms: Rhythms) -> str:
             zip(rhythms._posterior.names, rhythms.probabilities, strict=True)
         )
     ]
-    places = map(QUANTITIES.index, _SHOWN)
-    header = "Rhythm", *(f"{WORDS[i].capitalize()} ({UNITS[i]})" for i in places)
+    header = "Rhythm", *map(heading, _SHOWN)
     lead += (
         "These rhythms stand above it, with 95% intervals in brackets. Report the "
         "centre as a rhythm's frequency. The height is relative to the background, "

@@ -1,8 +1,9 @@
 """A cohort's table of people, in which the doubtful ones are flagged."""
 
 from collections import Counter
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
+import mne
 import numpy as np
 from scipy.stats import median_abs_deviation
 
@@ -16,7 +17,10 @@ from .._results.members import Members
 from .._results.rhythms import Rhythms
 from .._stats.edges import STABLE
 from .rhythms import LIKELY, overlap_enough
-from .section import paragraph
+from .section import Section, paragraph
+
+if TYPE_CHECKING:
+    import pandas
 
 S = TypeVar("S", FrequencyBands, Rhythms)
 _UNUSUAL = 3  # robust deviations from the cohort's median
@@ -60,6 +64,15 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
     lead = f"Flagged: {len(flagged)} of {counted(len(rows), 'recording')}. {_LEAD}"
     table = html_table(rows, [*header, "Warnings", "Flags"], flagged)
     return paragraph(lead if flagged else "No recording is flagged.") + table
+
+
+def add_recordings(report: mne.Report, table: "pandas.DataFrame") -> None:
+    """Account for every file, and list those that an analysis went without."""
+    others = table[table["status"] != "analysed"].dropna(axis=1, how="all").fillna("")
+    text = f"Recordings that were analysed: {len(table) - len(others)} of {len(table)}."
+    listed = html_table(others.to_numpy(), [name.capitalize() for name in others])
+    section = Section(report, "Data and methods")
+    section.text("Recordings", paragraph(text) + listed * bool(len(others)))
 
 
 def _by_name(group: Members[S] | None) -> dict[tuple[str, int], S]:

@@ -166,14 +166,16 @@ class BandSet(Result):
         column, index, power = self._band_power(source)
         if not as_data_frame:
             return (power, index) if return_times else power
-        tables, bands = require("pandas"), self._partition()
+        import pandas as pd
+
+        bands = self._partition()
         labels = [name or hertz_range(*limits) for name, limits in bands]
-        rows = tables.MultiIndex.from_product(
+        rows = pd.MultiIndex.from_product(
             [index, source.info.ch_names, labels], names=[column, "channel", "band"]
         )
         limits = np.tile([limits for _, limits in bands], (power[..., 0].size, 1))
         columns = dict(low=limits[:, 0], high=limits[:, 1], power=power.ravel())
-        return tables.DataFrame(columns, index=rows).reset_index()
+        return pd.DataFrame(columns, index=rows).reset_index()
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return the draws with named dimensions, in a form that ArviZ reads.

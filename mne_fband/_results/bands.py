@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._base.checks import check_option, require
+from .._base.checks import check_option
 from .._base.mne_api import Data
 from .._base.types import Array, ArrayData, ColourLimits, PathLike, Picks
 from .._methods import get_method
@@ -110,7 +110,9 @@ class FrequencyBands(BandSet):
             ``stability``, ``role`` and ``label``. The last two say which band the edge
             bounds, as in ``"upper alpha"`` and ``"alpha, upper edge"``.
         """
-        return require("pandas").DataFrame(self._edge_columns())
+        import pandas as pd
+
+        return pd.DataFrame(self._edge_columns())
 
     def plot(
         self,

@@ -82,6 +82,8 @@ class ChannelMaps(Result):
             ``pvalue_against_lower`` at its upper one. Both hold the p-value of a
             difference between the two edges' maps.
         """
+        import pandas as pd
+
         a, b = np.triu_indices(self.info["nchan"])
         names, n_edges = np.array(self.ch_names, object), len(self.edges)
         columns = dict(
@@ -91,7 +93,7 @@ class ChannelMaps(Result):
         )
         values = {key: x[:, a, b].ravel() for key, x in self._matrices().items()}
         values |= {key: np.repeat(x, len(a)) for key, x in self._edge_columns().items()}
-        return require("pandas").DataFrame(columns | values)
+        return pd.DataFrame(columns | values)
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return the matrices with named dimensions.

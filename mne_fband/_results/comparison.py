@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._base.checks import check_option, require
-from .._base.columns import Columns, interval
 from .._base.types import Array, BandName, ColourLimits, PathLike
 from .._methods.rhythms.population.difference import Difference
-from .._methods.rhythms.posterior import N_QUANTITIES, QUANTITIES, UNITS
+from .._methods.rhythms.posterior import LAW, QUANTITIES, UNITS
 from .._planning.settings import Settings
-from .._recording.regions import as_seen
-from .._stats.labels import find_peak
+from .._stats.intervals import holm, interval, mean_of
 from .._storage.rhythm_layout import COMPARISON
 from .._viz.types import AxesLike, Colours, Sphere
 from .base import Result
+from .clusters import cluster_pvalues
 from .group_tables import as_dataset
+from .people import check_quantities, look_up
 
 if TYPE_CHECKING:
     import pandas
@@ -40,7 +39,7 @@ class Comparison(Result):
         ``"fits"``, ``"conditions"`` of one fit, or ``"paired"`` or ``"unpaired"``
         groups.
     info : mne.Info | None
-        The channels that all the fits have, if there are any.
+        The channels that most fits of both sides have, if there are any.
     settings : Settings
         The settings of the first, with the comparison's seed and number of draws.
     warnings : list of str
@@ -55,11 +54,12 @@ class Comparison(Result):
     settings: Settings
     warnings: list[str]
     _differences: list[Difference]
+    _background: Difference | None
     _declared: list[str]  # every name that either side knows
 
     @property
     def labels(self) -> list[str]:
-        """The rhythms that both sides have, in order of frequency."""
+        """The rhythms that were compared, in order of frequency."""
         return [each.label for each in self._differences]
 
     def get_draws(self, band: BandName) -> dict[str, Array] | None:
@@ -68,17 +68,48 @@ class Comparison(Result):
         Parameters
         ----------
         band : str | tuple of float
-            A label, a classical name, or the range in Hz in which the mean peak lies.
+            A label, a classical name, the range in Hz in which the mean peak lies, or
+            ``"background"``.
 
         Returns
         -------
         draws : dict | None
             Second minus first: arrays of shape (n_draws,) under the keys of
-            :meth:`Rhythms.get_draws`. None if a side lacks it.
+            :meth:`Rhythms.get_draws`, and for groups ``"prevalence"``. The frequencies
+            are NaN if a side lacks the rhythm. None if both do.
         """
         if (found := self._find(band)) is None:
             return None
-        return dict(zip(QUANTITIES, found.draws.T.copy(), strict=True))
+        return dict(zip(found.quantities, found.draws.T.copy(), strict=True))
+
+    def get_cluster_pvalues(self, band: BandName) -> Array | None:
+        """Test where on the head two groups differ in a rhythm's height.
+
+        This is MNE's permutation test over clusters of neighbouring channels whose t
+        values pass the 5% level. It allows for the number of channels of each type. A
+        significant cluster shows a difference, but not that each of its channels has
+        one.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_draws`. For the background, the exponent is
+            tested.
+
+        Returns
+        -------
+        pvalues : ndarray, shape (n_channels,) | None
+            For each channel of ``info``, the p-value of its cluster. It is 1 outside
+            the clusters, and NaN without a position. None if there is no such rhythm.
+        """
+        if (found := self._find(band)) is None:
+            return None
+        if found.maps is None:
+            raise ValueError(
+                "Clusters need two groups with channels in common, compared with "
+                "version 0.3 or later."
+            )
+        return self._clusters(found)
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Return a table with a row for each rhythm and quantity.
@@ -86,10 +117,34 @@ class Comparison(Result):
         Returns
         -------
         table : pandas.DataFrame
-            The two means, their ``difference`` and its 95% interval from ``ci_low`` to
-            ``ci_high``. All columns are described under :ref:`columns`.
+            The two means, their ``difference``, its 95% interval from ``ci_low`` to
+            ``ci_high``, and a ``pvalue`` that allows for the number of rows. All
+            columns are described under :ref:`columns`.
         """
-        return require("pandas").DataFrame(self._columns())
+        import pandas as pd
+
+        rows = []
+        for each in self._all():
+            sides, draws = each.compared(self.design), each.draws
+            first, second = map(mean_of, sides)
+            columns = zip(
+                each.quantities,
+                map(UNITS.get, each.quantities),
+                first,
+                second,
+                second - first,
+                *interval(draws),
+                np.mean((1 + np.sign(draws)) / 2, axis=0),
+                *(np.isfinite(side).sum(axis=0) for side in sides),
+                np.nan * first if each.pvalues is None else each.pvalues,
+                strict=True,
+            )
+            rows += [(each.label, *row) for row in columns]
+        table = pd.DataFrame(rows, columns=_COLUMNS)
+        table = table.dropna(subset="difference", ignore_index=True)
+        pvalues = holm(table["uncorrected_pvalue"].to_numpy(float))
+        table.insert(len(_COLUMNS) - 1, "pvalue", pvalues)
+        return table
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return the draws of the differences, in a form that ArviZ reads.
@@ -98,8 +153,14 @@ class Comparison(Result):
         -------
         dataset : xarray.Dataset
             The quantities of :meth:`get_draws`, with dimensions (chain, draw, rhythm).
+            The background's have no dimension ``rhythm``.
         """
-        return as_dataset(self._draws(), QUANTITIES, UNITS, self.labels)
+        found = self._differences
+        names = found[0].quantities if found else QUANTITIES
+        shape = len(found), self.settings.n_draws, len(names)
+        draws = np.reshape([each.draws for each in found], shape).swapaxes(0, 1)
+        law = self._background.draws if self._background else None
+        return as_dataset(draws, names, self.labels, law)
 
     def plot(
         self,
@@ -115,6 +176,7 @@ class Comparison(Result):
         ----------
         band : str | tuple of float | None
             One rhythm, as in :meth:`get_draws`; by default a row for each.
+            For ``"background"``, the exponent and offset are shown.
         quantities : list of str
             Any of the keys of :meth:`get_draws`, such as ``"center"`` and ``"power"``.
         axes : list of matplotlib.axes.Axes | None
@@ -129,17 +191,18 @@ class Comparison(Result):
         """
         from .._viz.comparison import plot_differences
 
-        names = [quantities] if isinstance(quantities, str) else list(quantities)
-        for name in names or [""]:
-            check_option("quantities", name, QUANTITIES)
-        columns = [QUANTITIES.index(name) for name in names]
         chosen = self._chosen(band)
-        if any(np.isnan(each.means[:, columns]).any() for each in chosen):
+        names = check_quantities(quantities, (*QUANTITIES, "prevalence", *LAW))
+        if not set(names) & set(LAW):
+            names = list(LAW) if self._is_background(band) else names
+        elif band is None:
+            chosen = self._all()
+        if self._background is None and not set(names) <= set(QUANTITIES[:4]):
             raise ValueError(
-                "Version 0.2 measured no center, power or bandwidth. Fit the "
-                "recordings again, or plot the other quantities."
+                "Version 0.2 compared only the peak, limits and height. Fit the "
+                "recordings again, or plot those quantities."
             )
-        return plot_differences(chosen, columns, self.sides, self.design, axes, show)
+        return plot_differences(chosen, names, self.sides, self.design, axes, show)
 
     def plot_topomap(
         self,
@@ -152,7 +215,10 @@ class Comparison(Result):
         axes: AxesLike = None,
         show: bool = True,
     ) -> "Figure":
-        """Plot the mean difference in each channel's height. Channels are not tested.
+        """Plot the mean difference in each channel's height.
+
+        For groups, filled dots mark the significant clusters of
+        :meth:`get_cluster_pvalues`. The background is shown by its exponent.
 
         Parameters
         ----------
@@ -183,22 +249,31 @@ class Comparison(Result):
             raise ValueError("The fits have no channel in common; use plot() instead.")
         layouts = find_layouts(self.info, ch_type, sphere)
         chosen = self._chosen(band)
-        return plot_changes(chosen, layouts, self.sides, vlim, cmap, axes, show)
+        marks = [self._clusters(each) <= 0.05 for each in chosen]
+        return plot_changes(chosen, marks, layouts, self.sides, vlim, cmap, axes, show)
+
+    def _clusters(self, found: Difference) -> Array:
+        if found.maps is None:
+            return np.ones(len(found.topography))
+        first, second = np.split(found.maps, [len(found.first)])
+        return cluster_pvalues(
+            first, second, self.design == "paired", self.info, self.seed
+        )
+
+    def _all(self) -> list[Difference]:
+        return self._differences + ([self._background] if self._background else [])
+
+    def _is_background(self, band: BandName | None) -> bool:
+        return (
+            isinstance(band, str) and band == "background" and band not in self.labels
+        )
 
     def _find(self, band: BandName) -> Difference | None:
-        found, labels = self._differences, self.labels
-        means = np.reshape(
-            [each.means.mean(axis=0) for each in found], (-1, N_QUANTITIES)
-        )
-        names = labels + [name for name in self._declared if name not in labels]
-        harmonic = np.array(["harmonic" in label for label in labels], bool)
-        neural = not any(label.startswith("rhythm ") for label in labels)
-        band = as_seen(band, names, self.info)
-        k = find_peak(band, names, means[:, 0], means[:, 3], harmonic, neural)
-        by_name = k is not None and harmonic[k] and isinstance(band, str)
-        if k is None or (by_name and labels[k] != str(band).lower()):
-            return None
-        return found[k]
+        if self._is_background(band):
+            return self._background
+        means = [each.usual for each in self._differences]
+        k = look_up(band, self.labels, means, self._declared, self.info)
+        return None if k is None else self._differences[k]
 
     def _chosen(self, band: BandName | None) -> list[Difference]:
         if band is None:
@@ -207,46 +282,26 @@ class Comparison(Result):
             raise ValueError(f"{band!r} was not compared; leave band out to see all.")
         return [found]
 
-    def _draws(self) -> Array:
-        shape = len(self._differences), self.settings.n_draws, N_QUANTITIES
-        return np.reshape([x.draws for x in self._differences], shape).swapaxes(0, 1)
-
-    def _columns(self) -> Columns:
-        found, draws = self._differences, self._draws()
-        first, second = np.reshape(
-            [x.means for x in found], (-1, 2, N_QUANTITIES)
-        ).swapaxes(0, 1)
-        low, high = interval(draws)
-        counts = np.array([(len(x.first), len(x.second)) for x in found], int)
-        n_first, n_second = counts.reshape(-1, 2).repeat(N_QUANTITIES, axis=0).T
-        columns = dict(
-            rhythm=np.array(self.labels, object).repeat(N_QUANTITIES),
-            quantity=np.array(QUANTITIES * len(found), object),
-            unit=np.array(UNITS * len(found), object),
-            first=first.ravel(),
-            second=second.ravel(),
-            difference=(second - first).ravel(),
-            ci_low=low.ravel(),
-            ci_high=high.ravel(),
-            probability_positive=np.mean((1 + np.sign(draws)) / 2, axis=0).ravel(),
-            n_first=n_first,
-            n_second=n_second,
-        )
-        # Fits that version 0.2 saved lack some quantities.
-        known = np.isfinite(columns["difference"])
-        return {name: values[known] for name, values in columns.items()}
-
     def _facts(self) -> dict[str, str]:
         facts = {"Difference": f"{self.sides[1]} minus {self.sides[0]} ({self.design})"}
-        for each in self._differences:
-            value, (low, high) = np.diff(each.means, axis=0)[0], interval(each.draws)
-            facts[each.label] = ", ".join(
-                f"{QUANTITIES[i]} {value[i]:+.2f} {UNITS[i]} "
-                f"({low[i]:.2f} to {high[i]:.2f})"
-                for i in (4, 0, 3, 5)
-                if np.isfinite(value[i])
+        table, shown = (
+            self.to_data_frame(),
+            ["center", "peak", "height", "power", LAW[0]],
+        )
+        for label, rows in table.groupby("rhythm", sort=False):
+            facts[label] = ", ".join(
+                f"{x.quantity} {x.difference:+.2f} {x.unit}".strip()
+                + f" ({x.ci_low:.2f} to {x.ci_high:.2f})"
+                for name in shown
+                for x in rows[rows["quantity"] == name].itertuples()
             )
-        return facts if self._differences else facts | {"Rhythms": "none in common"}
+        return facts if self._differences else facts | {"Rhythms": "none"}
+
+
+_COLUMNS = [
+    "rhythm", "quantity", "unit", "first", "second", "difference", "ci_low", "ci_high",
+    "probability_positive", "n_first", "n_second", "uncorrected_pvalue",
+]  # fmt: skip
 
 
 def read_comparison(fname: PathLike) -> Comparison:

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.checks import require
-from .._base.types import Array, ArrayData, PathLike, Picks
+from .._base.types import ArrayData, PathLike, Picks
 from .._planning.settings import Settings
 from .._recording.source import Selection, Source
 from .._stats.edges import EdgeSet
@@ -53,6 +52,7 @@ class GroupBands(BandSet, Members[FrequencyBands]):
     settings: Settings
     warnings: list[str]
     _found: EdgeSet
+    _details: list[dict[str, str]]
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Return a tidy table with a row for each edge of the group and its subjects.
@@ -63,7 +63,17 @@ class GroupBands(BandSet, Members[FrequencyBands]):
             Columns ``level`` (``"group"`` or ``"subject"``) and ``subject``, then
             those of :meth:`FrequencyBands.to_data_frame`.
         """
-        return require("pandas").DataFrame(self._all_edge_columns())
+        import pandas as pd
+
+        levels = ["group"] + ["subject"] * len(self.names)
+        members = zip(
+            levels, ["group", *self.names], [self, *self.subjects], strict=True
+        )
+        tables = [
+            pd.DataFrame(dict(level=level, subject=name) | member._edge_columns())
+            for level, name, member in members
+        ]
+        return pd.concat(tables, ignore_index=True).infer_objects()
 
     def plot(
         self,
@@ -96,17 +106,6 @@ class GroupBands(BandSet, Members[FrequencyBands]):
         members = [self, *self.subjects]
         rows = [(member._found, member.get_band(band)) for member in members]
         return plot_cohort(rows, self.names, band, reference, axes, show)
-
-    def _all_edge_columns(self) -> dict[str, Array]:
-        tables = [member._edge_columns() for member in [self, *self.subjects]]
-        sizes = [len(table["edge"]) for table in tables]
-        labels = dict(
-            level=np.repeat(["group"] + ["subject"] * len(self.names), sizes),
-            subject=np.repeat(["group", *self.names], sizes),
-        )
-        return labels | {
-            key: np.concatenate([t[key] for t in tables]) for key in tables[0]
-        }
 
     def _channel_types(self) -> list[str]:
         return [kind for each in self.subjects for kind in each._channel_types()]

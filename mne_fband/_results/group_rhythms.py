@@ -7,20 +7,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.checks import check_option, require
-from .._base.columns import Columns
+from .._base.checks import check_option
 from .._base.tables import column_key
 from .._base.text import hertz, hertz_range
 from .._base.threads import PEOPLE, spawn
 from .._base.types import Array, BandName, PathLike
-from .._methods.rhythms.population.hierarchy import Population, fit_population
-from .._methods.rhythms.posterior import N_QUANTITIES, QUANTITIES, frequency_of
+from .._methods.rhythms.measure.law import apply_priors
+from .._methods.rhythms.model.priors import Declaration
+from .._methods.rhythms.population.hierarchy import (
+    Population,
+    apply_prior,
+    fit_population,
+)
+from .._methods.rhythms.posterior import LAW, N_QUANTITIES, QUANTITIES, frequency_of
 from .._planning.settings import Settings
+from .._stats.intervals import scores_like, student
 from .._stats.labels import CENTRES, name_of
 from .._storage.rhythm_layout import GROUP_RHYTHMS
 from .._viz.types import AxesLike
 from .base import Result
-from .group_tables import population_columns, population_dataset, subject_columns
+from .group_tables import population_dataset, population_table, subject_table
 from .members import Failure, Members
 from .people import find_in, rows_of, sample_of, shared_rhythms
 from .rhythms import Rhythms, known_center
@@ -29,6 +35,8 @@ if TYPE_CHECKING:
     import pandas
     import xarray
     from matplotlib.figure import Figure
+
+_LEAST_DRAWS = 1000  # on which a prior acts, however few are kept
 
 
 @dataclass(eq=False, repr=False)
@@ -64,8 +72,9 @@ class GroupRhythms(Result, Members[Rhythms]):
     settings: Settings
     warnings: list[str]
     condition: str | None
-    _details: list[dict[str, str]]  # each one's "subject", and what a study adds
+    _details: list[dict[str, str]]
     _populations: list[Population]
+    _priors: Declaration  # of the population's means
 
     @property
     def labels(self) -> list[str]:
@@ -179,15 +188,19 @@ class GroupRhythms(Result, Members[Rhythms]):
         Parameters
         ----------
         band : str | tuple of float
-            The rhythm, as in :meth:`get_band`.
+            The rhythm, as in :meth:`get_band`, or ``"background"``.
 
         Returns
         -------
         draws : dict | None
             Arrays of shape (n_draws,): the mean of each quantity of
             :meth:`Rhythms.get_draws`; the spread between people of each, such as
-            ``"peak_sd"``; and ``"prevalence"``. None if too few people have it.
+            ``"peak_sd"``; and ``"prevalence"``. None if too few people have it. The
+            background has the means of ``"exponent"`` and ``"offset"``.
         """
+        if isinstance(band, str) and band == "background" and band not in self.labels:
+            draws = self._background()[0][1 : 1 + self.settings.n_draws]
+            return dict(zip(LAW, draws.T, strict=True))
         if (found := self._population(band)) is None:
             return None
         names = [*QUANTITIES, *(f"{name}_sd" for name in QUANTITIES), "prevalence"]
@@ -265,7 +278,10 @@ class GroupRhythms(Result, Members[Rhythms]):
             The columns are described under :ref:`columns`.
         """
         check_option("level", level, ("subject", "population"))
-        return require("pandas").DataFrame(self._columns(level))
+        groups = [self.get_condition(name) for name in self.conditions] or [self]
+        if level == "subject":
+            return subject_table(groups, self._details)
+        return population_table(groups)
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return the population's draws, in a form that ArviZ reads.
@@ -313,14 +329,6 @@ class GroupRhythms(Result, Members[Rhythms]):
         fits = [fit._posterior for fit in self.subjects]
         return plot_population(populations, fits, rows, self.names, axes, show)
 
-    @property
-    def _people(self) -> list[str]:
-        return [details["subject"] for details in self._details]
-
-    @property
-    def _persons(self) -> list[str]:
-        return list(dict.fromkeys(self._people))
-
     def _column(self, name: str) -> list[str]:
         known = dict.fromkeys(key for details in self._details for key in details)
         check_option("The column", column_key(name), known)
@@ -336,13 +344,19 @@ class GroupRhythms(Result, Members[Rhythms]):
             _details=[self._details[k] for k in rows],
         )
 
-    def _fitted(self) -> "GroupRhythms":
-        """Fit the population of each common rhythm."""
-        fitted = (self._fit(*each) for each in shared_rhythms(self.subjects).items())
-        found = sorted(filter(None, fitted), key=lambda each: each.mean[0])
-        return replace(self, _populations=found)
+    def _fitted(self, warnings: list[str] | None = None) -> "GroupRhythms":
+        """Fit the population of each rhythm; add any conflicts to ``warnings``."""
+        shared = shared_rhythms(self.subjects).items()
+        found = filter(
+            None, (self._fit(label, rows, warnings) for label, rows in shared)
+        )
+        if warnings is not None:
+            warnings += self._background()[1]
+        return replace(self, _populations=sorted(found, key=lambda each: each.mean[0]))
 
-    def _fit(self, label: str, rows: Array) -> Population | None:
+    def _fit(
+        self, label: str, rows: Array, warnings: list[str] | None = None
+    ) -> Population | None:
         found, persons = find_in(self.subjects, self._people, rows), self._persons
         if len(found) < min(len(persons), 2):
             return None
@@ -351,10 +365,25 @@ class GroupRhythms(Result, Members[Rhythms]):
             sample_of(list(found.values())),
             np.array([persons.index(person) for person in found]),
             len(persons),
-            self.settings.n_draws,
+            max(self.settings.n_draws, _LEAST_DRAWS),
             spawn(self.seed, PEOPLE, zlib.crc32(label.encode(errors="replace"))),
         )
-        return replace(population, rows=rows)
+        labels = {own[0].fit.labels[own[0].row] for own in found.values()}
+        for prior in (x for x in self._priors.rhythms if {x.name} == labels):
+            population, conflicts = apply_prior(population, prior)
+            if warnings is not None:
+                warnings += conflicts
+        return replace(population.with_draws(self.settings.n_draws), rows=rows)
+
+    def _background(self) -> tuple[Array, list[str]]:
+        """Return the mean law and then its draws, and any conflicts with the priors."""
+        own = np.array([[fit.exponent, fit.offset] for fit in self.subjects])
+        people = np.array(self._people)
+        laws = np.array([own[people == x].mean(axis=0) for x in self._persons])
+        n, mean = max(self.settings.n_draws, _LEAST_DRAWS), laws.mean(axis=0)
+        scores = scores_like(laws - mean, (n,), spawn(self.seed, PEOPLE))
+        table = np.vstack([mean, student(laws).draw(scores)])
+        return apply_priors(table, self._priors) if len(laws) > 1 else (table, [])
 
     def _rows(self, population: Population) -> Array:
         """Return a rhythm's index in each subject's fit, or -1."""
@@ -380,12 +409,6 @@ class GroupRhythms(Result, Members[Rhythms]):
     def _table(self, name: str) -> Array:
         values = [getattr(each, name) for each in self._populations]
         return np.reshape(values, (-1, N_QUANTITIES))
-
-    def _columns(self, level: str = "subject") -> Columns:
-        groups = [self.get_condition(name) for name in self.conditions] or [self]
-        if level == "subject":
-            return subject_columns(groups, self._details)
-        return population_columns(groups)
 
     def _facts(self) -> dict[str, str]:
         rhythms = [

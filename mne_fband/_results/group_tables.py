@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from .._base.checks import require
-from .._base.columns import Columns, interval, labelled, stack
 from .._base.types import Array
 from .._methods.rhythms.population.hierarchy import Population
 from .._methods.rhythms.posterior import (
     FIRST_QUANTITIES,
+    LAW,
     N_QUANTITIES,
     QUANTITIES,
     UNITS,
 )
+from .._stats.intervals import interval
 from .rhythms import Rhythms
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
 
 
@@ -45,8 +47,12 @@ def identify(details: dict[str, str], every: list[dict[str, str]]) -> dict[str, 
     return {key: details.get(key) or None for key in keys}
 
 
-def subject_columns(groups: Sequence[Group], every: list[dict[str, str]]) -> Columns:
+def subject_table(
+    groups: Sequence[Group], every: list[dict[str, str]]
+) -> "pandas.DataFrame":
     """Make a row for each subject, condition and rhythm."""
+    import pandas as pd
+
     tables, order = [], {id(details): k for k, details in enumerate(every)}
     for group in groups:
         rows = [(each, group._rows(each)) for each in group._populations]
@@ -56,12 +62,15 @@ def subject_columns(groups: Sequence[Group], every: list[dict[str, str]]) -> Col
             labels = identify(details, every) | dict(condition=group.condition)
             own = [(each, int(row[k])) for each, row in rows if row[k] >= 0]
             person = group._persons.index(details["subject"])
-            columns = _in_order(fit._own_columns() | _shrunk(own, fit, person))
-            tables.append((order[id(details)], labelled(labels, columns)))
-    return stack(table for _, table in sorted(tables, key=lambda each: each[0]))
+            columns = _in_order(fit._columns() | _shrunk(own, fit, person))
+            tables.append((order[id(details)], pd.DataFrame(labels | columns)))
+    tables.sort(key=lambda each: each[0])
+    return pd.concat([x for _, x in tables], ignore_index=True).infer_objects()
 
 
-def _shrunk(own: list[tuple[Population, int]], fit: Rhythms, person: int) -> Columns:
+def _shrunk(
+    own: list[tuple[Population, int]], fit: Rhythms, person: int
+) -> dict[str, Array]:
     values = np.full((2, len(fit.labels), N_QUANTITIES), np.nan)
     names = np.full(len(fit.labels), None, object)
     # A rhythm's own label comes last, and so wins over a name that it stands in for.
@@ -75,18 +84,21 @@ def _shrunk(own: list[tuple[Population, int]], fit: Rhythms, person: int) -> Col
     } | dict(population=names)
 
 
-def _in_order(columns: Columns) -> Columns:
+def _in_order(columns: dict[str, Array]) -> dict[str, Array]:
     """Keep the columns of version 0.2 in their places, ahead of the others."""
     later = (*QUANTITIES[len(FIRST_QUANTITIES) :], "population")
     return dict(sorted(columns.items(), key=lambda each: each[0].startswith(later)))
 
 
-def population_columns(groups: Sequence[Group]) -> Columns:
+def population_table(groups: Sequence[Group]) -> "pandas.DataFrame":
     """Make a row for each condition and rhythm."""
-    return stack(labelled(dict(condition=x.condition), _population(x)) for x in groups)
+    import pandas as pd
+
+    tables = [pd.DataFrame({"condition": x.condition} | _population(x)) for x in groups]
+    return pd.concat(tables, ignore_index=True).infer_objects()
 
 
-def _population(group: Group) -> Columns:
+def _population(group: Group) -> dict[str, Array]:
     found = group._populations
     columns = dict(
         rhythm=np.array([each.label for each in found], object),
@@ -116,21 +128,24 @@ def population_dataset(found: list[Population], n_draws: int) -> "xarray.Dataset
         [_draws(each) for each in found], (len(found), n_draws, len(_NAMES))
     )
     labels = [each.label for each in found]
-    return as_dataset(draws.swapaxes(0, 1), _NAMES, (*UNITS, *UNITS, ""), labels)
+    return as_dataset(draws.swapaxes(0, 1), _NAMES, labels, None)
 
 
 def as_dataset(
-    draws: Array, names: Sequence[str], units: Sequence[str], labels: list[str]
+    draws: Array, names: Sequence[str], labels: list[str], law: Array | None
 ) -> "xarray.Dataset":
-    """Wrap (n_draws, n_rhythms, n_names) draws as one chain."""
+    """Wrap (n_draws, n_rhythms, n_names) draws, and any of the law, as one chain."""
+    arrays = {name: draws[None, ..., i] for i, name in enumerate(names)}
+    arrays |= {} if law is None else dict(zip(LAW, law.T[:, None], strict=True))
+    dims = "chain", "draw", "rhythm"
     return require("xarray").Dataset(
         {
             name: (
-                ("chain", "draw", "rhythm"),
-                draws[None, ..., i].copy(),
-                dict(units=unit),
+                dims[: x.ndim],
+                x.copy(),
+                dict(units=UNITS[name.removesuffix("_sd")]),
             )
-            for i, (name, unit) in enumerate(zip(names, units, strict=True))
+            for name, x in arrays.items()
         },
         coords=dict(
             chain=[0], draw=np.arange(len(draws)), rhythm=np.array(labels, object)

@@ -39,6 +39,7 @@ class Members(Generic[S]):
     names: list[str]
     failures: list[Failure]
     warnings: list[str]
+    _details: list[dict[str, str]]  # each one's "subject", and what a study adds
 
     def get_subject(self, name: str | int) -> S:
         """Return one subject's result; ``group[name]`` does the same.
@@ -70,6 +71,14 @@ class Members(Generic[S]):
 
     def __contains__(self, name: object) -> bool:
         return name in self.names
+
+    @property
+    def _people(self) -> list[str]:
+        return [details["subject"] for details in self._details]
+
+    @property
+    def _persons(self) -> list[str]:
+        return list(dict.fromkeys(self._people))
 
     def _all_warnings(self) -> list[str]:
         """Return the group's warnings, and then each subject's under its name."""

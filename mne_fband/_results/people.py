@@ -2,15 +2,19 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import mne
 import numpy as np
 
+from .._base.checks import check_option
 from .._base.types import Array, BandName
 from .._methods.rhythms.population.hierarchy import Sample
 from .._methods.rhythms.population.matching import match_rhythms
 from .._methods.rhythms.posterior import N_QUANTITIES, frequency_of
-from .._stats.labels import is_lesser
+from .._recording.regions import as_seen
+from .._stats.labels import find_peak, is_lesser
 from .rhythms import Rhythms
 
 
@@ -28,6 +32,32 @@ def rows_of(fits: list[Rhythms], band: BandName) -> Array:
     """
     rows = (fit._find_own(band) for fit in fits)
     return np.array([-1 if row is None else row for row in rows], int)
+
+
+def look_up(
+    band: BandName,
+    labels: list[str],
+    means: list[Array],
+    declared: list[str],
+    info: mne.Info | None,
+) -> int | None:
+    """Find a rhythm among those of several fits, given the means of its quantities."""
+    peaks, heights = np.reshape([own[[0, 3]] for own in means], (-1, 2)).T
+    names = labels + [name for name in declared if name not in labels]
+    harmonic = np.array(["harmonic" in label for label in labels], bool)
+    neural = not any(label.startswith("rhythm ") for label in labels)
+    band = as_seen(band, names, info)
+    k = find_peak(band, names, peaks, heights, harmonic, neural)
+    by_name = k is not None and harmonic[k] and isinstance(band, str)
+    return None if k is None or (by_name and labels[k] != str(band).lower()) else k
+
+
+def check_quantities(quantities: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Return one or more names of quantities as a list."""
+    names = [quantities] if isinstance(quantities, str) else list(quantities)
+    for name in names or [""]:
+        check_option("quantities", name, dict.fromkeys(known))
+    return names
 
 
 def find_in(

@@ -7,7 +7,6 @@ import mne
 import numpy as np
 
 from .._base.checks import check_number, check_option, make_seed, require
-from .._base.columns import Columns, interval, labelled, stack
 from .._base.mne_api import warn
 from .._base.text import hertz, hertz_range
 from .._base.types import Array, BandName, PathLike, Seed
@@ -24,6 +23,7 @@ from .._planning.settings import Settings
 from .._recording.coverage import Coverage
 from .._recording.kinds import is_neural
 from .._recording.regions import as_seen
+from .._stats.intervals import interval
 from .._stats.labels import CENTRES, find_peak, name_of
 from .._storage.rhythm_layout import RHYTHMS, Condition
 from .rhythm_figures import RhythmFigures
@@ -323,7 +323,15 @@ class Rhythms(RhythmFigures):
             ``power`` in dB and ``bandwidth`` in Hz, each with its interval. With
             conditions, the first column is ``condition``.
         """
-        return require("pandas").DataFrame(self._columns())
+        import pandas as pd
+
+        if not self._conditions and self.condition is None:
+            return pd.DataFrame(self._columns())
+        tables = [
+            pd.DataFrame({"condition": each.condition} | each._columns())
+            for each in [self.get_condition(x) for x in self.conditions] or [self]
+        ]
+        return pd.concat(tables, ignore_index=True)
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return the posterior draws, in a form that ArviZ reads.
@@ -339,7 +347,7 @@ class Rhythms(RhythmFigures):
         draws, law = self._posterior.draws[None], self._spectrum.law_draws[None]
         dims, coords = ("chain", "draw", "rhythm"), {}
         variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]] = {
-            name: (dims, draws[..., i].copy(), dict(units=UNITS[i]))
+            name: (dims, draws[..., i].copy(), dict(units=UNITS[name]))
             for i, name in enumerate(QUANTITIES if self.labels else ())
         }
         if self.labels and self._conditions:
@@ -347,7 +355,11 @@ class Rhythms(RhythmFigures):
             own = np.stack([x.posterior.draws[None] for x in self._conditions], axis=2)
             axes = (*dims[:2], "condition", "rhythm")
             for i, name in enumerate(QUANTITIES):
-                variables[f"condition_{name}"] = axes, own[..., i], dict(units=UNITS[i])
+                variables[f"condition_{name}"] = (
+                    axes,
+                    own[..., i],
+                    dict(units=UNITS[name]),
+                )
         variables["exponent"] = (dims[:2], law[..., 0].copy(), {})
         variables["offset"] = (dims[:2], law[..., 1].copy(), dict(units="dB"))
         return require("xarray").Dataset(
@@ -361,6 +373,10 @@ class Rhythms(RhythmFigures):
             ),
             attrs=dict(method=self.method, draws="posterior"),
         )
+
+    @property
+    def _kinds(self) -> list[str]:
+        return self.info.get_channel_types()
 
     def _look_up(self, band: BandName) -> int | None:
         harmonic = self._posterior.harmonics >= 0
@@ -392,15 +408,7 @@ class Rhythms(RhythmFigures):
         own = any(name_of(peak) == "alpha" and not source for peak, source in sources)
         return self.get_band("alpha") if own else None
 
-    def _columns(self) -> Columns:
-        if not self._conditions and self.condition is None:
-            return self._own_columns()
-        return stack(
-            labelled(dict(condition=each.condition), each._own_columns())
-            for each in [self.get_condition(x) for x in self.conditions] or [self]
-        )
-
-    def _own_columns(self) -> Columns:
+    def _columns(self) -> dict[str, Array]:
         estimates, intervals = (
             self._posterior.estimates,
             interval(self._posterior.draws),

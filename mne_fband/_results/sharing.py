@@ -9,6 +9,7 @@ from mne.io.constants import FIFF
 
 from .._recording.coverage import Coverage
 from .._recording.files import READER_WARNED
+from .._study.design import session_order
 from .members import Members, places
 
 # What figures and tables need. Every other entry is emptied, also any that MNE adds.
@@ -16,7 +17,14 @@ _KEPT = (
     "chs", "ch_names", "nchan", "bads", "sfreq", "highpass", "lowpass", "line_freq",
     "dev_head_t", "custom_ref_applied", "projs", "comps", "dig",
 )  # fmt: skip
-_LEFT_OUT = re.compile(r".* was left out: ", re.S)
+_LEFT_OUT = re.compile(r".* (was|were) left out: ", re.S)
+_NAMES = re.compile(r"(?<=these people: ).*|(?<=^Files of ).*(?= lie in )", re.S)
+# Labels of sessions that say when, but are no date and no name.
+_ORDINAL = re.compile(
+    r"(v|t|s|visit|session|time|day|week|month|year|wave|pre|post)?[ _-]?\d{1,2}|[a-z]"
+    r"|(pre|post)(test|op)?|before|during|after|baseline|follow[ _-]?up|on|off",
+    re.I,
+)
 WITHHELD = "The details were removed for sharing."
 
 
@@ -49,9 +57,17 @@ def anonymous_warnings(warnings: list[str]) -> list[str]:
         if text.startswith(READER_WARNED)
         else f"A recording was left out. {WITHHELD}"
         if _LEFT_OUT.match(text)
-        else text
+        else _NAMES.sub("some of the subjects", text)
         for text in warnings
     ]
+
+
+def session_aliases(details: list[dict[str, str]]) -> dict[str, str]:
+    """Keep labels such as 2 or "post", and number any others, which may be dates."""
+    aliases = {label: label.removeprefix("ses-") for label in session_order(details)}
+    if all(map(_ORDINAL.fullmatch, aliases.values())):
+        return aliases
+    return {label: str(k) for k, label in enumerate(aliases, 1)}
 
 
 def anonymous_members(group: Members, details: list[dict[str, str]] | None) -> dict:
@@ -60,14 +76,11 @@ def anonymous_members(group: Members, details: list[dict[str, str]] | None) -> d
     if details is None:
         return dict(names=names)
     people: dict[str, str] = {}
-    visits: dict[str, str] = {}
-    kept = []
+    visits, kept = session_aliases(details), []
     for name, own in zip(names, details, strict=True):
         kept.append({"subject": people.setdefault(own["subject"], name)})
-        if "session" in own:  # it is often a date
-            kept[-1]["session"] = visits.setdefault(
-                own["session"], str(len(visits) + 1)
-            )
+        if "session" in own:
+            kept[-1]["session"] = visits[own["session"]]
         if "group" in own:
             kept[-1]["group"] = own["group"]
     return dict(names=names, _details=kept)

@@ -38,10 +38,10 @@ def summarise_subject(
     """Standardise a subject's curves, so that length and noise set no weight."""
     roots = np.array([root(row) for row in (null.observed, *null.held)])
     scores = np.empty(roots.shape, np.int8)
-    for row, values in zip(scores, leave_one_out(roots), strict=True):
-        row[:] = np.rint(np.nan_to_num(values) * _UNIT).clip(-127, 127)
-    evidence = next(leave_one_out(roots)).astype(np.float32)
-    evidence /= max(float(np.nanmax(evidence)) / _PEAK, 1.0)
+    for k, values in enumerate(leave_one_out(roots)):
+        scores[k] = np.rint(np.nan_to_num(values) * _UNIT).clip(-127, 127)
+        if not k:
+            evidence = _limited(values)
     return Summary(scores, evidence, swing, families)
 
 
@@ -52,9 +52,9 @@ class Cohort:
         self._sums: dict[tuple, tuple[Array, Array]] = {}
         self._subjects: list[tuple[tuple, Array, Array]] = []
 
-    def add(self, settings: Settings, summary: Summary) -> None:
-        """Fold in one subject."""
-        key = (settings.window, settings.fmin, settings.fmax, settings.widths)
+    def add(self, visits: list[tuple[Settings, Summary]]) -> None:
+        """Fold in one person."""
+        key, summary = _key(visits[0][0]), _merge(visits)
         scores, self._fold = summary.scores, partial(fold, families=summary.families)
         if key not in self._sums:
             self._sums[key] = (
@@ -69,8 +69,8 @@ class Cohort:
     def detect(self, alpha: float, n_draws: int, seed: int) -> EdgeSet:
         """Test on the most common grid, and resample the subjects."""
         common = Counter(key for key, _, _ in self._subjects).most_common(1)[0][0]
-        window, fmin, fmax, hertz = common
-        freqs = np.arange(round(fmin * window), round(fmax * window) + 1) / window
+        window, _, _, hertz = common
+        freqs = _freqs(common)
         widths = np.rint(np.array(hertz) * window).astype(int)
         curves = np.array(
             [_regrid(e, k, freqs, hertz, np.nan) for k, e, _ in self._subjects]
@@ -142,6 +142,39 @@ class Cohort:
             largest = np.maximum(largest, np.where(present[member], top, -127))
         trimmed = added - np.clip(largest, -_CAP, _CAP)
         return np.where(present.sum(axis=0) > 1, trimmed, largest)
+
+
+def _key(settings: Settings) -> tuple:
+    return settings.window, settings.fmin, settings.fmax, settings.widths
+
+
+def _freqs(key: tuple) -> Array:
+    window, fmin, fmax, _ = key
+    return np.arange(round(fmin * window), round(fmax * window) + 1) / window
+
+
+def _merge(visits: list[tuple[Settings, Summary]]) -> Summary:
+    """Make one person's visits as noisy as one, on the grid of the first."""
+    if len(visits) == 1:
+        return visits[0][1]
+    keys, summaries = [_key(x) for x, _ in visits], [x for _, x in visits]
+    grid, pairs = (_freqs(keys[0]), keys[0][3]), list(zip(summaries, keys, strict=True))
+    curves = np.array([_regrid(x.evidence, key, *grid, np.nan) for x, key in pairs])
+    counts = np.isfinite(curves).sum(axis=0)
+    scale = 1 / np.sqrt(counts.clip(1), dtype=np.float32)
+    scores = sum(_regrid(x.scores, key, *grid, 0) * scale for x, key in pairs)
+    evidence = np.where(counts, np.nansum(curves, axis=0) * scale, np.nan)
+    swings = [np.interp(grid[0], _freqs(key), x.swing) for x, key in pairs]
+    return Summary(
+        np.rint(scores).clip(-127, 127).astype(np.int8),
+        _limited(evidence),
+        np.mean(swings, axis=0),
+        summaries[0].families,
+    )
+
+
+def _limited(evidence: Array) -> Array:
+    return evidence.astype(np.float32) / max(float(np.nanmax(evidence)) / _PEAK, 1.0)
 
 
 def _rhythmic(swings: Array, bins: Array, flank: int) -> Array:

@@ -22,6 +22,7 @@ from .codecs import (
     Channels,
     Field,
     Items,
+    Labels,
     Maybe,
     Number,
     Numbers,
@@ -184,6 +185,8 @@ FAILURE = Record(
     "failure", Field("position", INTEGER), Field("name", TEXT), Field("cause", TEXT)
 )
 
+DETAILS = Items(Labels("subject"), "subject")
+
 GROUP_BANDS = Record(
     "group_bands",
     Field("subjects", Items(BANDS, "subject")),
@@ -192,6 +195,7 @@ GROUP_BANDS = Record(
     Field("settings", SETTINGS),
     Field("warnings", TEXTS),
     Field("found", FOUND, "_found"),
+    Field("details", DETAILS, "_details"),
     check=lambda group, at: at.enter("found/draws").measure(
         "draw", group.settings.n_draws
     ),

@@ -64,6 +64,14 @@ _QUANTITIES = {
 }
 
 
+# The fields of version 3 that an older file cannot fill.
+_UNKNOWN = {
+    "populations": ("rows",),
+    "differences": ("pvalues", "maps"),
+    "spectrum": ("below",),
+}
+
+
 def _add_quantities(value: Plain, parent: str) -> Plain:
     """Version 2 had no centre, power or bandwidth, and matched people by labels."""
     if isinstance(value, list):
@@ -77,7 +85,7 @@ def _add_quantities(value: Plain, parent: str) -> Plain:
         if isinstance(array, np.ndarray) and array.ndim and array.dtype.kind == "f":
             missing = np.full((*array.shape[:-1], 3), np.nan)
             content[key] = np.concatenate([array[..., :4], missing, array[..., 4:]], -1)
-    return content | {"rows": None} if parent == "populations" else content
+    return content | dict.fromkeys(_UNKNOWN.get(parent, ()))
 
 
 def _add_tests(content: Content) -> Content:
@@ -99,9 +107,17 @@ def _add_tests(content: Content) -> Content:
 
 def _to_version_3(kind: str, content: Content) -> Content:
     content = {key: _add_quantities(item, key) for key, item in content.items()}
-    return (
-        content | {"swings": None} if kind == "contributions" else _add_tests(content)
-    )
+    if kind == "contributions":
+        return content | {"swings": None}
+    if kind == "comparison":
+        return content | {"background": None}
+    if kind == "group_rhythms":  # its priors acted on each person
+        return content | {
+            "priors": {"rhythms": [], "exponent": None, "amplitude": None}
+        }
+    if kind == "group_bands" and isinstance(names := content.get("names"), list):
+        content["details"] = [f'{{"subject": {name}}}' for name in names]
+    return _add_tests(content)
 
 
 # The first step takes version 1 to 2, and so on. Each is given the file's kind and

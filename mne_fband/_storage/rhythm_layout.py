@@ -4,13 +4,26 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 from .._base.types import Array
+from .._methods.rhythms.model.beliefs import N_SCORES, Belief
+from .._methods.rhythms.model.priors import Declaration, RhythmPrior
 from .._methods.rhythms.population.difference import DESIGNS, Difference
 from .._methods.rhythms.population.hierarchy import Population
+from .._methods.rhythms.population.regression import Response
 from .._methods.rhythms.posterior import N_QUANTITIES, Posterior, Spectrum
 from .._planning.settings import Grid
 from .._recording.coverage import Coverage
-from .codecs import Field, Items, Labels, Maybe, Numbers, Options, Reading, Record, Text
-from .layout import COVERAGE, FAILURE, INFO, SETTINGS, TEXT, TEXTS, check_picked
+from .._stats.formula import Design, Effect
+from .codecs import Field, Items, Maybe, Numbers, Options, Reading, Record, Text
+from .layout import (
+    COVERAGE,
+    DETAILS,
+    FAILURE,
+    INFO,
+    SETTINGS,
+    TEXT,
+    TEXTS,
+    check_picked,
+)
 
 FIT_SETTINGS = Options(
     SETTINGS.build,
@@ -48,6 +61,7 @@ SPECTRUM = Record(
     Field("law", Numbers("f", 2, "channel")),
     Field("law_draws", Numbers("f", "draw", 2)),
     Field("power", Numbers("f", 2, "channel", "freq")),
+    Field("below", Maybe(Numbers("f", "channel", "lower freq"))),
 )
 
 
@@ -112,6 +126,28 @@ POPULATION = Record(
 )
 
 
+BELIEF = Record(Belief, Field("values", Numbers("f", N_SCORES)))
+PRIORS = Record(
+    Declaration,
+    Field(
+        "rhythms",
+        Items(
+            Record(
+                RhythmPrior,
+                Field("name", TEXT),
+                Field("peak", BELIEF),
+                *(
+                    Field(key, Maybe(BELIEF))
+                    for key in ("width", "asymmetry", "height")
+                ),
+            )
+        ),
+    ),
+    Field("exponent", Maybe(BELIEF)),
+    Field("amplitude", Maybe(BELIEF)),
+)
+
+
 def _check_group(group: SimpleNamespace, at: Reading) -> None:
     counts = [len(fit.labels) for fit in group.subjects]
     for each in group.populations:
@@ -127,24 +163,36 @@ GROUP_RHYTHMS = Record(
     Field("settings", FIT_SETTINGS),
     Field("warnings", TEXTS),
     Field("condition", Maybe(TEXT)),
-    Field("details", Items(Labels("subject"), "subject"), "_details"),
+    Field("details", DETAILS, "_details"),
     Field("populations", Items(POPULATION, shared=("subject",)), "_populations"),
+    Field("priors", PRIORS, "_priors"),
     check=_check_group,
 )
+
+
+def _check_difference(difference: SimpleNamespace, at: Reading) -> None:
+    n_people = len(difference.first) + len(difference.second)
+    known = at.sizes["quantity"] in (2, N_QUANTITIES, N_QUANTITIES + 1)
+    at.enter("draws").demand(known, "has unknown quantities")
+    at.enter("maps").measure("person", n_people)
+
 
 DIFFERENCE = Record(
     Difference,
     Field("label", TEXT),
-    Field("first", Numbers("f", "first", N_QUANTITIES)),
-    Field("second", Numbers("f", "second", N_QUANTITIES)),
-    Field("draws", Numbers("f", "draw", N_QUANTITIES)),
+    Field("first", Numbers("f", "first", "quantity")),
+    Field("second", Numbers("f", "second", "quantity")),
+    Field("draws", Numbers("f", "draw", "quantity")),
     Field("topography", Numbers("f", "channel")),
+    Field("pvalues", Maybe(Numbers("f", "quantity"))),
+    Field("maps", Maybe(Numbers("f", "person", "channel"))),
+    check=_check_difference,
 )
 
 
 def _check_comparison(comparison: SimpleNamespace, at: Reading) -> None:
     at.enter("sides").measure(2, len(comparison.sides))
-    for each in comparison.differences:
+    for each in filter(None, [*comparison.differences, comparison.background]):
         at.enter("differences").measure(comparison.settings.n_draws, len(each.draws))
 
 
@@ -156,8 +204,62 @@ COMPARISON = Record(
     Field("settings", FIT_SETTINGS),
     Field("warnings", TEXTS),
     Field("differences", Items(DIFFERENCE, shared=("channel",)), "_differences"),
+    Field("background", Maybe(DIFFERENCE), "_background"),
     Field("declared", TEXTS, "_declared"),
     check=_check_comparison,
+)
+
+EFFECT = Record(
+    Effect,
+    Field("name", TEXT),
+    Field("levels", TEXTS),
+    Field("grid", Numbers("f", "point")),
+    Field("curves", Items(TEXT, "curve")),
+    Field("contrasts", Numbers("f", "curve", "point", "term")),
+    Field("places", Numbers("f", "row")),
+    Field("members", Numbers("i", "row")),
+)
+
+
+def _response(n_quantities: int) -> Record:
+    return Record(
+        Response,
+        Field("label", TEXT),
+        Field("values", Numbers("f", "row", n_quantities)),
+        Field("coefficients", Numbers("f", n_quantities, "term")),
+        Field("covariances", Numbers("f", n_quantities, "term", "term")),
+        Field("dofs", Numbers("f", n_quantities, "term")),
+        Field("draws", Numbers("f", "draw", n_quantities, "term")),
+    )
+
+
+REGRESSION = Record(
+    "regression",
+    Field("formula", TEXT),
+    Field("settings", FIT_SETTINGS),
+    Field("warnings", TEXTS),
+    Field(
+        "design",
+        Record(
+            Design,
+            Field("matrix", Numbers("f", "row", "term")),
+            Field("coefficients", Items(TEXT, "term")),
+            Field("terms", Items(TEXT, "term")),
+            Field("effects", Items(EFFECT, shared=("row", "term"))),
+        ),
+        "_design",
+    ),
+    Field("people", Numbers("i", "row"), "_people"),
+    Field("background", _response(2), "_background"),
+    Field(
+        "rhythms",
+        Items(_response(N_QUANTITIES), shared=("row", "term", "draw")),
+        "_rhythms",
+    ),
+    Field("declared", TEXTS, "_declared"),
+    check=lambda fit, at: at.enter("background/draws").measure(
+        "draw", fit.settings.n_draws
+    ),
 )
 
 CACHED_FIT = Record("cache", Field("rhythms", RHYTHMS))

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.text import plain
+from .._base.types import Array
 from .types import AxesLike
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -61,6 +62,11 @@ def tidy(ax: Axes, xlabel: str, ylabel: str) -> None:
     """Label the axes, and remove the two spines that carry nothing."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def scatter_offsets(n: int) -> Array:
+    """Spread dots evenly over a third of a unit, in the same way each time."""
+    return 0.3 * ((np.arange(n) * 0.618 + 0.5) % 1 - 0.5)
 
 
 def add_keys(

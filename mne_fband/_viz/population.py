@@ -5,11 +5,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .._base.columns import interval
 from .._base.text import plain
 from .._base.types import Array
 from .._methods.rhythms.population.hierarchy import Population
 from .._methods.rhythms.posterior import Posterior, frequency_of
+from .._stats.intervals import interval
 from .cohort import label_rows
 from .common import COLOURS, FREQUENCY, finish, get_axes, tidy
 from .types import AxesLike

@@ -7,12 +7,14 @@ never replaces a file, since a sample must stay as its release wrote it.
 import dataclasses
 import json
 from pathlib import Path
+from unittest.mock import patch
 
 import h5py
 import mne
 import numpy as np
 
 import mne_fband as fb
+from mne_fband._analyses import comparisons, regression
 from mne_fband.simulation import Background, Rhythm, paper_scheme
 
 from ..helpers import in_turn, simulate
@@ -77,6 +79,10 @@ def make_results():
     yield "conditions", fits["a"]
     sides = map(fits["a"].get_condition, fits.conditions)
     yield "comparison", fb.compare_rhythms(*sides, rng=3)
+    sides = map(fits.get_condition, fits.conditions)
+    with patch.object(comparisons, "_N_DRAWS", 8), patch.object(regression, "_N_DRAWS", 8):
+        yield "paired", fb.compare_rhythms(*sides, paired=True, rng=3)
+        yield "regression", fb.regress_rhythms(fits, "condition", rng=3)
 
 
 def describe(value):

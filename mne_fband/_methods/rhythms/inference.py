@@ -18,7 +18,7 @@ from .find.search import search
 from .find.split import settle
 from .measure.declared import match
 from .measure.describe import Measured, describe
-from .measure.gauge import make_gauges
+from .measure.gauge import levels_of, make_gauges
 from .measure.reading import read
 from .measure.weights import draw_weights, with_stand_ins
 from .model.background import Background
@@ -61,7 +61,7 @@ def infer(
     source, data = data, with_stand_ins(data)
     rng = spawn(settings.seed, DRAWS)
     weights = draw_weights(data, max(settings.n_draws, _LEAST_DRAWS), rng)
-    levels = _levels(data, channels.kinds)
+    levels = levels_of(data.means, channels.kinds)
     rhythms, background = _find_and_read(judge, data, levels, weights.whole, rng)
     priors = match(declaration.rhythms, [x.reading.values[0] for x in rhythms])
     rhythms = [x._replace(prior=priors.get(k)) for k, x in enumerate(rhythms)]
@@ -135,13 +135,6 @@ def _find_and_read(
     scores = rng.standard_normal((len(found), len(weights) - 1, 5))
     gauges = make_gauges(data, levels, background, found, judge.neural, scores)
     return _distinct([Measured(x, read(x, weights)) for x in gauges]), background
-
-
-def _levels(data: Stretches, kinds: list[str]) -> Array:
-    """Return the dB that bring each type of channel to the level of the first."""
-    same = np.equal.outer(kinds, kinds)
-    levels = same @ data.means.mean(axis=1) / same.sum(axis=1)
-    return (levels[0] - levels)[:, None]
 
 
 def _distinct(rhythms: list[Measured]) -> list[Measured]:

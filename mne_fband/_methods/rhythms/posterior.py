@@ -1,6 +1,7 @@
 """What a fit keeps, and the spectra that it predicts."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,13 @@ from ..._base.types import Array
 from .model.shape import combine, from_limits, tapered_shapes
 
 QUANTITIES = ("peak", "low", "high", "height", "center", "power", "bandwidth")
-WORDS = ("peak", "lower limit", "upper limit", "height", "centre", "power", "bandwidth")
-UNITS = ("Hz", "Hz", "Hz", "dB", "Hz", "dB", "Hz")
+LAW = ("exponent", "offset")
+WORDS = {x: x for x in (*QUANTITIES, *LAW, "prevalence")} | dict(
+    low="lower limit", high="upper limit", center="centre"
+)
+UNITS = dict.fromkeys(WORDS, "Hz") | dict(
+    height="dB", power="dB", exponent="", offset="dB", prevalence=""
+)
 N_QUANTITIES = len(QUANTITIES)  # a posterior keeps the shape's exponent after them
 FIRST_QUANTITIES = QUANTITIES[:4]  # whose columns lead in the tables
 _N_CURVES = 100  # draws behind the predictive band
@@ -34,6 +40,26 @@ class Posterior:
         """Rearrange the blocks of the time courses."""
         return replace(self, courses=self.courses[:, order])
 
+    def keeping(self, kept: Array) -> "Posterior":
+        """Return the rhythms that are marked."""
+        places = np.r_[np.where(kept, np.cumsum(kept) - 1, -1), -1]
+        return Posterior(
+            list(compress(self.labels, kept)),
+            self.estimates[kept],
+            self.deviations[kept],
+            self.draws[:, kept],
+            self.probabilities[kept],
+            places[self.harmonics[kept]],
+            self.topographies[kept],
+            self.channel_peaks[kept],
+            self.courses[kept],
+        )
+
+    @property
+    def clear(self) -> Array:
+        """Whether each height lies two of its standard errors above zero."""
+        return self.estimates[:, 3] > 2 * self.deviations[:, 3]
+
     @property
     def names(self) -> list[str]:
         """The labels for display, on which every harmonic is marked."""
@@ -56,6 +82,29 @@ class Spectrum:
     law: Array  # (2, n_channels): each channel's exponent, and offset in dB
     law_draws: Array  # (n_draws, 2): of their means over the channels
     power: Array  # (2, n_channels, n_bins): Welch's density and its background, in dB
+    below: Array | None  # (n_channels, n_lower_bins): that density from 0 Hz, in dB
+
+    def of_channels(self, rows: list[int]) -> "Spectrum":
+        """Keep some channels."""
+        return replace(
+            self.with_law(self.law[:, rows]),
+            observed=self.observed[rows],
+            background=self.background[rows],
+            power=self.power[:, rows],
+            below=None,
+        )
+
+    def of_bins(self, bins: Array) -> "Spectrum":
+        """Keep some frequencies, with the law as it was."""
+        names = "observed", "background", "errors", "mask", "power"
+        return replace(
+            self, below=None, **{x: getattr(self, x)[..., bins] for x in names}
+        )
+
+    def with_law(self, law: Array) -> "Spectrum":
+        """Replace the law, and move its draws along."""
+        draws = self.law_draws + law.mean(axis=1) - self.law.mean(axis=1)
+        return replace(self, law=law, law_draws=draws)
 
 
 class Prediction(NamedTuple):
@@ -68,6 +117,11 @@ class Prediction(NamedTuple):
     fitted: Array
     deviation: Array  # of the spectra that the model predicts
     mask: Array
+
+
+def titled(quantity: str) -> str:
+    """Name a quantity for readers, with its unit."""
+    return WORDS[quantity] + f" ({UNITS[quantity]})" * bool(UNITS[quantity])
 
 
 def frequency_of(values: Array) -> Array:

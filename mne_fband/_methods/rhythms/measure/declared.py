@@ -7,7 +7,7 @@ from scipy.special import expit, logit, ndtr
 from ...._base.types import Array
 from ...._stats.labels import name_of
 from ..model.beliefs import Belief
-from ..model.priors import RhythmPrior
+from ..model.priors import Declaration, RhythmPrior
 from ..model.shape import limits
 from .reading import Pins
 
@@ -42,7 +42,9 @@ def _cost(prior: RhythmPrior, values: Array) -> float:
     return float(-np.log(near + 1e-6) - 2 * np.log1p(max(values[4], 0)) + distance)
 
 
-def pin(prior: RhythmPrior, values: Array) -> tuple[Pins, list[str]]:
+def pin(
+    prior: RhythmPrior, values: Array, declaration: Declaration
+) -> tuple[Pins, list[str]]:
     """Move the declared ones of (n, 5) values to their posteriors; list conflicts."""
     which, values, warnings = np.zeros(5, bool), values.copy(), []
     for name, k, convert, back, unit in (
@@ -51,7 +53,7 @@ def pin(prior: RhythmPrior, values: Array) -> tuple[Pins, list[str]]:
         ("asymmetry", 2, expit, lambda x: logit(x.clip(1e-3, 1 - 1e-3)), ""),
         ("height", 4, np.asarray, np.asarray, " dB"),
     ):
-        if (belief := getattr(prior, name)) is not None:
+        if (belief := declaration.acting(getattr(prior, name))) is not None:
             own = convert(values[:, k])
             warnings += conflict(f"the {name} of {prior.name!r}", belief, own, unit)
             which[k], values[:, k] = True, back(condition(belief, own))

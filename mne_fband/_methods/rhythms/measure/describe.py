@@ -54,8 +54,9 @@ def describe(
         like = None if condition is None else whole
         reading = whole if condition is None else read(gauge, weights, like)
         if prior is not None:
-            pins, conflicts = pin(prior, reading.values)
-            reading, warnings = read(gauge, weights, like, pins), warnings + conflicts
+            pins, conflicts = pin(prior, reading.values, declaration)
+            reading = read(gauge, weights, like, pins) if pins.which.any() else reading
+            warnings += conflicts
         readings.append(reading)
     values = np.reshape([each.values[0] for each in readings], (-1, 5))
     shapes = tapered_shapes(values, values[:, 4].clip(1), background.freqs)

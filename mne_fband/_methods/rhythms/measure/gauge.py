@@ -173,6 +173,13 @@ def doubt(scatter: float) -> float:
     return 1 / (1 + (constants.CLEAN / scatter) ** 4)
 
 
+def levels_of(spectra: Array, kinds: list[str]) -> Array:
+    """Return the dB that bring each type of channel to the level of the first."""
+    same = np.equal.outer(kinds, kinds)
+    levels = same @ spectra.mean(axis=1) / same.sum(axis=1)
+    return (levels[0] - levels)[:, None]
+
+
 def make_gauges(
     data: Stretches,
     levels: Array,

@@ -29,17 +29,10 @@ def measure_background(
     smoother, rhythms = background.smoother(), combine(shapes, heights)
     # What is not reported counts as background, so that the two add up to the fit.
     hidden = rhythms - combine(shapes[shown], heights[shown])
-    line = _line(background)
-    law = line @ (data.means - rhythms).T
-    # The window smears a convex spectrum upward, most in the lowest bins.
-    bins, curvature = (
-        background.freqs / background.step,
-        (law[0] * (law[0] + 1)).clip(0),
-    )
-    law -= line @ np.log1p(curvature / (6 * bins[:, None] ** 2)) / NEPERS
-    draws = changes @ line.T
+    law = fit_law(background, data.means - rhythms)
+    draws = changes @ _line(background).T
     draws[1:] -= draws[1:].mean(axis=0)
-    draws, warnings = _apply_priors(law.mean(axis=1) + draws, declaration)
+    draws, warnings = apply_priors(law.mean(axis=1) + draws, declaration)
     # The mean of the power exceeds that of its logarithm wherever the level varies.
     welch = np.log(data.welch) / NEPERS
     bursts = (welch - data.means) @ background.filters(shapes).T @ shapes
@@ -51,8 +44,18 @@ def measure_background(
         law + (draws[0] - law.mean(axis=1))[:, None],
         draws[1:],
         np.array([welch, (welch - rhythms - bursts) @ smoother]),
+        np.log(data.below + np.finfo(float).tiny) / NEPERS,
     )
     return spectrum, warnings
+
+
+def fit_law(background: Background, spectra: Array) -> Array:
+    """Return the exponents and offsets of (n_channels, n_bins) backgrounds."""
+    line, bins = _line(background), background.freqs / background.step
+    law = line @ spectra.T
+    # The window smears a convex spectrum upward, most in the lowest bins.
+    curvature = (law[0] * (law[0] + 1)).clip(0)
+    return law - line @ np.log1p(curvature / (6 * bins[:, None] ** 2)) / NEPERS
 
 
 def _line(background: Background) -> Array:
@@ -63,13 +66,12 @@ def _line(background: Background) -> Array:
     return np.linalg.pinv(design * kept[:, None] if kept.sum() > 2 else design)
 
 
-def _apply_priors(law: Array, declaration: Declaration) -> tuple[Array, list[str]]:
+def apply_priors(law: Array, declaration: Declaration) -> tuple[Array, list[str]]:
     """Move each declared column to its posterior; the other follows it."""
-    beliefs, free, warnings = (
-        (declaration.exponent, declaration.amplitude),
-        law.copy(),
-        [],
-    )
+    beliefs = [
+        declaration.acting(x) for x in (declaration.exponent, declaration.amplitude)
+    ]
+    free, warnings = law.copy(), []
     covariance = np.cov(free[1:].T)
     for k, (name, belief) in enumerate(
         zip(("exponent", "amplitude"), beliefs, strict=True)

@@ -22,13 +22,17 @@ class Reading(NamedTuple):
     centres: Array  # (n,) in Hz
     own: Array  # (n, 2): its own power in dB, and its bandwidth in Hz
     curves: Array  # (n, n_bins) in dB
+    pinned: bool  # whether a prior has set the height
 
     def table(self) -> Array:
         """Return the (n, 8) quantities, in the order that a posterior keeps them."""
         (low, peak, high), values = limits(self.values), self.values
         height, exponent = values[:, 4], np.exp(values[:, 3])
         table = np.c_[peak, low, high, height, self.centres, self.own, exponent]
-        # Draws hold the noise twice, which would shift their mean.
+        # Draws hold the noise twice. A shape that follows noise is too high, and by
+        # as much again in the draws, which so tell its bias.
+        sizes = [] if self.pinned else [3, 5]
+        table[0, sizes] -= np.median(table[1:, sizes], axis=0) - table[0, sizes]
         table[1:, :-1] += table[0, :-1] - table[1:, :-1].mean(axis=0)
         return table
 
@@ -68,10 +72,10 @@ def read(
         free = limits(values)
         values, curves = _fit(gauge, spectra, means, pins)
         centres += np.mean(np.subtract(limits(values), free)[::2], axis=0)
-    if pins is None or not pins.which[4]:
+    if not (pinned := pins is not None and bool(pins.which[4])):
         top = shapes(values[0], gauge.background.freqs) ** _TOP
         values[:, 4] += _doubted(gauge, _missed(gauge, spectra - curves, top))
-    return Reading(values, centres, _own(gauge, welch, values, pins), curves)
+    return Reading(values, centres, _own(gauge, welch, values, pins), curves, pinned)
 
 
 def _doubted(gauge: Gauge, corrections: Array) -> Array:

@@ -9,7 +9,8 @@ from scipy.special import ndtr
 from ...._base.checks import check_number
 from ...._base.types import Array
 
-_SCORES = np.linspace(-6, 6, 481)
+N_SCORES = 481
+_SCORES = np.linspace(-6, 6, N_SCORES)
 
 
 @runtime_checkable

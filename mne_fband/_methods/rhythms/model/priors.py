@@ -44,6 +44,11 @@ class Declaration(NamedTuple):
     rhythms: tuple[RhythmPrior, ...] = ()
     exponent: Belief | None = None
     amplitude: Belief | None = None
+    pooled: bool = False  # whether the priors are about a population's means
+
+    def acting(self, belief: Belief | None) -> Belief | None:
+        """Return a prior, unless it is left to the population."""
+        return None if belief is None or (self.pooled and not belief.fixed) else belief
 
     def describe(self) -> list[str]:
         """Put each declared prior into words."""
@@ -55,6 +60,7 @@ class Declaration(NamedTuple):
             ).items()
         ]
         beliefs += [
-            (f"background {key}", getattr(self, key), "") for key in self._fields[1:]
+            (f"background {key}", getattr(self, key), "")
+            for key in ("exponent", "amplitude")
         ]
         return [f"{name} {b.describe()}{unit}" for name, b, unit in beliefs if b]

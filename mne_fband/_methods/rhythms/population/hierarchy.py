@@ -1,14 +1,16 @@
-"""From people's estimates to the population, and to differences between people."""
+"""From people's estimates to the population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from ...._base.types import Array
+from ...._stats.intervals import scores_like
 from .. import constants
-from ..posterior import N_QUANTITIES, UNITS
+from ..measure.declared import condition, conflict
+from ..model.priors import RhythmPrior
+from ..posterior import N_QUANTITIES, QUANTITIES, UNITS
 
 _N_SPREADS = 400
 
@@ -35,6 +37,11 @@ class Population:
     # (n_subjects,): its index in each fit or -1; None where a label matched them.
     rows: Array | None = None
 
+    def with_draws(self, n: int) -> "Population":
+        """Keep the first ``n`` draws."""
+        names = "mean_draws", "spread_draws", "prevalence_draws"
+        return replace(self, **{name: getattr(self, name)[:n] for name in names})
+
 
 def fit_population(
     label: str,
@@ -47,7 +54,7 @@ def fit_population(
     """Fit estimate ~ N(own value, error), own value ~ N(mean, spread), on a grid."""
     values, variances = sample.values[:, None], sample.variances[:, None] + 1e-12
     scales = np.where(
-        np.equal(UNITS, "Hz"),
+        [UNITS[name] == "Hz" for name in QUANTITIES],
         constants.SPREAD * np.median(values[..., 0]),
         constants.SPREAD_DB,
     )
@@ -71,7 +78,10 @@ def fit_population(
     centres, errors, drawn = (
         x[at, np.arange(N_QUANTITIES)] for x in (means, error, spreads)
     )
-    draws = centres + np.sqrt(errors) * _correlated(sample, n_draws, rng)
+    # A few people cannot show all the ways in which their values may differ.
+    apart = sample.values - sample.values.mean(axis=0)
+    apart = np.vstack([apart, np.diag(np.sqrt(sample.variances.mean(axis=0)))])
+    draws = centres + np.sqrt(errors) * scores_like(apart, (n_draws,), rng)
     draws[:, [1, 0, 2]] = np.sort(np.maximum(draws[:, :3], 0), axis=1)
     return Population(
         label,
@@ -85,29 +95,22 @@ def fit_population(
     )
 
 
-def _correlated(sample: Sample, n_draws: int, rng: np.random.Generator) -> Array:
-    """Draw standard normal scores that go together as the people's values do."""
-    # Fits from old files lack some quantities, whose draws then stay missing.
-    values, variances = map(np.nan_to_num, sample)
-    centred = values - values.mean(axis=0)
-    covariance = centred.T @ centred + np.diag(variances.mean(axis=0) + 1e-12)
-    scales = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(scales, scales) + 1e-9 * np.eye(N_QUANTITIES)
-    return (
-        rng.standard_normal((n_draws, N_QUANTITIES)) @ np.linalg.cholesky(correlation).T
-    )
-
-
-def draw_mean(sample: Sample, n_draws: int, rng: np.random.Generator) -> Array:
-    """Draw (n_draws, 7) population means, with the intervals of Student's t.
-
-    Each person counts once. People are never taken to agree better than they were
-    measured, so identical ones do not give an interval of no width.
-    """
-    n = len(sample.values)
-    variance = np.maximum(sample.values.var(0, ddof=1), sample.variances.mean(axis=0))
-    # Evenly spaced quantiles keep the seed from moving an interval's ends.
-    quantiles = stats.t.ppf((np.arange(n_draws) + 0.5) / n_draws, n - 1)
-    scores = _correlated(sample, n_draws, rng)
-    ranks = scores.argsort(axis=0).argsort(axis=0)
-    return sample.values.mean(axis=0) + np.sqrt(variance / n) * quantiles[ranks]
+def apply_prior(
+    population: Population, prior: RhythmPrior
+) -> tuple[Population, list[str]]:
+    """Move the declared means to their posteriors; the others follow them."""
+    table, warnings = np.vstack([population.mean, population.mean_draws]), []
+    for name, unit in dict(peak=" Hz", width=" Hz", asymmetry="", height=" dB").items():
+        if (belief := getattr(prior, name)) is None or belief.fixed:
+            continue
+        peak, low, high, height = table[:, :4].T
+        width = high - low + 1e-12
+        own = dict(
+            peak=peak, width=width, asymmetry=(high - peak) / width, height=height
+        )
+        what = f"the population's {name} of {prior.name!r}"
+        warnings += conflict(what, belief, own[name], unit)
+        covariance = np.cov(own[name][1:], table[1:].T)[0]
+        slopes = covariance[1:] / (covariance[0] + 1e-300)
+        table = table + np.outer(condition(belief, own[name]) - own[name], slopes)
+    return replace(population, mean=table[0], mean_draws=table[1:]), warnings

@@ -44,6 +44,7 @@ class Chunk(NamedTuple):
     blocks: slice
     decibels: Array  # (n_blocks, n_channels, n_bins): the density, without bias
     coupling: Array | None  # (n_blocks, n_channels, n_multiples, n_bins // 2)
+    below: Array  # (n_blocks, n_channels, grid.low): the density under the range
 
 
 class Noise(NamedTuple):
@@ -102,6 +103,7 @@ def log_spectra(
                     some,
                     _decibels(dft, sizes, grid, sfreq) - bias[some, None, None],
                     _coupling(dft, sizes, grid) if phases else None,
+                    _density(dft[..., : grid.low], sizes, grid, sfreq),
                 )
                 held, first = held[:, ends[n - 1] * grid.hop :], first + n
 
@@ -124,10 +126,14 @@ def _coupling(dft: Array, sizes: Array, grid: Grid) -> Array:
     return sums
 
 
-def _decibels(dft: Array, sizes: Array, grid: Grid, sfreq: float) -> Array:
-    dft, taper = dft[..., grid.low : grid.high + 1], _taper(grid.size)
+def _density(dft: Array, sizes: Array, grid: Grid, sfreq: float) -> Array:
     power = np.add.reduceat(dft.real**2 + dft.imag**2, np.cumsum(sizes) - sizes)
-    power *= (2 / (sfreq * (taper @ taper) * sizes))[:, None, None]
+    taper = _taper(grid.size)
+    return power * (2 / (sfreq * (taper @ taper) * sizes))[:, None, None]
+
+
+def _decibels(dft: Array, sizes: Array, grid: Grid, sfreq: float) -> Array:
+    power = _density(dft[..., grid.low : grid.high + 1], sizes, grid, sfreq)
     # A noiseless signal has bins of exactly zero.
     floor = 1e-14 * power.max(axis=2, keepdims=True) + np.finfo(float).tiny
     return 10 * np.log10(power + floor)

@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 from ...._base.types import Array
 from ...._stats.labels import CENTRES, name_of
+from ...._stats.power import MAINS
 from .. import constants
 from ..model.shape import NEPERS
 from .stretches import Stretches
 
-_MAINS = (50.0, 60.0)  # Hz
 _LOBE = 2  # bins on each side of a tone that a Hann window's main lobe fills
 
 
@@ -42,7 +42,7 @@ def find_lines(
     sharp = (excess > least) & (lesser > np.maximum(fall / 2, least))
     scores = np.where(sharp & (fall == maximum_filter1d(fall, 3)), excess / least, 0)
     best = scores.max(axis=0)
-    bases = np.array([*_MAINS, line_freq or _MAINS[0]])
+    bases = np.array([*MAINS, line_freq or MAINS[0]])
     # Short windows make a sharp theta or alpha look as narrow as a line.
     resolved = round(constants.LINE_REACH / step) >= _LOBE
     mask, others, top = np.zeros(len(freqs), bool), [], CENTRES["alpha"][1]

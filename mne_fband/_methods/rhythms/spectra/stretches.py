@@ -28,7 +28,27 @@ class Stretches:
     n_times: int  # the number of blocks
     n_blocks: float  # as many independent ones would be as good
     n_channels: float  # likewise
+    below: Array  # (n_channels, n_lower_bins): the mean density under the range
     conditions: tuple["Stretches", ...] = ()  # whose stretches these are, in order
+
+    @classmethod
+    def of_mean(
+        cls, means: Array, welch: Array, variance: float, n_channels: float
+    ) -> "Stretches":
+        """Make one stretch of (n_channels, n_bins) spectra; ``variance`` is in dB²."""
+        (p, n_bins), centred = means.shape, means - means.mean(axis=1, keepdims=True)
+        return cls(
+            np.ones(1),
+            means[None],
+            welch[None],
+            np.zeros((1, p, len(MULTIPLES), n_bins // 2), np.complex64),
+            centred.T @ centred / p,
+            variance * correlations(n_bins),
+            1,
+            1.0,
+            n_channels,
+            np.empty((p, 0)),
+        )
 
     @cached_property
     def means(self) -> Array:
@@ -61,6 +81,12 @@ class Stretches:
         return self.squares - self.steady - self.noise
 
 
+def correlations(n_bins: int) -> Array:
+    """Return how the errors of a spectrum's bins go together."""
+    lags = noise_of(constants.POOL).covariance
+    return toeplitz(np.r_[lags / lags[0], np.zeros(n_bins - len(lags))])
+
+
 def pool(conditions: Sequence[Stretches]) -> Stretches:
     """Lay the stretches of conditions end to end."""
     shares = np.array([1 / each.error[0, 0] for each in conditions])
@@ -79,6 +105,7 @@ def pool(conditions: Sequence[Stretches]) -> Stretches:
         sum(each.n_times for each in conditions),
         sum(each.n_blocks for each in conditions),
         float(np.average(every("n_channels"), 0, shares)),
+        np.average(every("below"), 0, shares),
         tuple(conditions),
     )
 
@@ -98,7 +125,9 @@ def accumulate(
     decibels, power = np.zeros((2, n, *shape))
     coupling = np.zeros((n, n_channels, len(MULTIPLES), n_bins // 2), np.complex64)
     squares, ripple = np.zeros((n_bins, n_bins)), np.zeros(2)
-    for some, logs, phases in chunks:
+    below = np.zeros(())
+    for some, logs, phases, lower in chunks:
+        below = below + np.tensordot((shares[owners] * counts)[some], lower, 1)
         for k, block in enumerate(range(n_blocks)[some]):
             owner = owners[block]
             decibels[owner] += weights[block] / shares[owner] * logs[k]
@@ -125,6 +154,7 @@ def accumulate(
         n_blocks,
         float(n_blocks / (1 + 2 * carry * joined)),
         float(np.clip(ripple[0] / max(ripple[1], 1e-12), 1, n_channels)),
+        below,
     )
 
 

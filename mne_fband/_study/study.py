@@ -1,63 +1,34 @@
 """An experiment: who was recorded, in which files, and under which conditions."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import mne
 import numpy as np
 
 from .._base.checks import as_path, check_number
-from .._base.mne_api import Instance
+from .._base.mne_api import warn
 from .._base.types import PathLike
-from .bids import Found, is_bids, list_bids, read_bids
-from .files import read_recording
-from .join import join
-from .montage import keep_channels, place_channels, read_montage
-from .study_table import list_table
+from .._recording.conditions import FILE_TAG
+from .._recording.montage import read_montage
+from .bids import choose_kind, is_bids, list_bids
+from .frame import (
+    ANY,
+    ERROR,
+    KEYS,
+    REASON,
+    check,
+    covariates_of,
+    notes_on,
+    select,
+    warn_of_joins,
+)
+from .typed import find_files, list_table
+from .visit import Visit
 
-_TAG = "condition: "  # before a file's condition, so that it is no event's name
-
-
-@dataclass(frozen=True)
-class Visit:
-    """One person's files from one session. Calling it reads and joins them."""
-
-    files: tuple[Found, ...]
-    montage: str | None
-    events: tuple[str, ...]
-    event_duration: float | None
-    tagged: bool  # whether each file is marked with its condition
-    picks: tuple[str, ...] = ()  # the command's
-
-    def __call__(self) -> Instance:
-        parts = []
-        for file in self.files:
-            part = read_bids(file) if file.root else read_recording(file.path)
-            parts.append(_tag(part, file.condition) if self.tagged else part)
-        inst = join(parts, [file.path.name for file in self.files])
-        if self.event_duration is not None:
-            lengthen(inst, self.events, self.event_duration)
-        return keep_channels(inst, self.picks, place_channels(inst, self.montage))
-
-
-def _tag(inst: Instance, condition: str) -> Instance:
-    if isinstance(inst, mne.BaseEpochs):
-        inst.events[:, 2], inst.event_id = 1, {_TAG + condition: 1}
-    else:
-        inst.annotations.append(inst.first_time, inst.duration, _TAG + condition)
-    return inst
-
-
-def lengthen(inst: Instance, events: Sequence[str], duration: float) -> None:
-    """Give a duration to the annotations of some events."""
-    if isinstance(inst, mne.io.BaseRaw):
-        tags = [set(name.split("/")) for name in events]
-        for k, name in enumerate(inst.annotations.description):
-            if any(own <= set(name.split("/")) for own in tags):
-                inst.annotations.duration[k] = duration
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,6 +51,22 @@ class Study(Mapping[str, Visit]):
     conditions: list[str]
     details: dict[str, dict[str, str]]
     _visits: dict[str, Visit]
+    _frame: "pandas.DataFrame"
+    _names: list[str]  # of each row's entry; empty for one that is left out
+
+    def to_data_frame(self) -> "pandas.DataFrame":
+        """Return a table with a row for each recording that was selected.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Columns ``file``, ``subject``, ``session`` and ``condition``, any others of
+            the study, and ``left_out``, which says why a recording will not be
+            analysed.
+        """
+        table = self._frame[["file", *KEYS, *covariates_of(self._frame)]].map(str)
+        table = table.assign(left_out=self._frame[REASON]).reset_index(drop=True)
+        return table.mask(table.isin(["", ANY])).infer_objects()
 
     def __getitem__(self, name: str) -> Visit:
         return self._visits[name]
@@ -98,13 +85,12 @@ class Study(Mapping[str, Visit]):
             f"file(s); conditions: {', '.join(self.conditions) or 'none'}>"
         )
 
-    def _picking(self, picks: Sequence[str]) -> "Study":
-        visits = {name: replace(x, picks=tuple(picks)) for name, x in self.items()}
-        return replace(self, _visits=visits)
-
     def _design(self) -> dict[str, str] | None:
-        prefix = _TAG if next(iter(self.values())).tagged else ""
+        prefix = "" if next(iter(self.values())).events else FILE_TAG
         return {name: prefix + name for name in self.conditions} or None
+
+    def _notes(self) -> list[str]:
+        return notes_on(self._frame)
 
 
 def is_study(path: Path) -> bool:
@@ -115,7 +101,15 @@ def is_study(path: Path) -> bool:
         with path.open("rb") as stream:
             start = stream.read(2000).replace(b"\0", b"").lower()
         return b"subject" in start or b"participant" in start
-    return path.suffix.lower() in (".csv", ".tsv", ".tab", ".xlsx", ".xls", ".ods")
+    return path.suffix.lower() in (
+        ".csv",
+        ".tsv",
+        ".tab",
+        ".xlsx",
+        ".xlsm",
+        ".xls",
+        ".ods",
+    )
 
 
 def read_study(
@@ -130,16 +124,18 @@ def read_study(
 ) -> Study:
     r"""List the recordings of a BIDS folder, or of a table of files.
 
-    A person's runs are joined, and their sessions stay apart. Tasks are the conditions,
+    A person's runs are joined, and their sessions stay apart. Whatever looks like a
+    recording but cannot be used is named in a warning. Tasks are the conditions,
     unless ``events`` names others. A BIDS folder is read through mne-bids, with its
     channel types, bad channels and events.
 
     Parameters
     ----------
     path : path-like
-        The root of a BIDS data set, or a CSV or TSV file with the columns ``file`` and
-        ``subject``, and if you like ``condition``, ``group`` and ``session``. Its files
-        are looked for from the table's own folder.
+        The root of a BIDS data set, or a CSV, TSV or ``.xlsx`` file with the columns
+        ``file`` and ``subject``, and if you like ``condition``, ``group``, ``session``
+        and covariates. Its files are looked for from the table's own folder. It may
+        have up to 500,000 rows and 50 MB.
     subjects, sessions, tasks : str | list of str | None
         The ones to keep, with or without ``sub-`` and the like; by default all. In a
         table, ``tasks`` selects from the column ``condition``.
@@ -177,6 +173,20 @@ def read_study(
     >>> fb.read_study("study.csv")
     <Study | 1 subject(s), 1 visit(s), 2 file(s); conditions: open, closed>
     """
+    wanted = dict(subject=subjects, session=sessions, task=tasks)
+    return open_study(path, wanted, events, event_duration, montage)
+
+
+def open_study(
+    path: PathLike,
+    wanted: Mapping[str, str | Sequence[str] | None],
+    events: str | Sequence[str] | None,
+    event_duration: float | None,
+    montage: str | None,
+    picks: Sequence[str] = (),
+    apart: Sequence[str] = (),
+) -> Study:
+    """Read a study, and do not join files that differ in a column of ``apart``."""
     root, named = as_path(path).absolute(), tuple(_listed("events", events))
     if not root.exists():
         raise FileNotFoundError(f"There is no file or folder {root}.")
@@ -185,29 +195,60 @@ def read_study(
         if not named:
             raise ValueError("event_duration needs events; name them, or leave it out.")
     read_montage(montage)
-    files = list_bids(root) if root.is_dir() else list_table(root)
-    for key, wanted in dict(subject=subjects, session=sessions, task=tasks).items():
-        files = _select(files, key, _listed(f"{key}s", wanted))
-    conditions = list(dict.fromkeys(file.condition for file in files if file.condition))
-    by_visit: dict[tuple[str, str], list[Found]] = {}
-    for file in files:
-        by_visit.setdefault((file.subject, file.session), []).append(file)
-    several = len({session for _, session in by_visit}) > 1
-    make = partial(
-        Visit,
-        montage=montage,
-        events=named,
-        event_duration=event_duration,
-        tagged=bool(conditions and not named),
+    frame = list_bids(root) if root.is_dir() else list_table(root)
+    for noun, labels in wanted.items():
+        frame = select(frame, noun, _listed(f"{noun}s", labels))
+    if not frame[ERROR].any():
+        frame = choose_kind(frame) if root.is_dir() else find_files(root, frame)
+    for key in (x for x in apart if x in covariates_of(frame) and x != "group"):
+        if frame[frame[key] != ""].groupby(KEYS[:2])[key].nunique().max() > 1:
+            frame = frame.assign(
+                session=(frame["session"] + " " + frame[key]).str.strip()
+            )
+    check(frame)
+    warn_of_joins(frame)
+    for message in notes_on(frame):
+        warn(message)
+    empty = Visit(
+        (),
+        root if root.is_dir() else None,
+        montage,
+        named,
+        event_duration,
+        tuple(picks),
     )
-    visits, details = {}, {}
-    for (subject, session), own in by_visit.items():
+    return _gather(frame, empty)
+
+
+def _gather(frame: "pandas.DataFrame", empty: Visit) -> Study:
+    """Make an entry for each person and session."""
+    used, covariates = frame[frame[REASON] == ""], covariates_of(frame)
+    by_visit: dict[tuple[str, str], list[dict]] = {}
+    for row in used.to_dict("records"):
+        by_visit.setdefault((row["subject"], row["session"]), []).append(row)
+    several, names = used["session"].nunique() > 1, dict[tuple[str, str], str]()
+    visits, details = dict[str, Visit](), dict[str, dict[str, str]]()
+    for (subject, session), rows in by_visit.items():
         name = f"{subject} {session}".strip() if several else subject
-        visits[name] = make(tuple(own))
-        details[name] = own[0].details | dict(subject=subject)
-        if session:
-            details[name]["session"] = session
-    return Study(list(named) or conditions, details, visits)
+        names[subject, session] = name = (
+            name if name not in visits else f"{subject} ({session})"
+        )
+        visits[name] = replace(
+            empty, files=tuple((x["file"], x["condition"]) for x in rows)
+        )
+        values = {key: {row[key] for row in rows} - {""} for key in covariates}
+        details[name] = {
+            key: "".join(own) for key, own in values.items() if len(own) < 2
+        }
+        details[name] |= dict(subject=subject) | (
+            dict(session=session) if session else {}
+        )
+    conditions = list(empty.events) or [x for x in used["condition"].unique() if x]
+    keys = frame[["subject", "session", REASON]].itertuples(index=False)
+    entries = [
+        "" if reason else names[subject, session] for subject, session, reason in keys
+    ]
+    return Study(conditions, details, visits, frame, entries)
 
 
 def _listed(name: str, value: str | Sequence[str] | None) -> list[str]:
@@ -219,19 +260,3 @@ def _listed(name: str, value: str | Sequence[str] | None) -> list[str]:
     if not listed:
         raise ValueError(f"{name} is empty; pass None to keep all.")
     return list(dict.fromkeys(map(str, listed)))
-
-
-def _select(files: list[Found], key: str, wanted: list[str]) -> list[Found]:
-    """Keep the files with one of the ``wanted`` labels, however it is written."""
-    known, kept = list(dict.fromkeys(getattr(file, key) for file in files)), set[str]()
-    for label in wanted:
-        alike = [x for x in known if _plain(x) == _plain(label)]
-        if not alike:
-            listed = ", ".join(filter(None, known[:30])) or "none"
-            raise ValueError(f"There is no {key} {label!r}. The study has: {listed}.")
-        kept.update([label] if label in known else alike)
-    return [file for file in files if getattr(file, key) in kept] if wanted else files
-
-
-def _plain(label: str) -> str:
-    return re.sub(r"^(sub-|ses-|task-)?0*(?=.)", "", label.lower())

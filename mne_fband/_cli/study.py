@@ -1,0 +1,254 @@
+"""The command's work on a cohort: plan, compare, regress, and account for all."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from .._analyses.band_power import compute_band_power
+from .._analyses.cohort import Entry, list_recordings
+from .._analyses.comparisons import compare_rhythms
+from .._analyses.covariates import design_of
+from .._analyses.pairing import list_people
+from .._analyses.regression import regress_rhythms
+from .._base.mne_api import warn
+from .._base.tables import column_key
+from .._results.comparison import Comparison
+from .._results.group import GroupBands
+from .._results.group_rhythms import GroupRhythms
+from .._results.regression import Regression
+from .._results.rhythms import Rhythms
+from .._stats.formula import Formula
+from .._stats.intervals import holm
+from .._study.design import (
+    Contrast,
+    describe,
+    left_out_of_groups,
+    levels_of,
+    plan,
+    titles_of,
+)
+from .._study.study import Study, open_study
+from .aliases import Aliases
+from .folder import Folder
+
+if TYPE_CHECKING:
+    import pandas
+
+_MOST_GROUPS = 6
+
+
+class Cohort(NamedTuple):
+    """Several recordings, and what will be asked of them."""
+
+    entries: Mapping[str, Entry]
+    contrasts: list[Contrast]
+    covariates: list[dict[str, str]]  # of each entry, as the study gave them
+    aliases: Aliases
+
+
+def load_study(path: Path, options: Namespace, picks: list[str]) -> Study:
+    """Read a study, and keep apart the files that the flags are to compare."""
+    wanted = dict(
+        subject=options.subjects, session=options.sessions, task=options.tasks
+    )
+    named = [options.compare] * bool(options.compare)
+    named += Formula(options.formula).columns if options.formula else []
+    reading = options.events, options.event_duration, options.montage, picks
+    return open_study(path, wanted, *reading, [column_key(name) for name in named])
+
+
+def plan_cohort(entries: Mapping[str, Entry], options: Namespace) -> Cohort:
+    """Check the flags against the design, and print it."""
+    covariates = visits = list_people(entries, list_recordings(entries))[0]
+    order = options.events or []
+    conditions = [order] * len(entries)
+    if isinstance(entries, Study):
+        visits, order = _with_groups(visits, options.compare), entries.conditions
+        entries = replace(entries, details=dict(zip(entries, visits, strict=True)))
+        conditions = [
+            x.events or [*dict.fromkeys(c for _, c in x.files if c)]
+            for x in entries.values()
+        ]
+    contrasts = plan(visits, conditions, order)
+    notes = left_out_of_groups(visits, options.compare or "group")
+    if options.formula:
+        named = list(zip(entries, covariates, strict=True))
+        notes += design_of(Formula(options.formula), named, conditions)[2]
+    print(describe(visits, contrasts), flush=True)
+    if options.formula:
+        print(f"  Every quantity will be regressed on {options.formula}", flush=True)
+    for message in notes:
+        warn(message)
+    aliases = Aliases(options.anonymize, list(entries), visits)
+    return Cohort(entries, contrasts, covariates, aliases)
+
+
+def _with_groups(
+    visits: list[dict[str, str]], column: str | None
+) -> list[dict[str, str]]:
+    """Check the column to compare by, and make it the column "group"."""
+    if column is None or (key := column_key(column)) == "condition":
+        return visits
+    known = list(dict.fromkeys(name for own in visits for name in own))
+    if key not in known:
+        raise ValueError(
+            f"There is no column {column!r} to compare by. The study has: "
+            f"{', '.join(known)}."
+        )
+    if all(own.get(key) == own.get("session") for own in visits):  # always compared
+        return visits
+    if not 2 <= len(levels := levels_of(visits, key)) <= _MOST_GROUPS:
+        raise ValueError(
+            f"The column {column!r} has {len(levels)} value(s) that two or more people "
+            f"share; a comparison needs 2 to {_MOST_GROUPS}. Choose another column, or "
+            "for a number use --formula."
+        )
+    return [own | {"group": own.get(key, "")} for own in visits]
+
+
+def add_fit(
+    fit: Rhythms | GroupRhythms, options: Namespace, folder: Folder, aliases: Aliases
+) -> None:
+    """Write a fit with its tables."""
+    folder.add("rhythms", aliases.result(fit))
+    folder.add_table("rhythms", aliases.table(fit.to_data_frame()))
+    if isinstance(fit, GroupRhythms):
+        folder.add_table("population", aliases.table(_population(fit)))
+    try:
+        power = compute_band_power(
+            fit, ratios=options.ratios or (), fallback=options.fallback
+        )
+    except ValueError as error:
+        warn(f"No power table was written. {error}")
+    else:
+        folder.add_table("power", aliases.table(power))
+
+
+def _population(group: GroupRhythms) -> "pandas.DataFrame":
+    """Describe everyone, and then each group and each session."""
+    import pandas as pd
+
+    levels = {key: levels_of(group._details, key) for key in ("session", "group")}
+    every = {key: "all" for key, own in levels.items() if len(own) > 1}
+    parts = [(every, group)] + [
+        (every | {key: x}, group.select(None, **{key: x}))
+        for key in every
+        for x in levels[key]
+    ]
+    tables = [
+        pd.DataFrame(labels | dict(own.to_data_frame("population")))
+        for labels, own in parts
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def add_comparisons(
+    fit: Rhythms | GroupRhythms,
+    contrasts: list[Contrast],
+    folder: Folder,
+    aliases: Aliases,
+) -> dict[str, Comparison]:
+    """Make the planned comparisons, write their table, and return them by title."""
+    import pandas as pd
+
+    if isinstance(fit, GroupRhythms) and len(fit.subjects) == 1:
+        fit = fit.subjects[0]
+    shown = [
+        x._replace(sides=(aliases.session(x.sides[0]), aliases.session(x.sides[1])))
+        if x.factor == "session"
+        else x
+        for x in contrasts
+    ]
+    comparisons, tables = {}, []
+    for contrast, alias, title in zip(contrasts, shown, titles_of(shown), strict=True):
+        try:
+            sides = (_side(fit, contrast, level) for level in contrast.sides)
+            found = compare_rhythms(
+                *sides, paired=contrast.paired, sides=contrast.sides, rng=fit.seed
+            )
+        except ValueError as error:
+            warn(f"{title} was not compared. {error}")
+            continue
+        comparisons[title] = aliases.comparison(found, alias.sides)
+        labels = dict(comparison=title, design=found.design)
+        tables.append(pd.DataFrame(labels | dict(found.to_data_frame())))
+    if tables:
+        table = pd.concat(tables, ignore_index=True)
+        table["study_pvalue"] = holm(table["uncorrected_pvalue"].to_numpy(float))
+        folder.add_table("comparisons", table)
+    return comparisons
+
+
+def _side(
+    fit: Rhythms | GroupRhythms, contrast: Contrast, level: str
+) -> Rhythms | GroupRhythms:
+    if contrast.factor == "condition":
+        return fit.get_condition(level)
+    if isinstance(fit, Rhythms):
+        raise ValueError("Only one recording could be analysed.")
+    own = fit.get_condition(contrast.within) if contrast.within else fit
+    return own.select(None, **{contrast.factor: level})
+
+
+def add_regression(
+    fits: GroupRhythms, cohort: Cohort, formula: str, folder: Folder
+) -> Regression | None:
+    """Regress on the study's own columns, whichever --compare made the group."""
+    columns = dict(zip(cohort.entries, cohort.covariates, strict=True))
+    group = replace(fits, _details=[columns[name] for name in fits.names])
+    try:
+        regression = cohort.aliases.result(
+            regress_rhythms(group, formula, rng=fits.seed)
+        )
+    except ValueError as error:
+        warn(f"No regression was fitted. {error}")
+        return None
+    folder.add("regression", regression)
+    folder.add_table("regression", regression.to_data_frame())
+    return regression
+
+
+def account(
+    cohort: Cohort, groups: Mapping[str, GroupRhythms | GroupBands]
+) -> "pandas.DataFrame":
+    """Give a row to each recording, with the reason if any analysis went without it."""
+    import pandas as pd
+
+    names, people = list(cohort.entries), [x["subject"] for x in cohort.covariates]
+    table = pd.DataFrame(
+        dict(file=names, subject=people, session=None, condition=None, left_out=None)
+    )
+    if isinstance(study := cohort.entries, Study):
+        table, names = study.to_data_frame()[list(table)], study._names
+    reasons: dict[str, dict[str, str]] = {}
+    for kind, group in groups.items():
+        for failure in group.failures:
+            reasons.setdefault(failure.name, {})[kind] = failure.cause
+    fits = groups.get("rhythms")
+    fitted = (
+        dict(zip(fits.names, fits.subjects, strict=True))
+        if isinstance(fits, GroupRhythms)
+        else {}
+    )
+    tagged = isinstance(study, Study) and not next(iter(study.values())).events
+    rows = []
+    for name, condition, note in zip(
+        names, table["condition"], table.pop("left_out"), strict=True
+    ):
+        own = dict(reasons.get(name, {})) if name else dict.fromkeys(groups, note)
+        if (
+            tagged
+            and name in fitted
+            and pd.notna(condition)
+            and condition not in fitted[name].conditions
+        ):
+            own["rhythms"] = "Its condition has too few clean data."
+        status = "left out" if len(own) == len(groups) else f"no {', '.join(own)}"
+        rows.append(
+            (status if own else "analysed", " ".join(dict.fromkeys(own.values())))
+        )
+    return cohort.aliases.table(
+        table.join(pd.DataFrame(rows, columns=["status", "reason"]))
+    )

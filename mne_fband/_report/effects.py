@@ -1,0 +1,157 @@
+"""The parts of a report that show comparisons and a regression."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.text import html_table
+from .._methods.rhythms.posterior import WORDS
+from .._results.comparison import Comparison
+from .._results.regression import Regression
+from .people import estimate, heading
+from .section import Section, paragraph
+
+if TYPE_CHECKING:
+    import pandas
+
+_DESIGNS = dict(
+    fits="The intervals concern these two recordings, and not people in general.",
+    conditions="The intervals concern this recording, and not people in general.",
+    paired="Each person is compared with themselves, and people are the units.",
+    unpaired="The two sides are different people, and people are the units.",
+)
+_READING = (
+    "The corrected p-values allow for all the rows, and those of 0.05 or less are "
+    "tinted. The intervals are each at 95%. Whoever lacks a rhythm counts for its "
+    "height and power, but not for its frequencies."
+)
+_PVALUES = "p", "Corrected p"
+
+
+def tell_effects(
+    comparisons: Mapping[str, Comparison], regression: Regression | None
+) -> list[str]:
+    """Give a sentence on each table, with the rows that pass the correction."""
+    tables = {
+        f"For {title}": each.to_data_frame().rename(columns=dict(difference="estimate"))
+        for title, each in comparisons.items()
+    }
+    if regression is not None:
+        tables[f"In the regression on {regression.formula}"] = (
+            regression.to_data_frame()
+        )
+    return [_tell(*each) for each in tables.items() if each[1]["pvalue"].notna().any()]
+
+
+def _tell(lead: str, table: "pandas.DataFrame") -> str:
+    clear = [
+        f"{x.rhythm} "
+        f"{WORDS[x.quantity]}{f' with {x.term}' if 'term' in table else ''}, "
+        + f"{x.estimate:+.{_digits(x.ci_high - x.ci_low)}f} {x.unit}".strip()
+        for x in table[table["pvalue"] <= 0.05].itertuples()
+    ]
+    text = f"{lead}, {len(clear) or 'none'} of {table['pvalue'].count()} tests"
+    text += f" {'are' if len(clear) > 1 else 'is'} significant after correction"
+    return f"{text}: {'; '.join(clear)}." if clear else f"{text}."
+
+
+def add_comparisons(section: Section, comparisons: Mapping[str, Comparison]) -> None:
+    """Add a table, a figure and heads for each comparison."""
+    for title, comparison in comparisons.items():
+        section.text(title, _differences(comparison))
+        if not comparison.labels:
+            continue
+        frequency = "center" if comparison._background else "peak"
+        section.figure(
+            f"{title}: {WORDS[frequency]}s and heights",
+            partial(comparison.plot, quantities=(frequency, "height")),
+            "Coloured dots are people, and grey lines join one person's two values. "
+            "Beside them, the black dot and bar are the difference and its 95% "
+            "interval.",
+        )
+        if comparison.info is not None:
+            marks = "Channels were not tested."
+            if comparison._differences[0].maps is not None:
+                marks = (
+                    "Filled dots form clusters with p of 0.05 or less, corrected for "
+                    "the channels but not for the number of heads."
+                )
+            section.heads(
+                f"{title}: on the head",
+                comparison.info,
+                comparison.plot_topomap,
+                "The mean difference in each rhythm's height. Red is higher in "
+                f"{comparison.sides[1]}, and blue is lower. {marks}",
+            )
+
+
+def add_regression(section: Section, regression: Regression) -> None:
+    """Add the coefficients, and a figure for each rhythm and the background."""
+    table = regression.to_data_frame().query("term != 'Intercept'")
+    rows = [
+        (x.rhythm, heading(x.quantity), x.term, *_cells(x.estimate, x), x.n_people)
+        for x in table.itertuples()
+    ]
+    header = "Rhythm", "Quantity", "Term", "Coefficient (95%)", *_PVALUES, "People"
+    lead = (
+        f"The formula is {regression.formula}. A coefficient is the change for one "
+        f"unit of a number, or the difference from the first category. {_READING}"
+    )
+    section.text(
+        "Coefficients", paragraph(lead) + html_table(rows, header, _clear(table))
+    )
+    for label in dict.fromkeys(table["rhythm"]):
+        section.figure(
+            f"Effects on {label}",
+            partial(regression.plot, label),
+            "Each panel shows the effect of one covariate, averaged over the others.",
+        )
+
+
+def _differences(comparison: Comparison) -> str:
+    table = comparison.to_data_frame()
+    rows = [
+        (
+            x.rhythm,
+            heading(x.quantity),
+            f"{x.first:.2f}",
+            f"{x.second:.2f}",
+            *_cells(x.difference, x),
+            f"{x.n_first} and {x.n_second}"
+            if comparison.design == "unpaired"
+            else x.n_first,
+        )
+        for x in table.itertuples()
+    ]
+    header = (
+        "Rhythm",
+        "Quantity",
+        *comparison.sides,
+        "Difference (95%)",
+        *_PVALUES,
+        "People",
+    )
+    lead = f"{_DESIGNS[comparison.design]} {_READING}"
+    return paragraph(lead) + html_table(rows, header, _clear(table))
+
+
+def _cells(value: float, row: "pandas.Series") -> list[str]:
+    """Show an estimate with its interval, and its two p-values."""
+    pvalues = row.uncorrected_pvalue, row.pvalue
+    return [
+        estimate(value, row.ci_low, row.ci_high, _digits(row.ci_high - row.ci_low)),
+        *(
+            "" if np.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
+            for p in pvalues
+        ),
+    ]
+
+
+def _digits(width: float) -> int:
+    return int(np.clip(1 - np.floor(np.log10(width + 1e-9)), 2, 8)) if width > 0 else 2
+
+
+def _clear(table: "pandas.DataFrame") -> set[int]:
+    return set(np.flatnonzero(table["pvalue"] <= 0.05).tolist())

@@ -1,0 +1,101 @@
+"""One table for any study, with a row for each recording: select from it, and check it.
+
+Its columns are ``file``, ``subject``, ``session``, ``condition``, any covariates, and
+the private ones below. Every cell but the file is text, and is empty if it is missing.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .._base.mne_api import warn
+from .._base.text import some
+
+if TYPE_CHECKING:
+    import pandas
+
+PLACE = "_place"  # where a user can find the row
+TASK = "_task"  # by which it is selected
+REASON = "_reason"  # why it is left out
+ERROR = "_error"  # what stops the study if the row is selected
+ANY = "_any"  # a session or task that cannot be known, and so is always selected
+KEYS = ["subject", "session", "condition"]
+# Columns that may differ between the runs of one visit.
+_OF_RUNS = re.compile(
+    r"(.*_)?(runs?|block|part|segment|trial|take|order|notes?|comments?|remarks?"
+    r"|duration|length|size|start|end|index|row|number)(_.*|\d*)"
+)
+
+
+def covariates_of(frame: "pandas.DataFrame") -> list[str]:
+    """List the user's other columns."""
+    return [x for x in frame if x not in ("file", *KEYS) and not x.startswith("_")]
+
+
+def plain_label(label: str) -> str:
+    """Return a label without its case, its BIDS prefix and its leading zeros."""
+    return re.sub(r"^(sub-|ses-|task-)?0*(?=.)", "", label.lower())
+
+
+def select(
+    frame: "pandas.DataFrame", noun: str, wanted: Sequence[str]
+) -> "pandas.DataFrame":
+    """Keep the rows with one of the ``wanted`` labels, however it is written."""
+    column, kept = frame[TASK if noun == "task" else noun], {ANY}
+    known: dict[str, list[str]] = {}
+    for label in column.unique():
+        known.setdefault(plain_label(label), []).append(label)
+    for label in wanted:
+        if not (alike := known.get(plain_label(label))):
+            listed = some((x for x in column.unique() if x not in ("", ANY)), 30)
+            raise ValueError(
+                f"There is no {noun} {label!r}. The study has: {listed or 'none'}."
+            )
+        kept.update([label] if label in alike else alike)
+    return frame[column.isin(kept)] if wanted else frame
+
+
+def check(frame: "pandas.DataFrame") -> None:
+    """Raise on anything that could be read in two ways."""
+    for message in frame[ERROR][frame[ERROR] != ""]:
+        raise ValueError(message)
+    used = frame[frame[REASON] == ""]
+    if not len(used):
+        raise ValueError(" ".join(["No recording can be analysed.", *notes_on(frame)]))
+    if "group" in used and len(rows := _differing(used, KEYS[:2], "group")):
+        raise ValueError(
+            f"{rows['subject'].iloc[0]} is in the groups "
+            f"{' and '.join(sorted(set(rows['group'])))} ({some(rows[PLACE])}). Give "
+            "each person one group, and different people different names."
+        )
+
+
+def warn_of_joins(frame: "pandas.DataFrame") -> None:
+    """Name the columns that tell apart files which are joined as runs."""
+    used = frame[frame[REASON] == ""]
+    used = used[used.duplicated(KEYS, keep=False)]
+    for key in covariates_of(used):
+        if not _OF_RUNS.fullmatch(key) and len(rows := _differing(used, KEYS, key)):
+            warn(
+                f"The files of {rows['subject'].iloc[0]} ({some(rows[PLACE])}) differ "
+                f"in {key!r}, but are joined as runs of one visit. If they are "
+                "separate visits, call that column 'session'."
+            )
+
+
+def _differing(
+    frame: "pandas.DataFrame", keys: list[str], key: str
+) -> "pandas.DataFrame":
+    """Return the first rows that agree in ``keys`` but not in ``key``."""
+    known = frame[frame[key] != ""]
+    rows = known[known.groupby(keys)[key].transform("nunique") > 1]
+    return rows[(rows[keys] == rows[keys].iloc[0]).all(axis=1)] if len(rows) else rows
+
+
+def notes_on(frame: "pandas.DataFrame") -> list[str]:
+    """Give a sentence for each reason for which recordings are left out."""
+    return [
+        f"{some(rows[PLACE], 20)} {'was' if len(rows) == 1 else 'were'} left out: "
+        f"{reason}"
+        for reason, rows in frame[frame[REASON] != ""].groupby(REASON, sort=False)
+    ]
