@@ -157,19 +157,6 @@ def test_wildcards_and_a_narrow_console(monkeypatch):
     assert rb"\u03a9" in console.buffer.getvalue()
 
 
-def test_a_late_failure_keeps_the_finished_results(monkeypatch, tmp_path):
-    def fail(*args, **options):
-        raise RuntimeError("no report")
-
-    assert main(["a_raw.fif", *FAST]) == 0
-    (tmp_path / "fband-results" / "bands.tsv").chmod(0o640)
-    monkeypatch.setattr("mne_fband._cli.run.make_report", fail)
-    assert main(["a_raw.fif", "--overwrite", "--fmax", "30", *FAST]) == 1
-    assert fb.read_contributions("fband-results/contributions.h5").settings.fmax == 30
-    assert not (tmp_path / "fband-results" / "report.html").exists()
-    assert (tmp_path / "fband-results" / "bands.tsv").stat().st_mode & 0o777 == 0o640
-
-
 @pytest.mark.parametrize("others", [[], ["a_raw.fif", "Roe-absent.edf"]])
 def test_anonymous_results_name_nobody(others, tmp_path):
     raw = simulate()

@@ -124,8 +124,8 @@ def test_paired_intervals_are_students(group, later):
     peaks = [[x[f"p{k}"].get_peak("alpha") for k in range(5)] for x in (later, group)]
     test = stats.ttest_rel(*peaks).confidence_interval()
     assert row["difference"] == pytest.approx(np.mean(test))
-    assert 0 < row["ci_low"] < test.low + 0.01
-    assert row["ci_high"] > max(test.high - 0.01, 0.5)
+    assert_allclose([row["ci_low"], row["ci_high"]], test, atol=0.002)
+    assert row["uncorrected_pvalue"] == pytest.approx(stats.ttest_rel(*peaks).pvalue)
     assert change.plot().axes
     assert change.plot_topomap().axes
 
@@ -149,8 +149,9 @@ def test_bad_comparisons(group):
     with pytest.raises(ValueError, match="at least two people"):
         fb.compare_rhythms(group.select("p0"), group)
     with pytest.warns(RuntimeWarning, match="No rhythm was compared"):
-        empty = fb.compare_rhythms(group["p0"], group["flat"])
-    assert (len(empty.to_data_frame()), empty.get_draws("alpha")) == (0, None)
+        empty = fb.compare_rhythms(group["flat"], group["flat"])
+    assert set(empty.to_data_frame()["rhythm"]) == {"background"}
+    assert empty.get_draws("alpha") is None
 
 
 def test_saving_copying_and_sharing(group, later, tmp_path):

@@ -88,9 +88,8 @@ def match_people(
 def _of_overlap(first: GroupRhythms, second: GroupRhythms) -> list[str]:
     a, b = ({fit._identity for fit in x.subjects} for x in (first, second))
     visits = all("session" in x._details[0] for x in (first, second))
-    if first == second or not (
-        a & b or (visits and set(first._people) & set(second._people))
-    ):
+    shared = a & b or (visits and set(first._people) & set(second._people))
+    if not shared or first == second:
         return []
     return [
         "The two groups share recordings or people, but are compared as if they held "

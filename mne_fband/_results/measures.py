@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._methods.rhythms.measure.again import background_of, measure_absent
+from .._methods.rhythms.measure.again import Remainder, background_of
 from .._methods.rhythms.posterior import N_QUANTITIES, QUANTITIES
 from .._recording.kinds import is_neural
 from .._recording.names import sites
@@ -33,6 +33,7 @@ class Measurer:
         self, fits: list[Rhythms], people: list[str], n_draws: int = 0
     ) -> None:
         self._fits, self._people, self._n_draws = fits, np.array(people), n_draws
+        self._remainders: dict[int, Remainder] = {}
         keys = [sites(fit.ch_names) for fit in fits]
         every = dict.fromkeys(key for own in keys for key in own)
         self.sites = {key: k for k, key in enumerate(every)}
@@ -88,15 +89,16 @@ class Measurer:
         values[np.ix_(~shows, np.setdiff1d(range(N_QUANTITIES), _ALWAYS))] = np.nan
         usual = np.median(estimates[listed], axis=0), mean_of(maps[listed])
         for k in np.flatnonzero(~listed):
-            fit, own = self._fits[k], listed & (self._people == self._people[k])
+            own, columns = listed & (self._people == self._people[k]), self._columns[k]
             like = (estimates[own].mean(0), mean_of(maps[own])) if own.any() else usual
-            table, maps[k, self._columns[k]] = measure_absent(
-                fit._posterior,
-                fit._spectrum,
-                background_of(fit.freqs, fit._spectrum, is_neural(fit.info)),
-                fit._kinds,
-                (like[0], like[1][self._columns[k]]),
-                np.r_[0, rng.standard_normal(self._n_draws)],
-            )
+            scores = np.append(0, rng.standard_normal(self._n_draws))
+            table, maps[k, columns] = self._remainder(k).measure(like[0], like[1][columns], scores)
             values[k], draws[k] = table[0], table[1:]
         return Measures(label, np.c_[values, shows], maps, draws)
+
+    def _remainder(self, k: int) -> Remainder:
+        if k not in self._remainders:
+            fit = self._fits[k]
+            background = background_of(fit.freqs, fit._spectrum, is_neural(fit.info))
+            self._remainders[k] = Remainder(fit._posterior, fit._spectrum, background, fit._kinds)
+        return self._remainders[k]

@@ -62,44 +62,44 @@ def law_again(
     return fit_law(background, spectrum.observed - rhythms)
 
 
-def measure_absent(
-    posterior: Posterior,
-    spectrum: Spectrum,
-    background: Background,
-    kinds: list[str],
-    like: tuple[Array, Array],
-    scores: Array,
-) -> tuple[Array, Array]:
-    """Read the height and power of a rhythm that was not found, and its topography.
+class Remainder:
+    """What a fit's spectra hold beside the rhythms that were found."""
 
-    It is taken to look ``like`` some (8,) estimates and (n_channels,) topography. The
-    table has a row of quantities for each standard normal score; 0 gives the estimate.
-    """
-    from ...._kernels.shapes import own_spectra
+    def __init__(
+        self, posterior: Posterior, spectrum: Spectrum, background: Background, kinds: list[str]
+    ) -> None:
+        self._spectrum, self._background = spectrum, background
+        self._found = _shapes(posterior.estimates, background.freqs)
+        self._ground = spectrum.power[1] + levels_of(spectrum.observed, kinds)
 
-    freqs, weights = background.freqs, channel_weights(np.nan_to_num(like[1]))
-    shapes = _shapes(np.vstack([posterior.estimates, like[0]]), freqs)
-    weighted = shapes @ background.precision
-    # Under a rhythm that was found, nothing can be told, and the prior gives zero.
-    variances = np.r_[np.full(len(shapes) - 1, FREE), constants.SPREAD_DB**2]
-    reader = np.linalg.solve(weighted @ shapes.T + np.diag(1 / variances), weighted)[-1]
-    reader -= reader.mean()
-    topography = spectrum.observed @ reader
-    share = np.interp(weights @ weights, [1 / len(weights), 1], [0, 1])
-    errors = reader * np.sqrt([share, 1 - share] @ spectrum.errors**2)
-    error = np.sqrt(errors @ correlations(len(freqs)) @ errors) if scores.any() else 0
-    table = np.full((len(scores), N_QUANTITIES), np.nan)
-    table[:, 3] = weights @ topography + error * scores
-    # As in a condition, it keeps the least power that could have been seen.
-    shape = np.tile(parameters_of(like[0]), (len(scores), 1))
-    values, own = (
-        np.c_[shape, table[:, 3].clip(constants.RIPPLE)],
-        np.empty((len(scores), 2)),
-    )
-    ground = weights @ (spectrum.power[1] + levels_of(spectrum.observed, kinds))
-    own_spectra(values, freqs, np.tile(ground, (len(scores), 1)), own)
-    table[:, 5] = own[:, 0] + 0 * like[0][5]  # fits of version 0.2 have no power
-    return table, topography
+    def measure(self, like: Array, topography: Array, scores: Array) -> tuple[Array, Array]:
+        """Read the height, power and topography of a rhythm that was not found.
+
+        It is taken to be ``like`` some (8,) estimates, with a ``topography``. The table has
+        a row of quantities for each standard normal score, and 0 gives the estimate.
+        """
+        from ...._kernels.shapes import own_spectra
+
+        freqs, n, parameters = self._background.freqs, len(scores), parameters_of(like)
+        shapes = np.vstack([self._found, tapered_shapes(parameters, like[3].clip(1), freqs)])
+        weighted = shapes @ self._background.precision
+        # Under a rhythm that was found, nothing can be told, and the prior gives zero.
+        variances = np.array([FREE] * len(self._found) + [constants.SPREAD_DB**2])
+        reader = np.linalg.solve(weighted @ shapes.T + np.diag(1 / variances), weighted)[-1]
+        reader -= reader.mean()
+        heights = self._spectrum.observed @ reader
+        weights = channel_weights(np.where(np.isnan(topography), 0, topography))
+        table, values, own = np.full((n, N_QUANTITIES), np.nan), np.empty((n, 5)), np.empty((n, 2))
+        table[:, 3] = weights @ heights
+        if scores.any():
+            share = np.interp(weights @ weights, [1 / len(weights), 1], [0, 1])
+            errors = reader * np.sqrt([share, 1 - share] @ self._spectrum.errors**2)
+            table[:, 3] += scores * np.sqrt(errors @ correlations(len(freqs)) @ errors)
+        # As in a condition, it keeps the least power that could have been seen.
+        values[:, :4], values[:, 4] = parameters, table[:, 3].clip(constants.RIPPLE)
+        own_spectra(values, freqs, (weights @ self._ground)[None].repeat(n, 0), own)
+        table[:, 5] = own[:, 0] + 0 * like[5]  # fits of version 0.2 have no power
+        return table, heights
 
 
 def _shapes(estimates: Array, freqs: Array) -> Array:
