@@ -3,9 +3,13 @@
 import mne
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import linalg, signal
 
 import mne_fband as fb
+from mne_fband._stats.envelope import Envelopes
 
 from .helpers import GROUND, NAMES, in_turn, person
 
@@ -124,3 +128,86 @@ def test_the_change_needs_a_band_and_a_baseline(trials):
         fb.compute_band_change(trials, None)
     with pytest.raises(ValueError, match="holds no data"):
         fb.compute_band_change(trials.crop(1), (8, 12))
+
+
+@pytest.mark.parametrize("band", [(4, 7), (8, 13), (15, 30)])
+def test_a_steady_signal_shows_no_change_even_at_the_ends(band):
+    data = person(duration=1500).get_data().reshape(4, -1, 100).swapaxes(0, 1)
+    epochs = mne.EpochsArray(data, person().info, tmin=-0.2)
+    assert_allclose(fb.compute_band_change(epochs, band).data.mean(axis=0), 0, atol=6)
+
+
+@given(st.integers(0, 99), st.integers(20, 32))
+def test_the_envelope_matches_a_slow_one(seed, n):
+    data = np.random.default_rng(seed).normal(size=(9, 1, n))
+    data -= data.mean(axis=2, keepdims=True)
+    envelopes = Envelopes(n, 40, (5, 12))
+    for epoch in data:
+        envelopes.add(epoch)
+    sos = signal.butter(3, (5, 12), "bandpass", output="sos", fs=40)
+    mirrored = np.tile(np.c_[np.eye(n), np.eye(n)[:, -2:0:-1]], 21)
+    passed = signal.sosfiltfilt(sos, mirrored)[:, 10 * (2 * n - 2) : 11 * (2 * n - 2)]
+    weights = signal.hilbert(passed)[:, :n]
+    products = data[:, 0].T @ data[:, 0]
+    steady = linalg.toeplitz([np.diag(products, k).mean() for k in range(n)])
+    power, expected = (
+        np.diag(weights.conj().T @ x @ weights).real for x in (products, steady)
+    )
+    assert_allclose(envelopes.relative()[0], power / expected, rtol=1e-4)
+
+
+def test_fixed_limits_stay_on_short_epochs():
+    epochs = mne.make_fixed_length_epochs(person(duration=200), 2, preload=True)[::2]
+    table = fb.compute_band_power(epochs, dict(delta=(0.5, 4)))
+    assert table[["low", "high"]].iloc[0].tolist() == [0.5, 4]
+    freqs, density = signal.welch(epochs.get_data(), 100, nperseg=200, nfft=4000)
+    expected = (
+        density.mean(axis=0)[:, (freqs >= 0.5) & (freqs < 4)].sum(axis=1) * freqs[1]
+    )
+    assert_allclose(values(table, "delta", "absolute"), expected, rtol=0.05)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_a_stop_band_has_no_power(stated):
+    raw = person(duration=60)
+    if stated:
+        raw.filter(5, 30)
+    else:
+        sos = signal.butter(4, (5, 25), "bandpass", output="sos", fs=100)
+        raw.apply_function(lambda x: signal.sosfilt(sos, x))
+    bands = dict(delta=(1, 4), alpha=(8, 13), gamma=(35, 45))
+    with pytest.warns(RuntimeWarning, match="filter"):
+        table = fb.compute_band_power(raw, bands, ratios="delta/alpha")
+    assert set(table.dropna(subset="value")["band"]) == {"alpha"}
+    with pytest.raises(ValueError, match="pass band"):
+        fb.compute_band_change(
+            mne.make_fixed_length_epochs(raw, 4), (1, 3), baseline=(0, 1)
+        )
+
+
+def test_relative_power_has_one_range():
+    cohort = dict(wide=person(), narrow=person().filter(None, 25))
+    with pytest.warns(RuntimeWarning, match="ranges differ"):
+        table = fb.compute_band_power(
+            fb.fit_group_rhythms(cohort, n_draws=0), dict(a=(8, 13))
+        )
+    assert_allclose(*values(table, "a", "relative").reshape(2, -1), rtol=0.01)
+    assert set(table["total_high"]) == {25}
+
+
+def test_mains_are_left_out():
+    clean = GROUND.sample(120, mne.create_info(NAMES, 200, "eeg"), rng=0)
+    hum = 1e-6 * np.sin(2 * np.pi * 50 * clean.times)
+    raws = clean, clean.copy().apply_function(lambda x: x + hum)
+
+    def measure(raw):
+        table = fb.compute_band_power(raw, dict(gamma=(30, 70)))
+        epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)
+        change = fb.compute_band_change(epochs, (30, 70), baseline=(0, 1))
+        return values(table, "gamma", "absolute"), change.data
+
+    expected = measure(raws[0])
+    with pytest.warns(RuntimeWarning, match="mains line at 50"):
+        found = measure(raws[1])
+    assert_allclose(found[0], expected[0], rtol=0.02)
+    assert np.corrcoef(found[1].ravel(), expected[1].ravel())[0, 1] > 0.95

@@ -22,7 +22,9 @@ def public_objects():
 
 
 PUBLIC = dict(public_objects())
-ANALYSES = [x for x in PUBLIC if re.match("(compute|fit|compare|regress|estimate|make)_", x)]
+ANALYSES = [
+    x for x in PUBLIC if re.match("(compute|fit|compare|regress|estimate|make)_", x)
+]
 
 
 def documented_types(text):

@@ -18,7 +18,7 @@ from .._results.group_tables import identify
 from .._results.rhythms import Rhythms
 from .._stats.labels import CENTRES
 from .._stats.power import MEASURES, Limits
-from .measurable import Measurable
+from .measurable import Measurable, Problem
 from .own_bands import Bands, Fallback, Own, check_fallback, own_bands, span_of
 from .rhythms import fit_rhythms
 
@@ -99,13 +99,14 @@ def compute_band_power(
             "pass fit_group_rhythms(insts)."
         )
     with mne.use_log_level(verbose):
+        strict = isinstance(inst, Rhythms | GroupRhythms) and fallback is not True
         if not isinstance(inst, Rhythms | GroupRhythms):
             options = span_of(inst, bands, picks)
             inst = fit_rhythms(inst, conditions=conditions, n_draws=0, rng=0, **options)
             picks = None
         elif conditions is not None:
             raise ValueError("A fit has its own conditions; give them when you fit it.")
-        return _table(inst, bands, picks, ratios, fallback)
+        return _table(inst, bands, picks, ratios, fallback, strict)
 
 
 class _Person(NamedTuple):
@@ -114,7 +115,7 @@ class _Person(NamedTuple):
     spectrum: Measurable
     bands: list[Own]
     terms: dict[str, Own | None]  # of the ratios
-    problems: dict[Own, str]  # why a band has no value
+    problems: dict[Own, Problem]  # of the fixed bands
 
 
 def _table(
@@ -123,7 +124,9 @@ def _table(
     picks: Picks,
     ratios: Ratios,
     fallback: Fallback,
+    strict: bool,
 ) -> "pandas.DataFrame":
+    """With ``strict``, a band that no fit comes near is taken for a mistake."""
     import pandas as pd
 
     pairs, fixed, people = check_ratios(ratios), check_fallback(fallback), []
@@ -140,11 +143,14 @@ def _table(
         (found, lookup), spectrum = own_bands(fit, source, fixed), Measurable(fit)
         terms = {key: lookup(key) for pair in pairs for key in pair}
         problems = {
-            x: spectrum.why_not(x.band, (x.low, x.high), fallback is not True)
+            x: spectrum.why_not(x.band, (x.low, x.high))
             for x in [*found, *terms.values()]
             if x and x.origin == "fixed"
         }
         people.append(_Person(labels, fit, spectrum, found, terms, problems))
+    for band, problem in people[0].problems.items():
+        if strict and all(x.problems.get(band, Problem()).far for x in people):
+            raise ValueError(problem.text)
     total = _total(people)
     for message in _notes(people, total):
         warn(message)
@@ -169,7 +175,7 @@ def _total(people: list[_Person]) -> Limits:
     bands = [
         (band.low, band.high)
         for band in people[0].problems
-        if all(x.problems.get(band) == "" for x in people)
+        if all(x.problems.get(band) == Problem() for x in people)
     ]
     ends = [lows.max(), highs.min(), *np.ravel(bands)]
     return float(min(ends)), float(max(ends))
@@ -181,9 +187,11 @@ def _notes(people: list[_Person], total: Limits) -> Iterator[str]:
             f"A ratio is missing for {lacking} recording(s), which lack one of its "
             "bands. For fixed limits in those, pass fallback=True (--fallback)."
         )
-    firsts = {band: x for own in people for band, x in own.problems.items() if x}
-    counts = Counter(band for own in people for band, x in own.problems.items() if x)
-    for band, problem in firsts.items():
+    found = [
+        (band, x.text) for own in people for band, x in own.problems.items() if x.text
+    ]
+    counts = Counter(band for band, _ in found)
+    for band, problem in dict(found).items():
         yield f"{problem} It has no value in {counted(counts[band], 'recording')}."
     ranges = dict.fromkeys(hertz_range(*x.spectrum.fitted) for x in people)
     if len(ranges) > 1:
@@ -236,7 +244,7 @@ def _columns(
     rows, density = version._rows(picks), person.spectrum.density(version)
 
     def values(band: Own | None) -> Array:
-        if band is None or person.problems.get(band):
+        if band is None or person.problems.get(band, Problem()).text:
             return np.full((len(MEASURES), len(rows)), np.nan)
         return density.measure((band.low, band.high), total)[:, rows]
 

@@ -123,7 +123,9 @@ def _typed(column: "pandas.Series", name: str) -> "pandas.Series":
     text = column.map(lambda x: None if pd.isna(x) else str(x).strip() or None).astype(
         object
     )
-    numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(float)
+    # A comma before three digits may mark thousands, and so makes no number.
+    points = text.str.replace(r",(?!\d{3}$)", ".", regex=True)
+    numbers = pd.to_numeric(points, errors="coerce").astype(float)
     odd, key = text.notna() & ~np.isfinite(numbers), column_key(name)
     if key not in _LABELS and not odd.any():
         return numbers

@@ -1,5 +1,7 @@
 """What a fit's spectrum can say about power, and over which frequencies."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._base.text import hertz_range
@@ -7,6 +9,13 @@ from .._recording.kinds import is_neural
 from .._recording.passband import usable_band
 from .._results.rhythms import Rhythms
 from .._stats.power import Density, Limits, mains_bins
+
+
+class Problem(NamedTuple):
+    """Why a band has no value in one recording."""
+
+    text: str = ""
+    far: bool = False  # whether it lies well outside what was fitted
 
 
 class Measurable:
@@ -38,22 +47,21 @@ class Measurable:
             10 ** (np.c_[np.nan * below, ground] / 10),
         )
 
-    def why_not(self, name: str, band: Limits, strict: bool) -> str:
-        """Say why a fixed band has no value, if so; ``strict`` raises on a mistake."""
+    def why_not(self, name: str, band: Limits) -> Problem:
+        """Say why a fixed band has no value, if it has none."""
         (low, high), passed = band, self.passband
         filtered = high > passed[1] + 1e-6 and passed[1] < self._fit.info["sfreq"] / 2
         start = f"The band {name} ({hertz_range(low, high)}) reaches outside"
         if low < passed[0] - 1e-6 or filtered:
-            return (
+            return Problem(
                 f"{start} the pass band of the filters ({hertz_range(*passed)}). Give "
                 "limits within that, or filter less."
             )
         if (beyond := max(self._held[0] - low, high - self._held[1])) < 1e-6:
-            return ""
-        problem = (
-            f"{start} the {hertz_range(*self._held)} that the fit holds. Narrow it, or "
-            "fit with a higher fmax, or for lower frequencies with a longer window."
+            return Problem()
+        return Problem(
+            f"{start} the {hertz_range(*self._held)} that the fit holds, after any "
+            "filters. Narrow it, or fit with a higher fmax, or for lower frequencies "
+            "with a longer window.",
+            beyond > self._step,
         )
-        if strict and beyond > self._step:
-            raise ValueError(problem)
-        return problem

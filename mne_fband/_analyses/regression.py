@@ -80,12 +80,12 @@ def regress_rhythms(
     >>> import mne_fband as fb, pandas as pd
     >>> from mne_fband.simulation import Background, Rhythm
     >>> people = pd.DataFrame({"age": [20, 35, 50, 65, 80]}, index=list("ABCDE"))
-    >>> cohort = {
-    ...     name: (Background() + Rhythm("alpha", 12 - age / 25, 3, 0.5, 10)).sample(
+    >>> cohort = {}
+    >>> for name, age in people["age"].items():
+    ...     alpha = Rhythm("alpha", 12 - age / 25, 3, asymmetry=0.5, height=10)
+    ...     cohort[name] = (Background() + alpha).sample(
     ...         60, sfreq=100, n_channels=4, rng=age
     ...     )
-    ...     for name, age in people["age"].items()
-    ... }
     >>> group = fb.fit_group_rhythms(cohort, rng=0, verbose=False)
     >>> fit = fb.regress_rhythms(group, "age", people, rng=0)
     >>> round(float(fit.get_draws("alpha", "age")["center"].mean()), 2)

@@ -33,6 +33,7 @@ MISSING = (
 )
 EXTRA = "_extra"  # the column of whatever a row holds beyond its header
 _UNPACKED = 6  # times the limit in megabytes, as a workbook's XML is wordy
+_HELD = 2e7  # unpacked bytes
 _SEPARATORS = "\t,;|"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -178,31 +179,50 @@ def _cells(line: str, separator: str, quotes: int) -> list[str]:
     return [cell.strip(_PADDING) for cell in cells]
 
 
-def _read_workbook(path: Path, needed: Collection[str]) -> Rows:
+def _read_sheets(path: Path) -> dict[str, Rows] | None:
+    """Return the text of each sheet, or None if there is too much."""
     import pandas as pd
 
+    with zipfile.ZipFile(path) as packed:
+        size = sum(each.file_size for each in packed.infolist())
+    if size > _UNPACKED * MOST_MEGABYTES * 1e6:
+        return None
+    # Only a workbook that is held whole tells which of its cells are merged.
+    small, tables = size < _HELD, {}
+    with pd.ExcelFile(
+        path, "openpyxl", engine_kwargs=dict(read_only=not small)
+    ) as book:
+        for name in book.sheet_names:
+            sheet = pd.read_excel(
+                book,
+                name,
+                header=None,
+                dtype=object,
+                na_filter=False,
+                nrows=MOST_ROWS + 2,
+            )
+            if len(sheet) > MOST_ROWS + 1:
+                return None
+            tables[name] = rows = sheet.map(_as_text).to_numpy().tolist()
+            for cells in book.book[name].merged_cells.ranges if small else ():
+                for row in rows[cells.min_row : cells.max_row]:
+                    column = slice(cells.min_col - 1, cells.min_col)
+                    row[column] = rows[cells.min_row - 1][column]
+    return tables
+
+
+def _read_workbook(path: Path, needed: Collection[str]) -> Rows:
     try:
-        with zipfile.ZipFile(path) as book:
-            size = sum(each.file_size for each in book.infolist())
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles and validation
-            options = dict(
-                header=None, dtype=object, na_filter=False, nrows=MOST_ROWS + 2
-            )
-            fits = size <= _UNPACKED * MOST_MEGABYTES * 1e6
-            sheets = (
-                pd.read_excel(path, None, engine="openpyxl", **options) if fits else {}
-            )
+            tables = _read_sheets(path)
     except Exception as error:  # zipfile and openpyxl raise every kind on other formats
         raise ValueError(
             f"{path} is not a readable .xlsx workbook ({error}); save it as one, or as "
             "CSV."
         ) from None
-    if not fits or any(len(sheet) > MOST_ROWS + 1 for sheet in sheets.values()):
+    if tables is None:
         raise _too_large(path)
-    tables = {
-        name: sheet.map(_as_text).to_numpy().tolist() for name, sheet in sheets.items()
-    }
     tables = {name: rows for name, rows in tables.items() if _headers(rows, needed)}
     if len(tables) > 1:
         raise ValueError(

@@ -121,12 +121,14 @@ def _without(fit: Rhythms, names: list[str]) -> Rhythms:
     old, whole, neural = fit._posterior, fit._spectrum, is_neural(fit.info)
     spectrum, info = whole.of_channels(rows), pick_info(fit.info, rows, ())
     background = background_of(fit.freqs, whole, neural)
-    shifts = measure_again(old, spectrum, background, info.get_channel_types(), neural)
-    shifts -= measure_again(old, whole, background, fit._kinds, neural)
+    kinds = info.get_channel_types()
+    shifts, errors = measure_again(old, spectrum, background, kinds, neural)
+    shifts -= measure_again(old, whole, background, fit._kinds, neural)[0]
     shifts[:, -1] = 0
     posterior = replace(
         old,
         estimates=old.estimates + shifts,
+        deviations=errors,
         draws=old.draws + shifts,
         topographies=old.topographies[:, rows],
         channel_peaks=old.channel_peaks[:, rows],

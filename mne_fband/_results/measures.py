@@ -92,7 +92,9 @@ class Measurer:
             own, columns = listed & (self._people == self._people[k]), self._columns[k]
             like = (estimates[own].mean(0), mean_of(maps[own])) if own.any() else usual
             scores = np.append(0, rng.standard_normal(self._n_draws))
-            table, maps[k, columns] = self._remainder(k).measure(like[0], like[1][columns], scores)
+            table, maps[k, columns] = self._remainder(k).measure(
+                like[0], like[1][columns], scores
+            )
             values[k], draws[k] = table[0], table[1:]
         return Measures(label, np.c_[values, shows], maps, draws)
 
@@ -100,5 +102,7 @@ class Measurer:
         if k not in self._remainders:
             fit = self._fits[k]
             background = background_of(fit.freqs, fit._spectrum, is_neural(fit.info))
-            self._remainders[k] = Remainder(fit._posterior, fit._spectrum, background, fit._kinds)
+            self._remainders[k] = Remainder(
+                fit._posterior, fit._spectrum, background, fit._kinds
+            )
         return self._remainders[k]

@@ -41,7 +41,7 @@ class Envelopes:
         """Divide the power by that of a steady signal with the same autocovariance."""
         n, (power, spectra) = self._n, self._sums
         lags = np.abs(fft.fftfreq(2 * n, 1 / (2 * n)))
-        spectra = fft.fft(fft.irfft(spectra) / (n - lags).clip(1)).real
+        spectra = fft.fft(fft.irfft(spectra) / (n - lags).clip(1)).real / (2 * n)
         kernel, samples, steady = fft.ifft(self._gains), np.arange(n), []
         for times in np.array_split(
             self._times[:, None], len(self._times) * n // _AT_ONCE + 1

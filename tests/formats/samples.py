@@ -80,7 +80,10 @@ def make_results():
     sides = map(fits["a"].get_condition, fits.conditions)
     yield "comparison", fb.compare_rhythms(*sides, rng=3)
     sides = map(fits.get_condition, fits.conditions)
-    with patch.object(comparisons, "_N_DRAWS", 8), patch.object(regression, "_N_DRAWS", 8):
+    with (
+        patch.object(comparisons, "_N_DRAWS", 8),
+        patch.object(regression, "_N_DRAWS", 8),
+    ):
         yield "paired", fb.compare_rhythms(*sides, paired=True, rng=3)
         yield "regression", fb.regress_rhythms(fits, "condition", rng=3)
 

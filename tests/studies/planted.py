@@ -17,7 +17,10 @@ from .common import parse_options, publish
 
 PAGE = "rhythm_validation.rst"
 SETS = "rest19", "eegmmidb", "students"
-SITES = "fp1 fp2 f7 f3 fz f4 f8 t7 c3 cz c4 t8 p7 p3 pz p4 p8 o1 o2".split()
+SITES = [
+    "fp1", "fp2", "f7", "f3", "fz", "f4", "f8", "t7", "c3", "cz", "c4", "t8", "p7",
+    "p3", "pz", "p4", "p8", "o1", "o2",
+]  # fmt: skip
 PIECE = 10  # seconds; the two halves of a recording take turns
 # The row in which each effect should show, and its size there.
 EFFECTS = {
@@ -37,7 +40,9 @@ def read(path):
 def plant(effect, data, sfreq):
     """Return the changed samples, and how many of them a second of the original has."""
     if effect == "Frequencies 3% higher":
-        return signal.resample_poly(data, 100, 103, axis=1, padtype="line"), sfreq / 1.03
+        return signal.resample_poly(
+            data, 100, 103, axis=1, padtype="line"
+        ), sfreq / 1.03
     if effect == "Exponent 0.2 higher":
         freqs = np.arange(data.shape[1]).clip(1) * sfreq / (2 * data.shape[1])
         return fft.idct(fft.dct(data) * freqs**-0.1), sfreq
@@ -51,7 +56,9 @@ def person(path, seed):
     for effect in (None, *EFFECTS):
         own, rate = plant(effect, data, info["sfreq"])
         size = int(PIECE * rate)
-        starts = (np.arange(data.shape[1] // int(PIECE * info["sfreq"])) * PIECE * rate).astype(int)
+        starts = (
+            np.arange(data.shape[1] // int(PIECE * info["sfreq"])) * PIECE * rate
+        ).astype(int)
         for half in (0, 1):
             pieces = np.array([own[:, x : x + size] for x in starts[half::2]])
             epochs = mne.EpochsArray(pieces, info, verbose=False)
@@ -75,24 +82,43 @@ def compare(people, empty, paired, n, effects, rng):
     found = {}
     for effect in (None, *effects):
         second = as_group(empty, {k: people[k][effect, 1 - half[k]] for k in others})
-        found[effect] = fb.compare_rhythms(first, second, paired=paired, rng=rng, verbose="error")
+        found[effect] = fb.compare_rhythms(
+            first, second, paired=paired, rng=rng, verbose="error"
+        )
     return found
 
 
 def row_of(comparison, rhythm, quantity):
-    return comparison.to_data_frame().set_index(["rhythm", "quantity"]).loc[rhythm, quantity]
+    return (
+        comparison.to_data_frame()
+        .set_index(["rhythm", "quantity"])
+        .loc[rhythm, quantity]
+    )
 
 
 def width_ratio(comparison, rhythm, quantity):
     """Divide the interval's width by that of SciPy's t-test on the same estimates."""
     own, row = comparison._find(rhythm), row_of(comparison, rhythm, quantity)
     a, b = (x[:, own.quantities.index(quantity)] for x in (own.first, own.second))
-    test = stats.ttest_rel if comparison.design == "paired" else partial(stats.ttest_ind, equal_var=False)
-    return (row.ci_high - row.ci_low) / np.ptp(test(b, a, nan_policy="omit").confidence_interval())
+    test = (
+        stats.ttest_rel
+        if comparison.design == "paired"
+        else partial(stats.ttest_ind, equal_var=False)
+    )
+    return (row.ci_high - row.ci_low) / np.ptp(
+        test(b, a, nan_policy="omit").confidence_interval()
+    )
 
 
 def outcome(people, empty, paired, n, planted, seed):
-    found = compare(people, empty, paired, n, EFFECTS if planted else (), np.random.default_rng(seed))
+    found = compare(
+        people,
+        empty,
+        paired,
+        n,
+        EFFECTS if planted else (),
+        np.random.default_rng(seed),
+    )
     table, rows = found[None].to_data_frame(), []
     for effect, (*key, size) in EFFECTS.items():
         null = row_of(found[None], *key)
@@ -109,14 +135,21 @@ def shuffled(people, empty, repeated, n, seed):
     rng = np.random.default_rng(seed)
     chosen = rng.permutation(len(people))[:n]
     visits = [(k, half) for k in chosen for half in rng.permutation(2)[: 1 + repeated]]
-    group = as_group(empty, {f"{k} {half}": people[k][None, half] for k, half in visits})
+    group = as_group(
+        empty, {f"{k} {half}": people[k][None, half] for k, half in visits}
+    )
     group._details = [dict(subject=str(k)) for k, _ in visits]
     ages = dict(zip(chosen, rng.gamma(9, 5, n), strict=True))
     covariates = pd.DataFrame(
-        dict(age=[ages[k] for k, _ in visits], arm=rng.permutation(np.arange(len(visits)) % 2).astype(bool)),
+        dict(
+            age=[ages[k] for k, _ in visits],
+            arm=rng.permutation(np.arange(len(visits)) % 2).astype(bool),
+        ),
         group.names,
     )
-    table = fb.regress_rhythms(group, "age + arm", covariates, rng=rng, verbose="error").to_data_frame()
+    table = fb.regress_rhythms(
+        group, "age + arm", covariates, rng=rng, verbose="error"
+    ).to_data_frame()
     rows = table.query("term != 'Intercept' and rhythm in ('alpha', 'background')")
     false = (rows["ci_low"] * rows["ci_high"] > 0).groupby(rows["term"]).mean()
     return *false, (table["pvalue"] <= 0.05).any()
@@ -125,7 +158,9 @@ def shuffled(people, empty, repeated, n, seed):
 def main():
     options = parse_options(__doc__, runs=400, planted=50)
     paths = [path for name in SETS for path in shared.list_set(name)]
-    people = joblib.Parallel(options.jobs)(joblib.delayed(person)(x, options.seed + k) for k, x in enumerate(paths))
+    people = joblib.Parallel(options.jobs)(
+        joblib.delayed(person)(x, options.seed + k) for k, x in enumerate(paths)
+    )
     noise = fb.simulation.Background().sample(30, sfreq=100, n_channels=1, rng=0)
     empty = fb.fit_group_rhythms([noise], rng=0, verbose="error")
     print(len(people), "people")
@@ -136,22 +171,38 @@ def main():
             design = f"{'Paired' if paired else 'Unpaired'}, {n}"
             runs, wrong = zip(
                 *(
-                    outcome(people, empty, paired, n, k < options.planted, [options.seed, paired, n, k])
+                    outcome(
+                        people,
+                        empty,
+                        paired,
+                        n,
+                        k < options.planted,
+                        [options.seed, paired, n, k],
+                    )
                     for k in range(options.runs)
                 ),
                 strict=True,
             )
             runs = np.array(runs, float)
             means, widest = np.nanmean(runs, axis=0), np.nanmax(runs[..., 3], axis=0)
-            for effect, (false, power, bias, _), ratio in zip(EFFECTS, means, widest, strict=True):
-                rows.append([design, effect, f"{false:.3f}", power, f"{bias:+.2f}", ratio])
-            any_rows.append([f"Comparison: {design.lower()}", "", "", f"{np.mean(wrong):.3f}"])
+            for effect, (false, power, bias, _), ratio in zip(
+                EFFECTS, means, widest, strict=True
+            ):
+                rows.append(
+                    [design, effect, f"{false:.3f}", power, f"{bias:+.2f}", ratio]
+                )
+            any_rows.append(
+                [f"Comparison: {design.lower()}", "", "", f"{np.mean(wrong):.3f}"]
+            )
     header = ["Design", "Planted", "False", "Found", "Bias", "Width"]
     publish(options, PAGE, "planted", header, rows)
 
     for repeated in (False, True):
         for n in (12, 40):
-            runs = [shuffled(people, empty, repeated, n, [options.seed, n, k]) for k in range(options.runs // 2)]
+            runs = [
+                shuffled(people, empty, repeated, n, [options.seed, n, k])
+                for k in range(options.runs // 2)
+            ]
             name = f"Regression: {'two visits' if repeated else 'one visit'}, {n}"
             any_rows.append([name, *(f"{x:.3f}" for x in np.mean(runs, axis=0))])
     header = ["Design", "Age", "Arm", "Any corrected p-value"]

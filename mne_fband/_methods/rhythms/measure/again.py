@@ -36,7 +36,7 @@ def measure_again(
     kinds: list[str],
     neural: bool,
 ) -> Array:
-    """Return the (n_rhythms, 8) estimates of known rhythms in these channels."""
+    """Return the (2, n_rhythms, 8) estimates and errors of known rhythms."""
     one, every = spectrum.errors.min(axis=1) ** 2
     n_channels = min(one / every, len(kinds))
     welch = 10 ** (spectrum.power[0] / 10)
@@ -49,8 +49,9 @@ def measure_again(
     scores = rng.standard_normal((len(found), _N_DRAWS, 5))
     levels = levels_of(data.means, kinds)
     gauges = make_gauges(data, levels, background, found, neural, scores)
-    tables = [read(gauge, weights).table()[0] for gauge in gauges]
-    return np.reshape(tables, posterior.estimates.shape)
+    tables = [read(gauge, weights).table() for gauge in gauges]
+    both = [(table[0], table[1:].std(axis=0)) for table in tables]
+    return np.reshape(both, (-1, 2, N_QUANTITIES + 1)).swapaxes(0, 1)
 
 
 def law_again(
@@ -66,30 +67,45 @@ class Remainder:
     """What a fit's spectra hold beside the rhythms that were found."""
 
     def __init__(
-        self, posterior: Posterior, spectrum: Spectrum, background: Background, kinds: list[str]
+        self,
+        posterior: Posterior,
+        spectrum: Spectrum,
+        background: Background,
+        kinds: list[str],
     ) -> None:
         self._spectrum, self._background = spectrum, background
         self._found = _shapes(posterior.estimates, background.freqs)
         self._ground = spectrum.power[1] + levels_of(spectrum.observed, kinds)
 
-    def measure(self, like: Array, topography: Array, scores: Array) -> tuple[Array, Array]:
+    def measure(
+        self, like: Array, topography: Array, scores: Array
+    ) -> tuple[Array, Array]:
         """Read the height, power and topography of a rhythm that was not found.
 
-        It is taken to be ``like`` some (8,) estimates, with a ``topography``. The table has
-        a row of quantities for each standard normal score, and 0 gives the estimate.
+        It is taken to be ``like`` some (8,) estimates, with a ``topography``. The table
+        has a row of quantities for each standard normal score, and 0 gives the
+        estimate.
         """
         from ...._kernels.shapes import own_spectra
 
         freqs, n, parameters = self._background.freqs, len(scores), parameters_of(like)
-        shapes = np.vstack([self._found, tapered_shapes(parameters, like[3].clip(1), freqs)])
+        shapes = np.vstack(
+            [self._found, tapered_shapes(parameters, like[3].clip(1), freqs)]
+        )
         weighted = shapes @ self._background.precision
         # Under a rhythm that was found, nothing can be told, and the prior gives zero.
         variances = np.array([FREE] * len(self._found) + [constants.SPREAD_DB**2])
-        reader = np.linalg.solve(weighted @ shapes.T + np.diag(1 / variances), weighted)[-1]
+        reader = np.linalg.solve(
+            weighted @ shapes.T + np.diag(1 / variances), weighted
+        )[-1]
         reader -= reader.mean()
         heights = self._spectrum.observed @ reader
         weights = channel_weights(np.where(np.isnan(topography), 0, topography))
-        table, values, own = np.full((n, N_QUANTITIES), np.nan), np.empty((n, 5)), np.empty((n, 2))
+        table, values, own = (
+            np.full((n, N_QUANTITIES), np.nan),
+            np.empty((n, 5)),
+            np.empty((n, 2)),
+        )
         table[:, 3] = weights @ heights
         if scores.any():
             share = np.interp(weights @ weights, [1 / len(weights), 1], [0, 1])

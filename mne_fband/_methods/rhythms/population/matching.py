@@ -38,7 +38,10 @@ def _gather(logs: Array, sizes: Array, rivals: list[tuple[float, int]]) -> list[
         own, n_holders = scores(place), np.sum(rows >= 0)
         # A person who lacks alpha does not lend it their beta, if beta is common.
         for other, n in rivals:
-            if 4 * n >= n_holders + min(n_holders, 4) and abs(other - place) > reach / 2:
+            if (
+                4 * n >= n_holders + min(n_holders, 4)
+                and abs(other - place) > reach / 2
+            ):
                 own[np.abs(logs - other) < np.abs(logs - place)] = 0
         found.append(best(own) if own.any() else rows)
         holders = np.flatnonzero(found[-1] >= 0)
