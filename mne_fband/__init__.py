@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from . import datasets, simulation
+from . import datasets, model, simulation
 from ._analyses.band_change import compute_band_change
 from ._analyses.band_power import compute_band_power
 from ._analyses.bands import compute_bands, compute_bands_array
@@ -11,6 +11,7 @@ from ._analyses.contributions import compute_contributions
 from ._analyses.group_bands import compute_group_bands
 from ._analyses.group_contributions import compute_group_contributions
 from ._analyses.group_rhythms import fit_group_rhythms
+from ._analyses.models import compare_models
 from ._analyses.regression import regress_rhythms
 from ._analyses.rhythms import fit_rhythms
 from ._analyses.study_power import PowerEstimate, estimate_power
@@ -49,6 +50,7 @@ __all__ = [
     "Rhythms",
     "Settings",
     "Study",
+    "compare_models",
     "compare_rhythms",
     "compute_band_change",
     "compute_band_power",
@@ -63,6 +65,7 @@ __all__ = [
     "fit_rhythms",
     "from_label_time_courses",
     "make_report",
+    "model",
     "read_bands",
     "read_comparison",
     "read_contributions",

@@ -72,7 +72,7 @@ class Cache:
         """Return the stored fit of these very spectra, or compute and store it."""
         scores = np.linspace(-3, 3, 13)
         beliefs = [x for prior in declaration.rhythms for x in prior[1:]]
-        beliefs += declaration.exponent, declaration.amplitude
+        beliefs += declaration[1:-1]
         shares = [("", survey.whole), *survey.conditions.items()]
         key = joblib.hash(
             [
@@ -80,8 +80,8 @@ class Cache:
                 survey.stretches.decibels,
                 survey.stretches.squares,
                 survey.stretches.coupling,
-                layout.SETTINGS.dump(survey.plan.settings),
-                layout.INFO.dump(survey.clean.info),
+                layout.SETTINGS.dump(survey.settings),
+                layout.INFO.dump(survey.info),
                 layout.TEXTS.dump(survey.warnings),
                 [(name, layout.COVERAGE.dump(x.coverage)) for name, x in shares],
                 [prior.name for prior in declaration.rhythms],

@@ -10,22 +10,28 @@ from typing import NoReturn, TypeAlias
 import numpy as np
 
 from .._base.checks import as_path, make_seed
-from .._base.mne_api import Instance, heard
+from .._base.mne_api import Instance, Spectra, heard
 from .._base.threads import SUBJECTS, spawn
 from .._base.types import PathLike
 from .._recording.files import READER_WARNED, read_recording
 from .._recording.parts import owner_of
 from .._recording.source import Selection, Source, open_instance
 
-Entry: TypeAlias = Instance | PathLike | Sequence[PathLike] | Callable[[], Instance]
+Entry: TypeAlias = (
+    Instance
+    | Spectra
+    | PathLike
+    | Sequence[PathLike]
+    | Callable[[], Instance | Spectra]
+)
 Recordings: TypeAlias = Iterable[Entry] | Mapping[str, Entry]
 
 
 def list_recordings(insts: Recordings) -> list[tuple[str, Entry]]:
     """Check a cohort, and pair each entry with its name."""
-    if isinstance(insts, str | os.PathLike | Instance | np.ndarray) or not np.iterable(
-        insts
-    ):
+    if isinstance(
+        insts, str | os.PathLike | Instance | Spectra | np.ndarray
+    ) or not np.iterable(insts):
         raise TypeError(
             f"insts must be a list of recordings, got {type(insts).__name__}. Use "
             "compute_bands for a single one."
@@ -39,11 +45,11 @@ def list_recordings(insts: Recordings) -> list[tuple[str, Entry]]:
             names.append(" + ".join(map(str, paths)))
             # A worker may run in another folder.
             entries[k] = tuple(as_path(path).absolute() for path in paths)
-        elif isinstance(entry, Instance) or callable(entry):
+        elif isinstance(entry, Instance | Spectra) or callable(entry):
             names.append(f"subject {k + 1}")
         else:
             raise TypeError(
-                f"Entry {k} of insts must be a Raw, an Epochs, a path, a tuple of "
+                f"Entry {k} of insts must be a Raw, an Epochs, a Spectrum, a path, a tuple of "
                 f"paths or a function, got {type(entry).__name__}."
             )
     listed = {path.resolve() for entry in entries for path in _paths(entry)}

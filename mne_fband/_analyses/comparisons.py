@@ -184,7 +184,7 @@ def _of_lengths(sides: list[list[Rhythms]], found: list[Difference]) -> list[str
     """Warn where a difference in who shows a rhythm may be one of length."""
     lengths = [np.median([fit._coverage.used for fit in side]) for side in sides]
     names = [x.label for x in found if x.pvalues is not None and x.pvalues[-1] <= 0.05]
-    if max(lengths) < _UNEQUAL * min(lengths) or not names:
+    if max(lengths) < _UNEQUAL * min(lengths) or not (names and min(lengths)):
         return []
     return [
         f"The sides differ in length ({lengths[0]:.0f} and {lengths[1]:.0f} s), and a "

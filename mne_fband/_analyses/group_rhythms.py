@@ -18,8 +18,8 @@ from .._results.group_rhythms import GroupRhythms
 from .._results.members import places
 from .._results.rhythms import Rhythms
 from .._study.study import Study
-from ..simulation._model import Model, Part
-from ..simulation._rhythm import declare
+from ..model._model import Model, Part
+from ..model._rhythm import declare
 from .cache import Cache
 from .cohort import Entry, Recordings, list_recordings, open_entry, subject_seed
 from .pairing import list_people
@@ -56,7 +56,7 @@ def fit_group_rhythms(
     ----------
     insts : list | dict | Study
         One entry for each subject, as in :func:`compute_group_bands`, or what
-        :func:`read_study` returns.
+        :func:`read_study` returns. An entry may also be a spectrum.
     model : simulation.Model | None
         The rhythms to look for in every subject, as in :func:`fit_rhythms`. A prior
         helps to find each person's rhythm, and then acts once, on the population's
@@ -153,7 +153,6 @@ def fit_group_rhythms(
             None,
             details,
             [],
-            declaration,
         )._fitted(warnings)
         warnings += notes
         for message in warnings:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .._base.checks import make_seed
-from .._base.mne_api import Instance, logger, make_runner, warn
+from .._base.mne_api import Instance, Spectra, logger, make_runner, warn
 from .._base.text import hertz
 from .._base.threads import serial_blas
 from .._base.types import Array, Exclude, Picks, Seed, Verbose
@@ -18,18 +18,20 @@ from .._methods.rhythms.model.priors import Declaration
 from .._methods.rhythms.posterior import Posterior
 from .._planning.settings import Request
 from .._recording.conditions import Conditions, Design, locate
+from .._recording.kinds import is_neural
 from .._recording.regions import find_regions
 from .._recording.source import Selection, open_instance
 from .._results.rhythms import Rhythms
 from .._stats.labels import name_of
 from .._storage.rhythm_layout import Condition
-from ..simulation._model import Model, Part
-from ..simulation._rhythm import declare
+from ..model._model import Model, Part
+from ..model._rhythm import declare
+from .given_spectra import survey_spectra
 from .survey import Survey, survey
 
 
 def fit_rhythms(
-    inst: Instance,
+    inst: Instance | Spectra,
     model: Model | Part | None = None,
     fmin: float | None = None,
     fmax: float | None = None,
@@ -54,11 +56,12 @@ def fit_rhythms(
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs
-        The recording. It need not be loaded, and is not changed.
-    model : simulation.Model | None
-        A :class:`~mne_fband.simulation.Background` plus the
-        :class:`~mne_fband.simulation.Rhythm` parts to look for, with their priors.
+    inst : mne.io.Raw | mne.Epochs | Spectrum | EpochsSpectrum
+        The recording. It need not be loaded, and is not changed. A spectrum must hold power,
+        and gives the best intervals if it keeps its epochs or segments.
+    model : model.Model | None
+        A :class:`~mne_fband.model.Background` plus the
+        :class:`~mne_fband.model.Rhythm` parts to look for, with their priors.
         If it declares no rhythm, every rhythm that the data show is reported.
     fmin, fmax : float | None
         The range of frequencies to use, in Hz. The default is the pass band, within
@@ -102,7 +105,7 @@ def fit_rhythms(
 
     See Also
     --------
-    compare_rhythms, compute_band_power, compute_bands, fit_group_rhythms, read_rhythms
+    compare_models, compare_rhythms, compute_band_power, compute_bands, fit_group_rhythms, read_rhythms
 
     References
     ----------
@@ -112,7 +115,7 @@ def fit_rhythms(
     Examples
     --------
     >>> import mne_fband as fb
-    >>> from mne_fband.simulation import Background, Rhythm
+    >>> from mne_fband.model import Background, Rhythm
     >>> model = Background() + Rhythm("alpha", peak=10, width=3, height=10)
     >>> raw = model.sample(120, sfreq=100, n_channels=8, rng=0)
     >>> round(fb.fit_rhythms(raw, rng=0, verbose=False).get_peak("alpha"))
@@ -132,7 +135,7 @@ def fit_rhythms(
 
 
 def survey_of(
-    inst: Instance,
+    inst: Instance | Spectra,
     selection: Selection,
     request: Request,
     design: Design | None,
@@ -140,6 +143,8 @@ def survey_of(
     lenient: bool = False,
 ) -> Survey:
     """Read a recording, of which its reader has ``said`` some warnings."""
+    if isinstance(inst, Spectra):
+        return survey_spectra(inst, selection, request, design, lenient)
     source, regions, notes = open_instance(inst, selection), None, list[str]()
     if design is not None:
         regions, notes = locate(source.origin, design, lenient)
@@ -149,19 +154,18 @@ def survey_of(
 
 def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
     """Fit a recording that has been read."""
-    info, settings, source = data.clean.info, data.plan.settings, data.clean.source
+    info, settings, neural = data.info, data.settings, is_neural(data.info)
     kinds = info.get_channel_types()
-    channels = Channels(source.neural, info["line_freq"], find_regions(info), kinds)
+    units = [int(channel["unit"]) for channel in info["chs"]]
+    channels = Channels(neural, info["line_freq"], find_regions(info), kinds, units)
     fits, warnings = infer(
         data.stretches, data.spectra, settings, declaration, channels
     )
     (posterior, spectrum), order = fits[0], np.argsort(data.whole.times, kind="stable")
-    lines = data.lines / settings.window
-    warnings += _mention(lines[lines < source.passband[1]], posterior)
-    seconds = [x.coverage.used for x in data.conditions.values() or [data.whole]]
-    warnings += doubts.of_length(
-        data.stretches, seconds, settings.window, source.neural
-    )
+    warnings += _mention(data.lines, posterior)
+    if data.whole.coverage.kind != "spectrum":
+        seconds = [x.coverage.used for x in data.conditions.values() or [data.whole]]
+        warnings += doubts.of_length(data.stretches, seconds, settings.window, neural)
     conditions = [
         Condition(name, share.times, *fit, share.coverage)
         for (name, share), fit in zip(data.conditions.items(), fits[1:], strict=True)
@@ -176,6 +180,7 @@ def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
         data.whole.coverage,
         [str(prior.name) for prior in declaration.rhythms],
         declaration.describe(),
+        declaration._replace(pooled=False),
         conditions,
         None,
         joblib.hash([posterior.estimates, spectrum.observed], "sha1"),

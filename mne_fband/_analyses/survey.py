@@ -1,16 +1,17 @@
 """Reduce a recording to the sums that a fit needs, without ever holding it whole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+import mne
 import numpy as np
 
 from .._base.types import Array
 from .._methods.rhythms import defaults
 from .._methods.rhythms.spectra.blocks import Blocks, Chunk, log_spectra
 from .._methods.rhythms.spectra.stretches import Stretches, accumulate, pool
-from .._planning.settings import Grid, Plan, Request
+from .._planning.settings import Grid, Plan, Request, Settings
 from .._recording.clean import Clean, clean_conditions, clean_source
 from .._recording.coverage import Coverage, Probes, cover, log_use
 from .._recording.source import Source, Span
@@ -26,24 +27,26 @@ class Share(NamedTuple):
 
     coverage: Coverage
     times: Array  # of the blocks, in s
+    spans: Array  # the unbroken span that holds each block
 
 
 class Survey(NamedTuple):
     """A recording, ready to be fitted. Conditions lie end to end, in their order."""
 
-    clean: Clean
-    plan: Plan
+    info: mne.Info
+    settings: Settings
     stretches: Stretches
     whole: Share
     conditions: dict[str, Share]
-    parts: list["_Part"]
-    lines: Array  # the bins of narrow lines that come and go
+    spectra: Callable[[], Iterator[Chunk]]  # yields the blocks' log spectra again
+    lines: Array  # Hz: narrow lines that come and go
     warnings: list[str]
 
-    def spectra(self) -> Iterator[Chunk]:
-        """Yield the log spectra again."""
-        for part in self.parts:
-            yield from part.spectra()
+    @property
+    def freqs(self) -> Array:
+        """The frequencies of the spectra, in Hz."""
+        grid = Grid.of(self.settings)
+        return np.arange(grid.low, grid.high + 1) / self.settings.window
 
 
 class _Part:
@@ -87,7 +90,11 @@ class _Part:
         times = (
             onsets[self.blocks.spans] + self.blocks.centres / self.plan.settings.sfreq
         )
-        return Share(cover(self.clean, self.probes.fingerprint, self.plan), times)
+        return Share(
+            cover(self.clean, self.probes.fingerprint, self.plan),
+            times,
+            self.blocks.spans,
+        )
 
 
 def survey(
@@ -124,14 +131,15 @@ def survey(
     stretches = _read(list(parts.values()), whole)
     shares = {name: part.share() for name, part in parts.items()}
     times = np.concatenate([share.times for share in shares.values()])
+    lines = switching_lines(excerpt, whole.grid) / plan.settings.window
     return Survey(
-        clean,
-        plan,
+        clean.info,
+        plan.settings,
         pool(stretches) if regions else stretches[0],
         whole.share()._replace(times=times),
         shares if regions else {},
-        list(parts.values()),
-        switching_lines(excerpt, whole.grid),
+        lambda: (chunk for part in parts.values() for chunk in part.spectra()),
+        lines[lines < source.passband[1]],
         clean.warnings + notes,
     )
 

@@ -21,6 +21,7 @@ from .types import ArrayData
 __all__ = [
     "Data",
     "Instance",
+    "Spectra",
     "count_jobs",
     "heard",
     "logger",
@@ -31,6 +32,7 @@ __all__ = [
 
 T = TypeVar("T")
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
+Spectra: TypeAlias = mne.time_frequency.Spectrum | mne.time_frequency.EpochsSpectrum
 Data: TypeAlias = Instance | ArrayData
 _PATIENCE = 10  # seconds between two plain lines of progress, at the least
 _LISTENING = threading.RLock()

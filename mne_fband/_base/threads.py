@@ -17,6 +17,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 # Independent streams of random numbers.
 REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS, CONDITIONS, PEOPLE, FLIPS = range(8)
+PREDICTIONS = 8
 
 
 def spawn(seed: int, stream: int, index: int = 0) -> np.random.Generator:

@@ -60,10 +60,39 @@ def locate(
 
     With ``lenient``, a condition that this recording lacks is left out.
     """
+    return _locate(
+        inst,
+        0 if isinstance(inst, mne.io.BaseRaw) else len(inst.times),
+        _marked_spans(inst),
+        design,
+        lenient,
+    )
+
+
+def locate_epochs(
+    spectra: mne.time_frequency.EpochsSpectrum, design: Design, lenient: bool
+) -> tuple[dict[str, list[int]], list[str]]:
+    """Return the epochs of each condition, and any warnings."""
+    found, warnings = _locate(spectra, 2, {}, design, lenient)
+    return {
+        name: sorted({x.segment for x in own}) for name, own in found.items()
+    }, warnings
+
+
+def _locate(
+    inst: Instance | mne.time_frequency.EpochsSpectrum,
+    n_times: int,
+    marks: dict[str, list[Span]],
+    design: Design,
+    lenient: bool,
+) -> tuple[dict[str, list[Span]], list[str]]:
     table = getattr(inst, "metadata", None)
     if table is not None and design.column in table:
-        return _by_column(inst, table[design.column]), []
-    events, marks = _event_spans(inst), _marked_spans(inst)
+        return _by_column(n_times, table[design.column]), []
+    events = dict[str, list[Span]]()
+    for name, code in (getattr(inst, "event_id", None) or {}).items():
+        if chosen := np.flatnonzero(inst.events[:, 2] == code).tolist():
+            events[name] = [Span(k, 0, n_times) for k in chosen]
     known = marks | events
     found, lacking = {}, []
     for name, members in design.members.items():
@@ -91,14 +120,14 @@ def locate(
     raise ValueError(f"{problem}. The recording has these names: {names}.{columns}")
 
 
-def _by_column(epochs: mne.BaseEpochs, column: Sequence) -> dict[str, list[Span]]:
+def _by_column(n_times: int, column: Sequence) -> dict[str, list[Span]]:
     found: dict[str, list[Span]] = {}
     for k, (value, missing) in enumerate(zip(column, column.isna(), strict=True)):  # type: ignore[attr-defined]
         if not missing:
             # Pandas turns whole numbers into floats when some are missing.
             whole = isinstance(value, float) and value.is_integer()
             name = str(int(value) if whole else value)
-            found.setdefault(name, []).append(Span(k, 0, len(epochs.times)))
+            found.setdefault(name, []).append(Span(k, 0, n_times))
     if not 0 < len(found) <= _MOST:
         raise ValueError(
             f"That metadata column has {len(found)} different values; conditions "
@@ -115,14 +144,6 @@ def _marked_spans(inst: Instance) -> dict[str, list[Span]]:
         for onset, duration, name, _ in marks:
             ends = (np.array([onset, onset + duration]) - first_time) * sfreq
             known.setdefault(name, []).append(Span(segment, *map(round, ends.tolist())))
-    return known
-
-
-def _event_spans(inst: Instance) -> dict[str, list[Span]]:
-    known = dict[str, list[Span]]()
-    for name, code in inst.event_id.items() if isinstance(inst, mne.BaseEpochs) else ():
-        if chosen := np.flatnonzero(inst.events[:, 2] == code).tolist():
-            known[name] = [Span(k, 0, len(inst.times)) for k in chosen]
     return known
 
 

@@ -30,6 +30,11 @@ class Coverage(NamedTuple):
     fingerprint: Array  # (n_channels, n_probes): some standardised samples, or NaN
     unmarked: Array | None  # the spans that the annotations left, before screening
 
+    @property
+    def amount(self) -> str:
+        """How much was used, which a spectrum does not say."""
+        return "a spectrum" if self.kind == "spectrum" else f"{self.used:.1f} s"
+
 
 class Probes:
     """Keep a few evenly spaced samples of a recording that passes by in pieces."""
@@ -117,6 +122,10 @@ def reload(inst: Data, info: mne.Info, coverage: Coverage) -> tuple[Series, Outl
             "same recording, or compute the bands again."
         )
 
+    if coverage.kind == "spectrum":
+        raise TypeError(
+            "This fit is of a spectrum, and this needs the recording; fit that."
+        )
     source = _reopen(inst, info, coverage.selection)
     if not np.isclose(source.sfreq, info["sfreq"], rtol=1e-6):
         raise differs(

@@ -251,9 +251,11 @@ def _data(bands: FrequencyBands | Rhythms) -> str:
     coverage, names = bands._coverage, bands.ch_names
     flat = [name for name in coverage.selection.names if name not in names]
     left_out = f"{coverage.duration - coverage.used:.1f} s"
+    used = coverage.amount
+    used += f" in {len(coverage.lengths)} clean span(s)" * (coverage.kind != "spectrum")
     return html_table(
         [
-            ("Used", f"{coverage.used:.1f} s in {len(coverage.lengths)} clean span(s)"),
+            ("Used", used),
             (
                 "Left out",
                 f"{left_out}: BAD, faulty, repeated, or too short for a window",

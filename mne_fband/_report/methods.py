@@ -151,15 +151,22 @@ def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
     used, priors = rhythms.settings, "; ".join(one._priors)
     if np.isnan(one.centers).any():
         return "Rhythms were fitted with mne-fband 0.2; see its manual for the method. "
+    source = f"the log spectra of {used.window:.4g} s Hann windows"
+    errors = "of a Bayesian bootstrap over stretches of time, widened as Student's t requires"
+    if one._coverage.kind == "spectrum":
+        source = f"given log spectra, at steps of {hertz(1 / used.window)} Hz"
+        errors += ", or without epochs or segments from each spectrum's roughness"
+    bends = [name for name in ("knee", "floor") if getattr(one, name) is not None]
     return (
         f"Rhythms were found with mne-fband {version('mne-fband')}, as peaks on a "
-        f"smooth background in the log spectra of {used.window:.4g} s Hann windows, "
+        f"smooth background in {source}, "
         f"over {hertz_range(used.fmin, used.fmax)}. A rhythm's centre is the centre of "
         "gravity of its squared height in dB, its limits lie where it falls to half "
         "that height, and its power and bandwidth are those of the mean power above "
-        f"the background. Intervals come from {used.n_draws} draws of a Bayesian "
-        "bootstrap over stretches of time, widened as Student's t requires "
-        f"(seed {used.seed}). "
+        "the background. The exponent is that of a power law"
+        + (f" with a {' and a '.join(bends)}" if bends else "")
+        + f", fitted by robust regression over {hertz_range(*one.background_range)}. "
+        f"Intervals come from {used.n_draws} draws {errors} (seed {used.seed}). "
         + (f"The declared priors (95% ranges) were: {priors}. " if priors else "")
         + (_CONDITIONS if rhythms.conditions else "")
         + (_POPULATION if group else "")

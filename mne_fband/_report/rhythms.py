@@ -98,7 +98,11 @@ def compare_alpha(bands: FrequencyBands, rhythms: Rhythms) -> str:
 
 
 def _summary(rhythms: Rhythms) -> str:
-    lead = f"The background falls with an exponent of {rhythms.exponent:.2f}. "
+    lead = (
+        f"Over {hertz_range(*rhythms.background_range)}, the background falls with an "
+        f"exponent of {rhythms.exponent:.2f}"
+    )
+    lead += f" above a knee at {rhythms.knee:.1f} Hz. " if rhythms.knee else ". "
     if not rhythms.labels:
         searched = hertz_range(rhythms.settings.fmin, rhythms.settings.fmax)
         return paragraph(f"{lead}No rhythm stands above it in {searched}.")

@@ -44,7 +44,7 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
         own, fit = edged.get(key), fitted.get(key)
         either = own or fitted[key]
         coverage = either._coverage
-        used = f"{coverage.used:.0f}/{coverage.duration:.0f}"
+        used = f"{coverage.used:.0f}/{coverage.duration:.0f}" * bool(coverage.used)
         cells = [key[0], str(len(either.ch_names)), used]
         cells += _edge_cells(own) if bands is not None else []
         cells += _fit_cells(fit) if fits is not None else []

@@ -14,7 +14,7 @@ from .._recording.band_power import band_power
 from .._recording.source import Selection, Source, is_array, open_instance
 from .._stats.edges import EdgeSet, intervals
 from .._stats.labels import find_band, name_bands
-from .._stats.roles import EdgeNumber, label_of
+from .._stats.roles import label_of
 from .._viz.types import AxesLike
 from .base import Result
 from .channel_maps import ChannelMaps
@@ -185,16 +185,15 @@ class BandSet(Result):
         dataset : xarray.Dataset
             ``edge_draws`` in Hz, with dimensions (chain, draw, edge) and one chain.
             The estimates, p-values, stabilities and labels are coordinates. Select
-            an edge by its index, which ArviZ shows as the edge's name.
+            an edge by its index; ``swap_dims(edge="label")`` names them for ArviZ.
         """
         roles = self._edge_roles()
-        numbers = list(map(EdgeNumber.of, range(len(roles)), self.edges, roles))
         return require("xarray").Dataset(
             {"edge_draws": (("chain", "draw", "edge"), self.edge_draws[None].copy())},
             coords=dict(
                 chain=[0],
                 draw=np.arange(len(self.edge_draws)),
-                edge=np.array(numbers, object if numbers else int),
+                edge=np.arange(len(roles)),
                 label=("edge", np.array(list(map(label_of, roles)), str)),
                 frequency=("edge", self.edges.copy()),
                 pvalue=("edge", self.pvalues.copy()),

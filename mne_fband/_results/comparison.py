@@ -9,14 +9,14 @@ import numpy as np
 
 from .._base.types import Array, BandName, ColourLimits, PathLike
 from .._methods.rhythms.population.difference import Difference
-from .._methods.rhythms.posterior import LAW, QUANTITIES, UNITS
+from .._methods.rhythms.posterior import LAW, QUANTITIES, UNITS, named_draws
 from .._planning.settings import Settings
 from .._stats.intervals import holm, interval, mean_of
 from .._storage.rhythm_layout import COMPARISON
 from .._viz.types import AxesLike, Colours, Sphere
 from .base import Result
 from .clusters import cluster_pvalues
-from .group_tables import as_dataset
+from .datasets import as_dataset
 from .people import check_quantities, look_up
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class Comparison(Result):
         """
         if (found := self._find(band)) is None:
             return None
-        return dict(zip(found.quantities, found.draws.T.copy(), strict=True))
+        return named_draws(found.quantities, found.draws)
 
     def get_cluster_pvalues(self, band: BandName) -> Array | None:
         """Test where on the head two groups differ in a rhythm's height.
@@ -194,7 +194,7 @@ class Comparison(Result):
         chosen = self._chosen(band)
         names = check_quantities(quantities, (*QUANTITIES, "prevalence", *LAW))
         if not set(names) & set(LAW):
-            names = list(LAW) if self._is_background(band) else names
+            names = list(LAW[:2]) if self._is_background(band) else names
         elif band is None:
             chosen = self._all()
         if self._background is None and not set(names) <= set(QUANTITIES[:4]):

@@ -60,8 +60,12 @@ def on_common_ground(
         fits = list(map(_without, fits, left_out))
     ranges = list(dict.fromkeys((x.settings.fmin, x.settings.fmax) for x in fits))
     low, high = max(x[0] for x in ranges), min(x[1] for x in ranges)
-    narrowed = [_within(fit, low, high) for fit in fits]
-    if any(new is not old for new, old in zip(narrowed, fits, strict=True)):
+    spans = np.array([fit._spectrum.span for fit in fits])
+    span = float(spans[:, 0].max()), float(spans[:, 1].min())
+    narrowed = [_within(fit, low, high, span) for fit in fits]
+    if any(
+        new.settings != old.settings for new, old in zip(narrowed, fits, strict=True)
+    ):
         warnings.append(
             f"The fits differ in range ({some(hertz_range(*x) for x in ranges)}), as "
             f"filters and sampling rates can make them. Only {hertz_range(low, high)} "
@@ -89,6 +93,11 @@ def _other_differences(fits: list[Rhythms], low: float, high: float) -> list[str
         warnings.append(
             f"The fits differ in their windows ({some(windows)}). A shorter window "
             "makes a narrow rhythm look lower and wider. Fit all with the same window."
+        )
+    if len({tuple(np.isnan(x._spectrum.bend)) for x in fits}) > 1:
+        warnings.append(
+            "Only some fits have a knee or a floor, which changes what the exponent and "
+            "the offset mean. Fit all with the same Background."
         )
     # A filter's roll-off reaches about an octave into what it passes.
     corners = _distinct(
@@ -137,22 +146,26 @@ def _without(fit: Rhythms, names: list[str]) -> Rhythms:
     return replace(fit, info=info, _posterior=posterior, _spectrum=spectrum)
 
 
-def _within(fit: Rhythms, low: float, high: float) -> Rhythms:
+def _within(
+    fit: Rhythms, low: float, high: float, span: tuple[float, float]
+) -> Rhythms:
+    """Keep a range of frequencies, and fit the law over a ``span`` within it."""
     step = 1 / fit.settings.window
     bins: Array = (fit.freqs > low - step / 2) & (fit.freqs < high + step / 2)
-    if bins.all():
+    if bins.all() and np.allclose(fit._spectrum.span, span, rtol=0, atol=step / 2):
         return fit
-    if bins.sum() < LEAST_BINS:
+    if min(bins.sum(), 2 * (span[1] - span[0]) / step) < LEAST_BINS:
         raise ValueError(
             "The fits have too few frequencies in common. Fit them all with the same "
             "fmin and fmax."
         )
     freqs, spectrum = fit.freqs[bins], fit._spectrum.of_bins(bins)
     background = background_of(freqs, spectrum, is_neural(fit.info))
-    spectrum = spectrum.with_law(law_again(fit._posterior, spectrum, background))
+    fit = replace(fit, _spectrum=law_again(fit._posterior, spectrum, background, span))
+    if bins.all():
+        return fit
     return replace(
         fit,
         settings=replace(fit.settings, fmin=float(freqs[0]), fmax=float(freqs[-1])),
         _posterior=fit._posterior.keeping((fit.peaks > low) & (fit.peaks < high)),
-        _spectrum=spectrum,
     )

@@ -13,13 +13,18 @@ from .._base.text import hertz, hertz_range
 from .._base.threads import PEOPLE, spawn
 from .._base.types import Array, BandName, PathLike
 from .._methods.rhythms.measure.law import apply_priors
-from .._methods.rhythms.model.priors import Declaration
 from .._methods.rhythms.population.hierarchy import (
     Population,
     apply_prior,
     fit_population,
 )
-from .._methods.rhythms.posterior import LAW, N_QUANTITIES, QUANTITIES, frequency_of
+from .._methods.rhythms.posterior import (
+    LAW,
+    N_QUANTITIES,
+    QUANTITIES,
+    frequency_of,
+    named_draws,
+)
 from .._planning.settings import Settings
 from .._stats.intervals import scores_like, student
 from .._stats.labels import CENTRES, name_of
@@ -74,7 +79,6 @@ class GroupRhythms(Result, Members[Rhythms]):
     condition: str | None
     _details: list[dict[str, str]]
     _populations: list[Population]
-    _priors: Declaration  # of the population's means
 
     @property
     def labels(self) -> list[str]:
@@ -196,11 +200,11 @@ class GroupRhythms(Result, Members[Rhythms]):
             Arrays of shape (n_draws,): the mean of each quantity of
             :meth:`Rhythms.get_draws`; the spread between people of each, such as
             ``"peak_sd"``; and ``"prevalence"``. None if too few people have it. The
-            background has the means of ``"exponent"`` and ``"offset"``.
+            background has the means of its own quantities.
         """
         if isinstance(band, str) and band == "background" and band not in self.labels:
             draws = self._background()[0][1 : 1 + self.settings.n_draws]
-            return dict(zip(LAW, draws.T, strict=True))
+            return named_draws(LAW, draws)
         if (found := self._population(band)) is None:
             return None
         names = [*QUANTITIES, *(f"{name}_sd" for name in QUANTITIES), "prevalence"]
@@ -369,7 +373,7 @@ class GroupRhythms(Result, Members[Rhythms]):
             spawn(self.seed, PEOPLE, zlib.crc32(label.encode(errors="replace"))),
         )
         labels = {own[0].fit.labels[own[0].row] for own in found.values()}
-        for prior in (x for x in self._priors.rhythms if {x.name} == labels):
+        for prior in (x for x in self.subjects[0]._model.rhythms if {x.name} == labels):
             population, conflicts = apply_prior(population, prior)
             if warnings is not None:
                 warnings += conflicts
@@ -377,13 +381,17 @@ class GroupRhythms(Result, Members[Rhythms]):
 
     def _background(self) -> tuple[Array, list[str]]:
         """Return the mean law and then its draws, and any conflicts with the priors."""
-        own = np.array([[fit.exponent, fit.offset] for fit in self.subjects])
+        own = np.array([fit._law[0] for fit in self.subjects])
         people = np.array(self._people)
         laws = np.array([own[people == x].mean(axis=0) for x in self._persons])
         n, mean = max(self.settings.n_draws, _LEAST_DRAWS), laws.mean(axis=0)
         scores = scores_like(laws - mean, (n,), spawn(self.seed, PEOPLE))
         table = np.vstack([mean, student(laws).draw(scores)])
-        return apply_priors(table, self._priors) if len(laws) > 1 else (table, [])
+        return (
+            apply_priors(table, self.subjects[0]._model, True)
+            if len(laws) > 1
+            else (table, [])
+        )
 
     def _rows(self, population: Population) -> Array:
         """Return a rhythm's index in each subject's fit, or -1."""

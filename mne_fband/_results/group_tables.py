@@ -5,17 +5,15 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from .._base.checks import require
 from .._base.types import Array
 from .._methods.rhythms.population.hierarchy import Population
 from .._methods.rhythms.posterior import (
     FIRST_QUANTITIES,
-    LAW,
     N_QUANTITIES,
     QUANTITIES,
-    UNITS,
 )
 from .._stats.intervals import interval
+from .datasets import as_dataset
 from .rhythms import Rhythms
 
 if TYPE_CHECKING:
@@ -129,26 +127,3 @@ def population_dataset(found: list[Population], n_draws: int) -> "xarray.Dataset
     )
     labels = [each.label for each in found]
     return as_dataset(draws.swapaxes(0, 1), _NAMES, labels, None)
-
-
-def as_dataset(
-    draws: Array, names: Sequence[str], labels: list[str], law: Array | None
-) -> "xarray.Dataset":
-    """Wrap (n_draws, n_rhythms, n_names) draws, and any of the law, as one chain."""
-    arrays = {name: draws[None, ..., i] for i, name in enumerate(names)}
-    arrays |= {} if law is None else dict(zip(LAW, law.T[:, None], strict=True))
-    dims = "chain", "draw", "rhythm"
-    return require("xarray").Dataset(
-        {
-            name: (
-                dims[: x.ndim],
-                x.copy(),
-                dict(units=UNITS[name.removesuffix("_sd")]),
-            )
-            for name, x in arrays.items()
-        },
-        coords=dict(
-            chain=[0], draw=np.arange(len(draws)), rhythm=np.array(labels, object)
-        ),
-        attrs=dict(method="rhythms", draws="posterior"),
-    )

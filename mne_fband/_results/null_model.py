@@ -13,7 +13,7 @@ from .._methods import get_method
 from .._planning.settings import Settings
 from .._recording.coverage import Coverage
 from .._stats.series import Series
-from ..simulation._samples import as_array, as_epochs, as_raw
+from ..model._samples import as_array, as_epochs, as_raw
 
 
 @dataclass(eq=False, repr=False)

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.checks import check_option, require
 from .._base.types import Array, BandName, PathLike
 from .._methods.rhythms.population.regression import Response
-from .._methods.rhythms.posterior import LAW, QUANTITIES, UNITS
+from .._methods.rhythms.posterior import LAW, QUANTITIES, UNITS, named_draws
 from .._planning.settings import Settings
 from .._stats.formula import Design
 from .._stats.intervals import holm, mean_of
@@ -86,7 +86,7 @@ class Regression(Result):
             own = [self.terms.index(term)]
         if (found := self._find(band)) is None:
             return None
-        return dict(zip(found.models, found.draws[..., own[0]].T.copy(), strict=True))
+        return named_draws(found.models, found.draws[..., own[0]])
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Return a table with a row for each rhythm, quantity and coefficient.
@@ -140,17 +140,24 @@ class Regression(Result):
             The rhythms' quantities with dimensions (chain, draw, rhythm, term), and
             ``exponent`` and ``offset`` with (chain, draw, term).
         """
-        dims, variables = ("chain", "draw", "rhythm", "term"), {}
+        dims = "chain", "draw", "rhythm", "term"
+        variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]] = {}
         for i, name in enumerate(QUANTITIES if self._rhythms else ()):
             draws = np.stack([each.draws[None, :, i] for each in self._rhythms], axis=2)
             variables[name] = dims, draws, dict(units=UNITS[name])
-        for i, name in enumerate(LAW):
-            draws = self._background.draws[None, :, i].copy()
-            variables[name] = (*dims[:2], "term"), draws, dict(units=UNITS[name])  # type: ignore[assignment]
+        for name, own in zip(LAW, self._background.draws.swapaxes(0, 1), strict=True):
+            if np.isfinite(own).any():
+                variables[name] = (
+                    (*dims[:2], "term"),
+                    own[None].copy(),
+                    dict(units=UNITS[name]),
+                )
         draw = np.arange(self.settings.n_draws)
         return require("xarray").Dataset(
             variables,
-            coords=dict(chain=[0], draw=draw, rhythm=self.labels, term=self.terms),
+            coords=dict(
+                chain=[0], draw=draw, rhythm=np.array(self.labels, str), term=self.terms
+            ),
             attrs=dict(method="rhythms", draws="posterior", formula=self.formula),
         )
 

@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._base.checks import check_number, check_option, make_seed, require
+from .._base.checks import check_number, check_option, make_seed
 from .._base.mne_api import warn
 from .._base.text import hertz, hertz_range
 from .._base.types import Array, BandName, PathLike, Seed
+from .._methods.rhythms.model.priors import Declaration
 from .._methods.rhythms.posterior import (
     FIRST_QUANTITIES,
+    LAW,
     QUANTITIES,
-    UNITS,
     Posterior,
     Spectrum,
     frequency_of,
+    named_draws,
 )
 from .._methods.rhythms.synthesis import draw_scene, synthesize
 from .._planning.settings import Settings
@@ -26,15 +28,14 @@ from .._recording.regions import as_seen
 from .._stats.intervals import interval
 from .._stats.labels import CENTRES, find_peak, name_of
 from .._storage.rhythm_layout import RHYTHMS, Condition
-from .rhythm_figures import RhythmFigures
+from .rhythm_exports import RhythmExports
 
 if TYPE_CHECKING:
     import pandas
-    import xarray
 
 
 @dataclass(eq=False, repr=False)
-class Rhythms(RhythmFigures):
+class Rhythms(RhythmExports):
     """The rhythms of a recording, and the background on which they stand.
 
     :func:`fit_rhythms` makes it. It lists the rhythms that are more likely present
@@ -50,7 +51,7 @@ class Rhythms(RhythmFigures):
         What the fit warned of.
     times : ndarray, shape (n_times,)
         The centre of each block of the time courses, in seconds. Epochs count as if
-        laid end to end.
+        laid end to end. For a spectrum, these are the blocks' numbers.
     condition : str | None
         The condition, if this came from :meth:`get_condition`.
     """
@@ -66,6 +67,7 @@ class Rhythms(RhythmFigures):
     _coverage: Coverage
     _declared: list[str]  # the names in the model, found or not
     _priors: list[str]  # the declared priors, in words
+    _model: Declaration  # the same as numbers; a file of version 0.2 has none
     _conditions: list[Condition]
     condition: str | None
     _identity: str  # which a fit shares with its conditions
@@ -142,13 +144,32 @@ class Rhythms(RhythmFigures):
 
     @property
     def exponent(self) -> float:
-        """The background's exponent, averaged over the channels."""
-        return float(self.channel_exponents.mean())
+        """The background's exponent, averaged over the channels; with a knee, above it."""
+        return float(self._law[0, 0])
 
     @property
     def offset(self) -> float:
-        """The background's power law at 1 Hz in dB, averaged over the channels."""
-        return float(self.channel_offsets.mean())
+        """The background's power law at 1 Hz in dB, averaged over the channels.
+
+        Types of channel have different units, so only those of the first type count.
+        """
+        return float(self._law[0, 1])
+
+    @property
+    def knee(self) -> float | None:
+        """The frequency in Hz at which the background bends, if the model has a knee."""
+        return None if np.isnan(knee := self._law[0, 2]) else float(knee)
+
+    @property
+    def floor(self) -> float | None:
+        """The density of white noise in dB, like the offset, if the model has a floor."""
+        return None if np.isnan(floor := self._law[0, 3]) else float(floor)
+
+    @property
+    def background_range(self) -> tuple[float, float]:
+        """The frequencies in Hz between which the exponent and the offset were fitted."""
+        low, high = self._spectrum.span.tolist()
+        return low, high
 
     @property
     def channel_exponents(self) -> Array:
@@ -234,7 +255,7 @@ class Rhythms(RhythmFigures):
             Arrays of shape (n_draws,) under ``"center"``, ``"peak"``, ``"low"``,
             ``"high"`` and ``"bandwidth"`` in Hz, and ``"height"`` and ``"power"`` in
             dB; or None if there is no such rhythm. The background has ``"exponent"``,
-            and ``"offset"`` in dB. Draws with one index belong together, across all
+            ``"offset"`` in dB, and any ``"knee"`` and ``"floor"``. Draws with one index belong together, across all
             rhythms and the background.
         """
         if (
@@ -242,8 +263,7 @@ class Rhythms(RhythmFigures):
             and band == "background"
             and band not in self._declared
         ):
-            exponent, offset = self._spectrum.law_draws.T.copy()
-            return dict(exponent=exponent, offset=offset)
+            return named_draws(LAW, self._law[1:])
         if (k := self._find(band)) is None:
             return None
         draws = self._posterior.draws[:, k]
@@ -305,6 +325,10 @@ class Rhythms(RhythmFigures):
             The recording, with the channels and sampling rate of the fitted one.
         """
         sfreq, generator = self.info["sfreq"], np.random.default_rng(make_seed(rng))
+        if duration is None and self._coverage.kind == "spectrum":
+            raise ValueError(
+                "A spectrum does not say how long it was; give a duration."
+            )
         duration = self._coverage.used if duration is None else duration
         n_times = round(check_number("duration", duration, 4 / sfreq) * sfreq)
         scene = draw_scene(self._posterior, self._spectrum, self.freqs, generator)
@@ -332,47 +356,6 @@ class Rhythms(RhythmFigures):
             for each in [self.get_condition(x) for x in self.conditions] or [self]
         ]
         return pd.concat(tables, ignore_index=True)
-
-    def to_xarray(self) -> "xarray.Dataset":
-        """Return the posterior draws, in a form that ArviZ reads.
-
-        Returns
-        -------
-        dataset : xarray.Dataset
-            The quantities of :meth:`get_draws` with dimensions (chain, draw,
-            rhythm), and the background's ``exponent`` and ``offset``. There is one
-            chain. ArviZ names the rows ``peak[alpha]`` and so on. With conditions,
-            ``condition_peak`` and the like have the dimension ``condition`` too.
-        """
-        draws, law = self._posterior.draws[None], self._spectrum.law_draws[None]
-        dims, coords = ("chain", "draw", "rhythm"), {}
-        variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]] = {
-            name: (dims, draws[..., i].copy(), dict(units=UNITS[name]))
-            for i, name in enumerate(QUANTITIES if self.labels else ())
-        }
-        if self.labels and self._conditions:
-            coords["condition"] = np.array(self.conditions, object)
-            own = np.stack([x.posterior.draws[None] for x in self._conditions], axis=2)
-            axes = (*dims[:2], "condition", "rhythm")
-            for i, name in enumerate(QUANTITIES):
-                variables[f"condition_{name}"] = (
-                    axes,
-                    own[..., i],
-                    dict(units=UNITS[name]),
-                )
-        variables["exponent"] = (dims[:2], law[..., 0].copy(), {})
-        variables["offset"] = (dims[:2], law[..., 1].copy(), dict(units="dB"))
-        return require("xarray").Dataset(
-            variables,
-            coords=dict(
-                chain=[0],
-                draw=np.arange(draws.shape[1]),
-                rhythm=np.array(self.labels, object),
-                probability=("rhythm", self.probabilities),
-                **coords,
-            ),
-            attrs=dict(method=self.method, draws="posterior"),
-        )
 
     @property
     def _kinds(self) -> list[str]:
@@ -438,11 +421,12 @@ class Rhythms(RhythmFigures):
         ]
         return {
             "Rhythms": ", ".join(rhythms) or "none",
-            "Background exponent": f"{self.exponent:.2f}",
+            "Background exponent": f"{self.exponent:.2f}, over {hertz_range(*self.background_range)}",
+            **({"Knee": f"{hertz(self.knee)} Hz"} if self.knee else {}),
             "Range": hertz_range(self.settings.fmin, self.settings.fmax),
             **({"Conditions": ", ".join(self.conditions)} if self._conditions else {}),
             **({"Condition": self.condition} if self.condition else {}),
-            "Data": f"{self.info['nchan']} channel(s), {self._coverage.used:.1f} s",
+            "Data": f"{self.info['nchan']} channel(s), {self._coverage.amount}",
         }
 
 

@@ -5,7 +5,6 @@ People get a *label*, because "lower alpha" is the name of a sub-band in this fi
 """
 
 import re
-from typing import Self
 
 from .._base.text import hertz
 
@@ -37,19 +36,3 @@ def answers_to(role: str, asked: str) -> bool:
 def words(text: str) -> list[str]:
     """Drop the letter case and the punctuation between words."""
     return re.findall(r"[^\s,;]+", text.lower())
-
-
-class EdgeNumber(int):
-    """An edge's index, which prints as its name so that ArviZ's rows can be read."""
-
-    name: str
-
-    @classmethod
-    def of(cls, index: int, frequency: float, role: str) -> Self:
-        """Name an index by its edge's frequency and label."""
-        number = cls(index)
-        number.name = f"{label_of(role) or 'edge'} at {hertz(frequency)} Hz"
-        return number
-
-    def __str__(self) -> str:
-        return self.name

@@ -102,7 +102,7 @@ def _check_coverage(coverage: SimpleNamespace, at: Reading) -> None:
 
 COVERAGE = Record(
     Coverage,
-    Field("kind", Text(("raw", "epochs", "array"))),
+    Field("kind", Text(("raw", "epochs", "array", "spectrum"))),
     Field("selection", SELECTION),
     Field("unpicked", TEXTS),
     Field("spans", Numbers("i", "span", 3)),

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -88,6 +88,34 @@ def _add_quantities(value: Plain, parent: str) -> Plain:
     return content | dict.fromkeys(_UNKNOWN.get(parent, ()))
 
 
+def _add_law(fit: Content) -> Content:
+    """Version 2 had a straight line over the whole range, and its priors only in words."""
+    settings = json.loads(str(fit.get("settings")))
+    added: Content = dict(
+        bend=np.full(2, np.nan),
+        span=np.array([settings["fmin"], settings["fmax"]], float),
+    )
+
+    def with_law(part: Plain) -> Plain:
+        # A damaged file is left for the reader to refuse.
+        if not (
+            isinstance(part, dict) and isinstance(own := part.get("spectrum"), dict)
+        ):
+            return part
+        if (
+            isinstance(draws := own.get("law_draws"), np.ndarray)
+            and draws.dtype.kind == "f"
+        ):
+            own = own | {"law_draws": np.concatenate([draws, np.nan * draws], axis=-1)}
+        return part | {"spectrum": own | added}
+
+    model: Content = dict.fromkeys(("exponent", "amplitude", "knee", "floor"))
+    fit = cast("Content", with_law(fit)) | {"model": model | {"rhythms": []}}
+    if isinstance(conditions := fit.get("conditions"), list):
+        fit["conditions"] = list(map(with_law, conditions))
+    return fit
+
+
 def _add_tests(content: Content) -> Content:
     """Version 2 placed edges at every width, and kept no edge's own score."""
     found, subjects = content.get("found"), content.get("subjects")
@@ -111,9 +139,11 @@ def _to_version_3(kind: str, content: Content) -> Content:
         return content | {"swings": None}
     if kind == "comparison":
         return content | {"background": None}
-    if kind == "group_rhythms":  # its priors acted on each person
+    if kind == "rhythms":
+        return _add_law(content)
+    if kind == "group_rhythms" and isinstance(fits := content.get("subjects"), list):
         return content | {
-            "priors": {"rhythms": [], "exponent": None, "amplitude": None}
+            "subjects": [_add_law(x) if isinstance(x, dict) else x for x in fits]
         }
     if kind == "group_bands" and isinstance(names := content.get("names"), list):
         content["details"] = [f'{{"subject": {name}}}' for name in names]

@@ -9,7 +9,7 @@ from .._methods.rhythms.model.priors import Declaration, RhythmPrior
 from .._methods.rhythms.population.difference import DESIGNS, Difference
 from .._methods.rhythms.population.hierarchy import Population
 from .._methods.rhythms.population.regression import Response
-from .._methods.rhythms.posterior import N_QUANTITIES, Posterior, Spectrum
+from .._methods.rhythms.posterior import LAW, N_QUANTITIES, Posterior, Spectrum
 from .._planning.settings import Grid
 from .._recording.coverage import Coverage
 from .._stats.formula import Design, Effect
@@ -59,9 +59,11 @@ SPECTRUM = Record(
     Field("errors", Numbers("f", 2, "freq")),
     Field("mask", Numbers("i", "freq")),
     Field("law", Numbers("f", 2, "channel")),
-    Field("law_draws", Numbers("f", "draw", 2)),
+    Field("law_draws", Numbers("f", "draw", len(LAW))),
     Field("power", Numbers("f", 2, "channel", "freq")),
     Field("below", Maybe(Numbers("f", "channel", "lower freq"))),
+    Field("bend", Numbers("f", 2)),
+    Field("span", Numbers("f", 2)),
 )
 
 
@@ -85,6 +87,27 @@ CONDITION = Record(
 )
 
 
+BELIEF = Record(Belief, Field("values", Numbers("f", N_SCORES)))
+PRIORS = Record(
+    Declaration,
+    Field(
+        "rhythms",
+        Items(
+            Record(
+                RhythmPrior,
+                Field("name", TEXT),
+                Field("peak", BELIEF),
+                *(
+                    Field(key, Maybe(BELIEF))
+                    for key in ("width", "asymmetry", "height")
+                ),
+            )
+        ),
+    ),
+    *(Field(x, Maybe(BELIEF)) for x in ("exponent", "amplitude", "knee", "floor")),
+)
+
+
 def _check_rhythms(rhythms: SimpleNamespace, at: Reading) -> None:
     at.enter("posterior/draws").measure("draw", rhythms.settings.n_draws)
     at.enter("spectrum/observed").measure("freq", Grid.of(rhythms.settings).n_bins)
@@ -102,6 +125,7 @@ RHYTHMS = Record(
     Field("coverage", COVERAGE, "_coverage"),
     Field("declared", TEXTS, "_declared"),
     Field("priors", TEXTS, "_priors"),
+    Field("model", PRIORS, "_model"),
     Field(
         "conditions",
         Items(CONDITION, shared=("draw", "rhythm", "channel", "freq")),
@@ -126,28 +150,6 @@ POPULATION = Record(
 )
 
 
-BELIEF = Record(Belief, Field("values", Numbers("f", N_SCORES)))
-PRIORS = Record(
-    Declaration,
-    Field(
-        "rhythms",
-        Items(
-            Record(
-                RhythmPrior,
-                Field("name", TEXT),
-                Field("peak", BELIEF),
-                *(
-                    Field(key, Maybe(BELIEF))
-                    for key in ("width", "asymmetry", "height")
-                ),
-            )
-        ),
-    ),
-    Field("exponent", Maybe(BELIEF)),
-    Field("amplitude", Maybe(BELIEF)),
-)
-
-
 def _check_group(group: SimpleNamespace, at: Reading) -> None:
     counts = [len(fit.labels) for fit in group.subjects]
     for each in group.populations:
@@ -165,14 +167,13 @@ GROUP_RHYTHMS = Record(
     Field("condition", Maybe(TEXT)),
     Field("details", DETAILS, "_details"),
     Field("populations", Items(POPULATION, shared=("subject",)), "_populations"),
-    Field("priors", PRIORS, "_priors"),
     check=_check_group,
 )
 
 
 def _check_difference(difference: SimpleNamespace, at: Reading) -> None:
     n_people = len(difference.first) + len(difference.second)
-    known = at.sizes["quantity"] in (2, N_QUANTITIES, N_QUANTITIES + 1)
+    known = at.sizes["quantity"] in (len(LAW), N_QUANTITIES, N_QUANTITIES + 1)
     at.enter("draws").demand(known, "has unknown quantities")
     at.enter("maps").measure("person", n_people)
 
@@ -250,7 +251,7 @@ REGRESSION = Record(
         "_design",
     ),
     Field("people", Numbers("i", "row"), "_people"),
-    Field("background", _response(2), "_background"),
+    Field("background", _response(len(LAW)), "_background"),
     Field(
         "rhythms",
         Items(_response(N_QUANTITIES), shared=("row", "term", "draw")),

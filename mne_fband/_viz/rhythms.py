@@ -63,6 +63,7 @@ def plot_fit(
         label="95% predictive band",
     )
     top.plot(freqs, background, c="0.35", lw=1.2, ls=":", label="Background")
+    top.plot(freqs, prediction.law + shift, c="0.55", lw=0.8, label="Its power law")
     for k, curve in enumerate(prediction.rhythms):
         _draw_rhythm(top, posterior, k, freqs, background, curve)
     for k, edge in enumerate(edges):

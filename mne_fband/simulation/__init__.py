@@ -1,10 +1,7 @@
-"""Declare backgrounds, bands and rhythms, and draw recordings from them."""
+"""Ready-made models to draw recordings from, and the names of :mod:`mne_fband.model`."""
 
-from ._courses import blocks, ramp, wave
-from ._model import Model
-from ._parts import Background, Band
+from ..model import Background, Band, Model, Rhythm, blocks, ramp, wave
 from ._presets import eyes_open_closed, paper_scheme
-from ._rhythm import Rhythm
 
 __all__ = [
     "Background",

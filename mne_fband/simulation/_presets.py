@@ -7,9 +7,9 @@ import numpy as np
 
 from .._base.checks import check_count, check_flag, check_option
 from .._base.types import Array
-from ._courses import Course, blocks, evaluate, ramp, wave
-from ._model import Model, Part
-from ._parts import Background, Band
+from ..model._courses import Course, blocks, evaluate, ramp, wave
+from ..model._model import Model, Part
+from ..model._parts import Background, Band
 
 _UNIT = np.sqrt(2)  # the amplitude of white noise with unit variance, sampled at 1 Hz
 _FALL, _RISE = ramp(10, 1), ramp(1, 10)

@@ -80,7 +80,7 @@ def false_group_edges(options):
         return f"{false.sum()} of {len(false)}"
 
     n = options.nulls
-    rows = [[kind, count(kind, 10, 3 * n), count(kind, 50, n)] for kind in nulls()]
+    rows = [[kind, count(kind, 10, 9 * n), count(kind, 50, n)] for kind in nulls()]
     header = ["Cohorts with a false edge", "10 people", "50 people"]
     publish(options, "validation.rst", "group-nulls", header, rows)
 

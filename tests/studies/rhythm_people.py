@@ -45,6 +45,8 @@ NAMES = {
     "valid": "Overlap with the reactive range",
     "z": "Median difference over its error",
     "covered": "Differences inside the interval",
+    "exponent_z": "The same median, exponent",
+    "exponent_covered": "The same share, exponent",
 }
 
 
@@ -101,7 +103,7 @@ def versions(path, rng):
 def numbers_of(rhythms):
     """Return alpha's quantities and the exponent, over their standard deviations."""
     numbers = np.full((2, len(KEYS) + 1), np.nan)
-    numbers[0, -1] = rhythms.exponent
+    numbers[:, -1] = rhythms.exponent, rhythms.get_draws("background")["exponent"].std()
     if (draws := rhythms.get_draws("alpha")) is not None:
         numbers[:, :-1] = np.transpose(
             [(draws[x].mean(), draws[x].std()) for x in KEYS]
@@ -153,6 +155,10 @@ def score(people):
     )
     if len(z := z[np.isfinite(z)]):
         scores |= dict(z=np.median(z), covered=np.mean(z < 1.96))
+    values, errors = np.moveaxis(numbers[:, 3:, :, -1], 2, 0)
+    z = np.abs(values[:, 0] - values[:, 1]) / np.hypot(*errors.T)
+    if len(z := z[np.isfinite(z)]):
+        scores |= dict(exponent_z=np.median(z), exponent_covered=np.mean(z < 1.96))
     return {key: value for key, value in scores.items() if np.isfinite(value)}
 
 

@@ -23,6 +23,12 @@ BEND = 8.0
 KNEE = 4.0
 # dB by which real spectra depart from any smooth curve, however long the recording.
 RIPPLE = 0.2
+# Times the law's misfit, the rise above it at which a frequency has half its weight.
+DEPARTURE = 1.1
+# dB by which a straight line must miss the background to get a warning.
+CROOKED = 1.0
+# And how many times better a knee or a floor must fit.
+MENDED = 3.0
 
 # Lines
 
@@ -74,6 +80,11 @@ CLEAN = 0.4
 MISFIT = 4.0
 # In widths, how far the middle of a band is expected to lie from its centre.
 TIE = 0.17
+
+# Choosing between models
+
+# The share of that ripple which a parameter is charged, as it could soak it up.
+CHARGE = 0.04
 
 # Populations
 

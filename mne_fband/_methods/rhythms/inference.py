@@ -40,6 +40,7 @@ class Channels(NamedTuple):
     line_freq: float | None
     regions: Array  # (3, n_channels) bool: central, posterior and frontal midline
     kinds: list[str]
+    units: list[int]
 
 
 def infer(
@@ -66,8 +67,11 @@ def infer(
     priors = match(declaration.rhythms, [x.reading.values[0] for x in rhythms])
     rhythms = [x._replace(prior=priors.get(k)) for k, x in enumerate(rhythms)]
     shown = np.array([bool(x.prior) or not declaration.rhythms for x in rhythms], bool)
+    first_type = np.equal(channels.units, channels.units[0])
     whole, *parts = (
-        describe(rhythms, shown, data, background, own, declaration, part)
+        describe(
+            rhythms, shown, data, background, own, declaration, first_type, rng, part
+        )
         for own, part in zip(
             [weights.whole, *weights.conditions], [None, *data.conditions], strict=True
         )

@@ -1,5 +1,6 @@
 """What a fit keeps, and the spectra that it predicts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import NamedTuple
@@ -7,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array
+from .model.law import law_slopes
 from .model.shape import combine, from_limits, tapered_shapes
 
 QUANTITIES = ("peak", "low", "high", "height", "center", "power", "bandwidth")
-LAW = ("exponent", "offset")
+LAW = ("exponent", "offset", "knee", "floor")
 WORDS = {x: x for x in (*QUANTITIES, *LAW, "prevalence")} | dict(
     low="lower limit", high="upper limit", center="centre"
 )
 UNITS = dict.fromkeys(WORDS, "Hz") | dict(
-    height="dB", power="dB", exponent="", offset="dB", prevalence=""
+    height="dB", power="dB", exponent="", offset="dB", floor="dB", prevalence=""
 )
 N_QUANTITIES = len(QUANTITIES)  # a posterior keeps the shape's exponent after them
 FIRST_QUANTITIES = QUANTITIES[:4]  # whose columns lead in the tables
@@ -80,9 +82,11 @@ class Spectrum:
     errors: Array  # (2, n_bins): of one channel, and of the mean of all
     mask: Array  # (n_bins,): 1 where a line or a notch was set aside
     law: Array  # (2, n_channels): each channel's exponent, and offset in dB
-    law_draws: Array  # (n_draws, 2): of their means over the channels
+    law_draws: Array  # (n_draws, 4): of their means over the channels, and of the bend
     power: Array  # (2, n_channels, n_bins): Welch's density and its background, in dB
     below: Array | None  # (n_channels, n_lower_bins): that density from 0 Hz, in dB
+    bend: Array  # (2,): the knee in Hz and the floor in dB, or NaN
+    span: Array  # (2,): the range in Hz over which the law was fitted
 
     def of_channels(self, rows: list[int]) -> "Spectrum":
         """Keep some channels."""
@@ -103,7 +107,7 @@ class Spectrum:
 
     def with_law(self, law: Array) -> "Spectrum":
         """Replace the law, and move its draws along."""
-        draws = self.law_draws + law.mean(axis=1) - self.law.mean(axis=1)
+        draws = self.law_draws + np.r_[law.mean(axis=1) - self.law.mean(axis=1), 0, 0]
         return replace(self, law=law, law_draws=draws)
 
 
@@ -114,9 +118,16 @@ class Prediction(NamedTuple):
     observed: Array
     background: Array
     rhythms: Array  # (n_rhythms, n_bins): each by itself, above the background
+    law: Array  # NaN beyond the range that it was fitted over
     fitted: Array
     deviation: Array  # of the spectra that the model predicts
     mask: Array
+
+
+def named_draws(names: Iterable[str], draws: Array) -> dict[str, Array]:
+    """Name the columns of (n_draws, k) draws, but for a knee or floor that is not there."""
+    pairs = zip(names, draws.T.copy(), strict=True)
+    return {name: x for name, x in pairs if name not in LAW[2:] or np.isfinite(x).any()}
 
 
 def titled(quantity: str) -> str:
@@ -152,11 +163,19 @@ def predict(
     if (draws := posterior.draws[:_N_CURVES]).size:
         curves = tapered_shapes(parameters_of(draws), sizes, freqs)
         variance += (means @ curves).var(axis=0)
+    values = np.r_[spectrum.law.mean(axis=1), spectrum.bend]
+    # A floor is that of the channels' mean, around which single ones lie.
+    shifts = spectrum.law[:, rows].mean(axis=1) - values[:2]
+    law, slopes = law_slopes(values, freqs)
+    law = law + shifts @ slopes[:2]
     return Prediction(
         freqs,
         spectrum.observed[rows].mean(axis=0),
         background,
         means[:, None] * shapes,
+        np.where(
+            (freqs >= spectrum.span[0]) & (freqs <= spectrum.span[1]), law, np.nan
+        ),
         background + combine(shapes, heights).mean(axis=0),
         np.sqrt(variance),
         spectrum.mask > 0,

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ..._base.types import Array
+from .model.law import law_curves
 from .model.shape import channel_weights, combine, shapes
 from .posterior import Posterior, Spectrum, parameters_of
 
@@ -25,19 +26,19 @@ def draw_scene(
     posterior: Posterior, spectrum: Spectrum, freqs: Array, rng: np.random.Generator
 ) -> Scene:
     """Take one posterior draw, or the estimates if no draws were kept."""
-    values, law = posterior.estimates, spectrum.law.mean(axis=1)
-    slope, level = 0.0, 0.0
+    values, law = posterior.estimates, np.r_[spectrum.law.mean(axis=1), spectrum.bend]
+    drawn = law
     if len(posterior.draws):
         k = rng.integers(len(posterior.draws))
-        values, (slope, level) = posterior.draws[k], spectrum.law_draws[k] - law
+        values, drawn = posterior.draws[k], spectrum.law_draws[k]
     typical = np.sum(
         channel_weights(posterior.topographies) * posterior.topographies, 1
     )
     swings = posterior.courses - posterior.courses.mean(axis=1, keepdims=True)
     return Scene(
         freqs,
-        spectrum.background + level - 10 * slope * np.log10(freqs),
-        spectrum.law[0] + slope,
+        spectrum.background + law_curves(drawn, freqs) - law_curves(law, freqs),
+        spectrum.law[0] + drawn[0] - law[0],
         parameters_of(values),
         posterior.topographies * (values[:, 3] / np.maximum(typical, 0.1))[:, None],
         1 + swings / np.maximum(typical, 1)[:, None],

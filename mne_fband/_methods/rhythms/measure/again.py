@@ -12,7 +12,7 @@ from ..model.shape import channel_weights, combine, tapered_shapes
 from ..posterior import N_QUANTITIES, Posterior, Spectrum, parameters_of
 from ..spectra.stretches import Stretches, correlations
 from .gauge import levels_of, make_gauges
-from .law import fit_law
+from .law import law_within
 from .reading import read
 from .weights import draw_weights, with_stand_ins
 
@@ -55,12 +55,16 @@ def measure_again(
 
 
 def law_again(
-    posterior: Posterior, spectrum: Spectrum, background: Background
-) -> Array:
-    """Return each channel's exponent and offset over the background's range."""
+    posterior: Posterior,
+    spectrum: Spectrum,
+    background: Background,
+    span: tuple[float, float],
+) -> Spectrum:
+    """Return the spectrum with its law fitted over another range."""
     shapes = _shapes(posterior.estimates, background.freqs)
-    rhythms = combine(shapes, posterior.topographies)
-    return fit_law(background, spectrum.observed - rhythms)
+    return law_within(
+        spectrum, combine(shapes, posterior.topographies), background, span
+    )
 
 
 class Remainder:

@@ -43,6 +43,8 @@ def describe(
     background: Background,
     weights: Array,
     declaration: Declaration,
+    first_type: Array,
+    rng: np.random.Generator,
     condition: Stretches | None = None,
 ) -> Description:
     """Read every rhythm under ``weights``, which may be those of one ``condition``."""
@@ -62,15 +64,16 @@ def describe(
     shapes = tapered_shapes(values, values[:, 4].clip(1), background.freqs)
     filters = background.filters(shapes)
     heights = filters @ part.means.T
-    changes = (weights - weights[0]) @ data.decibels.mean(axis=1)
+    changes = np.zeros((2, len(weights), len(background.freqs)))
+    changes[0] = (weights - weights[0]) @ data.decibels.mean(axis=1)
     peaks = np.empty_like(heights)
     for k, (gauge, reading) in enumerate(zip(gauges, readings, strict=True)):
         share = np.clip(heights[k].mean() / max(values[k, 4], constants.RIPPLE), 0, 1)
-        changes -= share * (reading.curves - reading.curves[0])
+        changes[1] += share * (reading.curves - reading.curves[0])
         error = np.sqrt(filters[k] @ part.error @ filters[k])
         peaks[k] = np.exp(values[k, 0]) + gauge.shifts(part, heights[k] / error)
     spectrum, conflicts = measure_background(
-        part, background, shapes, heights, shown, changes, declaration
+        part, background, shapes, heights, shown, changes, declaration, first_type, rng
     )
     shape = len(readings), len(weights), N_QUANTITIES + 1
     table = np.reshape([each.table() for each in readings], shape)[shown].swapaxes(0, 1)

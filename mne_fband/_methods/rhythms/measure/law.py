@@ -1,15 +1,22 @@
-"""Measure the background: its curve, and the straight line through it."""
+"""Measure the background: its smooth curve, and the law that runs along it."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...._base.text import hertz
 from ...._base.types import Array
-from ..model.background import HALF_POWER, Background
+from ..model.background import Background
+from ..model.beliefs import Belief
 from ..model.priors import Declaration
 from ..model.shape import NEPERS, combine
-from ..posterior import Spectrum
+from ..posterior import LAW, Spectrum
 from ..spectra.stretches import Stretches
+from .aperiodic import Fitter, better_law, fit_law, usable_weights
 from .declared import condition, conflict
+
+_AT_THE_END = 2.6  # a normal score, beyond which lies 0.5% of a prior
 
 
 def measure_background(
@@ -20,19 +27,39 @@ def measure_background(
     shown: Array,
     changes: Array,
     declaration: Declaration,
+    first_type: Array,
+    rng: np.random.Generator,
 ) -> tuple[Spectrum, list[str]]:
     """Return the background under the ``shown`` rhythms, and any warnings.
 
-    ``heights`` is (n_rhythms, n_channels). ``changes`` is (1 + n_draws, n_bins), and
-    says how each draw changes the channels' mean spectrum less its rhythms.
+    ``heights`` is (n_rhythms, n_channels). ``changes`` is (2, 1 + n_draws, n_bins), and
+    says how each draw changes the channels' mean spectrum, and the rhythms in it.
+    ``first_type`` marks the channels whose unit the offset and the floor have.
     """
-    smoother, rhythms = background.smoother(), combine(shapes, heights)
+    smoother, rhythms, freqs = (
+        background.smoother(),
+        combine(shapes, heights),
+        background.freqs,
+    )
     # What is not reported counts as background, so that the two add up to the fit.
     hidden = rhythms - combine(shapes[shown], heights[shown])
-    law = fit_law(background, data.means - rhythms)
-    draws = changes @ _line(background).T
-    draws[1:] -= draws[1:].mean(axis=0)
-    draws, warnings = apply_priors(law.mean(axis=1) + draws, declaration)
+    mean, bumps = data.means.mean(axis=0), rhythms.mean(axis=0)
+    level = data.means[first_type].mean() - mean.mean()
+    own = declaration.for_the_law()
+    # Drifts and blinks fill the lowest bins, which only a knee needs.
+    usable = usable_weights(background, mean, 0 if own.knee else background.knee / 2)
+    if own.knee or own.floor:
+        usable *= (
+            freqs  # these are told by the high frequencies, so every bin counts alike
+        )
+    fitter = Fitter(freqs, usable, own, float(np.median(changes[0].var(axis=0))))
+    law = fit_law(fitter, mean + level + changes[0], bumps + changes[1], rng)
+    apart = data.means - mean - law.share * (rhythms - bumps)
+    apart = law.reader(freqs) @ apart.T
+    table = law.values + [0, apart[1, first_type].mean() - level, 0, 0]
+    table[1:] += table[0] - table[1:].mean(axis=0)
+    table, warnings = apply_priors(table, declaration)
+    apart[1] -= apart[1, first_type].mean()
     # The mean of the power exceeds that of its logarithm wherever the level varies.
     welch = np.log(data.welch) / NEPERS
     bursts = (welch - data.means) @ background.filters(shapes).T @ shapes
@@ -41,50 +68,114 @@ def measure_background(
         (data.means - rhythms) @ smoother + hidden,
         _errors(data, background.beside(shapes)),
         background.mask.astype(int),
-        law + (draws[0] - law.mean(axis=1))[:, None],
-        draws[1:],
+        table[0, :2, None] + apart,
+        table[1:] + [0, apart[1].mean(), 0, 0],
         np.array([welch, (welch - rhythms - bursts) @ smoother]),
         np.log(data.below + np.finfo(float).tiny) / NEPERS,
+        table[0, 2:],
+        freqs[usable > 0][[0, -1]],
     )
+    for name, score in zip(LAW[2:], law.scores, strict=True):
+        if score > _AT_THE_END or (name == "knee" and score < -_AT_THE_END):
+            warnings.append(
+                f"The data put the background's {name} at the very end of its prior, which "
+                "may distort the exponent. Widen the prior, or fit without it."
+            )
+    if not (fitter.curved or own.exponent):
+        warnings += _of_bends(
+            better_law(background, mean + level, bumps), table[0, 0], freqs
+        )
     return spectrum, warnings
 
 
-def fit_law(background: Background, spectra: Array) -> Array:
-    """Return the exponents and offsets of (n_channels, n_bins) backgrounds."""
-    line, bins = _line(background), background.freqs / background.step
-    law = line @ spectra.T
-    # The window smears a convex spectrum upward, most in the lowest bins.
-    curvature = (law[0] * (law[0] + 1)).clip(0)
-    return law - line @ np.log1p(curvature / (6 * bins[:, None] ** 2)) / NEPERS
-
-
-def _line(background: Background) -> Array:
-    """Return the (2, n_bins) weights that read the exponent and the offset."""
-    # Beyond a filter's cut-off, the slope is no longer the signal's.
-    kept = ~background.mask & (background.loss < HALF_POWER)
-    design = np.c_[-10 * np.log10(background.freqs), np.ones(len(kept))]
-    return np.linalg.pinv(design * kept[:, None] if kept.sum() > 2 else design)
-
-
-def apply_priors(law: Array, declaration: Declaration) -> tuple[Array, list[str]]:
-    """Move each declared column to its posterior; the other follows it."""
-    beliefs = [
-        declaration.acting(x) for x in (declaration.exponent, declaration.amplitude)
+def _of_bends(
+    found: tuple[Array, float] | None, exponent: float, freqs: Array
+) -> list[str]:
+    if found is None:
+        return []
+    better, lowest = found
+    if np.isnan(better[3]):
+        what = f"has a knee near {hertz(better[2])} Hz"
+        mend = f"knee=({freqs[0]:.3g}, {freqs[-1]:.3g})"
+    else:
+        what, mend = (
+            "levels off at a floor of white noise",
+            f"floor=(0, {3 * 10 ** (better[3] / 20):.1g})",
+        )
+    return [
+        f"The background is no straight line, but {what}. Allowing for that, its exponent is "
+        f"about {better[0]:.1f}, and a line gives {exponent:.1f}. To fit it so, pass the "
+        f"model Background({mend})" + f" and fmin={lowest:.3g}" * bool(lowest) + "."
     ]
-    free, warnings = law.copy(), []
-    covariance = np.cov(free[1:].T)
-    for k, (name, belief) in enumerate(
-        zip(("exponent", "amplitude"), beliefs, strict=True)
-    ):
-        if belief is not None:
-            own = 10 ** (free[:, k] / 20) if k else free[:, k]
-            warnings += conflict(f"the background's {name}", belief, own, "")
-            own = condition(belief, own)
-            law[:, k] = 20 * np.log10(own) if k else own
-            if beliefs[1 - k] is None:
-                slope = covariance[0, 1] / (covariance[k, k] + 1e-300)
-                law[:, 1 - k] += slope * (law[:, k] - free[:, k])
-    return law, warnings
+
+
+def law_within(
+    spectrum: Spectrum,
+    rhythms: Array,
+    background: Background,
+    span: tuple[float, float],
+) -> Spectrum:
+    """Fit the exponents and offsets again over ``span``, with any knee and floor held."""
+    freqs, mean, (knee, floor) = (
+        background.freqs,
+        spectrum.observed.mean(axis=0),
+        spectrum.bend,
+    )
+    held = Declaration(
+        knee=None if np.isnan(knee) else Belief.of("knee", knee),
+        floor=None if np.isnan(floor) else Belief.of("floor", 10 ** (floor / 20)),
+    )
+    usable = (
+        usable_weights(background, mean, 0)
+        * (freqs > span[0] - 1e-9)
+        * (freqs < span[1] + 1e-9)
+    )
+    usable, bumps = (
+        usable * (freqs if held.knee or held.floor else 1),
+        rhythms.mean(axis=0),
+    )
+    law = fit_law(
+        Fitter(freqs, usable, held), mean[None], bumps[None], np.random.default_rng(0)
+    )
+    apart = (
+        law.reader(freqs) @ (spectrum.observed - mean - law.share * (rhythms - bumps)).T
+    )
+    return replace(
+        spectrum.with_law(law.values[0, :2, None] + apart), span=np.array(span)
+    )
+
+
+def apply_priors(
+    table: Array, declaration: Declaration, everything: bool = False
+) -> tuple[Array, list[str]]:
+    """Move a declared exponent or amplitude to its posterior; the other values follow.
+
+    ``table`` has the law's estimate, and then its draws. A knee or floor has had its
+    prior in the fit, so only a population's mean asks for ``everything``.
+    """
+    names = "exponent", "amplitude", "knee", "floor"
+    beliefs = [
+        declaration.acting(getattr(declaration, x)) for x in names[: 2 + 2 * everything]
+    ]
+    free, table, warnings = table, table.copy(), []
+    covariance = np.nan_to_num(np.cov(free[1:].T))
+    follow = np.array([not x for x in beliefs] + [True] * (4 - len(beliefs)))
+    for k, belief in enumerate(beliefs):
+        if belief is None:
+            continue
+        own = 10 ** (free[:, k] / 20) if k % 2 else free[:, k]
+        moves = covariance[k, k] > 1e-16  # or else it was held in the fit
+        warnings += (
+            conflict(f"the background's {names[k]}", belief, own, "") if moves else []
+        )
+        own = condition(belief, own)
+        table[:, k] = 20 * np.log10(own) if k % 2 else own
+        if moves:
+            slopes = covariance[k] / covariance[k, k] * follow
+            table += np.outer(table[:, k] - free[:, k], slopes)
+    if knee := declaration.knee:
+        table[:, 2] = table[:, 2].clip(*knee.values[[0, -1]])
+    return table, warnings
 
 
 def _errors(data: Stretches, background: Background) -> Array:

@@ -67,6 +67,10 @@ class Belief(NamedTuple):
         """Return the values at some standard normal scores."""
         return np.asarray(np.interp(scores, _SCORES, self.values))
 
+    def score_of(self, values: Array) -> Array:
+        """Return the standard normal scores of some values."""
+        return np.interp(values, self.values, _SCORES)
+
     @property
     def fixed(self) -> bool:
         """Whether only one value is possible."""

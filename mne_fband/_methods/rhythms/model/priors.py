@@ -44,11 +44,28 @@ class Declaration(NamedTuple):
     rhythms: tuple[RhythmPrior, ...] = ()
     exponent: Belief | None = None
     amplitude: Belief | None = None
+    knee: Belief | None = None
+    floor: Belief | None = None  # in the unit of the amplitude
     pooled: bool = False  # whether the priors are about a population's means
 
     def acting(self, belief: Belief | None) -> Belief | None:
         """Return a prior, unless it is left to the population."""
         return None if belief is None or (self.pooled and not belief.fixed) else belief
+
+    def for_the_law(self) -> "Declaration":
+        """Keep the background's priors as one person's fit takes them.
+
+        A knee or floor needs some prior, so in a cohort it gets a flat one over the same range.
+        """
+        knee, floor = (
+            x
+            if x is None or self.acting(x)
+            else Belief.of("range", (x.values[0], x.values[-1]))
+            for x in (self.knee, self.floor)
+        )
+        return Declaration(
+            (), self.acting(self.exponent), self.acting(self.amplitude), knee, floor
+        )
 
     def describe(self) -> list[str]:
         """Put each declared prior into words."""
@@ -61,6 +78,6 @@ class Declaration(NamedTuple):
         ]
         beliefs += [
             (f"background {key}", getattr(self, key), "")
-            for key in ("exponent", "amplitude")
+            for key in ("exponent", "amplitude", "knee", "floor")
         ]
         return [f"{name} {b.describe()}{unit}" for name, b, unit in beliefs if b]

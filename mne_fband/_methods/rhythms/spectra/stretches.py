@@ -12,7 +12,7 @@ from .. import constants
 from ..model.shape import NEPERS
 from .blocks import MULTIPLES, Blocks, Chunk, noise_of
 
-_MOST = 32  # stretches; a longer recording gets longer ones
+MOST_STRETCHES = 32  # stretches; a longer recording gets longer ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +36,32 @@ class Stretches:
         cls, means: Array, welch: Array, variance: float, n_channels: float
     ) -> "Stretches":
         """Make one stretch of (n_channels, n_bins) spectra; ``variance`` is in dB²."""
-        (p, n_bins), centred = means.shape, means - means.mean(axis=1, keepdims=True)
+        noise = variance * correlations(means.shape[1])
+        return cls.of_blocks(
+            means[None], welch[None], [np.zeros(1, int)], noise, n_channels
+        )
+
+    @classmethod
+    def of_blocks(
+        cls,
+        decibels: Array,
+        power: Array,
+        parts: list[Array],
+        noise: Array,
+        n_channels: float,
+    ) -> "Stretches":
+        """Average the ``parts`` of (n_blocks, n_channels, n_bins) independent spectra."""
+        n, p, n_bins = decibels.shape
+        rows = (decibels - decibels.mean(axis=2, keepdims=True)).reshape(-1, n_bins)
         return cls(
-            np.ones(1),
-            means[None],
-            welch[None],
-            np.zeros((1, p, len(MULTIPLES), n_bins // 2), np.complex64),
-            centred.T @ centred / p,
-            variance * correlations(n_bins),
-            1,
-            1.0,
+            np.array([len(part) / n for part in parts]),
+            np.array([decibels[part].mean(axis=0) for part in parts]),
+            np.array([power[part].mean(axis=0) for part in parts]),
+            np.zeros((len(parts), p, len(MULTIPLES), n_bins // 2), np.complex64),
+            rows.T @ rows / len(rows),
+            noise,
+            n,
+            float(n),
             n_channels,
             np.empty((p, 0)),
         )
@@ -115,7 +131,11 @@ def accumulate(
 ) -> Stretches:
     """Average log spectra of ``shape`` (n_channels, n_bins), each by its precision."""
     (n_channels, n_bins), n_blocks = shape, len(blocks.sizes)
-    n = min(max(n_blocks // constants.STRETCH, constants.STRETCHES), _MOST, n_blocks)
+    n = min(
+        max(n_blocks // constants.STRETCH, constants.STRETCHES),
+        MOST_STRETCHES,
+        n_blocks,
+    )
     owners = np.arange(n_blocks) * n // n_blocks
     errors = [noise_of(size) for size in blocks.sizes.tolist()]
     weights = np.array([1 / error.covariance[0] for error in errors])

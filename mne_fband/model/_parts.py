@@ -113,6 +113,8 @@ class Background(Part):
     ``exponent`` and ``amplitude`` each take a number, a ``(low, high)`` range or a
     frozen SciPy distribution, as the arguments of :class:`Rhythm` do. One that is left
     out is 1 in a sample, and is estimated freely by :func:`mne_fband.fit_rhythms`.
+    ``knee`` and ``floor`` take the same forms, and are absent unless you give them. The
+    density is ``amplitude ** 2 / (knee ** exponent + f ** exponent) + floor ** 2``.
 
     Parameters
     ----------
@@ -120,18 +122,34 @@ class Background(Part):
         The spectral density goes as ``1 / f ** exponent``; 0 is white noise.
     amplitude : float | tuple | distribution
         The root of the one-sided density at 1 Hz, in the data's units per root Hz.
+    knee : float | tuple | distribution | None
+        The frequency in Hz below which the spectrum levels off.
+    floor : float | tuple | distribution | None
+        The root of the density of added white noise, in the unit of ``amplitude``.
     spread : float
         The distance in metres over which channels are correlated, as by volume
         conduction. It needs a montage; with 0 the channels are independent.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> from mne_fband.model import Background
+    >>> raw = Background(3, knee=10).sample(120, sfreq=200, n_channels=8, rng=0)
+    >>> fit = fb.fit_rhythms(raw, Background(knee=(1, 40)), rng=0, verbose=False)
+    >>> round(fit.knee), round(fit.exponent)
+    (10, 3)
     """
 
     exponent: Prior = UNSTATED
     amplitude: Prior = UNSTATED
     _: KW_ONLY
+    knee: Prior | None = None
+    floor: Prior | None = None
     spread: float = 0.0
 
     def __post_init__(self) -> None:
         self._beliefs()
+        self._bends()
         if check_number("spread", self.spread) < 0:
             raise ValueError(f"spread must be 0 m or more, got {self.spread}.")
 
@@ -141,17 +159,31 @@ class Background(Part):
         exponent = Belief.of("exponent", self.exponent)
         return exponent, Belief.of("amplitude", self.amplitude, least)
 
+    def _bends(self) -> dict[str, Belief]:
+        """Return any knee and floor; a zero is the same as none."""
+        given = dict(knee=self.knee, floor=self.floor)
+        return {
+            name: Belief.of(name, x, 0)
+            for name, x in given.items()
+            if x is not None and not (isinstance(x, Real) and x == 0)
+        }
+
     def _settle(self, settled: list[Part], rng: np.random.Generator) -> Part:
-        exponent, amplitude = (
-            float(belief.at(0.0 if belief.fixed else rng.standard_normal()))
-            for belief in self._beliefs()
-        )
-        return replace(self, exponent=exponent, amplitude=amplitude)
+        beliefs = dict(zip(("exponent", "amplitude"), self._beliefs(), strict=True))
+        drawn: dict = {
+            name: float(belief.at(0.0 if belief.fixed else rng.standard_normal()))
+            for name, belief in (beliefs | self._bends()).items()
+        }
+        return replace(self, **drawn)
 
     def _density(self, freqs: Array) -> Array:
         """Return the root of the density; 0 Hz gets that of the next frequency."""
         exponent, amplitude = (belief.at(0.0) for belief in self._beliefs())
-        return amplitude * np.maximum(freqs, freqs[freqs > 0][0]) ** (-exponent / 2)
+        freqs, bends = np.maximum(freqs, freqs[freqs > 0][0]), self._bends()
+        root = amplitude * freqs ** (-exponent / 2)
+        if "knee" in bends:
+            root /= np.sqrt(1 + (bends["knee"].at(0.0) / freqs) ** exponent)
+        return np.hypot(root, bends["floor"].at(0.0)) if "floor" in bends else root
 
     def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
         density = self._density(fft.rfftfreq(len(u), 1 / info["sfreq"]))

@@ -188,6 +188,8 @@ def declare(model: Model | Part | None) -> Declaration:
         None
         if isinstance(ground.amplitude, Unstated)
         else Belief.of("amplitude", ground.amplitude, 0),
+        ground._bends().get("knee"),
+        ground._bends().get("floor"),
     )
 
 

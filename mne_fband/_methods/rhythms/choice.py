@@ -1,0 +1,157 @@
+"""Score a declared model by how well it predicts stretches that it has not seen."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..._base.types import Array
+from . import constants
+from .measure.aperiodic import Fitter
+from .model.beliefs import Belief
+from .model.law import law_slopes, smear
+from .model.priors import Declaration
+from .model.shape import channel_weights, tapered_shapes
+from .spectra.stretches import Stretches
+
+N_FOLDS = 5
+_PLACES = np.linspace(-2, 2, 13)  # the normal scores of a peak that are tried first
+_MOST_CHANNELS = 8  # spatial components, which hold all that a few rhythms can show
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """The model as it is declared: its law and its rhythms, and nothing else.
+
+    A point has the law's four values as ``Fitter`` takes them, and five normal scores for
+    each rhythm. Each channel has its own level, slope and heights.
+    """
+
+    declaration: Declaration
+    freqs: Array
+    kept: Array  # (n_bins,) bool
+    spectra: Array  # (n_channels, n_bins) in dB
+    error: float  # of one bin of the channels' mean, in dB
+
+    @cached_property
+    def fitter(self) -> Fitter:
+        return Fitter(self.freqs, 1.0 * self.kept, self.declaration)
+
+    def predict(self, point: Array, blur: Array | float) -> Array:
+        """Return each channel's curve at the kept bins."""
+        own, law = self.declaration, self.fitter.values(point[None, :4])[0]
+        curve, slopes = law_slopes(law, self.freqs)
+        values = np.reshape(
+            [
+                x.at(z)
+                for x, z in zip(own.rhythms, point[4:].reshape(-1, 5), strict=True)
+            ],
+            (-1, 5),
+        )
+        shapes = tapered_shapes(values, values[:, 4].clip(1, 40), self.freqs)
+        curve, basis = (
+            (curve + blur)[self.kept],
+            np.vstack([*slopes[:2], shapes])[:, self.kept],
+        )
+        gram = basis @ basis.T + np.diag([1e-9, 1e-9] + [1e-3] * len(shapes))
+        sizes = np.linalg.solve(gram, basis @ (self.spectra[:, self.kept] - curve).T)
+        # The means over channels are the model's own, and no rhythm is a dip.
+        sizes[:2] -= sizes[:2].mean(axis=1, keepdims=True)
+        sizes[2:] -= sizes[2:].mean(axis=1, keepdims=True).clip(max=0)
+        for heights, prior, height in zip(
+            sizes[2:], own.rhythms, values[:, 4], strict=True
+        ):
+            if prior.height:
+                heights += height - channel_weights(heights) @ heights
+        return curve + sizes.T @ basis
+
+    def fit(self) -> Array:
+        """Return each channel's curve under the most probable point."""
+        own, mean = self.declaration, self.spectra.mean(axis=0)
+        law = self.fitter.start(mean, 1.0 * self.kept)[0][0]
+        point = np.r_[law, np.zeros(5 * len(own.rhythms))]
+        blur, fitted = (
+            smear(self.fitter.values(law[None])[0], self.freqs),
+            self.spectra[:, self.kept],
+        )
+        # Only the strongest components of a large montage need be followed closely.
+        components = np.linalg.svd(fitted - fitted.mean(axis=1, keepdims=True), False)[
+            0
+        ].T[:_MOST_CHANNELS]
+        components = np.linalg.qr(np.c_[np.ones(len(fitted)), components.T])[0].T
+        components /= self.error * np.sqrt(len(fitted))
+
+        def costs(point: Array) -> Array:
+            left = components @ (fitted - self.predict(point, blur))
+            scores = (
+                _score(own.exponent, point[0]),
+                _score(own.amplitude, 10 ** (point[1] / 20)),
+            )
+            return np.r_[left.ravel(), scores, point[2:]]
+
+        def rough(point: Array) -> float:
+            left = fitted - self.predict(point, blur)
+            line = np.vander(np.log(self.freqs[self.kept]), 2)
+            return float(
+                np.sum((left.T - line @ np.linalg.lstsq(line, left.T)[0]) ** 2)
+            )
+
+        for k in 2 * list(range(4, len(point), 5)):
+            trials = np.repeat(point[None], len(_PLACES), 0)
+            trials[:, k] = _PLACES
+            point = min(trials, key=rough)
+        return self.predict(
+            least_squares(costs, point, ftol=1e-4, xtol=1e-4, max_nfev=40).x, blur
+        )
+
+
+def _score(belief: Belief | None, value: float) -> float:
+    """Return a value's normal score in its prior, which rises steeply beyond its ends."""
+    if belief is None:
+        return 0.0
+    beyond = (value - np.clip(value, *belief.values[[0, -1]])) / (
+        np.abs(belief.values).max() or 1
+    )
+    return float(
+        1e3 * beyond + (0 if belief.fixed else belief.score_of(np.array(value)))
+    )
+
+
+def count_parameters(declaration: Declaration) -> int:
+    """Count the values that are not fixed; a rhythm's top is one of them."""
+    beliefs = [declaration.exponent, declaration.amplitude]
+    beliefs += [x for x in (declaration.knee, declaration.floor) if x]
+    beliefs += [x for own in declaration.rhythms for x in (*own[1:], None)]
+    return sum(x is None or not x.fixed for x in beliefs)
+
+
+def score_stretches(
+    data: Stretches, freqs: Array, mask: Array, declaration: Declaration, folds: Array
+) -> Array:
+    """Return each stretch's log likelihood under a fit to the other ``folds``, less a charge.
+
+    Real spectra depart a little from any formula, and alike in all stretches, so a
+    parameter could always pay for itself. It is charged what it can gain from that.
+    """
+    kept, scores = ~mask, np.empty(len(folds))
+    # The variance of a bin of the channels' mean, as if bins were independent.
+    variance = data.error[len(freqs) // 2].sum() / data.n_channels
+    error = float(np.sqrt(variance + constants.RIPPLE**2))
+    for fold in np.unique(folds):
+        shares = data.shares * (folds != fold)
+        spectra = np.tensordot(shares / shares.sum(), data.decibels, 1)
+        curves = _Problem(declaration, freqs, kept, spectra, error).fit()
+        left = data.decibels[folds == fold][..., kept] - curves
+        # A change of the whole level over time is no model's fault.
+        levels = (data.decibels[folds == fold] - spectra)[..., kept].mean(
+            axis=2, keepdims=True
+        )
+        scores[folds == fold] = np.sum((left - levels) ** 2, axis=2).mean(axis=1)
+    scores += (
+        count_parameters(declaration)
+        * constants.CHARGE
+        * constants.RIPPLE**2
+        * len(freqs)
+    )
+    return -data.shares * scores / (2 * variance)

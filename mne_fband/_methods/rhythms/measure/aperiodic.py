@@ -1,0 +1,253 @@
+"""Fit the background's law along the foot of a spectrum.
+
+Whatever departs from the law counts for less, by as much as the law fits elsewhere. So
+a real spectrum is followed softly, and no decision about its rhythms moves the result.
+Where the law fits exactly, rhythms, muscle and filters are shut out entirely.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ...._base.types import Array
+from .. import constants
+from ..model.background import HALF_POWER, Background
+from ..model.beliefs import Belief
+from ..model.law import law_curves, law_slopes, smear
+from ..model.priors import Declaration
+from ..model.shape import NEPERS
+from .gauge import doubt
+
+_N_STEPS = 10  # of one stage
+_LONGEST_STEPS = np.array([1.0, 30, 1, 1])
+
+
+class Law(NamedTuple):
+    """A fitted law."""
+
+    values: Array  # (1 + n_draws, 4): the estimate, and then the draws
+    weights: Array  # (n_bins,)
+    share: float  # of the rhythms that was taken off first
+    scores: Array  # (2,): how far out in their priors the knee and the floor lie
+
+    def reader(self, freqs: Array) -> Array:
+        """Return the (2, n_bins) weights that read a change of exponent and offset."""
+        roots, slopes = np.sqrt(self.weights), law_slopes(self.values[0], freqs)[1][:2]
+        return np.linalg.pinv(np.transpose(slopes) * roots[:, None]) * roots
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """Works on the exponent, the offset, and the normal scores of any knee and floor."""
+
+    freqs: Array
+    usable: Array  # (n_bins,): weights that do not depend on the fit
+    declaration: Declaration
+    noise: float = 0.0  # the variance of a bin, in dB squared
+
+    @cached_property
+    def curved(self) -> bool:
+        """Whether the model has a knee or a floor."""
+        return bool(self.declaration.knee or self.declaration.floor)
+
+    @cached_property
+    def _held(self) -> Array:
+        """The values that are fixed, and else NaN. A line takes its priors later."""
+        own = self.declaration
+        exponent, amplitude = (
+            x.at(0.0) if self.curved and x and x.fixed else np.nan
+            for x in (own.exponent, own.amplitude)
+        )
+        bends = (np.nan if x and not x.fixed else 0 for x in (own.knee, own.floor))
+        return np.array([exponent, 20 * np.log10(amplitude), *bends])
+
+    def values(self, points: Array) -> Array:
+        """Turn (n, 4) points into the law's values."""
+        values, (knee, floor) = (
+            points.copy(),
+            (self.declaration.knee, self.declaration.floor),
+        )
+        values[:, 2] = knee.at(points[:, 2]) if knee else np.nan
+        values[:, 3] = 20 * np.log10(floor.at(points[:, 3])) if floor else np.nan
+        return values
+
+    def step(
+        self,
+        points: Array,
+        spectra: Array,
+        weights: Array,
+        centres: Array | float = 0.0,
+    ) -> tuple[Array, Array]:
+        """Take one step of least squares; return the new points and the old residuals.
+
+        The priors of the knee and the floor are normal around ``centres``.
+        """
+        curves, slopes = law_slopes(self.values(points), self.freqs)
+        left, free = spectra - curves, np.flatnonzero(np.isnan(self._held))
+        design = np.stack(np.broadcast_arrays(*(slopes[k] for k in free), left)[:-1], 1)
+        if self.curved:
+            ends = self.values(points + 0.02) - self.values(points - 0.02)
+            design *= ends[:, free, None] / 0.04
+        weights = weights / weights.mean(axis=-1, keepdims=True)
+        variance = 2 * self.noise + np.mean(weights * left**2, axis=1, keepdims=True)
+        weighted = design * (weights / (variance + 1e-9))[:, None]
+        prior = 1.0 * (free > 1)
+        pull = (weighted @ left[..., None])[..., 0] - prior * (points - centres)[
+            :, free
+        ]
+        steps = np.linalg.solve(
+            weighted @ design.mT + np.diag(prior + 1e-9), pull[..., None]
+        )[..., 0]
+        steps /= np.abs(steps / _LONGEST_STEPS[free]).max(axis=1, keepdims=True).clip(1)
+        points = points.copy()
+        points[:, free] += steps
+        points[:, 2:] = points[:, 2:].clip(-5.9, 5.9)
+        return points, left
+
+    def start(self, spectrum: Array, weights: Array) -> tuple[Array, float]:
+        """Return the best (1, 4) point of plain least squares, and its misfit in dB."""
+        own, lowest = self.declaration, np.quantile(spectrum[self.usable > 0], 0.1)
+        knees = _scores(own.knee, np.geomspace(*self.freqs[[0, -1]], 5)[1:-1])
+        floors = _scores(own.floor, 10 ** ((lowest - np.array([2, 15])) / 20))
+        points = np.array([(2.0, 0, *x) for x in product(knees, floors)])
+        shapes = law_curves(self.values(points) * [1, 1, 1, np.nan], self.freqs)
+        points[:, 1] = (spectrum - shapes) @ weights / weights.sum()
+        points = np.where(np.isnan(self._held), points, self._held)
+        for _ in range(3 * _N_STEPS if self.curved else 3):
+            points, left = self.step(points, spectrum, weights)
+        misfits = np.sqrt(self._smooth(left) ** 2 @ weights / weights.sum())
+        return points[[misfits.argmin()]], float(misfits.min())
+
+    def settle(
+        self,
+        point: Array,
+        spectrum: Array,
+        base: Array,
+        weights: Array,
+        scale: float | None,
+    ) -> tuple[Array, Array, float]:
+        """Reweight again and again, with a given ``scale`` or with that of the misfit."""
+        for _ in range(_N_STEPS):
+            point = self.step(point, spectrum, weights)[0]
+            left = self._smooth(spectrum - law_curves(self.values(point), self.freqs))[
+                0
+            ]
+            misfit = float(np.sqrt(left**2 @ weights / weights.sum()))
+            own = scale or np.hypot(constants.DEPARTURE * misfit, constants.RIPPLE / 4)
+            weights = base * _trust(left / own)
+        return point, weights, own
+
+    def draw(
+        self,
+        point: Array,
+        spectra: Array,
+        weights: Array,
+        scale: float,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Fit each of (n, n_bins) spectra from the estimate, with its own centre of the priors."""
+        points, centres = (
+            np.repeat(point, len(spectra), 0),
+            rng.standard_normal((len(spectra), 4)),
+        )
+        for _ in range(_N_STEPS if self.curved else 3):
+            points, left = self.step(points, spectra, weights, centres)
+            weights = self.usable * _trust(self._smooth(left) / scale)
+        return points
+
+    def _smooth(self, residuals: Array) -> Array:
+        used = self.usable > 0
+        return gaussian_filter1d(residuals * used, 2) / (
+            gaussian_filter1d(1.0 * used, 2) + 1e-9
+        )
+
+
+def _scores(belief: Belief | None, values: Array) -> Array:
+    return (
+        np.zeros(1)
+        if belief is None or belief.fixed
+        else belief.score_of(values).clip(-5, 2)
+    )
+
+
+def _trust(ratios: Array) -> Array:
+    """Distrust a rise twice as much as a dip, since rhythms only add."""
+    return 1 / (1 + np.maximum(ratios, -ratios / 2) ** 2)
+
+
+def usable_weights(background: Background, spectrum: Array, lowest: float) -> Array:
+    """Give each octave one weight, from ``lowest`` Hz or a high-pass filter's corner."""
+    freqs, loss = background.freqs, background.loss
+    if loss[0] > HALF_POWER:
+        lowest = max(
+            lowest,
+            1.5
+            * freqs[
+                spectrum[freqs <= 4 * freqs[(loss > HALF_POWER).argmin()]].argmax()
+            ],
+        )
+    # A narrow range is needed whole.
+    kept = ~background.mask & (freqs >= min(lowest, freqs[-1] / 4) - 1e-9)
+    return kept / freqs / (1 + loss**2)
+
+
+def fit_law(
+    fitter: Fitter, spectra: Array, rhythms: Array, rng: np.random.Generator
+) -> Law:
+    """Fit (1 + n_draws, n_bins) mean spectra, which hold these fitted ``rhythms``."""
+    freqs, usable, bare = fitter.freqs, fitter.usable, spectra[0] - rhythms[0]
+    clear = usable / (1 + (rhythms[0] / constants.CLEAN) ** 2)
+    # A line starts from the lowest octaves, which muscle does not reach.
+    first = clear if fitter.curved else clear / freqs
+    point = fitter.start(bare, first)[0]
+    blur = smear(fitter.values(point)[0], freqs)
+    point, weights, _ = fitter.settle(
+        point, bare - blur, first, first, constants.RIPPLE
+    )
+    point, weights, scale = fitter.settle(point, bare - blur, usable, weights, None)
+    share = 1.0 if fitter.curved else 1 - doubt(scale / constants.DEPARTURE)
+    spectra = spectra - share * rhythms - smear(fitter.values(point)[0], freqs)
+    for _ in range(2):
+        point, weights, scale = fitter.settle(point, spectra[0], usable, weights, None)
+    values = fitter.values(point)
+    if len(spectra) > 1:
+        draws = fitter.draw(point, spectra[1:], weights, scale, rng)
+        # Draws hold the noise twice, which would shift them.
+        draws += point - np.median(draws, axis=0)
+        values = np.vstack([values, fitter.values(draws)])
+        values[0] = values[1:].mean(axis=0) if fitter.curved else values[0]
+    return Law(values, weights, share, point[0, 2:])
+
+
+def better_law(
+    background: Background, spectrum: Array, rhythms: Array
+) -> tuple[Array, float] | None:
+    """Return a law with a knee or a floor that shows a line to be wrong, and its start in Hz."""
+    freqs, bare = background.freqs, spectrum - rhythms
+    usable = usable_weights(background, spectrum, 0) * (background.loss < 1)
+    clear, level = (
+        1 / (1 + (rhythms / constants.CLEAN) ** 2),
+        np.exp(NEPERS * bare.min() / 2),
+    )
+    if np.count_nonzero(usable) < 10:
+        return None
+    misfit = Fitter(freqs, usable, Declaration()).start(bare, usable * clear)[1]
+    knee = Declaration(knee=Belief.of("knee", (freqs[0], freqs[-1])))
+    floor = Declaration(floor=Belief.of("floor", (0, 3 * level)))
+    # Slow waves can pile up on the plateau below a knee, as under anaesthesia.
+    for least, lowest, declarations in (
+        (1, 0, (knee, floor)),
+        (2, background.knee, (knee,)),
+    ):
+        own = usable * (freqs >= lowest)
+        if misfit > least * constants.CROOKED and np.count_nonzero(own) >= 10:
+            fitters = [Fitter(freqs, own, each) for each in declarations]
+            fits = [(*x.start(bare, own * clear), x) for x in fitters]
+            point, left, fitter = min(fits, key=lambda each: each[1])
+            if left < misfit / constants.MENDED:
+                return fitter.values(point)[0], lowest
+    return None

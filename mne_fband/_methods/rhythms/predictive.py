@@ -1,0 +1,90 @@
+"""Draws from the prior, and the spectra that draws predict."""
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._stats.labels import CENTRES, name_of
+from .model.beliefs import Belief
+from .model.law import law_curves
+from .model.priors import Declaration, RhythmPrior
+from .model.shape import channel_weights, combine, limits, shapes, tapered_shapes
+from .posterior import N_QUANTITIES, Posterior, Spectrum, parameters_of
+from .spectra.stretches import correlations
+
+
+def draw_prior(
+    posterior: Posterior,
+    spectrum: Spectrum,
+    declaration: Declaration,
+    freqs: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return draws of the rhythms and of the law, shaped like the posterior's.
+
+    A value of the law that has no prior is NaN. A rhythm that was not declared has the
+    default priors, with its peak anywhere in its classical range.
+    """
+    from ..._kernels.shapes import own_spectra
+
+    n, declared = len(posterior.draws), {x.name: x for x in declaration.rhythms}
+    law = np.full((n, 4), np.nan)
+    for k, belief in enumerate(declaration[1:5]):
+        if isinstance(belief, Belief):
+            own = belief.at(rng.standard_normal(n))
+            law[:, k] = 20 * np.log10(own) if k % 2 else own
+    grounds, draws = (
+        law_curves(_filled(law, spectrum), freqs),
+        np.empty(posterior.draws.shape),
+    )
+    for k, (label, peak) in enumerate(
+        zip(posterior.labels, posterior.estimates[:, 0], strict=True)
+    ):
+        usual = np.clip(
+            CENTRES.get(name_of(peak) or "", (0, np.inf)), freqs[0], freqs[-1]
+        )
+        prior = declared.get(label) or RhythmPrior(
+            label, Belief.of("peak", tuple(usual))
+        )
+        values, own = prior.at(rng.standard_normal((n, 5))), np.empty((n, 2))
+        own_spectra(values, freqs, grounds, own)
+        (low, top, high), squares = limits(values), shapes(values, freqs) ** 2
+        centres = squares @ freqs / squares.sum(axis=1)
+        draws[:, k] = np.c_[
+            top, low, high, values[:, 4], centres, own, np.exp(values[:, 3])
+        ]
+    return draws, law
+
+
+def predict_spectra(
+    posterior: Posterior,
+    spectrum: Spectrum,
+    freqs: Array,
+    draws: tuple[Array, Array],
+    smooth: bool,
+    rng: np.random.Generator,
+) -> Array:
+    """Return (n_draws, n_bins) spectra in dB, as the mean of the channels might be seen.
+
+    The background is each draw's law, with the fitted bends around it if ``smooth``.
+    """
+    rhythms, law = draws[0], _filled(draws[1], spectrum)
+    spectra = law_curves(law, freqs)
+    if smooth:
+        estimate = _filled(np.full((1, 4), np.nan), spectrum)
+        spectra += spectrum.background.mean(axis=0) - law_curves(estimate, freqs)
+    typical = np.sum(
+        channel_weights(posterior.topographies) * posterior.topographies, 1
+    )
+    patterns = posterior.topographies / typical.clip(0.1)[:, None]
+    heights = rhythms[..., 3]
+    curves = tapered_shapes(
+        parameters_of(rhythms[..., : N_QUANTITIES + 1]), heights.clip(1), freqs
+    )
+    for row, own, sizes in zip(spectra, curves, heights, strict=True):
+        row += combine(own, sizes[:, None] * patterns).mean(axis=0)
+    root = np.linalg.cholesky(correlations(len(freqs)) + 1e-6 * np.eye(len(freqs)))
+    return spectra + rng.standard_normal(spectra.shape) @ root.T * spectrum.errors[1]
+
+
+def _filled(law: Array, spectrum: Spectrum) -> Array:
+    return np.where(np.isnan(law), np.r_[spectrum.law.mean(axis=1), spectrum.bend], law)
