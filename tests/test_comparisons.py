@@ -122,6 +122,7 @@ def test_sides_are_put_on_shared_channels():
         assert_allclose(table.loc["alpha"]["difference"], 0, atol=0.4)
 
 
+@pytest.mark.filterwarnings("ignore:.*subjects gave warnings")
 def test_sides_are_put_on_one_range(before):
     bent = [
         (Background(2, 1e-5) + Background(0, 1e-6)).sample(40, INFO, rng=k)

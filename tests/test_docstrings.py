@@ -10,7 +10,7 @@ import mne_fband as fb
 
 
 def public_objects():
-    for module in (fb, fb.simulation, fb.datasets):
+    for module in (fb, fb.model, fb.simulation, fb.datasets):
         for name in module.__all__:
             value = getattr(module, name)
             if callable(value):

@@ -234,8 +234,8 @@ def test_arviz_names_the_edges(demo, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         import arviz
 
-        rows = arviz.summary(dataset, kind="stats").index
-    assert rows[2] == f"edge_draws[alpha, upper edge at {bands.edges[2]:.2f} Hz]"
+        rows = arviz.summary(dataset.swap_dims(edge="label"), kind="stats").index
+    assert rows[2] == "edge_draws[alpha, upper edge]"
     assert dataset.sel(edge=1).frequency == bands.edges[1]
     dataset.to_netcdf(tmp_path / "draws.nc")
     assert xarray.load_dataset(tmp_path / "draws.nc").edge.values.tolist() == [0, 1, 2]

@@ -307,7 +307,9 @@ def test_spindles_that_fill_a_twentieth_of_half_an_hour():
 
 def test_rat_theta_and_its_harmonic(shared_root):
     data = np.load(shared_root / "data" / "other" / "rat_lfp.npy")
-    rhythms = fit(mne.io.RawArray(1e-6 * data[None], mne.create_info(1, 1000, "seeg")))
+    raw = mne.io.RawArray(1e-6 * data[None], mne.create_info(1, 1000, "seeg"))
+    with pytest.warns(RuntimeWarning, match="has a knee"):
+        rhythms = fit(raw)
     assert rhythms.labels == ["theta", "theta harmonic"]
     assert rhythms.harmonic_of == [None, "theta"]
     np.testing.assert_allclose(rhythms.peaks, [6.5, 13], atol=0.4)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import mne
 import numpy as np
-from scipy.stats import median_abs_deviation
+from scipy.stats import linregress
 
 from .._base.mne_api import Spectra
 from .._base.text import hertz_range, some
@@ -24,6 +24,11 @@ from .._recording.source import Selection
 from .survey import Share, Survey
 
 _COARSEST = 1.0  # Hz between the frequencies of a brain signal
+_MULTITAPER = (
+    "A multitaper spectrum does not say how it was made. Unless it has normalization='full', "
+    "MNE scales it by the sampling rate, and so the offset and each power. A bandwidth over "
+    "1 Hz makes rhythms lower and wider. Centres and exponents are hardly affected."
+)
 _ROUGHNESS = (
     "The spectrum has too few epochs or segments to show its own error. The intervals "
     "rest on how rough it is from one frequency to the next. They leave out how the "
@@ -61,6 +66,8 @@ def survey_spectra(
     kept, warnings = _check(power[..., near], info.ch_names, neural)
     power = power[:, :, kept][..., near] @ regrid(spectra.freqs[near], freqs).T
     picked, info = info.ch_names, pick_info(info, np.flatnonzero(kept), ())
+    if spectra.method == "multitaper":
+        warnings.append(_MULTITAPER)
     chosen = {"": list(range(len(power)))}
     if design is not None:
         if not isinstance(spectra, mne.time_frequency.EpochsSpectrum):
@@ -165,7 +172,9 @@ def _check(power: Array, names: list[str], neural: bool) -> tuple[Array, list[st
             f"The spectrum has negative values, so it may be in log units. {remedy}"
         )
     # MNE leaves NaN in the segments that it rejects.
-    kept = (np.isfinite(power) & (power > 0)).all(axis=-1).any(axis=(0, 1))
+    kept = np.asarray(
+        np.any((np.isfinite(power) & (power > 0)).all(axis=-1), axis=(0, 1))
+    )
     if not kept.any():
         raise ValueError(
             "Every channel of the spectrum is zero, NaN or infinite somewhere in the range. "
@@ -192,13 +201,19 @@ def _usable(power: Array) -> Array:
 
 
 def _looks_logarithmic(power: Array) -> bool:
-    """Noise is in proportion to power, but the same at every level of its logarithm."""
-    low, _, high = np.array_split(power, 3, axis=1)
-    if not (0.3 < power.max() < 400 and low.shape[1] > 8):
+    """Tell positive logarithms from power, which for a brain is tiny in SI units.
+
+    Noise is in proportion to power, but the same at every level of its logarithm. Where
+    that cannot decide, values above 1 that fall by under 10 dB are taken for logarithms.
+    """
+    low, _, high = map(np.median, np.array_split(power, 3, axis=1))
+    rough = np.abs(power[:, 4:] - 2 * power[:, 2:-2] + power[:, :-4]).ravel()
+    if not (0.3 < power.max() < 400 and low > 1.15 * high and rough.all()):
         return False
-    fall = np.median(low) / np.median(high)
-    rough = [
-        median_abs_deviation(x[:, 4:] - 2 * x[:, 2:-2] + x[:, :-4], None)
-        for x in (low, high)
-    ]
-    return bool(1.2 < fall < 20 and 0 < rough[0] < rough[1] * fall**0.4)
+    line = linregress(np.log(power[:, 2:-2].ravel()), np.log(rough))
+    doubt = 4 * line.stderr  # neighbouring bins share their noise
+    least, middle, most = np.quantile(power, [0.05, 0.5, 0.95])
+    narrow = middle > 1 and most < 10 * least
+    return bool(
+        line.slope < max(doubt, 0.5) if narrow else line.slope < min(1 - doubt, 0.5)
+    )

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from .._base.text import counted, hertz_range, some
 from .._base.types import Array
 from .._methods.rhythms.defaults import LEAST_BINS

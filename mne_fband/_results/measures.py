@@ -88,7 +88,7 @@ class Measurer:
         values = estimates[:, :N_QUANTITIES].copy()
         values[np.ix_(~shows, np.setdiff1d(range(N_QUANTITIES), _ALWAYS))] = np.nan
         usual = np.median(estimates[listed], axis=0), mean_of(maps[listed])
-        for k in np.flatnonzero(~listed):
+        for k in np.flatnonzero(~listed).tolist():
             own, columns = listed & (self._people == self._people[k]), self._columns[k]
             like = (estimates[own].mean(0), mean_of(maps[own])) if own.any() else usual
             scores = np.append(0, rng.standard_normal(self._n_draws))

@@ -23,8 +23,6 @@ BEND = 8.0
 KNEE = 4.0
 # dB by which real spectra depart from any smooth curve, however long the recording.
 RIPPLE = 0.2
-# Times the law's misfit, the rise above it at which a frequency has half its weight.
-DEPARTURE = 1.1
 # dB by which a straight line must miss the background to get a warning.
 CROOKED = 1.0
 # And how many times better a knee or a floor must fit.

@@ -5,7 +5,7 @@ a real spectrum is followed softly, and no decision about its rhythms moves the 
 Where the law fits exactly, rhythms, muscle and filters are shut out entirely.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -32,7 +32,6 @@ class Law(NamedTuple):
     values: Array  # (1 + n_draws, 4): the estimate, and then the draws
     weights: Array  # (n_bins,)
     share: float  # of the rhythms that was taken off first
-    scores: Array  # (2,): how far out in their priors the knee and the floor lie
 
     def reader(self, freqs: Array) -> Array:
         """Return the (2, n_bins) weights that read a change of exponent and offset."""
@@ -111,7 +110,7 @@ class Fitter:
     def start(self, spectrum: Array, weights: Array) -> tuple[Array, float]:
         """Return the best (1, 4) point of plain least squares, and its misfit in dB."""
         own, lowest = self.declaration, np.quantile(spectrum[self.usable > 0], 0.1)
-        knees = _scores(own.knee, np.geomspace(*self.freqs[[0, -1]], 5)[1:-1])
+        knees = _scores(own.knee, np.geomspace(self.freqs[0], self.freqs[-1], 5)[1:-1])
         floors = _scores(own.floor, 10 ** ((lowest - np.array([2, 15])) / 20))
         points = np.array([(2.0, 0, *x) for x in product(knees, floors)])
         shapes = law_curves(self.values(points) * [1, 1, 1, np.nan], self.freqs)
@@ -137,7 +136,7 @@ class Fitter:
                 0
             ]
             misfit = float(np.sqrt(left**2 @ weights / weights.sum()))
-            own = scale or np.hypot(constants.DEPARTURE * misfit, constants.RIPPLE / 4)
+            own = scale or np.hypot(misfit, constants.RIPPLE / 4)
             weights = base * _trust(left / own)
         return point, weights, own
 
@@ -209,7 +208,7 @@ def fit_law(
         point, bare - blur, first, first, constants.RIPPLE
     )
     point, weights, scale = fitter.settle(point, bare - blur, usable, weights, None)
-    share = 1.0 if fitter.curved else 1 - doubt(scale / constants.DEPARTURE)
+    share = 1.0 if fitter.curved else 1 - doubt(scale)
     spectra = spectra - share * rhythms - smear(fitter.values(point)[0], freqs)
     for _ in range(2):
         point, weights, scale = fitter.settle(point, spectra[0], usable, weights, None)
@@ -220,7 +219,26 @@ def fit_law(
         draws += point - np.median(draws, axis=0)
         values = np.vstack([values, fitter.values(draws)])
         values[0] = values[1:].mean(axis=0) if fitter.curved else values[0]
-    return Law(values, weights, share, point[0, 2:])
+    return Law(values, weights, share)
+
+
+def free_bend(fitter: Fitter, spectrum: Array, weights: Array) -> Array:
+    """Return the knee and the floor that a spectrum without rhythms has under wide priors."""
+    own, freqs, level = (
+        fitter.declaration,
+        fitter.freqs,
+        np.exp(NEPERS * spectrum.min() / 2),
+    )
+    wide = own._replace(
+        knee=own.knee
+        if not own.knee or own.knee.fixed
+        else Belief.of("knee", (0, 2 * freqs[-1])),
+        floor=own.floor
+        if not own.floor or own.floor.fixed
+        else Belief.of("floor", (0, 3 * level)),
+    )
+    fitter = replace(fitter, declaration=wide)
+    return fitter.values(fitter.start(spectrum, weights)[0])[0, 2:]
 
 
 def better_law(

@@ -69,7 +69,12 @@ def describe(
     peaks = np.empty_like(heights)
     for k, (gauge, reading) in enumerate(zip(gauges, readings, strict=True)):
         share = np.clip(heights[k].mean() / max(values[k, 4], constants.RIPPLE), 0, 1)
+        # The tails that are taken off the background are known no better than the shape.
+        tails = constants.SLACK * np.minimum(
+            reading.curves[0], values[k, 4] - reading.curves[0]
+        )
         changes[1] += share * (reading.curves - reading.curves[0])
+        changes[1, 1:] += share * np.outer(rng.standard_normal(len(weights) - 1), tails)
         error = np.sqrt(filters[k] @ part.error @ filters[k])
         peaks[k] = np.exp(values[k, 0]) + gauge.shifts(part, heights[k] / error)
     spectrum, conflicts = measure_background(

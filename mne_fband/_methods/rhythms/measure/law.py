@@ -11,12 +11,10 @@ from ..model.background import Background
 from ..model.beliefs import Belief
 from ..model.priors import Declaration
 from ..model.shape import NEPERS, combine
-from ..posterior import LAW, Spectrum
+from ..posterior import Spectrum
 from ..spectra.stretches import Stretches
-from .aperiodic import Fitter, better_law, fit_law, usable_weights
+from .aperiodic import Fitter, better_law, fit_law, free_bend, usable_weights
 from .declared import condition, conflict
-
-_AT_THE_END = 2.6  # a normal score, beyond which lies 0.5% of a prior
 
 
 def measure_background(
@@ -56,7 +54,7 @@ def measure_background(
     law = fit_law(fitter, mean + level + changes[0], bumps + changes[1], rng)
     apart = data.means - mean - law.share * (rhythms - bumps)
     apart = law.reader(freqs) @ apart.T
-    table = law.values + [0, apart[1, first_type].mean() - level, 0, 0]
+    table = law.values + np.array([0, apart[1, first_type].mean() - level, 0, 0])
     table[1:] += table[0] - table[1:].mean(axis=0)
     table, warnings = apply_priors(table, declaration)
     apart[1] -= apart[1, first_type].mean()
@@ -69,23 +67,37 @@ def measure_background(
         _errors(data, background.beside(shapes)),
         background.mask.astype(int),
         table[0, :2, None] + apart,
-        table[1:] + [0, apart[1].mean(), 0, 0],
+        table[1:] + np.array([0, apart[1].mean(), 0, 0]),
         np.array([welch, (welch - rhythms - bursts) @ smoother]),
         np.log(data.below + np.finfo(float).tiny) / NEPERS,
         table[0, 2:],
         freqs[usable > 0][[0, -1]],
     )
-    for name, score in zip(LAW[2:], law.scores, strict=True):
-        if score > _AT_THE_END or (name == "knee" and score < -_AT_THE_END):
-            warnings.append(
-                f"The data put the background's {name} at the very end of its prior, which "
-                "may distort the exponent. Widen the prior, or fit without it."
-            )
+    if fitter.curved:
+        warnings += _of_ranges(own, free_bend(fitter, mean + level - bumps, usable))
     if not (fitter.curved or own.exponent):
         warnings += _of_bends(
             better_law(background, mean + level, bumps), table[0, 0], freqs
         )
     return spectrum, warnings
+
+
+def _of_ranges(declaration: Declaration, bend: Array) -> list[str]:
+    found = dict(
+        knee=(declaration.knee, bend[0], " Hz"),
+        floor=(declaration.floor, 10 ** (bend[1] / 20), ""),
+    )
+    return [
+        f"The data put the background's {name} at {value:.3g}{unit}, beyond its prior "
+        f"({belief.describe()}{unit}), which distorts the exponent. Widen the prior, or fit "
+        f"without a {name}."
+        for name, (belief, value, unit) in found.items()
+        if belief
+        and not belief.fixed
+        and not belief.at(-4) <= value <= belief.at(4)
+        # A floor that is too low to be seen may be anywhere below.
+        and (name == "knee" or value > belief.at(4))
+    ]
 
 
 def _of_bends(

@@ -35,7 +35,7 @@ def _gather(logs: Array, sizes: Array, rivals: list[tuple[float, int]]) -> list[
     while len(places := np.unique(logs[sizes > 0].round(2))):
         place = max(places, key=lambda place: scores(place).max(axis=1).sum())
         place = _middle(logs, rows := best(scores(place)))
-        own, n_holders = scores(place), np.sum(rows >= 0)
+        own, n_holders = scores(place), int(np.sum(rows >= 0))
         # A person who lacks alpha does not lend it their beta, if beta is common.
         for other, n in rivals:
             if (
