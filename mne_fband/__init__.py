@@ -15,6 +15,7 @@ from ._analyses.models import compare_models
 from ._analyses.regression import regress_rhythms
 from ._analyses.rhythms import fit_rhythms
 from ._analyses.study_power import PowerEstimate, estimate_power
+from ._analyses.tracks import track_rhythms
 from ._planning.settings import Settings
 from ._recording.source_space import from_label_time_courses
 from ._report import make_report
@@ -32,6 +33,7 @@ from ._results.members import Failure
 from ._results.null_model import NullModel
 from ._results.regression import Regression, read_regression
 from ._results.rhythms import Rhythms, read_rhythms
+from ._results.tracks import Tracks, read_tracks
 from ._study.study import Study, read_study
 
 __version__ = _version("mne-fband")
@@ -50,6 +52,7 @@ __all__ = [
     "Rhythms",
     "Settings",
     "Study",
+    "Tracks",
     "compare_models",
     "compare_rhythms",
     "compute_band_change",
@@ -75,6 +78,8 @@ __all__ = [
     "read_regression",
     "read_rhythms",
     "read_study",
+    "read_tracks",
     "regress_rhythms",
     "simulation",
+    "track_rhythms",
 ]

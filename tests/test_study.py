@@ -228,7 +228,8 @@ def test_everything_that_looks_like_a_recording_is_accounted_for():
     )
     expected = [
         ("sub-1", "n/a"), ("sub-1", "n/a"), ("sub-1", "only eeg"), ("sub-2", "link"),
-        ("sub-3", "missing"), ("sub-4", "missing"), ("sub-4", "name"), ("sub-5", "link"),
+        ("sub-3", "missing"), ("sub-4", "missing"), ("sub-4", "name"),
+        ("sub-5", "link"),
         ("sub-6", "no recording"),
     ]  # fmt: skip
     page = Path("fband-results/report.html").read_text("utf-8")

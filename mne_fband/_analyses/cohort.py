@@ -49,8 +49,8 @@ def list_recordings(insts: Recordings) -> list[tuple[str, Entry]]:
             names.append(f"subject {k + 1}")
         else:
             raise TypeError(
-                f"Entry {k} of insts must be a Raw, an Epochs, a Spectrum, a path, a tuple of "
-                f"paths or a function, got {type(entry).__name__}."
+                f"Entry {k} of insts must be a Raw, an Epochs, a Spectrum, a path, a "
+                f"tuple of paths or a function, got {type(entry).__name__}."
             )
     listed = {path.resolve() for entry in entries for path in _paths(entry)}
     for k, entry in enumerate(entries):

@@ -25,9 +25,10 @@ from .survey import Share, Survey
 
 _COARSEST = 1.0  # Hz between the frequencies of a brain signal
 _MULTITAPER = (
-    "A multitaper spectrum does not say how it was made. Unless it has normalization='full', "
-    "MNE scales it by the sampling rate, and so the offset and each power. A bandwidth over "
-    "1 Hz makes rhythms lower and wider. Centres and exponents are hardly affected."
+    "A multitaper spectrum does not say how it was made. Unless it has "
+    "normalization='full', MNE scales it by the sampling rate, and so the offset and "
+    "each power. A bandwidth over 1 Hz makes rhythms lower and wider. Centres and "
+    "exponents are hardly affected."
 )
 _ROUGHNESS = (
     "The spectrum has too few epochs or segments to show its own error. The intervals "
@@ -52,8 +53,8 @@ def survey_spectra(
         False,
     ):
         raise ValueError(
-            "A spectrum has no times, so leave out tmin, tmax, window and proj. Give those "
-            "to compute_psd instead."
+            "A spectrum has no times, so leave out tmin, tmax, window and proj. Give "
+            "those to compute_psd instead."
         )
     info = pick_info(spectra.info, selection.picks, selection.exclude)
     power, neural = _power(spectra, info.ch_names), is_neural(info)
@@ -118,7 +119,8 @@ def _power(spectra: Spectra, names: list[str]) -> Array:
     )
     if np.iscomplexobj(data):
         raise ValueError(
-            "The spectrum is complex, and a fit needs power. Compute it with output='power'."
+            "The spectrum is complex, and a fit needs power. Compute it with "
+            "output='power'."
         )
     data = (
         data if isinstance(spectra, mne.time_frequency.EpochsSpectrum) else data[None]
@@ -129,7 +131,7 @@ def _power(spectra: Spectra, names: list[str]) -> Array:
 def _grid(
     freqs: Array, info: mne.Info, request: Request, neural: bool
 ) -> tuple[Grid, float]:
-    """Take the spectrum's own steps, unless they are finer than those of a usual fit."""
+    """Take the spectrum's own steps, unless they are finer than a usual fit's."""
     if len(freqs) < 2 or not np.all(np.diff(freqs) > 0):
         raise ValueError("The spectrum needs many frequencies, in rising order.")
     outline = Outline(
@@ -159,7 +161,8 @@ def _grid(
         raise ValueError(
             f"The spectrum is too coarse: it has steps of {step:.3g} Hz in "
             f"{hertz_range(low, high)}. A fit needs {LEAST_BINS} steps, and for brain "
-            f"signals at most {_COARSEST:g} Hz each. Use longer windows (n_fft), or a wider range."
+            f"signals at most {_COARSEST:g} Hz each. Use longer windows (n_fft), or a "
+            "wider range."
         )
     return Grid(size, round(size / 4), first, last, np.empty(0)), step
 
@@ -177,14 +180,15 @@ def _check(power: Array, names: list[str], neural: bool) -> tuple[Array, list[st
     )
     if not kept.any():
         raise ValueError(
-            "Every channel of the spectrum is zero, NaN or infinite somewhere in the range. "
-            "Set fmin and fmax to the part that holds power."
+            "Every channel of the spectrum is zero, NaN or infinite somewhere in the "
+            "range. Set fmin and fmax to the part that holds power."
         )
     if neural and _looks_logarithmic(
         _usable(power[:, :, kept].reshape(-1, kept.sum(), power.shape[-1])).mean(axis=0)
     ):
         raise ValueError(
-            f"The spectrum looks like log power or dB. {remedy} If it is power, convert it to SI units."
+            f"The spectrum looks like log power or dB. {remedy} If it is power, "
+            "convert it to SI units."
         )
     dropped = some(np.array(names)[~kept])
     return kept, [f"Channels with zero or NaN power were left out: {dropped}."] * bool(
@@ -204,7 +208,8 @@ def _looks_logarithmic(power: Array) -> bool:
     """Tell positive logarithms from power, which for a brain is tiny in SI units.
 
     Noise is in proportion to power, but the same at every level of its logarithm. Where
-    that cannot decide, values above 1 that fall by under 10 dB are taken for logarithms.
+    that cannot decide, values above 1 that fall by under 10 dB are taken for
+    logarithms.
     """
     low, _, high = map(np.median, np.array_split(power, 3, axis=1))
     rough = np.abs(power[:, 4:] - 2 * power[:, 2:-2] + power[:, :-4]).ravel()

@@ -76,8 +76,8 @@ def compare_models(
     table : pandas.DataFrame
         Indexed by the models' names, best first. ``score`` is the log likelihood of the
         unseen stretches, less a small charge for each of the ``n_parameters``.
-        ``difference`` is how far a model falls short of the best, and ``se`` the standard
-        error of that. A difference under two such errors decides nothing.
+        ``difference`` is how far a model falls short of the best, and ``se`` the
+        standard error of that. A difference under two such errors decides nothing.
 
     See Also
     --------
@@ -85,8 +85,9 @@ def compare_models(
 
     References
     ----------
-    Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation using
-    leave-one-out cross-validation and WAIC. *Statistics and Computing* 27, 1413-1432.
+    Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation
+    using leave-one-out cross-validation and WAIC. *Statistics and Computing* 27,
+    1413-1432.
 
     Examples
     --------
@@ -113,8 +114,8 @@ def compare_models(
         data, freqs, info = survey.stretches, survey.freqs, survey.info
         if not is_enough(data):
             raise ValueError(
-                f"There are too few data to hold some out: that needs {constants.FEWEST} "
-                "epochs or segments, or about 20 s of a recording."
+                "There are too few data to hold some out: that needs "
+                f"{constants.FEWEST} epochs or segments, or about 20 s of a recording."
             )
         lines = find_lines(data, freqs, is_neural(info), info["line_freq"])
         for message in survey.warnings + doubts.of_lines(lines):

@@ -57,8 +57,8 @@ def fit_rhythms(
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | Spectrum | EpochsSpectrum
-        The recording. It need not be loaded, and is not changed. A spectrum must hold power,
-        and gives the best intervals if it keeps its epochs or segments.
+        The recording. It need not be loaded, and is not changed. A spectrum must hold
+        power, and gives the best intervals if it keeps its epochs or segments.
     model : model.Model | None
         A :class:`~mne_fband.model.Background` plus the
         :class:`~mne_fband.model.Rhythm` parts to look for, with their priors.
@@ -105,7 +105,8 @@ def fit_rhythms(
 
     See Also
     --------
-    compare_models, compare_rhythms, compute_band_power, compute_bands, fit_group_rhythms, read_rhythms
+    compare_models, compare_rhythms, compute_band_power, compute_bands,
+    fit_group_rhythms, read_rhythms
 
     References
     ----------

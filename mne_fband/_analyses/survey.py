@@ -16,6 +16,7 @@ from .._recording.clean import Clean, clean_conditions, clean_source
 from .._recording.coverage import Coverage, Probes, cover, log_use
 from .._recording.source import Source, Span
 from .._stats.lines import switching_lines
+from .._stats.series import Series
 from .pipeline import citing, keep_to_passband
 
 _EXCERPT = 60  # windows' lengths from which an unstated filter is judged
@@ -97,16 +98,13 @@ class _Part:
         )
 
 
-def survey(
+def prepare(
     source: Source,
     request: Request,
-    regions: dict[str, list[Span]] | None = None,
-    lenient: bool = False,
-) -> Survey:
-    """Screen a source and sum its spectra, in all or in each of the ``regions``.
-
-    With ``lenient``, a condition that is too short is left out with a warning.
-    """
+    regions: dict[str, list[Span]] | None,
+    lenient: bool,
+) -> tuple[Clean, Plan, dict[str, _Part], Series, list[str]]:
+    """Screen a source and plan its spectra; add its parts, an excerpt and warnings."""
     cleans = (
         clean_conditions(source, regions) if regions else {"": clean_source(source)}
     )
@@ -127,6 +125,20 @@ def survey(
         notes += _too_short([*cleans], [*parts], plan.settings.window, lenient)
     clean = _unite([part.clean for part in parts.values()])
     log_use(clean, plan, request)
+    return clean, plan, parts, excerpt, clean.warnings + notes
+
+
+def survey(
+    source: Source,
+    request: Request,
+    regions: dict[str, list[Span]] | None = None,
+    lenient: bool = False,
+) -> Survey:
+    """Screen a source and sum its spectra, in all or in each of the ``regions``.
+
+    With ``lenient``, a condition that is too short is left out with a warning.
+    """
+    clean, plan, parts, excerpt, warnings = prepare(source, request, regions, lenient)
     whole = _Part(clean, plan)
     stretches = _read(list(parts.values()), whole)
     shares = {name: part.share() for name, part in parts.items()}
@@ -140,7 +152,7 @@ def survey(
         shares if regions else {},
         lambda: (chunk for part in parts.values() for chunk in part.spectra()),
         lines[lines < source.passband[1]],
-        clean.warnings + notes,
+        warnings,
     )
 
 

@@ -110,6 +110,11 @@ def _make_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="leave samples, personal details and file names out of the results",
     )
+    add(
+        "--track",
+        action="store_true",
+        help="also follow the rhythms and the background through time",
+    )
     add("--quiet", action="store_true", help="print only results and warnings")
     add("--version", action="version", version=f"%(prog)s {version('mne-fband')}")
     add = parser.add_argument_group("experiments").add_argument

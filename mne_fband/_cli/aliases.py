@@ -43,6 +43,10 @@ class Aliases:
         """Rename a session."""
         return self._sessions.get(label, label)
 
+    def entry(self, name: str) -> str:
+        """Rename a recording of the cohort."""
+        return self._names[name] if self.hidden else name
+
     def result(self, result: R) -> R:
         """Return a result as others may see it."""
         if not self.hidden:

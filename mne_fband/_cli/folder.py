@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 
 _TABLES = (
     "bands", "rhythms", "population", "power", "comparisons", "regression",
-    "recordings_used",
+    "recordings_used", "tracks",
 )  # fmt: skip
 _FILES = (
     "report.html",
     *(f"{stem}.tsv" for stem in _TABLES),
-    *(f"{stem}.h5" for stem in ("bands", "contributions", "rhythms", "regression")),
+    *(f"{x}.h5" for x in ("bands", "contributions", "rhythms", "regression", "tracks")),
     *(f"{stem}.json" for stem in _TABLES),
 )
 _DRAFT = ".fband-draft-"
@@ -108,9 +108,8 @@ class Folder:
         for name in reversed(names):
             os.replace(self._draft / name, self._path / name)
         os.replace(self._path / _ARRIVING, self._draft / "old")
-        for draft in self._path.glob(
-            f"{_DRAFT}*"
-        ):  # also those of runs that were killed
+        # Runs that were killed have left drafts too.
+        for draft in self._path.glob(f"{_DRAFT}*"):
             shutil.rmtree(draft, ignore_errors=True)
         first, *others = (name for name in names if not name.endswith(".json"))
         print(f"Wrote {self._path / first}, with {', '.join(others)}")

@@ -32,6 +32,8 @@ from .._recording.parts import whole_recordings
 from .._recording.source import Selection, open_instance
 from .._report import make_report
 from .._report.roster import add_recordings
+from .._report.section import Section
+from .._report.tracks import add_cohort_tracks
 from .._results.bands import FrequencyBands
 from .._results.contributions import Contributions, GroupContributions
 from .._results.group import GroupBands
@@ -53,6 +55,7 @@ from .study import (
     plan_cohort,
 )
 from .tables import band_table
+from .tracks import track_cohort, track_one
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
 _USUAL_EDGES = 4
@@ -128,9 +131,12 @@ def _analyse_cohort(
             regression = add_regression(fits, cohort, options.formula, folder)
         print(f"\nRhythms: {fits._facts()['Rhythms']}")
         print_effects(comparisons, regression)
-    table = account(
-        cohort, {k: x for k, x in (("edges", group), ("rhythms", fits)) if x}
-    )
+    failures = {k: x.failures for k, x in (("edges", group), ("rhythms", fits)) if x}
+    if options.track:
+        tracked, failures["tracks"] = track_cohort(
+            cohort, options, arguments["picks"], folder
+        )
+    table = account(cohort, failures, fits)
     folder.add_table("recordings_used", table)
     main = group or fits
     assert main is not None
@@ -147,6 +153,8 @@ def _analyse_cohort(
         regression=regression,
         verbose=False,
     )
+    if options.track:
+        add_cohort_tracks(Section(report, "Tracks"), tracked)
     add_recordings(report, table)
     folder.add_report(report)
 
@@ -224,12 +232,15 @@ def _analyse_one(
         comparisons = add_comparisons(rhythms, contrasts, folder, aliases)
         print_rhythms(rhythms, bands)
         print_effects(comparisons)
+    picks = _settings(options)["picks"]
+    tracks = track_one(inst, options, picks, folder, aliases) if options.track else None
     report = make_report(
         None if options.anonymize else inst,
         aliases.result(bands),
         contributions,
         lagged=lagged,
         rhythms=rhythms and aliases.result(rhythms),
+        tracks=tracks,
         comparisons=comparisons,
         title="Frequency bands" + ("" if options.anonymize else f": {name}"),
         verbose=False,

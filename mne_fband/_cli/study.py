@@ -15,8 +15,8 @@ from .._analyses.regression import regress_rhythms
 from .._base.mne_api import warn
 from .._base.tables import column_key
 from .._results.comparison import Comparison
-from .._results.group import GroupBands
 from .._results.group_rhythms import GroupRhythms
+from .._results.members import Failure
 from .._results.regression import Regression
 from .._results.rhythms import Rhythms
 from .._stats.formula import Formula
@@ -211,7 +211,7 @@ def add_regression(
 
 
 def account(
-    cohort: Cohort, groups: Mapping[str, GroupRhythms | GroupBands]
+    cohort: Cohort, failures: Mapping[str, list[Failure]], fits: GroupRhythms | None
 ) -> "pandas.DataFrame":
     """Give a row to each recording, with the reason if any analysis went without it."""
     import pandas as pd
@@ -223,21 +223,16 @@ def account(
     if isinstance(study := cohort.entries, Study):
         table, names = study.to_data_frame()[list(table)], study._names
     reasons: dict[str, dict[str, str]] = {}
-    for kind, group in groups.items():
-        for failure in group.failures:
+    for kind, failed in failures.items():
+        for failure in failed:
             reasons.setdefault(failure.name, {})[kind] = failure.cause
-    fits = groups.get("rhythms")
-    fitted = (
-        dict(zip(fits.names, fits.subjects, strict=True))
-        if isinstance(fits, GroupRhythms)
-        else {}
-    )
+    fitted = dict(zip(fits.names, fits.subjects, strict=True)) if fits else {}
     tagged = isinstance(study, Study) and not next(iter(study.values())).events
     rows = []
     for name, condition, note in zip(
         names, table["condition"], table.pop("left_out"), strict=True
     ):
-        own = dict(reasons.get(name, {})) if name else dict.fromkeys(groups, note)
+        own = dict(reasons.get(name, {})) if name else dict.fromkeys(failures, note)
         if (
             tagged
             and name in fitted
@@ -245,7 +240,7 @@ def account(
             and condition not in fitted[name].conditions
         ):
             own["rhythms"] = "Its condition has too few clean data."
-        status = "left out" if len(own) == len(groups) else f"no {', '.join(own)}"
+        status = "left out" if len(own) == len(failures) else f"no {', '.join(own)}"
         rows.append(
             (status if own else "analysed", " ".join(dict.fromkeys(own.values())))
         )

@@ -13,7 +13,6 @@ from .._stats.series import Series
 from .conditions import within
 from .decimate import decimate
 from .overlap import chain_length, chain_spans, find_origins
-from .picks import pick_info
 from .screen import screen
 from .source import Source, Span
 
@@ -29,7 +28,7 @@ class Clean(NamedTuple):
     @property
     def info(self) -> mne.Info:
         """The usable channels."""
-        return pick_info(self.source.info, self.channels, ())
+        return mne.pick_info(self.source.info, self.channels, verbose=False)
 
     @property
     def outline(self) -> Outline:

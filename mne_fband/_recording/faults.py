@@ -70,7 +70,9 @@ def _jumps(steps: Array, segment: int, first: int) -> list[Finding]:
     """List the single steps that most channels take together, as after a pause."""
     large, found = steps > _JUMP, []
     shared = np.flatnonzero(2 * large.sum(axis=0) > len(steps))
-    for k in shared[(shared >= _AROUND // 2) & (shared < steps.shape[1] - 2)].tolist():
+    shared = shared[(shared >= _AROUND // 2) & (shared < steps.shape[1] - 2)]
+    here, before = (np.median(steps[:, x], axis=0) for x in (shared, shared - 1))
+    for k in shared[here > _SUDDEN * before].tolist():
         start = max(k - _AROUND, 0)
         sizes = np.median(steps[:, start : k + _AROUND], axis=0)
         if sizes[k - start] > _SUDDEN * np.delete(sizes, k - start).max():

@@ -66,7 +66,7 @@ def belies(freqs: Array, decibels: Array, highpass: float) -> bool:
 def _cliff(decibels: Array, upward: bool) -> int | None:
     """Find the last usable bin before a stop band that lasts to the spectrum's end."""
     n = len(decibels)
-    if n < 16:
+    if n < 16 or np.ptp(decibels) <= _CLIFF:
         return None
     trials = np.unique(np.geomspace(8, n - 4, 80).astype(int))
     for k in trials if upward else trials[::-1]:
@@ -77,8 +77,8 @@ def _cliff(decibels: Array, upward: bool) -> int | None:
             )
         else:
             passed, stopped = decibels[k : 4 * k], decibels[: int(k / _SLOPE)]
-        level = np.median(passed)
-        if level - stopped.max() > _CLIFF:
+        stop = stopped.max() + _CLIFF
+        if passed.max() > stop and (level := np.median(passed)) > stop:
             usable = np.flatnonzero(decibels > level - _SHOULDER)
             return int(usable[-1] if upward else usable[0])
     return None

@@ -35,7 +35,7 @@ def pick_info(info: mne.Info, picks: Picks, exclude: Exclude) -> mne.Info:
             listed = [picks] if isinstance(picks, str) else picks
             if np.iterable(listed):
                 listed = [names.index(x) if isinstance(x, str) else x for x in listed]
-            rows = _pick(info.copy(), listed, exclude)
+            rows = _pick(info, listed, exclude)
     except (ValueError, IndexError) as error:
         kinds = sorted(set(info.get_channel_types()))
         raise ValueError(
@@ -43,26 +43,22 @@ def pick_info(info: mne.Info, picks: Picks, exclude: Exclude) -> mne.Info:
             f"channels of type {', '.join(kinds)}, {len(info['bads'])} of them marked "
             "bad; pass names or one of these types as picks."
         ) from None
-    probe = _probe(info.copy())
-    return probe.pick(rows, verbose=False).info
-
-
-def _probe(info: mne.Info) -> mne.Evoked:
-    return mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose=False)
+    return mne.pick_info(info, rows, verbose=False)
 
 
 def _pick(info: mne.Info, picks: object, exclude: Exclude) -> list[int]:
-    names = list(info.ch_names)
-    probe = _probe(info).pick(picks, exclude=exclude, verbose=False)
-    return [names.index(name) for name in probe.ch_names]
+    rows = {name: k for k, name in enumerate(info.ch_names)}
+    # An Evoked takes a copy of the info, and is the lightest object that can pick.
+    probe = mne.EvokedArray(np.zeros((len(rows), 1)), info, verbose=False)
+    return [rows[x] for x in probe.pick(picks, exclude, verbose=False).ch_names]
 
 
 def _of_types(info: mne.Info, words: list[str], exclude: Exclude) -> list[int]:
     # MNE refuses to pick a type that is also a channel's name.
-    kinds, plain = info.get_channel_types(), info.copy()
+    kinds, plain = info.get_channel_types(), info
     clashes = {*kinds, *_GROUPS, "all"} & set(info.ch_names)
-    aliases = {name: f"{name}\0" for name in clashes}
-    mne.rename_channels(plain, aliases, verbose=False)
+    if aliases := {name: f"{name}\0" for name in clashes}:
+        mne.rename_channels(plain := info.copy(), aliases, verbose=False)
     if not isinstance(exclude, str):
         exclude = [aliases.get(name, name) for name in exclude]
     try:

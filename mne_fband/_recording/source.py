@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, TypeGuard, cast
 
 import mne
@@ -70,7 +71,7 @@ class Source:
         """The length of all that was selected, in seconds."""
         return sum(span.stop - span.start for span in self.whole) / self.sfreq
 
-    @property
+    @cached_property
     def neural(self) -> bool:
         """Whether the data are brain signals."""
         return is_neural(self.info)

@@ -19,6 +19,7 @@ from .._results.group import GroupBands
 from .._results.group_rhythms import GroupRhythms
 from .._results.regression import Regression
 from .._results.rhythms import Rhythms
+from .._results.tracks import Tracks
 from .answer import tell_edges, tell_rhythms
 from .channels import add_contributions
 from .edges import add_edges, add_spectrum, add_time_courses, has_spectrum
@@ -28,17 +29,19 @@ from .people import add_population
 from .rhythms import add_fit, add_rhythms, compare_alpha
 from .roster import describe_people
 from .section import Section, bullets, paragraph
+from .tracks import add_tracks, tell_tracks
 
 Analysis = FrequencyBands | GroupBands | Rhythms | GroupRhythms
 
 
 def make_report(
     inst: Data | GroupBands | GroupRhythms | None,
-    bands: Analysis | None = None,
+    bands: Analysis | Tracks | None = None,
     contributions: Contributions | GroupContributions | None = None,
     *,
     lagged: Contributions | GroupContributions | None = None,
     rhythms: Rhythms | GroupRhythms | None = None,
+    tracks: Tracks | None = None,
     comparisons: Sequence[Comparison] | Mapping[str, Comparison] = (),
     regression: Regression | None = None,
     report: mne.Report | None = None,
@@ -52,8 +55,8 @@ def make_report(
     inst : mne.io.Raw | mne.Epochs | ndarray | None
         The analysed data, for the figures over time; None leaves those out. A group
         needs none, and may be passed here in its place.
-    bands : FrequencyBands | GroupBands | Rhythms | GroupRhythms
-        The edges or the rhythms, of one recording or of a group.
+    bands : FrequencyBands | GroupBands | Rhythms | GroupRhythms | Tracks
+        The edges, the rhythms or the tracks, of one recording or of a group.
     contributions : Contributions | GroupContributions | None
         The channels that drive them.
     lagged : Contributions | GroupContributions | None
@@ -62,6 +65,8 @@ def make_report(
     rhythms : Rhythms | GroupRhythms | None
         A fit of the same recordings, to show beside their edges. For one recording,
         the report draws both on one spectrum, and compares the two alpha bands.
+    tracks : Tracks | None
+        A result of :func:`track_rhythms`, to show beside the edges or the rhythms.
     comparisons : list of Comparison | dict
         Results of :func:`compare_rhythms`; the keys of a dictionary are their titles.
     regression : Regression | None
@@ -98,6 +103,9 @@ def make_report(
     if isinstance(inst, GroupBands | GroupRhythms):
         inst, bands, contributions = None, inst, contributions or bands  # type: ignore[assignment]
     main = _check(inst, bands, contributions, report)
+    tracks = main if isinstance(main, Tracks) else tracks
+    if not isinstance(tracks, Tracks | None):
+        raise TypeError("tracks must be the result of track_rhythms, or None.")
     if lagged is not None:
         _check(None, bands, lagged, report)
         if lagged.pairs != "lagged" or contributions is None:
@@ -110,7 +118,9 @@ def make_report(
     edged, fitted = _pair_up(inst, main, rhythms)
     titled, prefix = _titled(comparisons), "" if report is None else f"{title}: "
     results = [
-        x for x in (edged, fitted, contributions, *titled.values(), regression) if x
+        x
+        for x in (edged, fitted, contributions, tracks, *titled.values(), regression)
+        if x
     ]
     with mne.use_log_level(verbose):
         if report is None:
@@ -125,7 +135,8 @@ def make_report(
             edged,
             fitted,
             contributions,
-            tell_effects(titled, regression),
+            ([tell_tracks(tracks)] if tracks else [])
+            + tell_effects(titled, regression),
             results,
         )
         if edged is not None:
@@ -140,6 +151,8 @@ def make_report(
         elif fitted is not None:
             assert not isinstance(edged, GroupBands)
             add_rhythms(section("Rhythms"), fitted, edged)
+        if tracks is not None:
+            add_tracks(section("Tracks"), tracks)
         add_comparisons(section("Comparisons"), titled)
         if regression is not None:
             add_regression(section("Regression"), regression)
@@ -148,7 +161,7 @@ def make_report(
             last.text("Data", _data(main))
         elif said := _warnings_of_people(results):
             last.text("Warnings about single recordings", bullets(said))
-        tests = [*titled.values()], regression
+        tests = [*titled.values()], regression, tracks
         last.text(
             "Methods", describe_methods(edged, fitted, contributions, lagged, *tests)
         )
@@ -187,11 +200,11 @@ def _add_summary(
 
 def _check(
     inst: Data | None, bands: object, contributions: object, report: object
-) -> Analysis:
-    if not isinstance(bands, Analysis):
+) -> Analysis | Tracks:
+    if not isinstance(bands, Analysis | Tracks):
         raise TypeError(
-            "bands must be the result of compute_bands, compute_group_bands or "
-            f"fit_rhythms, got {type(bands).__name__}."
+            "bands must be the result of compute_bands, compute_group_bands, "
+            f"fit_rhythms or track_rhythms, got {type(bands).__name__}."
         )
     kind = GroupContributions if isinstance(bands, GroupBands) else Contributions
     if contributions is not None and not isinstance(contributions, kind):
@@ -228,9 +241,13 @@ def _titled(comparisons: object) -> dict[str, Comparison]:
 
 
 def _pair_up(
-    inst: Data | None, main: Analysis, rhythms: object
+    inst: Data | None, main: Analysis | Tracks, rhythms: object
 ) -> tuple[FrequencyBands | GroupBands | None, Rhythms | GroupRhythms | None]:
     """Return the edges and the rhythms to show."""
+    if isinstance(main, Tracks):
+        if not isinstance(rhythms, Rhythms | None):
+            raise TypeError("Beside tracks, rhythms must be the result of fit_rhythms.")
+        return None, rhythms
     if rhythms is None:
         return (
             (None, main) if isinstance(main, Rhythms | GroupRhythms) else (main, None)

@@ -14,6 +14,7 @@ from .._results.group import GroupBands
 from .._results.group_rhythms import GroupRhythms
 from .._results.regression import Regression
 from .._results.rhythms import Rhythms
+from .._results.tracks import Tracks
 from .._stats.resampling import MAIN_LOBE
 from .section import is_placed, paragraph
 
@@ -63,6 +64,7 @@ def describe_methods(
     lagged: Contributions | GroupContributions | None,
     comparisons: list[Comparison],
     regression: Regression | None,
+    tracks: Tracks | None,
 ) -> str:
     """Return the settings as prose, in HTML."""
     text = "" if bands is None else _edges(bands)
@@ -87,6 +89,8 @@ def describe_methods(
         )
     if rhythms is not None:
         text += _rhythms(rhythms)
+    if tracks is not None:
+        text += _tracks(tracks)
     text += _effects([x for x in comparisons if x._background], regression)
     packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")
     versions = ", ".join(f"{name} {version(key)}" for key, name in packages.items())
@@ -145,6 +149,24 @@ def _edges(bands: BandSet) -> str:
     return text
 
 
+def _tracks(tracks: Tracks) -> str:
+    used, scale = tracks.settings, tracks.time_scale
+    return (
+        f"Rhythms were tracked with mne-fband {version('mne-fband')}, in the log "
+        f"spectra of {used.window:.4g} s Hann windows over "
+        f"{hertz_range(used.fmin, used.fmax)}. A hidden Markov model gave the "
+        "probability that each rhythm was there. Its centre and height, and the "
+        "background's exponent and offset, were smoothed as random walks, "
+        + (
+            f"over about {scale:g} s. "
+            if scale
+            else "with steps of the most likely size. "
+        )
+        + "The 95% intervals hold for each time by itself. Change over time was tested "
+        "by likelihood ratios, with Bonferroni's correction for the number of tracks. "
+    )
+
+
 def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
     group = isinstance(rhythms, GroupRhythms)
     one = rhythms.subjects[0] if isinstance(rhythms, GroupRhythms) else rhythms
@@ -152,7 +174,10 @@ def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
     if np.isnan(one.centers).any():
         return "Rhythms were fitted with mne-fband 0.2; see its manual for the method. "
     source = f"the log spectra of {used.window:.4g} s Hann windows"
-    errors = "of a Bayesian bootstrap over stretches of time, widened as Student's t requires"
+    errors = (
+        "of a Bayesian bootstrap over stretches of time, widened as "
+        "Student's t requires"
+    )
     if one._coverage.kind == "spectrum":
         source = f"given log spectra, at steps of {hertz(1 / used.window)} Hz"
         errors += ", or without epochs or segments from each spectrum's roughness"

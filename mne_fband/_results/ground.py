@@ -98,8 +98,8 @@ def _other_differences(fits: list[Rhythms], low: float, high: float) -> list[str
         )
     if len({tuple(np.isnan(x._spectrum.bend)) for x in fits}) > 1:
         warnings.append(
-            "Only some fits have a knee or a floor, which changes what the exponent and "
-            "the offset mean. Fit all with the same Background."
+            "Only some fits have a knee or a floor, which changes what the exponent "
+            "and the offset mean. Fit all with the same Background."
         )
     # A filter's roll-off reaches about an octave into what it passes.
     corners = _distinct(

@@ -78,7 +78,7 @@ class Measurer:
         estimates = np.full((n, N_QUANTITIES + 1), np.nan)
         maps, shows = np.full((n, len(self.sites)), np.nan), listed.copy()
         draws = [np.empty(0)] * n
-        for k in np.flatnonzero(listed):
+        for k in np.flatnonzero(listed).tolist():
             fit, row = self._fits[k], rows[k]
             estimates[k] = fit._posterior.estimates[row]
             maps[k, self._columns[k]] = fit._posterior.topographies[row]

@@ -36,9 +36,9 @@ class RhythmExports(RhythmFigures):
         ----------
         kind : "flattened" | "fit" | "background" | "observed"
             The last three are densities, in squared units per Hz. ``"observed"`` is the
-            geometric mean over time, to which the others were fitted. ``"flattened"`` is that
-            over the background, and so is 1 where there is no rhythm. MNE's plots convert it
-            as if it had a unit, which for EEG adds 120 dB.
+            geometric mean over time, to which the others were fitted. ``"flattened"``
+            is that over the background, and so is 1 where there is no rhythm. MNE's
+            plots convert it as if it had a unit, which for EEG adds 120 dB.
 
         Returns
         -------
@@ -102,10 +102,11 @@ class RhythmExports(RhythmFigures):
         -------
         tree : xarray.DataTree
             ``posterior`` is :meth:`to_xarray`, and ``prior`` has the same quantities. A
-            rhythm that was not declared has the default priors. The background's values are
-            there only if they have a prior, and otherwise predictions take their estimates.
-            ``observed_data``, ``prior_predictive`` and ``posterior_predictive`` hold the
-            channels' mean ``spectrum`` in dB, over the dimension ``freq``.
+            rhythm that was not declared has the default priors. The background's values
+            are there only if they have a prior, and otherwise predictions take their
+            estimates. ``observed_data``, ``prior_predictive`` and
+            ``posterior_predictive`` hold the channels' mean ``spectrum`` in dB, over
+            the dimension ``freq``.
 
         Examples
         --------

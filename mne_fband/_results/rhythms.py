@@ -144,7 +144,7 @@ class Rhythms(RhythmExports):
 
     @property
     def exponent(self) -> float:
-        """The background's exponent, averaged over the channels; with a knee, above it."""
+        """The background's exponent, above any knee, averaged over the channels."""
         return float(self._law[0, 0])
 
     @property
@@ -157,17 +157,17 @@ class Rhythms(RhythmExports):
 
     @property
     def knee(self) -> float | None:
-        """The frequency in Hz at which the background bends, if the model has a knee."""
+        """The frequency in Hz at which the background bends, if it has a knee."""
         return None if np.isnan(knee := self._law[0, 2]) else float(knee)
 
     @property
     def floor(self) -> float | None:
-        """The density of white noise in dB, like the offset, if the model has a floor."""
+        """The density of white noise in dB, like the offset, if there is a floor."""
         return None if np.isnan(floor := self._law[0, 3]) else float(floor)
 
     @property
     def background_range(self) -> tuple[float, float]:
-        """The frequencies in Hz between which the exponent and the offset were fitted."""
+        """The frequencies in Hz between which exponent and offset were fitted."""
         low, high = self._spectrum.span.tolist()
         return low, high
 
@@ -255,8 +255,8 @@ class Rhythms(RhythmExports):
             Arrays of shape (n_draws,) under ``"center"``, ``"peak"``, ``"low"``,
             ``"high"`` and ``"bandwidth"`` in Hz, and ``"height"`` and ``"power"`` in
             dB; or None if there is no such rhythm. The background has ``"exponent"``,
-            ``"offset"`` in dB, and any ``"knee"`` and ``"floor"``. Draws with one index belong together, across all
-            rhythms and the background.
+            ``"offset"`` in dB, and any ``"knee"`` and ``"floor"``. Draws with one index
+            belong together, across all rhythms and the background.
         """
         if (
             isinstance(band, str)
@@ -421,7 +421,8 @@ class Rhythms(RhythmExports):
         ]
         return {
             "Rhythms": ", ".join(rhythms) or "none",
-            "Background exponent": f"{self.exponent:.2f}, over {hertz_range(*self.background_range)}",
+            "Background exponent": f"{self.exponent:.2f}, over "
+            + hertz_range(*self.background_range),
             **({"Knee": f"{hertz(self.knee)} Hz"} if self.knee else {}),
             "Range": hertz_range(self.settings.fmin, self.settings.fmax),
             **({"Conditions": ", ".join(self.conditions)} if self._conditions else {}),

@@ -89,7 +89,7 @@ def _add_quantities(value: Plain, parent: str) -> Plain:
 
 
 def _add_law(fit: Content) -> Content:
-    """Version 2 had a straight line over the whole range, and its priors only in words."""
+    """Version 2 had a straight line over the whole range, and priors only in words."""
     settings = json.loads(str(fit.get("settings")))
     added: Content = dict(
         bend=np.full(2, np.nan),

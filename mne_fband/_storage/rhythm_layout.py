@@ -10,6 +10,7 @@ from .._methods.rhythms.population.difference import DESIGNS, Difference
 from .._methods.rhythms.population.hierarchy import Population
 from .._methods.rhythms.population.regression import Response
 from .._methods.rhythms.posterior import LAW, N_QUANTITIES, Posterior, Spectrum
+from .._methods.rhythms.track.series import TRACKED, Series
 from .._planning.settings import Grid
 from .._recording.coverage import Coverage
 from .._stats.formula import Design, Effect
@@ -18,6 +19,7 @@ from .layout import (
     COVERAGE,
     DETAILS,
     FAILURE,
+    FLOAT,
     INFO,
     SETTINGS,
     TEXT,
@@ -261,6 +263,32 @@ REGRESSION = Record(
     check=lambda fit, at: at.enter("background/draws").measure(
         "draw", fit.settings.n_draws
     ),
+)
+
+SERIES = Record(
+    Series,
+    Field("condition", Maybe(TEXT)),
+    Field("times", Numbers("f", "time")),
+    Field("limits", Numbers("f", "time", 2)),
+    Field("rhythms", Numbers("f", "time", "rhythm", len(TRACKED), 2)),
+    Field("presence", Numbers("f", "time", "rhythm")),
+    Field("law", Numbers("f", "time", 2, 2)),
+    Field("spectrogram", Numbers("f", "column", "freq")),
+)
+
+TRACKS = Record(
+    "tracks",
+    Field("info", INFO),
+    Field("settings", FIT_SETTINGS),
+    Field("warnings", TEXTS),
+    Field("time_scale", Maybe(FLOAT)),
+    Field("pvalue", FLOAT),
+    Field("labels", Items(TEXT, "rhythm")),
+    Field("topographies", Numbers("f", "rhythm", "channel")),
+    Field("series", Items(SERIES, shared=("rhythm",)), "_series"),
+    Field("first_time", Maybe(FLOAT), "_first_time"),
+    Field("declared", TEXTS, "_declared"),
+    check=lambda tracks, at: at.enter("series").demand(bool(tracks.series), "is empty"),
 )
 
 CACHED_FIT = Record("cache", Field("rhythms", RHYTHMS))

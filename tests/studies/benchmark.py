@@ -154,12 +154,13 @@ def rhythms():
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "long_raw.fif")
             model.sample(3600 * hours, sfreq=200, n_channels=8, rng=0).save(path)
-            label = f"8 channels, {hours} h, 200 Hz, unloaded, in a fresh process"
-            yield label, in_new_process(partial(fit_file, path))
+            for analyse in (fb.fit_rhythms, fb.track_rhythms):
+                job = partial(analyse_file, analyse, path)
+                yield f"{analyse.__name__}, {hours} h", in_new_process(job)
 
 
-def fit_file(path):
-    fb.fit_rhythms(mne.io.read_raw(path))
+def analyse_file(analyse, path):
+    analyse(mne.io.read_raw(path))
 
 
 def _measure(function):

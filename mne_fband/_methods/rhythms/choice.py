@@ -24,8 +24,8 @@ _MOST_CHANNELS = 8  # spatial components, which hold all that a few rhythms can 
 class _Problem:
     """The model as it is declared: its law and its rhythms, and nothing else.
 
-    A point has the law's four values as ``Fitter`` takes them, and five normal scores for
-    each rhythm. Each channel has its own level, slope and heights.
+    A point has the law's four values as ``Fitter`` takes them, and five normal scores
+    for each rhythm. Each channel has its own level, slope and heights.
     """
 
     declaration: Declaration
@@ -107,7 +107,7 @@ class _Problem:
 
 
 def _score(belief: Belief | None, value: float) -> float:
-    """Return a value's normal score in its prior, which rises steeply beyond its ends."""
+    """Return a value's normal score in its prior, which is steep beyond the ends."""
     if belief is None:
         return 0.0
     beyond = (value - np.clip(value, *belief.values[[0, -1]])) / (
@@ -129,7 +129,7 @@ def count_parameters(declaration: Declaration) -> int:
 def score_stretches(
     data: Stretches, freqs: Array, mask: Array, declaration: Declaration, folds: Array
 ) -> Array:
-    """Return each stretch's log likelihood under a fit to the other ``folds``, less a charge.
+    """Score each stretch under a fit to the other ``folds``, less a charge.
 
     Real spectra depart a little from any formula, and alike in all stretches, so a
     parameter could always pay for itself. It is charged what it can gain from that.

@@ -84,6 +84,15 @@ TIE = 0.17
 # The share of that ripple which a parameter is charged, as it could soak it up.
 CHARGE = 0.04
 
+# Tracks
+
+# dB from which a rhythm counts as there. Below half of it, it counts as absent.
+LOWEST = 3.0
+# dB by which a block's height may be wrong, however many channels or trials it has.
+MISSED = 0.7
+# The log likelihood ratio that a track needs. Noise seldom reaches it.
+EVIDENCE = 3.0
+
 # Populations
 
 # The prior scale of people's spread, as a share of the peak for quantities in Hz.

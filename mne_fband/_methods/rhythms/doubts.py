@@ -11,6 +11,7 @@ from . import constants
 from .measure.describe import Measured
 from .measure.weights import is_enough
 from .model.priors import Declaration
+from .model.shape import shapes
 from .spectra.lines import Lines
 from .spectra.stretches import Stretches
 
@@ -44,7 +45,7 @@ def of_length(
 
 
 def of_rhythm(
-    rhythm: Measured, estimate: Array, settings: Settings, neural: bool
+    rhythm: Measured, estimate: Array, data: Stretches, settings: Settings, neural: bool
 ) -> list[str]:
     """Say why a rhythm's numbers may not mean what they seem to."""
     (peak, low, high), found = estimate[:3], rhythm.gauge.found
@@ -62,8 +63,9 @@ def of_rhythm(
         "between them. Try fitting the posterior channels alone.": (
             neural and broad and low < CENTRES["alpha"][1] < high
         ),
-        f"moves between frequencies over time, and {hertz_range(low, high)} holds them "
-        "all. Fit shorter stretches or conditions to follow it.": found.moves,
+        f"moves between frequencies over time, and {hertz_range(low, high)} is their "
+        "average. Use track_rhythms to follow it.": found.moves
+        or _drifts(rhythm, data),
         "has no single clear peak, so its centre is an average over a broad rise. Look "
         "at rhythms.plot() before you report it.": (
             rhythm.reading.values[0, 4] < found.values[4] / 2 and not found.moves
@@ -72,6 +74,18 @@ def of_rhythm(
     return [
         f"The rhythm at {hertz(peak)} Hz {x}" for x, true in problems.items() if true
     ]
+
+
+def _drifts(rhythm: Measured, data: Stretches) -> bool:
+    """Tell whether the frequency wanders slowly, by an eighth of a typical width."""
+    background, values = rhythm.gauge.background, rhythm.reading.values[0]
+    curve = max(values[4], 1) * shapes(values, background.freqs)
+    filters = background.filters(np.array([curve, np.gradient(curve, background.step)]))
+    shifts = rhythm.gauge.channels @ (data.decibels - data.means) @ filters[1]
+    # Noise does not carry over from one stretch to the next.
+    slow = shifts[1:] @ shifts[:-1] / len(shifts)
+    least = (background.width(np.exp(values[0])) / 8) ** 2
+    return bool(slow > max(least, 2 * shifts.var() / np.sqrt(len(shifts) + 6)))
 
 
 def of_model(declaration: Declaration, rhythms: list[Measured]) -> list[str]:

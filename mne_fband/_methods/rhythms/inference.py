@@ -111,7 +111,7 @@ def infer(
     ]
     warnings = doubts.of_lines(lines)
     for rhythm, estimate in zip(listed, whole.table[0], strict=True):
-        warnings += doubts.of_rhythm(rhythm, estimate, settings, neural)
+        warnings += doubts.of_rhythm(rhythm, estimate, source, settings, neural)
     return fits, warnings + whole.warnings + doubts.of_model(declaration, rhythms)
 
 

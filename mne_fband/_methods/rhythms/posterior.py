@@ -125,7 +125,7 @@ class Prediction(NamedTuple):
 
 
 def named_draws(names: Iterable[str], draws: Array) -> dict[str, Array]:
-    """Name the columns of (n_draws, k) draws, but for a knee or floor that is not there."""
+    """Name the columns of (n_draws, k) draws, but for a missing knee or floor."""
     pairs = zip(names, draws.T.copy(), strict=True)
     return {name: x for name, x in pairs if name not in LAW[2:] or np.isfinite(x).any()}
 

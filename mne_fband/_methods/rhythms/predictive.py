@@ -63,7 +63,7 @@ def predict_spectra(
     smooth: bool,
     rng: np.random.Generator,
 ) -> Array:
-    """Return (n_draws, n_bins) spectra in dB, as the mean of the channels might be seen.
+    """Return (n_draws, n_bins) spectra in dB that the channels' mean might show.
 
     The background is each draw's law, with the fitted bends around it if ``smooth``.
     """

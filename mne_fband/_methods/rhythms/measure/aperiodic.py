@@ -41,7 +41,7 @@ class Law(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """Works on the exponent, the offset, and the normal scores of any knee and floor."""
+    """Works on the exponent, the offset, and the normal scores of knee and floor."""
 
     freqs: Array
     usable: Array  # (n_bins,): weights that do not depend on the fit
@@ -129,7 +129,7 @@ class Fitter:
         weights: Array,
         scale: float | None,
     ) -> tuple[Array, Array, float]:
-        """Reweight again and again, with a given ``scale`` or with that of the misfit."""
+        """Reweight repeatedly, with a given ``scale`` or with that of the misfit."""
         for _ in range(_N_STEPS):
             point = self.step(point, spectrum, weights)[0]
             left = self._smooth(spectrum - law_curves(self.values(point), self.freqs))[
@@ -148,7 +148,7 @@ class Fitter:
         scale: float,
         rng: np.random.Generator,
     ) -> Array:
-        """Fit each of (n, n_bins) spectra from the estimate, with its own centre of the priors."""
+        """Fit each of (n, n_bins) spectra, with its own draw of the priors' centre."""
         points, centres = (
             np.repeat(point, len(spectra), 0),
             rng.standard_normal((len(spectra), 4)),
@@ -179,7 +179,7 @@ def _trust(ratios: Array) -> Array:
 
 
 def usable_weights(background: Background, spectrum: Array, lowest: float) -> Array:
-    """Give each octave one weight, from ``lowest`` Hz or a high-pass filter's corner."""
+    """Give each octave one weight, from ``lowest`` Hz or a high-pass corner."""
     freqs, loss = background.freqs, background.loss
     if loss[0] > HALF_POWER:
         lowest = max(
@@ -223,7 +223,7 @@ def fit_law(
 
 
 def free_bend(fitter: Fitter, spectrum: Array, weights: Array) -> Array:
-    """Return the knee and the floor that a spectrum without rhythms has under wide priors."""
+    """Return the knee and the floor of a bare spectrum, under wide priors."""
     own, freqs, level = (
         fitter.declaration,
         fitter.freqs,
@@ -244,7 +244,7 @@ def free_bend(fitter: Fitter, spectrum: Array, weights: Array) -> Array:
 def better_law(
     background: Background, spectrum: Array, rhythms: Array
 ) -> tuple[Array, float] | None:
-    """Return a law with a knee or a floor that shows a line to be wrong, and its start in Hz."""
+    """Return a bent law that shows a line to be wrong, and its start in Hz."""
     freqs, bare = background.freqs, spectrum - rhythms
     usable = usable_weights(background, spectrum, 0) * (background.loss < 1)
     clear, level = (

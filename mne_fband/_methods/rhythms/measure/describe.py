@@ -69,7 +69,7 @@ def describe(
     peaks = np.empty_like(heights)
     for k, (gauge, reading) in enumerate(zip(gauges, readings, strict=True)):
         share = np.clip(heights[k].mean() / max(values[k, 4], constants.RIPPLE), 0, 1)
-        # The tails that are taken off the background are known no better than the shape.
+        # The tails taken off the background are known no better than the shape.
         tails = constants.SLACK * np.minimum(
             reading.curves[0], values[k, 4] - reading.curves[0]
         )

@@ -47,9 +47,8 @@ def measure_background(
     # Drifts and blinks fill the lowest bins, which only a knee needs.
     usable = usable_weights(background, mean, 0 if own.knee else background.knee / 2)
     if own.knee or own.floor:
-        usable *= (
-            freqs  # these are told by the high frequencies, so every bin counts alike
-        )
+        # These are told by the high frequencies, so every bin counts alike.
+        usable *= freqs
     fitter = Fitter(freqs, usable, own, float(np.median(changes[0].var(axis=0))))
     law = fit_law(fitter, mean + level + changes[0], bumps + changes[1], rng)
     apart = data.means - mean - law.share * (rhythms - bumps)
@@ -89,8 +88,8 @@ def _of_ranges(declaration: Declaration, bend: Array) -> list[str]:
     )
     return [
         f"The data put the background's {name} at {value:.3g}{unit}, beyond its prior "
-        f"({belief.describe()}{unit}), which distorts the exponent. Widen the prior, or fit "
-        f"without a {name}."
+        f"({belief.describe()}{unit}), which distorts the exponent. Widen the prior, "
+        f"or fit without a {name}."
         for name, (belief, value, unit) in found.items()
         if belief
         and not belief.fixed
@@ -115,9 +114,11 @@ def _of_bends(
             f"floor=(0, {3 * 10 ** (better[3] / 20):.1g})",
         )
     return [
-        f"The background is no straight line, but {what}. Allowing for that, its exponent is "
-        f"about {better[0]:.1f}, and a line gives {exponent:.1f}. To fit it so, pass the "
-        f"model Background({mend})" + f" and fmin={lowest:.3g}" * bool(lowest) + "."
+        f"The background is no straight line, but {what}. Allowing for that, its "
+        f"exponent is about {better[0]:.1f}, and a line gives {exponent:.1f}. To fit "
+        f"it so, pass the model Background({mend})"
+        + f" and fmin={lowest:.3g}" * bool(lowest)
+        + "."
     ]
 
 
@@ -127,7 +128,7 @@ def law_within(
     background: Background,
     span: tuple[float, float],
 ) -> Spectrum:
-    """Fit the exponents and offsets again over ``span``, with any knee and floor held."""
+    """Fit exponents and offsets again over ``span``, with any knee and floor held."""
     freqs, mean, (knee, floor) = (
         background.freqs,
         spectrum.observed.mean(axis=0),

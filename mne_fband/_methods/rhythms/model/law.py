@@ -1,8 +1,8 @@
 """The background as a formula: a power law, perhaps with a knee and a floor.
 
 Its four values are the exponent, the offset in dB, the knee in Hz and the floor in dB.
-Power is ``10 ** (offset / 10) / (knee ** exponent + f ** exponent) + 10 ** (floor / 10)``,
-and a knee or floor that the model lacks is NaN.
+Power is ``10 ** (offset / 10) / (knee ** exponent + f ** exponent) + 10 ** (floor /
+10)``, and a knee or floor that the model lacks is NaN.
 """
 
 import numpy as np

@@ -55,7 +55,8 @@ class Declaration(NamedTuple):
     def for_the_law(self) -> "Declaration":
         """Keep the background's priors as one person's fit takes them.
 
-        A knee or floor needs some prior, so in a cohort it gets a flat one over the same range.
+        A knee or floor needs some prior, so in a cohort it gets a flat one over the
+        same range.
         """
         knee, floor = (
             x

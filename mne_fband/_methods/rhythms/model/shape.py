@@ -34,16 +34,18 @@ def shapes(parameters: Array, freqs: Array) -> Array:
     return np.exp2(-np.minimum(distance ** np.exp(parameters[..., 3:4]), 60))
 
 
-def tapered_shapes(parameters: Array, heights: Array, freqs: Array) -> Array:
+def tapered_shapes(
+    parameters: Array, heights: Array, freqs: Array, n: int = 1
+) -> Array:
     """Return the shapes as a Hann window sees them, at (...) heights in dB.
 
-    The window smears power, which widens a tall and narrow peak in dB.
+    The window smears power over its bins, each of ``n`` steps of ``freqs``. That widens
+    a tall and narrow peak in dB.
     """
-    step = freqs[1] - freqs[0]
-    padded = np.r_[freqs[0] - step, freqs, freqs[-1] + step]
+    padded = freqs[0] + (freqs[1] - freqs[0]) * np.arange(-n, len(freqs) + n)
     scale = NEPERS * heights[..., None]
     excess = np.expm1(scale * shapes(parameters, padded))
-    smeared = (excess[..., :-2] + 4 * excess[..., 1:-1] + excess[..., 2:]) / 6
+    smeared = (excess[..., : -2 * n] + 4 * excess[..., n:-n] + excess[..., 2 * n :]) / 6
     return np.log1p(smeared) / scale
 
 

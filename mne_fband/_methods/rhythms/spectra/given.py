@@ -99,7 +99,7 @@ def _noise(decibels: Array) -> Array:
 
 
 def _bias(variance: float) -> float:
-    """Return the mean in dB of a gamma variable whose mean is 1, given its variance in dB."""
+    """Return the mean in dB of a gamma variable of mean 1, from its variance in dB."""
     shapes = np.geomspace(1e7, 0.5, 200)
     return float(
         np.interp(

@@ -50,7 +50,7 @@ class Stretches:
         noise: Array,
         n_channels: float,
     ) -> "Stretches":
-        """Average the ``parts`` of (n_blocks, n_channels, n_bins) independent spectra."""
+        """Average ``parts`` of (n_blocks, n_channels, n_bins) independent spectra."""
         n, p, n_bins = decibels.shape
         rows = (decibels - decibels.mean(axis=2, keepdims=True)).reshape(-1, n_bins)
         return cls(

@@ -1,0 +1,86 @@
+"""The command's tracks, of one recording or of each in a cohort."""
+
+from argparse import Namespace
+from functools import partial
+
+from .._analyses.cohort import Entry, list_recordings, open_entry
+from .._analyses.timeline import follow_recording
+from .._analyses.workers import run_all
+from .._base.mne_api import Instance, warn
+from .._base.types import Picks
+from .._methods.rhythms import defaults
+from .._methods.rhythms.model.priors import Declaration
+from .._recording.conditions import Design
+from .._recording.source import Selection
+from .._results.members import Failure
+from .._results.tracks import Tracks
+from .._study.study import Study
+from .aliases import Aliases
+from .folder import Folder
+from .study import Cohort
+
+
+def track_one(
+    inst: Instance, options: Namespace, picks: Picks, folder: Folder, aliases: Aliases
+) -> Tracks | None:
+    """Write the tracks; a recording that is too short keeps its other results."""
+    try:
+        tracks = _follow(
+            options.fmin, options.fmax, picks, Design.of(options.events), inst
+        )
+    except ValueError as error:
+        warn(f"Nothing was tracked. {error}")
+        return None
+    for message in tracks.warnings:
+        warn(message)
+    print(f"\nTracks: {tracks._facts()['Rhythms']}")
+    folder.add("tracks", aliases.result(tracks))
+    folder.add_table("tracks", tracks.to_data_frame())
+    return aliases.result(tracks)
+
+
+def track_cohort(
+    cohort: Cohort, options: Namespace, picks: Picks, folder: Folder
+) -> tuple[dict[str, dict[str, str]], list[Failure]]:
+    """Write one table for all; return each recording's summary, and the failures."""
+    import pandas as pd
+
+    entries, recordings = cohort.entries, list_recordings(cohort.entries)
+    design = Design.of(
+        entries._design()
+        if isinstance(entries, Study) and not options.events
+        else options.events
+    )
+    work = partial(_follow, options.fmin, options.fmax, picks, design)
+    outcomes = list(run_all(work, [(x,) for _, x in recordings], options.n_jobs))
+    failures, tables, facts = [], [], {}
+    for k, (tracks, (name, _)) in enumerate(zip(outcomes, recordings, strict=True)):
+        if isinstance(tracks, str):
+            failures.append(Failure(k, name, tracks))
+            warn(f"{name} was not tracked: {tracks}")
+            continue
+        whose = {
+            x: cohort.covariates[k][x]
+            for x in ("subject", "session")
+            if x in cohort.covariates[k]
+        }
+        tables.append(pd.DataFrame(whose | dict(tracks.to_data_frame())))
+        facts[cohort.aliases.entry(name)] = tracks._facts()
+    if tables:
+        table = pd.concat(tables, ignore_index=True)
+        folder.add_table("tracks", cohort.aliases.table(table))
+    return facts, failures
+
+
+def _follow(
+    fmin: float | None,
+    fmax: float | None,
+    picks: Picks,
+    design: Design | None,
+    entry: Entry,
+) -> Tracks:
+    request = defaults.request(fmin, fmax, None, 0, 0)
+    inst = open_entry(entry)[0]
+    return follow_recording(
+        inst, Selection(picks), request, design, Declaration(), None, True
+    )

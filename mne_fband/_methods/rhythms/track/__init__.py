@@ -1,0 +1,1 @@
+"""Follow rhythms and the background through time."""

@@ -1,0 +1,156 @@
+"""Measure one rhythm at each time, around the path that was found for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...._base.types import Array
+from .. import constants
+from ..model.background import shape_prior
+from ..model.shape import limits, shapes, tapered_shapes
+from .blocks import View
+from .paths import Path
+from .smoothing import Course, drift_pvalue, smooth
+
+_N_PARTS = 8  # of the jackknife that gives the shape's error
+_FINER = 16  # steps to a bin, at which a shape is laid out
+
+
+class Followed(NamedTuple):
+    """A rhythm whose shape stays, while it moves and changes its height."""
+
+    view: View
+    path: Path
+    shape: Array  # (5,) values, around the mean centre
+    centres: Course
+    heights: Course
+    peaks: Course
+    curves: Array  # (n_times, n_bins): its shape at each time, for a height of 1
+    pvalue: float  # of no change, for the centre and the height together
+    decibels: Array  # like ``curves``: what it adds to the spectra of its view
+
+    @property
+    def size(self) -> float:
+        """Its height, summed over time."""
+        return float(self.heights.values @ self.path.presence)
+
+
+def measure(
+    view: View, left: Array, path: Path, scale: float | None, final: bool
+) -> Followed:
+    """Read (n_times, n_bins) spectra that hold only this rhythm and a straight line.
+
+    Unless it is ``final``, the result only serves to take the rhythm off the spectra.
+    """
+    own, presence = view.timeline, path.presence.clip(1e-6)
+    freqs, step = own.background.freqs, own.background.step
+    flat = left @ own.remover
+    # It may come back at another frequency, and its height leaps when it does.
+    changes = np.diff(presence, prepend=presence[0])
+    returns = 0.0, changes.clip(0) * (4 * step) ** 2
+    # The path has been smoothed already, and so needs only its gaps filled.
+    rough = (path.variances + step**2 / 16) / presence**2
+    centres = smooth(path.centres, rough, own.elapsed, scale or 1, returns)
+    for n_parts in (0, _N_PARTS) if final else (0,):
+        values = _shapes_at(view, flat, centres.values, presence, n_parts)
+        shape, middles = values[0], _centre(values, freqs)
+        # The first row is not moved, and gives the noise.
+        both = np.array(_moved(shape, np.r_[0, centres.values - middles[0]], freqs))
+        readers = both @ own.remover
+        sizes = np.sum(readers**2, axis=2) + 1e-6
+        noise = view.variances(readers[:, 0] / sizes[:, :1]) * sizes[:, 0]
+        (curves, slopes), sizes = both[:, 1:], sizes[:, 1:]
+        noise = noise[:, None] / sizes / own.counts
+        seen = np.sum(flat * curves, axis=1) / sizes[0], noise[0]
+        leaps = 0.0, np.abs(changes) * shape[4] ** 2
+        heights = smooth(*seen, own.elapsed, scale, leaps)
+        tall = heights.values.clip(constants.LOWEST / 2)
+        missed = flat - tall[:, None] * readers[0, 1:]
+        moves = np.sum(missed * slopes, axis=1) / sizes[1] / tall
+        # A step is linear only within the shape's width, and so is clipped to that.
+        reach = np.exp(shape[1]) + np.sqrt(noise[1]) / tall
+        moved = centres.values + moves.clip(-reach, reach)
+        placed = moved, noise[1] / (tall * presence) ** 2
+        centres = smooth(*placed, own.elapsed, scale, returns)
+        centres = centres._replace(values=centres.values.clip(*path.window))
+    curves = _moved(shape, centres.values - middles[0], freqs)[0]
+    added = curves * (heights.values.clip(0) * path.presence)[:, None]
+    if not final:
+        return Followed(view, path, shape, centres, heights, centres, curves, 1, added)
+    offsets = np.exp(values[:, 0]) - middles
+    spread = (_N_PARTS - 1) * np.var([offsets[1:], values[1:, 4]], axis=1)
+    peaks = Course(centres.values + offsets[0], centres.variances + spread[0])
+    # The error of the mean height is in the course already, but not that of the shape.
+    beyond = max(spread[1] - 1 / np.sum(presence / seen[1]), 0) + constants.RIPPLE**2
+    # The windows also round its top off, by an amount that they cannot show exactly.
+    top = tapered_shapes(shape, shape[4].clip(1), np.exp(shape[0]) + np.r_[0, step])[0]
+    beyond += (shape[4] * (1 - top)) ** 2 / 2
+    heights = heights._replace(variances=heights.variances + beyond * presence)
+    pvalue = min(1, *(2 * drift_pvalue(*x, own.elapsed) for x in (seen, placed)))
+    return Followed(view, path, shape, centres, heights, peaks, curves, pvalue, added)
+
+
+def _centre(values: Array, freqs: Array) -> Array:
+    """Return the centre of gravity of the squares of (..., 5) shapes."""
+    fine = np.linspace(freqs[0] / 2, 1.2 * freqs[-1], 4 * len(freqs))
+    squares = shapes(values, fine) ** 2
+    return squares @ fine / squares.sum(axis=-1)
+
+
+def _moved(shape: Array, shifts: Array, freqs: Array) -> tuple[Array, Array]:
+    """Return a shape as the windows see it at each shift, and its slope by that."""
+    fine, n = (freqs[1] - freqs[0]) / _FINER, _FINER * (len(freqs) - 1)
+    (whole, parts), lowest = (
+        np.divmod(-shifts / fine, 1),
+        np.floor(-shifts.max() / fine),
+    )
+    rows = (whole - lowest).astype(int)
+    places = freqs[0] + fine * (lowest + np.arange(rows.max() + n + 2))
+    table = tapered_shapes(shape, shape[4].clip(1), places, _FINER)
+    table = sliding_window_view(table, n + 1)[:, ::_FINER]
+    steps = np.diff(table, axis=0)[rows]
+    return table[rows] + parts[:, None] * steps, steps / -fine
+
+
+def _shapes_at(
+    view: View, bare: Array, centres: Array, presence: Array, n_parts: int
+) -> Array:
+    """Line the spectra up on their centres, and fit a shape to their mean.
+
+    Row 0 is the estimate, and each other row leaves out one part of the time.
+    """
+    own = view.timeline
+    background, weights = own.background, presence**2 * own.counts
+    freqs, n_bins = background.freqs, len(background.freqs)
+    middle = np.average(centres, weights=weights)
+    # Each spectrum's line is read beside the rhythm, or it would move with that.
+    near = np.abs(freqs - centres[:, None]) < background.width(centres)[:, None]
+    gain = n_bins / (~near).sum(axis=1, keepdims=True).clip(n_bins / 2)
+    for _ in range(3):
+        beside = np.where(near | background.mask, 0, bare)
+        bare = bare - gain * (beside @ own.reader.T) @ own.line
+    # Whole bins keep the shape sharp, and the fit allows for the rest.
+    shifts = np.rint((centres - middle) / background.step).astype(int)
+    columns = np.arange(n_bins) + shifts[:, None]
+    lined = np.take_along_axis(bare, columns.clip(0, n_bins - 1), 1) * (
+        (columns >= 0) & (columns < n_bins)
+    )
+    parts = (n_parts * (np.cumsum(weights) - weights / 2) / weights.sum()).astype(int)
+    shares = weights * (parts != np.arange(-1, n_parts)[:, None]) + 1e-12
+    means = shares @ lined / shares.sum(axis=1, keepdims=True)
+    start = background.typical(
+        np.array(middle), max(np.interp(middle, freqs, means[0]), 1)
+    )
+    start[1] = np.log(3 * background.step)
+    error = np.sqrt(
+        own.noise.covariance[0] * (view.channels @ view.channels) / weights.sum()
+    )
+    prior = shape_prior(1 / (constants.TIE * np.exp(start[1]) / middle))
+    values = own.plain.fit(means, start, start, prior, 2 * error + constants.RIPPLE)[0]
+    low, _, high = limits(values[0])
+    return (
+        values
+        if low < middle < high and values[0, 4] > 0
+        else np.tile(start, (len(values), 1))
+    )

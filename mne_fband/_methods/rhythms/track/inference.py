@@ -1,0 +1,218 @@
+"""From block spectra to tracks: find the rhythms one by one, then measure all."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._base.types import Array
+from .. import constants
+from ..model.beliefs import Belief
+from ..model.shape import channel_weights, limits
+from .blocks import Timeline, View
+from .courses import Followed, measure
+from .paths import Path, Scanner
+from .smoothing import Course, drift_pvalue, smooth
+
+_MOST = 8  # rhythms
+# Times the least height. A search takes one at a time, which gives more evidence. A
+# rhythm that has been found may have any, so that it is followed while it fades.
+_SOUGHT, _FOLLOWED = np.array([[1.0], [2.5]]), np.array([0.5, 1, 2, 4])
+
+
+class Tracked(NamedTuple):
+    """Everything that was followed."""
+
+    rhythms: list[Followed]  # in order of frequency
+    topographies: Array  # (n_rhythms, n_channels): mean heights in dB while it is on
+    law: tuple[Course, Course]  # the level and the exponent of ``Timeline.line``
+    pvalue: float  # of no change in anything
+
+
+class _Found(NamedTuple):
+    followed: Followed
+    seed: float
+    window: tuple[float, float]
+    pattern: Array  # (n_channels,): each one's share of the height in its view
+
+
+@dataclass(eq=False)
+class _Scene:
+    """What has been explained so far."""
+
+    timeline: Timeline
+    scale: float | None
+    found: list[_Found]
+    bends: Array  # (n_channels, n_bins): the steady background, less any straight line
+
+    def left(self, view: View, skip: int = -1) -> Array:
+        """Return a view's spectra without the bends and the rhythms, but for one."""
+        left = view.spectra - view.channels @ self.bends
+        for k, each in enumerate(self.found):
+            if k != skip:
+                left -= (view.channels @ each.pattern) * each.followed.decibels
+        return left
+
+    def mean_left(self) -> Array:
+        """Return each channel's mean spectrum without the rhythms."""
+        rhythms = (
+            np.outer(x.pattern, x.followed.decibels.mean(axis=0)) for x in self.found
+        )
+        return self.timeline.means - sum(rhythms)
+
+    def bend(self) -> None:
+        """Draw the steady background along the foot of what the rhythms leave."""
+        background, left = self.timeline.background, self.mean_left()
+        ignored = np.zeros(left.shape[1])
+        for _ in range(5):
+            smoother = background.smoother(ignored)
+            rise = (left - left @ smoother).mean(axis=0).clip(0)
+            ignored = (rise / constants.MISSED) ** 4
+        kept = ~background.mask
+        self.bends = left @ smoother @ self.timeline.remover * kept
+
+    def pattern(self, followed: Followed, left: Array) -> Array:
+        """Return each channel's mean height while a rhythm is on."""
+        own, weights = self.timeline, followed.path.presence.clip(1e-6)
+        filters = followed.curves @ own.remover
+        filters *= (weights / weights.sum() / (np.sum(filters**2, axis=1) + 1e-6))[
+            :, None
+        ]
+        heights = np.einsum(
+            "tcf,tf->c", own.decibels, filters.astype(np.float32), optimize=True
+        )
+        return heights - left @ filters.sum(axis=0)
+
+    def measured(
+        self, view: View, path: Path, skip: int = -1
+    ) -> tuple[Followed, Array]:
+        """Return a new rhythm roughly, or number ``skip`` finally, and its pattern."""
+        followed = measure(view, self.left(view, skip), path, self.scale, skip >= 0)
+        heights = self.pattern(followed, self.bends).clip(1e-3)
+        return followed, heights / (view.channels @ heights)
+
+    def odds(self, scanner: Scanner, heights: Array, skip: int = -1) -> Array:
+        """Scan for a rhythm that keeps clear of the others."""
+        odds = scanner.scan(self.left(scanner.view, skip), constants.LOWEST * heights)
+        for k, (own, *_) in enumerate(self.found):
+            apart = np.abs(scanner.places - own.centres.values[:, None])
+            taken = (apart < np.exp(own.shape[1])) & (own.path.presence > 0.5)[:, None]
+            if k != skip:
+                odds[taken] = odds.min()
+        return odds
+
+
+def track(
+    timeline: Timeline, views: list[Array], declared: list[Belief], scale: float | None
+) -> Tracked:
+    """Search some (n_channels,) ``views``, first where a peak is ``declared``."""
+    scene = _Scene(timeline, scale, [], np.empty(0))
+    scene.bend()
+    scanners = [Scanner(timeline.view(channels)) for channels in views]
+    for belief in declared:
+        _add(scene, scanners, (float(belief.at(-3)), float(belief.at(3))))
+    while len(scene.found) < _MOST and _add(scene, scanners, None):
+        pass
+    _part_windows(scene)
+    for k in reversed(range(len(scene.found))):
+        followed, seed, window, pattern = scene.found[k]
+        scanner = scanners[0]
+        if len(pattern) > 1:
+            scanner = Scanner(timeline.view(channel_weights(pattern)))
+        path = scanner.follow(scene.odds(scanner, _FOLLOWED, k), seed, window)
+        if path.evidence > 0:
+            followed, pattern = scene.measured(scanner.view, path, k)
+            scene.found[k] = _Found(followed, seed, window, pattern)
+        else:
+            del scene.found[k]
+        scene.bend()
+    law, pvalue = _law(scene, scanners[0].view)
+    scene.found = [x for x in scene.found if _stands(x.followed, scene)]
+    scene.found.sort(key=lambda each: each.followed.shape[0])
+    rhythms = [each.followed for each in scene.found]
+    heights = [np.average(x.heights.values, weights=x.path.presence) for x in rhythms]
+    patterns = np.reshape([x.pattern for x in scene.found], (-1, len(timeline.means)))
+    pvalues = [pvalue, *(x.pvalue for x in rhythms)]
+    return Tracked(
+        rhythms,
+        patterns * np.reshape(heights, (-1, 1)),
+        law,
+        min(len(pvalues) * min(pvalues), 1.0),
+    )
+
+
+def _add(
+    scene: _Scene, scanners: list[Scanner], declared: tuple[float, float] | None
+) -> bool:
+    """Add the rhythm with the most evidence, if it has enough."""
+    trials = []
+    for scanner, height in product(scanners, _SOUGHT):
+        odds, places = scene.odds(scanner, height), scanner.places
+        # The best run of blocks at one place favours a rhythm over the noise.
+        sums = np.cumsum(np.log(odds), axis=0)
+        runs = np.max(sums - np.minimum.accumulate(sums.clip(max=0)), axis=0)
+        if declared is not None:
+            runs -= 1e9 * np.abs(places - places.clip(*declared))
+        seed = float(places[runs.argmax()])
+        window = seed / constants.NEAR, seed * constants.NEAR
+        window = declared if declared and declared[0] < declared[1] else window
+        trials.append((scanner.follow(odds, seed, window), scanner.view, seed, window))
+    path, view, seed, window = max(trials, key=lambda each: each[0].evidence)
+    if path.evidence <= constants.EVIDENCE:
+        return False
+    followed, pattern = scene.measured(view, path)
+    scene.found.append(_Found(followed, seed, window, pattern))
+    scene.bend()
+    return True
+
+
+def _part_windows(scene: _Scene) -> None:
+    """Keep rhythms that are often on together to their own sides of the middle."""
+    for k, (own, seed, (low, high), pattern) in enumerate(scene.found):
+        for other, place, *_ in scene.found:
+            both = own.path.presence @ other.path.presence
+            if place != seed and both > own.path.presence.sum() / 4:
+                middle = np.sqrt(seed * place)
+                low, high = (
+                    (low, min(high, middle))
+                    if place > seed
+                    else (max(low, middle), high)
+                )
+        inside = (own.centres.values >= low) & (own.centres.values <= high)
+        own = own._replace(path=own.path._replace(presence=own.path.presence * inside))
+        scene.found[k] = _Found(own, seed, (low, high), pattern)
+
+
+def _stands(rhythm: Followed, scene: _Scene) -> bool:
+    """Tell a rhythm from a bend at the range's end, and from another's remains."""
+    (low, peak, high), freqs = limits(rhythm.shape), scene.timeline.background.freqs
+    return bool(freqs[0] <= low and high <= freqs[-1]) and not any(
+        abs(peak - np.exp(other.shape[0])) < np.exp(other.shape[1])
+        and other.size > 4 * rhythm.size
+        for other, *_ in scene.found
+    )
+
+
+def _law(scene: _Scene, view: View) -> tuple[tuple[Course, Course], float]:
+    """Smooth the level and the exponent, read at each time beside its rhythms."""
+    own, bends = scene.timeline, view.channels @ scene.bends
+    left = scene.left(view)
+    # What was taken off is known only roughly, so those bins count for less.
+    doubt = view.spectra - bends - left + own.blur
+    weights = ~own.background.mask / (1 + (doubt / constants.CLEAN) ** 2)
+    weighted = own.line * weights[:, None]
+    readers = np.linalg.solve(weighted @ own.line.T, weighted)
+    usual = readers.mean(axis=0)
+    seen = (readers @ (left - own.blur)[..., None])[..., 0] + usual @ bends
+    steady = np.sum(readers @ own.covariance * readers, axis=2)
+    excess = view.variances(usual) / np.sum(usual @ own.covariance * usual, axis=1)
+    noise = steady * excess / own.counts[:, None]
+    level, exponent = (
+        smooth(x, y, own.elapsed, scene.scale)
+        for x, y in zip(seen.T, noise.T, strict=True)
+    )
+    pvalue = min(
+        drift_pvalue(x, y, own.elapsed) for x, y in zip(seen.T, noise.T, strict=True)
+    )
+    return (level, exponent), min(2 * pvalue, 1.0)

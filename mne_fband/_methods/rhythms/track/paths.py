@@ -1,0 +1,75 @@
+"""Find where and when a rhythm is on, by weighing every path that it could take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._base.types import Array
+from .. import constants
+from .blocks import View
+
+_WIDTHS = np.array([1.1, 2.2])  # standard deviations in bins, of the bumps tried
+_LIMIT = 8  # No block's log likelihood ratio is larger, as it could be an artefact's.
+_TAPS = np.array([1, 4, 6, 4, 1]) / 16  # a block's move, in half bins
+_RATES = np.array([[0.1, 0.1], [0.02, 0.1], [0.02, 0.01], [1e-3, 0.1], [1e-3, 1e-3]])
+
+
+class Path(NamedTuple):
+    """A rhythm's rough course."""
+
+    evidence: float  # the log likelihood ratio against no rhythm
+    presence: Array  # (n_times,) probabilities
+    centres: Array  # (n_times,) in Hz, if it is there
+    variances: Array
+    window: Array  # the lowest and the highest place that it may take
+
+
+class Scanner:
+    """Tries bumps at every frequency of one view."""
+
+    def __init__(self, view: View) -> None:
+        self.view, own = view, view.timeline
+        freqs, step = own.background.freqs, own.background.step
+        # Both flanks must be seen.
+        self.places = np.arange(freqs[1], freqs[-2] + step / 4, step / 2)
+        apart = (freqs - self.places[:, None]) / step / _WIDTHS[:, None, None]
+        bumps = (np.exp(-(apart**2) / 2) @ own.remover).reshape(-1, len(freqs))
+        filters = bumps / (np.sum(bumps**2, axis=1, keepdims=True) + 1e-6)
+        variances = view.variances(filters) / own.counts[:, None] + constants.MISSED**2
+        self._filters = filters.astype(np.float32)
+        self._variances = variances.astype(np.float32)
+
+    def scan(self, left: Array, heights: Array) -> Array:
+        """Turn (n_times, n_bins) dB into each place's odds of any of some heights."""
+        seen = left.astype(np.float32) @ self._filters.T
+        odds = np.zeros_like(seen)
+        for height in heights.tolist():
+            ratios = height * (seen - height / 2) / self._variances
+            odds += np.exp(ratios.clip(-_LIMIT, _LIMIT, out=ratios), out=ratios)
+        narrow, wide = np.hsplit(odds, 2)
+        return (narrow + wide) / (2 * len(heights))
+
+    def follow(self, odds: Array, seed: float, window: tuple[float, float]) -> Path:
+        """Weigh the paths within a window, which mostly start near the ``seed``."""
+        from ...._kernels.chains import follow
+
+        inside = (self.places >= window[0]) & (self.places <= window[1])
+        inside[np.abs(self.places - seed).argmin()] = True
+        places, freqs = self.places[inside], self.view.timeline.background.freqs
+        odds = np.column_stack([odds[:, inside], np.ones(len(odds))])
+        entry = np.exp(-2 * (np.log(places / seed) / np.log(constants.NEAR)) ** 2)
+        best, posterior, trial = -np.inf, np.empty(odds.shape), np.empty(odds.shape)
+        for rates in _RATES:
+            if (own := follow(odds, entry / entry.sum(), _TAPS, rates, trial)) > best:
+                best, posterior, trial = own, trial, posterior
+        on = posterior[:, :-1] + 1e-300
+        presence = on.sum(axis=1)
+        centres = on @ places / presence
+        variances = (on @ places**2 / presence - centres**2).clip(0)
+        return Path(
+            float(best),
+            presence.clip(max=1),
+            centres,
+            variances,
+            np.array(window).clip(*freqs[[0, -1]]),
+        )

@@ -1,0 +1,230 @@
+"""What a recording's tracks keep, and how they are named."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ...._base.types import Array
+from ...._planning.settings import Grid, Settings
+from ...._stats.labels import is_central, label_peaks
+from .. import constants
+from ..inference import locate
+from ..measure.aperiodic import Fitter, fit_law, usable_weights
+from ..model.background import Background
+from ..model.law import law_curves, law_slopes
+from ..model.priors import Declaration
+from ..model.shape import NEPERS
+from ..spectra.blocks import noise_of
+from ..spectra.lines import find_lines
+from ..spectra.stretches import MOST_STRETCHES, Stretches, correlations
+from .blocks import Timeline
+from .courses import Followed
+from .inference import track
+
+TRACKED = ("center", "peak", "height")
+_MOST_SHOWN = 1200  # columns of the spectrogram
+_MOST_POOLED = 2000  # blocks from which lines and the channels of rhythms are found
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The tracks of all the data, or of one condition. Everything is NaN in a gap."""
+
+    condition: str | None
+    times: Array  # (n_times,)
+    limits: Array  # (n_times, 2): the seconds that each stands for
+    rhythms: (
+        Array  # (n_times, n_rhythms, 3, 2): the ``TRACKED`` values and their errors
+    )
+    presence: Array  # (n_times, n_rhythms)
+    law: Array  # (n_times, 2, 2): the exponent and the offset, and their errors
+    spectrogram: (
+        Array  # (n_shown, n_bins): the channels' mean in dB, at even steps of rows
+    )
+
+    def over(
+        self,
+        name: str | None,
+        rows: Array,
+        times: Array,
+        limits: Array,
+        spans: Array,
+        spacing: float,
+    ) -> "Series":
+        """Take some rows, and put points of NaN into the gaps between them."""
+        times, limits = times[rows], limits[rows]
+        gaps = np.flatnonzero((np.diff(spans[rows]) != 0) | (np.diff(rows) > 1))
+        sizes = (
+            np.rint((limits[gaps + 1, 0] - limits[gaps, 1]) / spacing)
+            .clip(1)
+            .astype(int)
+        )
+        fences = [
+            np.linspace(limits[k, 1], limits[k + 1, 0], n + 1)
+            for k, n in zip(gaps, sizes, strict=True)
+        ]
+        added = np.vstack([np.empty((0, 2)), *(np.c_[x[:-1], x[1:]] for x in fences)])
+        places = np.repeat(gaps + 1, sizes)
+        rhythms, presence, law, spectra = (
+            np.insert(x[rows], places, np.nan, axis=0)
+            for x in (self.rhythms, self.presence, self.law, self.spectrogram)
+        )
+        firsts = np.arange(0, len(law), len(law) // _MOST_SHOWN + 1)
+        counts = np.add.reduceat(np.isfinite(spectra), firsts, dtype=float)
+        shown = np.add.reduceat(np.nan_to_num(spectra), firsts) / np.where(
+            counts, counts, np.nan
+        )
+        times, limits = (
+            np.insert(times, places, added.mean(axis=1)),
+            np.insert(limits, places, added, axis=0),
+        )
+        return Series(name, times, limits, rhythms, presence, law, shown)
+
+
+class Findings(NamedTuple):
+    """The tracks at every block, and what holds for all times."""
+
+    series: Series
+    labels: list[str]
+    topographies: Array  # (n_rhythms, n_channels) in dB
+    pvalue: float
+    warnings: list[str]
+
+
+def follow_all(
+    blocks: tuple[Array, Array | None, int, Array],
+    elapsed: Array,
+    settings: Settings,
+    channels: tuple[bool, float | None, Array, Array],
+    declaration: Declaration,
+    scale: float | None,
+) -> Findings:
+    """Track and name the rhythms."""
+    (decibels, chance, pool, counts), (neural, line_freq, regions, first_type) = (
+        blocks,
+        channels,
+    )
+    grid, noise, n_channels = Grid.of(settings), noise_of(pool), decibels.shape[1]
+    freqs = np.arange(grid.low, grid.high + 1) / settings.window
+    pooled = _pool(decibels, float(noise.covariance[0] / counts.mean()))
+    background = Background.of(
+        freqs, find_lines(pooled, freqs, neural, line_freq).mask, neural
+    )
+    views, mean = [np.full(n_channels, 1 / n_channels)], pooled.means.mean(axis=0)
+    bent = Declaration(knee=declaration.knee, floor=declaration.floor)
+    fitter = Fitter(freqs, usable_weights(background, mean, 0) * freqs, bent)
+    values = (
+        fit_law(fitter, mean[None], 0 * mean[None], np.random.default_rng(0)).values[0]
+        if fitter.curved
+        else np.r_[np.polyfit(-np.log(freqs) / NEPERS, mean, 1), np.nan, np.nan]
+    )
+    near = law_curves(values, freqs + background.step * np.array([[-1], [0], [1]]))
+    blur = np.log([1 / 6, 4 / 6, 1 / 6] @ np.exp(NEPERS * (near - near[1]))) / NEPERS
+    curve, (slope, level, *_) = law_slopes(values, freqs)
+    # Measured from the middle of the range, the level does not depend on the exponent.
+    middle = np.average(slope * level, weights=~background.mask) / np.average(
+        level**2, weights=~background.mask
+    )
+    line = np.array([level, slope - middle * level])
+    if n_channels > 1:  # a rhythm in a few channels is lost in the mean of all
+        views += [weights for _, weights in locate(pooled, freqs, neural)]
+    timeline = Timeline(
+        decibels, elapsed, counts, noise, chance, background, line, blur
+    )
+    found = track(timeline, views, [x.peak for x in declaration.rhythms], scale)
+
+    start = curve @ timeline.reader.T
+    levels, exponents = (
+        x._replace(values=x.values - y) for x, y in zip(found.law, start, strict=True)
+    )
+    own = (
+        timeline.means[first_type].mean(axis=0) - timeline.means.mean(axis=0)
+    ) @ timeline.reader.T
+    offsets = values[1] + levels.values + own[0] - middle * (exponents.values + own[1])
+    law = [
+        [values[0] + exponents.values, np.sqrt(exponents.variances)],
+        [offsets, np.sqrt(levels.variances + middle**2 * exponents.variances)],
+    ]
+    rows, labels, warnings = _name(
+        found.rhythms, found.topographies, declaration, neural, regions
+    )
+    listed, n = [found.rhythms[k] for k in rows], len(decibels)
+    # The window draws more from the louder side of a slope, which shifts a peak.
+    shifts = -NEPERS * np.gradient(curve, freqs) * background.step**2 / 3
+    courses = np.reshape(
+        [
+            [(y.values, np.sqrt(y.variances)) for y in (x.centres, x.peaks, x.heights)]
+            for x in listed
+        ],
+        (-1, len(TRACKED), 2, n),
+    )
+    courses[:, :2, 0] -= np.interp(courses[:, :1, 0], freqs, shifts)
+    series = Series(
+        None,
+        np.empty(0),
+        np.empty(0),
+        np.moveaxis(courses, -1, 0),
+        np.reshape([x.path.presence for x in listed], (-1, n)).T,
+        np.moveaxis(np.array(law), -1, 0),
+        decibels.mean(axis=1, dtype=float),
+    )
+    return Findings(series, labels, found.topographies[rows], found.pvalue, warnings)
+
+
+def _pool(decibels: Array, variance: float) -> Stretches:
+    some = decibels[:: len(decibels) // _MOST_POOLED + 1].astype(float)
+    parts = np.array_split(np.arange(len(some)), min(len(some), MOST_STRETCHES))
+    noise = variance * correlations(some.shape[2])
+    return Stretches.of_blocks(some, np.exp(NEPERS * some), parts, noise, 1.0)
+
+
+def _name(
+    rhythms: list[Followed],
+    topographies: Array,
+    declaration: Declaration,
+    neural: bool,
+    regions: Array,
+) -> tuple[list[int], list[str], list[str]]:
+    """Return which rhythms to report, their labels, and any warnings."""
+    peaks = np.array(
+        [np.average(x.peaks.values, weights=x.path.presence) for x in rhythms]
+    )
+    sizes = np.array([x.size for x in rhythms])
+    priors, warnings = declaration.rhythms, []
+    if declaration.exponent or declaration.amplitude or any(any(x[2:]) for x in priors):
+        warnings.append(
+            "Tracks use only the names and peaks of the declared rhythms, and any knee "
+            "or floor. The model's other priors were not used."
+        )
+    if not priors:
+        central = is_central(topographies, regions)
+        return (
+            [*range(len(peaks))],
+            label_peaks(peaks, sizes, np.full(len(peaks), -1), neural, central),
+            warnings,
+        )
+    reach = np.sqrt(constants.NEAR)
+    fits = np.reshape(
+        [
+            (x.peak.at(-3) / reach < peaks) & (peaks < x.peak.at(3) * reach)
+            for x in priors
+        ],
+        (len(priors), -1),
+    )
+    inside = np.reshape(
+        [(x.peak.at(-3) <= peaks) & (peaks <= x.peak.at(3)) for x in priors], fits.shape
+    )
+    pairs = zip(
+        *linear_sum_assignment((inside + 1e-6 * fits) * sizes, maximize=True),
+        strict=True,
+    )
+    names = {int(k): str(priors[i].name) for i, k in pairs if fits[i, k]}
+    warnings += [
+        f"The data never show a rhythm where the prior of {x.name!r} puts its peak "
+        f"({x.peak.describe()} Hz), so it is left out."
+        for x in priors
+        if x.name not in names.values()
+    ]
+    return sorted(names), [names[k] for k in sorted(names)], warnings

@@ -1,0 +1,284 @@
+"""Score tracks beside a sliding specparam, on steady signals, and on real change."""
+
+import time
+from functools import partial
+
+import joblib
+import mne
+import numpy as np
+import pandas as pd
+from scipy import signal, stats
+
+import mne_fband as fb
+from mne_fband.model import Background, Rhythm
+
+from .. import shared
+from . import real_alpha
+from .common import parse_options, publish, repeat
+
+PAGE = "rhythm_validation.rst"
+SFREQ, SECONDS = 200, 60
+CLOCK = np.arange(SFREQ * SECONDS) / SFREQ
+NEAR = 2.5  # standard deviations within which a peak is the true one
+
+
+def episodes(*spans):
+    """Return a course that comes and goes by Tukey windows."""
+    course = np.zeros(len(CLOCK))
+    for start, stop in np.rint(np.multiply(spans, SFREQ)).astype(int):
+        course[start:stop] = signal.get_window(("tukey", 0.4), stop - start)
+    return course
+
+
+def first_challenge(rng):
+    """Return the exponent and the offset, and each peak's centre, height and width.
+
+    The challenges are those of Wilson, da Silva Castanheira and Baillet (2022).
+    """
+    law = [np.interp(CLOCK, (24, 36), ends) for ends in ((1.5, 2), (-2.56, -1.41))]
+    alpha = 8 + 0 * CLOCK, 1.2 * episodes((8, 40), (41, 46), (47, 52)), 1.2
+    return law, [
+        alpha,
+        (np.interp(CLOCK, (18, 22), (18, 15)), 0.9 * episodes((15, 25)), 1.4),
+    ]
+
+
+def second_challenge(rng):
+    start = rng.uniform(12, 36)
+    shift = np.interp(CLOCK, (start, start + rng.uniform(6, 24)), (0, 1))
+    law = [
+        rng.uniform(*ends) + rng.uniform(-x, x) * shift
+        for ends, x in (((0.8, 2.2), 0.5), ((-8.1, -1.5), 1))
+    ]
+    peaks, wanted = [], rng.integers(5)
+    while len(peaks) < wanted:
+        onset, centre, width = rng.uniform(5, 40), rng.uniform(3, 35), rng.uniform(1, 2)
+        course = rng.uniform(0.6, 1.6) * episodes((onset, onset + rng.uniform(3, 20)))
+        if not any(
+            course @ x[1] and abs(centre - x[0][0]) < NEAR * max(width, x[2])
+            for x in peaks
+        ):
+            peaks.append((centre + 0 * CLOCK, course, width))
+    return law, peaks
+
+
+def synthesize(law, peaks, rng):
+    """Shape white noise, half a second at a time."""
+    stft = signal.ShortTimeFFT(
+        signal.get_window("hann", SFREQ), SFREQ // 8, SFREQ, mfft=4 * SFREQ
+    )
+    at, freqs = (
+        (stft.t(len(CLOCK)) * SFREQ).astype(int).clip(0, len(CLOCK) - 1),
+        stft.f[:, None],
+    )
+    logs = law[1][at] - law[0][at] * np.log10(freqs.clip(0.5))
+    for centre, height, width in peaks:
+        logs += height[at] * np.exp(-((freqs - centre[at]) ** 2) / (2 * width**2))
+    data = stft.istft(
+        stft.stft(rng.standard_normal(len(CLOCK))) * 10 ** (logs / 2), k1=len(CLOCK)
+    )
+    return mne.io.RawArray(
+        1e-5 * data[None], mne.create_info(1, SFREQ, "eeg"), verbose=False
+    )
+
+
+def sliding_specparam(raw):
+    """Fit each mean of five windows of 1 s; return the times, exponents and peaks."""
+    from specparam import SpectralModel
+
+    freqs, times, power = signal.spectrogram(
+        raw.get_data()[0], SFREQ, "hann", SFREQ, SFREQ // 2
+    )
+    model = SpectralModel(
+        peak_width_limits=(2, 6), max_n_peaks=4, min_peak_height=0.6, verbose=False
+    )
+    exponents, peaks = [], []
+    for k in range(2, len(times) - 2):
+        model.fit(freqs, power[:, k - 2 : k + 3].mean(axis=1), [1, 40])
+        exponents.append(model.results.params.aperiodic.get_params("fit")[-1])
+        own = np.reshape(model.results.params.periodic.get_params("fit"), (-1, 3))
+        peaks.append(own[np.argsort(-own[:, 1]), 0])
+    return times[2:-2], np.array(exponents), peaks
+
+
+def ours(raw, times):
+    tracks = fb.track_rhythms(raw)
+    at = partial(np.interp, times, tracks.times)
+    every = [
+        (at(tracks.get_peak(x)), at(tracks.get_probability(x))) for x in tracks.labels
+    ]
+    peaks = [
+        np.array([x[k] for x, on in every if on[k] > 0.5]) for k in range(len(times))
+    ]
+    return times, at(tracks.exponent), peaks
+
+
+def errors(found, law, peaks):
+    """Return (sum, count) of the errors of the exponent, the peaks and presence."""
+    sums = np.zeros((6, 2))
+    for seconds, exponent, own in zip(*found, strict=True):
+        at, own = round(seconds * SFREQ), list(own[np.isfinite(own)])
+        sums[0] += abs(exponent - law[0][at]), 1
+        for k, (centre, height, width) in enumerate(peaks):
+            if height[at]:
+                near = sorted(
+                    (x for x in own if abs(x - centre[at]) < NEAR * width),
+                    key=lambda x: abs(x - centre[at]),
+                )
+                sums[4] += not near, 1
+                if near:
+                    sums[[3, 1 + min(k, 1)]] += abs(near[0] - centre[at]), 1
+                    own.remove(near[0])
+        sums[5] += bool(own), 1
+    return sums
+
+
+def contest(challenge, rng):
+    law, peaks = challenge(rng)
+    raw, start = synthesize(law, peaks, rng), time.process_time()
+    peer, middle = sliding_specparam(raw), time.process_time()
+    own = ours(raw, peer[0])
+    took = time.process_time() - middle, middle - start
+    return [
+        np.vstack([errors(x, law, peaks), [y, 1]])
+        for x, y in zip((own, peer), took, strict=True)
+    ]
+
+
+def steady(height, seconds, n_channels, rng):
+    """Return how often each interval covers, and any change or false rhythm."""
+    exponent = rng.uniform(0.8, 2)
+    model = Background(exponent, 1e-6) + Rhythm(
+        "alpha", (8, 12), (2, 4), asymmetry=0.5, height=height or 1e-9
+    )
+    raw = model.sample(seconds, sfreq=128, n_channels=n_channels, rng=rng)
+    tracks, peak = fb.track_rhythms(raw), raw.true_rhythms["alpha"]["peak"]
+    ends = tracks.get_intervals("background") | (
+        (height and tracks.get_intervals("alpha")) or {}
+    )
+    truths = dict(exponent=exponent, offset=-120, center=peak, peak=peak, height=height)
+    shares = [
+        np.mean((ends[key][:, 0] <= x) & (x <= ends[key][:, 1]))
+        if key in ends
+        else 0
+        if height
+        else np.nan
+        for key, x in truths.items()
+    ]
+    return *shares, tracks.pvalue <= 0.05, len(tracks.labels) > bool(height)
+
+
+def surgery(path):
+    """Rank-correlate the centre and the exponent with the bispectral index."""
+    tracks = fb.track_rhythms(
+        mne.io.read_raw_edf(path, verbose="error"), verbose="error"
+    )
+    index = pd.read_csv(path.with_suffix(".tsv"), sep="\t").query("bis > 0")
+    at = np.searchsorted(tracks.times, index["time"]).clip(max=len(tracks.times) - 1)
+    courses = tracks.get_center((6, 16)), tracks.exponent
+    return [
+        np.nan
+        if x is None
+        else stats.spearmanr(x[at], index["bis"], nan_policy="omit")[0]
+        for x in courses
+    ]
+
+
+def rise(subject):
+    """Return the seconds from closing the eyes until alpha is half way up."""
+    with mne.use_log_level("error"):
+        raw = real_alpha.read(subject)
+        if real_alpha.yardstick(raw) is None:
+            return None
+        tracks = fb.track_rhythms(raw)
+    onset = raw.annotations.onset[real_alpha.labels(raw) == "eyes closed"][0]
+    if (heights := tracks.get_height("alpha")) is None:
+        return np.inf
+    closed = tracks.times > onset
+    half = (np.nanmedian(heights[closed]) + np.nanmedian(heights[~closed])) / 2
+    return tracks.times[closed & (heights > half)][0] - onset
+
+
+def main():
+    options = parse_options(__doc__, runs=200)
+    run, parallel = (
+        partial(repeat, seed=options.seed, jobs=options.jobs),
+        joblib.Parallel(options.jobs),
+    )
+    names = (
+        "Exponent",
+        "Alpha's peak (Hz)",
+        "Beta's peak (Hz)",
+        "Peaks (Hz)",
+        "Wrongly absent",
+        "Wrongly there",
+        "Seconds of work",
+        "Wrongly absent or there",
+    )
+    rows = []
+    for name, challenge, shown in (
+        ("I", first_challenge, (0, 1, 2, 7, 4, 5, 6)),
+        ("II", second_challenge, (0, 3, 7, 4, 5, 6)),
+    ):
+        contest(challenge, np.random.default_rng(0))  # compiles the kernels
+        sums = np.sum(run(partial(contest, challenge), name, options.runs // 2), axis=0)
+        means = sums[..., 0] / sums[..., 1].clip(1)
+        own, peer = np.c_[means, means[:, 4:6].mean(axis=1)]
+        rows += [
+            [name, names[k], f"{own[k]:.3f}", f"{peer[k]:.3f}", own[k] / peer[k]]
+            for k in shown
+        ]
+    publish(
+        options,
+        PAGE,
+        "challenges",
+        ["Challenge", "Mean error", "Ours", "specparam", "Ratio"],
+        rows,
+    )
+
+    rows = []
+    for height in (0, 10):
+        for seconds, n in (60, 1), (60, 8), (600, 1):
+            name = f"{'Alpha' if height else 'Noise'}, {seconds // 60} min, "
+            name += f"{n} channel{'s' * (n > 1)}"
+            shares = np.mean(
+                run(partial(steady, height, seconds, n), name, options.runs), axis=0
+            )
+            rows.append([name, *("" if np.isnan(x) else x for x in shares)])
+    header = [
+        "Signal",
+        "Exponent",
+        "Offset",
+        "Centre",
+        "Peak",
+        "Height",
+        "A change",
+        "A false rhythm",
+    ]
+    publish(options, PAGE, "steady", header, rows)
+
+    paths = sorted((shared.ROOT / "data" / "surgery").glob("*.edf"))
+    centre, exponent = np.median(
+        np.nan_to_num(parallel(map(joblib.delayed(surgery), paths))), axis=0
+    )
+    delays = np.array(
+        [
+            x
+            for x in parallel(map(joblib.delayed(rise), shared.list_subjects()))
+            if x is not None
+        ]
+    )
+    rows = [
+        ["Rank correlation with the index: centre of the 6-16 Hz rhythm", centre],
+        ["The same: exponent", exponent],
+        [
+            f"Median seconds until alpha is half way up ({len(delays)} people)",
+            np.median(delays),
+        ],
+        ["Share in whom that takes 3 s or less", np.mean(delays <= 3)],
+    ]
+    publish(options, PAGE, "real-tracks", ["Measure", "Figure"], rows)
+
+
+if __name__ == "__main__":
+    main()
