@@ -31,10 +31,15 @@ ax.set(xlabel="Frequency (Hz)", ylabel="Power (µV²/Hz)", title="Draws from the
 legend = ax.legend()
 
 # %%
-# The fit's draws go to ArviZ as they are.
+# The fit's draws go to ArviZ. Before its version 1.0, that needs
+# ``az.from_datatree(tree)`` to take the whole tree.
 rhythms = fb.fit_rhythms(raw, model, rng=0, verbose="error")
 tree = rhythms.to_datatree()
-az.summary(tree, var_names=["center", "height", "exponent"], kind="stats")
+az.summary(
+    tree["posterior"].to_dataset(),
+    var_names=["center", "height", "exponent"],
+    kind="stats",
+)
 
 # %%
 # The grey band holds the spectra that the fit predicts. The model misses something

@@ -237,3 +237,10 @@ def test_the_true_model_wins(truth):
     found = fb.compare_models(truths[truth].sample(90, INFO, rng=0), models, rng=0)
     assert (found.index[0], *found[["difference", "se"]].iloc[0]) == (truth, 0, 0)
     assert found["difference"].iloc[-1] > 2 * found["se"].iloc[-1]
+
+
+def test_a_knee_is_never_much_worse_than_the_line_that_it_contains(shared_root):
+    raw = fb.datasets.load_eegbci(1, path=shared.EEGMMIDB).crop(61).pick(["O1", "O2"])
+    rhythms = Rhythm("alpha", (7, 14)) + Rhythm("beta", (15, 30))
+    models = dict(line=Background() + rhythms, knee=Background(knee=(1, 40)) + rhythms)
+    assert fb.compare_models(raw, models, rng=0).loc["knee", "difference"] < 40

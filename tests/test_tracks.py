@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
+from scipy.linalg import toeplitz
 
 import mne_fband as fb
 from mne_fband._cli import main
@@ -78,17 +79,18 @@ def test_the_walk_equals_a_gaussian_process(seed, n, size):
 def test_following_equals_a_sum_over_all_paths(seed):
     rng = np.random.default_rng(seed)
     odds, entry = rng.uniform(0.1, 5, (4, 4)), rng.dirichlet(np.ones(3))
-    taps, (on, off) = np.array([0.2, 0.6, 0.2]), rng.uniform(0.05, 0.5, 2)
-    moves = np.zeros((4, 4))
-    moves[:3, :3] = (1 - off) * (
-        0.6 * np.eye(3) + 0.2 * (np.eye(3, k=1) + np.eye(3, k=-1))
-    )
-    moves[:3, 3], moves[3] = off, [*on * entry, 1 - on]
-    expected = np.zeros((4, 4))
+    taps, rates = np.array([0.2, 0.6, 0.2]), rng.uniform(0.05, 0.5, 3)
+    gaps, moves, expected = rng.random(4) < 0.3, np.zeros((4, 4, 4)), np.zeros((4, 4))
+    for own, gap in zip(moves, gaps, strict=True):
+        on, off = rates[[2, 2] if gap else [0, 1]]
+        own[:3, :3] = (1 - off) * toeplitz([0.6, 0.2, 0])
+        own[:3, 3], own[3] = off, [*on * entry, 1 - on]
     for path in map(list, product(range(4), repeat=4)):
-        chance = [*entry / 2, 0.5][path[0]] * moves[path[:-1], path[1:]].prod()
+        chance = [*entry / 2, 0.5][path[0]] * moves[
+            [1, 2, 3], path[:-1], path[1:]
+        ].prod()
         expected[range(4), path] += chance * odds[range(4), path].prod()
-    likelihood = follow(odds, entry, taps, np.array([on, off]), out := np.empty((4, 4)))
+    likelihood = follow(odds, entry, taps, rates, gaps, out := np.empty((4, 4)))
     assert_allclose(likelihood, np.log(expected[0].sum()))
     assert_allclose(out, expected / expected[0].sum())
 
@@ -158,6 +160,12 @@ def test_bad_spans_are_gaps():
     assert_allclose(
         [(marks.onset + marks.duration)[0], marks.onset[1]], [40, 48], atol=0.02
     )
+
+
+def test_a_rhythm_does_not_leak_back_over_a_join():
+    parts = [switching(30, 0, (0, 0)), switching(30, 1, (-1, 2))]
+    (mark,) = fb.track_rhythms(mne.concatenate_raws(parts)).to_annotations()
+    assert mark["onset"] == pytest.approx(30)
 
 
 def test_epochs_are_tracked_in_their_own_time_by_condition():

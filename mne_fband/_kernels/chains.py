@@ -43,13 +43,16 @@ def _drift(states: Array, taps: Array, out: Array) -> None:
 
 
 @kernel
-def follow(odds: Array, entry: Array, taps: Array, rates: Array, out: Array) -> float:
+def follow(
+    odds: Array, entry: Array, taps: Array, rates: Array, gaps: Array, out: Array
+) -> float:
     """Infer at which of some places a rhythm is; the last place means off.
 
     ``odds`` is (n, n_places + 1), and holds the likelihoods. From one time to the next,
     the rhythm moves by the symmetric ``taps``, comes on with the chance ``rates[0]`` at
-    a place drawn from ``entry``, or goes off with ``rates[1]``. ``out`` gets the
-    posterior. The log likelihood is returned.
+    a place drawn from ``entry``, or goes off with ``rates[1]``. Both chances are
+    ``rates[2]`` at the times that follow ``gaps``. ``out`` gets the posterior. The log
+    likelihood is returned.
     """
     n, off = odds.shape[0], odds.shape[1] - 1
     moved, back, total = np.empty(off + 1), np.ones(off + 1), 0.0
@@ -57,9 +60,10 @@ def follow(odds: Array, entry: Array, taps: Array, rates: Array, out: Array) -> 
         if t:
             _drift(out[t - 1], taps, moved)
             before = out[t - 1, off]
+            up, down = (rates[2], rates[2]) if gaps[t] else (rates[0], rates[1])
             for j in range(off):
-                out[t, j] = (1 - rates[1]) * moved[j] + rates[0] * before * entry[j]
-            out[t, off] = (1 - rates[0]) * before + rates[1] * (1 - before)
+                out[t, j] = (1 - down) * moved[j] + up * before * entry[j]
+            out[t, off] = (1 - up) * before + down * (1 - before)
         else:
             out[0, :off], out[0, off] = entry / 2, 0.5
         size = 1e-300
@@ -71,14 +75,15 @@ def follow(odds: Array, entry: Array, taps: Array, rates: Array, out: Array) -> 
         total += np.log(size)
     for t in range(n - 2, -1, -1):
         entering = 0.0
+        up, down = (rates[2], rates[2]) if gaps[t + 1] else (rates[0], rates[1])
         for j in range(off + 1):
             back[j] *= odds[t + 1, j]
         for j in range(off):
             entering += entry[j] * back[j]
         _drift(back, taps, moved)
         for j in range(off):
-            back[j] = (1 - rates[1]) * moved[j] + rates[1] * back[off]
-        back[off] = (1 - rates[0]) * back[off] + rates[0] * entering
+            back[j] = (1 - down) * moved[j] + down * back[off]
+        back[off] = (1 - up) * back[off] + up * entering
         size = 1e-300
         for j in range(off + 1):
             size += out[t, j] * back[j]

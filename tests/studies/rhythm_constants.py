@@ -26,7 +26,8 @@ SETS = ("rest19", "headset", "children")
 SPECTRAL = ("POOL", "STRETCH", "STRETCHES")
 # These have no part in the fit of one recording.
 APART = (
-    "SPREAD", "SPREAD_DB", "CROOKED", "MENDED", "CHARGE", "LOWEST", "MISSED", "EVIDENCE",
+    "SPREAD", "SPREAD_DB", "CROOKED", "MENDED", "CHARGE", "LOWEST", "MISSED",
+    "EVIDENCE",
 )  # fmt: skip
 # The least change that is shown.
 LEAST = dict(twice=0.02, center=0.02, peak=0.02, low=0.02, high=0.02, jumps=0.015)

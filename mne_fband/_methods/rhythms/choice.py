@@ -68,17 +68,20 @@ class _Problem:
 
     def fit(self) -> Array:
         """Return each channel's curve under the most probable point."""
-        own, mean = self.declaration, self.spectra.mean(axis=0)
-        law = self.fitter.start(mean, 1.0 * self.kept)[0][0]
+        mean, weights = self.spectra.mean(axis=0), 1.0 * self.kept
+        laws = [self.fitter.start(mean, weights)[0][0]]
+        if self.fitter.curved:  # a bend can stand in for a rhythm, and trap the fit
+            line = Fitter(self.freqs, weights, Declaration()).start(mean, weights)[0][0]
+            laws.append(np.r_[line[:2], -2, -2])
+        return min(map(self._climb, laws), key=lambda each: each[0])[1]
+
+    def _climb(self, law: Array) -> tuple[float, Array]:
+        own, fitted = self.declaration, self.spectra[:, self.kept]
         point = np.r_[law, np.zeros(5 * len(own.rhythms))]
-        blur, fitted = (
-            smear(self.fitter.values(law[None])[0], self.freqs),
-            self.spectra[:, self.kept],
-        )
+        blur = smear(self.fitter.values(law[None])[0], self.freqs)
         # Only the strongest components of a large montage need be followed closely.
-        components = np.linalg.svd(fitted - fitted.mean(axis=1, keepdims=True), False)[
-            0
-        ].T[:_MOST_CHANNELS]
+        centred = fitted - fitted.mean(axis=1, keepdims=True)
+        components = np.linalg.svd(centred, False)[0].T[:_MOST_CHANNELS]
         components = np.linalg.qr(np.c_[np.ones(len(fitted)), components.T])[0].T
         components /= self.error * np.sqrt(len(fitted))
 
@@ -101,9 +104,8 @@ class _Problem:
             trials = np.repeat(point[None], len(_PLACES), 0)
             trials[:, k] = _PLACES
             point = min(trials, key=rough)
-        return self.predict(
-            least_squares(costs, point, ftol=1e-4, xtol=1e-4, max_nfev=40).x, blur
-        )
+        best = least_squares(costs, point, ftol=1e-4, xtol=1e-4, max_nfev=40)
+        return best.cost, self.predict(best.x, blur)
 
 
 def _score(belief: Belief | None, value: float) -> float:

@@ -11,7 +11,9 @@ from .blocks import View
 _WIDTHS = np.array([1.1, 2.2])  # standard deviations in bins, of the bumps tried
 _LIMIT = 8  # No block's log likelihood ratio is larger, as it could be an artefact's.
 _TAPS = np.array([1, 4, 6, 4, 1]) / 16  # a block's move, in half bins
+# The chances of coming on and of going off in a block, and of either in a gap.
 _RATES = np.array([[0.1, 0.1], [0.02, 0.1], [0.02, 0.01], [1e-3, 0.1], [1e-3, 1e-3]])
+_RATES = np.c_[_RATES, np.full(len(_RATES), 0.3)]
 
 
 class Path(NamedTuple):
@@ -59,8 +61,10 @@ class Scanner:
         odds = np.column_stack([odds[:, inside], np.ones(len(odds))])
         entry = np.exp(-2 * (np.log(places / seed) / np.log(constants.NEAR)) ** 2)
         best, posterior, trial = -np.inf, np.empty(odds.shape), np.empty(odds.shape)
+        gaps = self.view.timeline.elapsed > 1.5
         for rates in _RATES:
-            if (own := follow(odds, entry / entry.sum(), _TAPS, rates, trial)) > best:
+            own = follow(odds, entry / entry.sum(), _TAPS, rates, gaps, trial)
+            if own > best:
                 best, posterior, trial = own, trial, posterior
         on = posterior[:, :-1] + 1e-300
         presence = on.sum(axis=1)
