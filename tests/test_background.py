@@ -240,7 +240,11 @@ def test_the_true_model_wins(truth):
 
 
 def test_a_knee_is_never_much_worse_than_the_line_that_it_contains(shared_root):
-    raw = fb.datasets.load_eegbci(1, path=shared.EEGMMIDB).crop(61).pick(["O1", "O2"])
+    raw = (
+        fb.datasets.load_eegbci(1, path=shared_root / "data" / "eegmmidb")
+        .crop(61)
+        .pick(["O1", "O2"])
+    )
     rhythms = Rhythm("alpha", (7, 14)) + Rhythm("beta", (15, 30))
     models = dict(line=Background() + rhythms, knee=Background(knee=(1, 40)) + rhythms)
     assert fb.compare_models(raw, models, rng=0).loc["knee", "difference"] < 40

@@ -9,6 +9,7 @@ from scipy import signal
 from scipy.interpolate import make_lsq_spline
 
 import mne_fband as fb
+from mne_fband._base.threads import SERIAL
 from mne_fband._kernels.meba import colour
 from mne_fband._kernels.relative import FLOOR
 from mne_fband._methods.meba.null import local_roots
@@ -104,10 +105,11 @@ def test_relative_discrepancy_and_components(seed, p, lengths):
         2,
         20,
     )
-    channels, paired = z[..., :p], z[..., -min(p, 8) :]
+    channels, paired = z[..., np.argsort(relative.order)], z[..., :8]
     rhythm = Proposal(7.2, 11.9, np.arange(p) % 3 != 1, True, True)
     flanks = Flanks.of([rhythm], relative.grid, p)
-    curves, variances = relative.measure(relative.observed, flanks)
+    sample = relative.sample(relative.blocks)
+    curves, variances = relative.pool(flanks, relative.measure(sample, flanks)[0])
     assert flanks.bounds.tolist() == [[[0, 7], [8, 10], [8, 12], [10, 12], [13, 19]]]
     expected = naive.flank_variances(channels, flanks.bounds[0]) * rhythm.channels
     expected = np.r_[expected.mean(axis=2), expected.max(axis=2)]
@@ -137,9 +139,8 @@ def test_relative_components(seed, p, length):
     samples, size = np.hstack(relative.blocks), reduced_size(relative.grid)
     z = naive.tapered_spectra(samples, relative.starts, size, 2, 20)[..., :p]
     rows, columns = np.tril_indices(p)
-    for pairs in ("all", "lagged"):
-        matrices = Matrices(relative, centres, widths, pairs == "lagged")
-        found = matrices.measure(relative.blocks)
+    both = Matrices(relative, centres, widths).measure(relative.blocks, [False, True])
+    for pairs, found in zip(("all", "lagged"), both[0].swapaxes(0, 1), strict=True):
         for k, (centre, width) in enumerate(zip(centres, widths, strict=True)):
             delta = naive.relative_differences(z, centre, width)
             expected = naive.variance_by_scale(delta)
@@ -181,7 +182,7 @@ def test_local_spectra(size, seed, p, n_windows):
 
 def test_relative_replicates_keep_the_cross_spectrum():
     relative = fit(Relative, draw_spans(0, 19, [1024]), 64, 16, 1, 31, (4,))
-    drawn = np.hstack(list(relative._surrogates.draw(np.random.default_rng(0))))
+    drawn = np.hstack(list(relative.surrogates(SERIAL).draw(np.random.default_rng(0))))
     before, after = (
         np.fft.rfft(x, axis=0) for x in (np.hstack(relative.blocks), drawn)
     )

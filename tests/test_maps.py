@@ -64,7 +64,7 @@ def test_a_slow_edge_has_a_channel_behind_it():
 @pytest.fixture(scope="module")
 def delayed():
     info = mne.create_info(NAMES, 100, "eeg").set_montage("colin27_1020")
-    source = Band(*TRUTH, 1.5e-6, course=blocks(6, 0.15, 1), lags=[0, 0, 0.03, 0.03])
+    source = Band(*TRUTH, 3e-6, course=blocks(6, 0.05, 1), lags=[0, 0, 0.03, 0.03])
     raw = (GROUND + source).sample(120, info, rng=0)
     bands, maps = maps_of(raw)
     return raw, bands, maps, maps_of(raw, pairs="lagged")[1]

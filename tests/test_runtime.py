@@ -17,7 +17,11 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import mne_fband as fb
+from mne_fband._analyses.contributions import contributions_of
+from mne_fband._analyses.limits import MAX_MEMORY, MAX_WORK, Limits
+from mne_fband._base import mne_api
 from mne_fband._base.mne_api import progress
+from mne_fband._base.threads import SERIAL
 from mne_fband.simulation import paper_scheme
 
 from .helpers import QUICK
@@ -156,7 +160,22 @@ def test_ctrl_c_stops_the_work_and_its_threads(raw, n_jobs, monkeypatch, request
 
 
 @pytest.mark.parametrize("verbose", [True, False])
-def test_progress_obeys_verbose(verbose, capsys):
+def test_progress_obeys_verbose(verbose, capsys, monkeypatch):
+    monkeypatch.setattr(mne_api, "_PATIENCE", 0.5)
     with mne.use_log_level(verbose):
         assert len(list(progress(map(time.sleep, [0.4] * 3), 3, "Work"))) == 3
     assert ("Work" in capsys.readouterr().err) == verbose
+
+
+def test_a_long_recording_ignores_threads_and_shares_its_tests():
+    raw, few = simulate(420, 40), dict(fmax=17, window=1, n_bootstraps=100, rng=0)
+    one, two = (fb.compute_bands(raw, n_draws=20, n_jobs=n, **few) for n in (1, 2))
+    assert one == two
+    assert len(one.edges) == 2
+    kinds, limits = ["all", "lagged"], Limits(MAX_MEMORY, MAX_WORK)
+    both = contributions_of(
+        raw, one, kinds, "maxstat", None, None, None, limits, SERIAL
+    )
+    assert both == [
+        fb.compute_contributions(raw, one, pairs=x, n_jobs=2) for x in kinds
+    ]

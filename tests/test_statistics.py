@@ -1,18 +1,23 @@
 """The search, the null's summary and the naming of bands, on known answers."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+from mne_fband._base.threads import SERIAL
 from mne_fband._methods.meba.search import search_as_published
+from mne_fband._methods.relative.scales import N_COSINES, scales_of
 from mne_fband._stats import null
 from mne_fband._stats.cohort import _stands_out
 from mne_fband._stats.edges import single_width
 from mne_fband._stats.labels import name_bands
 from mne_fband._stats.modulation import plain_extents, without_gaps
 from mne_fband._stats.peaks import search_peaks
+from mne_fband._stats.replicates import Replicates
 from mne_fband._stats.series import count_samples_used, window_starts
 
 
@@ -107,3 +112,23 @@ def test_pairs_do_not_echo_power():
 def test_names(edges, depths, expected):
     extents = without_gaps(np.array(depths), plain_extents(len(edges)))
     assert name_bands(np.array(edges), np.array(depths), extents) == expected
+
+
+def test_pieces_of_surrogates_stand_for_whole_ones():
+    def variances(n_pieces, rng):
+        pieces = np.split(rng.standard_normal((1600, 300)), n_pieces)
+        return np.array([scales_of(len(x)).variances_of(x) for x in pieces])
+
+    def replicates(n):
+        own = partial(variances, n), lambda x: x, n, n, N_COSINES
+        return Replicates(*own, (0, 0), SERIAL, "")
+
+    whole, cut = (np.array([*replicates(n).between(0, 200)]) for n in (1, 8))
+    spread = whole.std(axis=(0, 2))
+    assert_allclose(
+        (cut.mean(axis=(0, 2)) - whole.mean(axis=(0, 2))) / spread, 0, atol=0.05
+    )
+    assert_allclose(cut.std(axis=(0, 2)) / spread, 1.02, atol=0.04)
+    staged = replicates(8)
+    assert_array_equal([*staged.between(0, 203), *staged.between(203, 230)][:200], cut)
+    assert_array_equal(list(staged.between(101, 107)), cut[101:107])

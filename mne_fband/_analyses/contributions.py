@@ -1,5 +1,6 @@
 """The channels and pairs that drive one recording's edges."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 
 import mne
@@ -104,6 +105,25 @@ def compute_contributions(
     ['O1', 'O2', 'Oz']
     >>> fig = contributions.plot_topomap("alpha", show=False)
     """
+    limits, runner = Limits(max_memory, max_work), make_runner(n_jobs)
+    with mne.use_log_level(verbose):
+        return contributions_of(
+            inst, bands, [pairs], correction, n_bootstraps, alpha, rng, limits, runner
+        )[0]
+
+
+def contributions_of(
+    inst: Data,
+    bands: FrequencyBands | Rhythms,
+    pairs: Sequence[str],
+    correction: str | None,
+    n_bootstraps: int | None,
+    alpha: float | None,
+    rng: Seed,
+    limits: Limits,
+    runner: Runner,
+) -> list[Contributions]:
+    """Test each kind of ``pairs``, and give the warnings of the first."""
     if not isinstance(bands, FrequencyBands | Rhythms):
         raise TypeError(
             f"bands must be the result of compute_bands or fit_rhythms, got "
@@ -117,18 +137,15 @@ def compute_contributions(
         settings, edges, roles = bands.settings, bands.edges, bands._edge_roles()
     check_pairs(pairs, settings)
     settings = retest(settings, n_bootstraps, alpha, rng, correction)
-    limits, runner = Limits(max_memory, max_work), make_runner(n_jobs)
-    with mne.use_log_level(verbose), serial_blas():
-        contributions = find_contributions(
+    with serial_blas():
+        found = find_contributions(
             inst, bands, edges, roles, settings, pairs, correction, limits, runner
         )
-        if not contributions.warnings:
-            contributions.warnings += _unbacked(
-                contributions, isinstance(bands, Rhythms)
-            )
-        for message in contributions.warnings:
-            warn(message)
-    return contributions
+    for each in found:
+        each.warnings = each.warnings or _unbacked(each, isinstance(bands, Rhythms))
+    for message in found[0].warnings:
+        warn(message)
+    return found
 
 
 def _unbacked(contributions: Contributions, fitted: bool) -> list[str]:
@@ -159,15 +176,16 @@ def find_contributions(
     edges: Array,
     roles: list[str],
     settings: Settings,
-    pairs: str,
+    pairs: Sequence[str],
     correction: str,
     limits: Limits,
     runner: Runner,
-) -> Contributions:
+    swing: bool = True,
+) -> list[Contributions]:
     """Test the channels of the recording behind ``bands``, at any ``edges``."""
     series, outline = reload(inst, bands.info, bands._coverage)
     p = outline.n_channels
-    components, swings = Components.empty(p), None
+    components, swings = [Components.empty(p) for _ in pairs], None
     if len(edges):
         request = Request(
             **{f.name: getattr(settings, f.name) for f in fields(Request)}
@@ -177,34 +195,31 @@ def find_contributions(
         runner = replace(runner, n_threads=n_threads)
         hz = settings.widths[0] if isinstance(bands, Rhythms) else bands.width
         bins, width = edge_bins(edges, settings), round(hz * settings.window)
-        test = get_method(settings.method).channel_test(
+        tests = get_method(settings.method).channel_tests(
             series, settings, bins, width, pairs, runner
         )
-        swings = measure_swings(series, settings, edges, roles)
+        swings = measure_swings(series, settings, edges, roles) if swing else None
         del series
-        components = assess_components(test, settings, correction, runner)
+        components = [assess_components(x, settings, correction, runner) for x in tests]
     warnings = too_few(settings, correction, p) if len(edges) else []
-    return Contributions(
-        bands.info.copy(),
-        edges.copy(),
-        roles,
-        *components,
-        pairs,
-        correction,
-        settings,
-        warnings,
-        swings,
-    )
-
-
-def check_pairs(pairs: str, settings: Settings) -> None:
-    """Raise unless the method can test this kind of pair."""
-    check_option("pairs", pairs, PAIRS)
-    if pairs not in get_method(settings.method).describe(settings).pairs:
-        raise ValueError(
-            f"The method {settings.method!r} has no test of {pairs} pairs; compute the "
-            "bands with method='relative'."
+    return [
+        Contributions(
+            bands.info.copy(), edges.copy(), roles, *own, kind, correction, settings,
+            warnings.copy(), swings,
         )
+        for kind, own in zip(pairs, components, strict=True)
+    ]  # fmt: skip
+
+
+def check_pairs(pairs: Sequence[str], settings: Settings) -> None:
+    """Raise unless the method can test these kinds of pair."""
+    for kind in pairs:
+        check_option("pairs", kind, PAIRS)
+        if kind not in get_method(settings.method).describe(settings).pairs:
+            raise ValueError(
+                f"The method {settings.method!r} has no test of {kind} pairs; compute "
+                "the bands with method='relative'."
+            )
 
 
 def retest(

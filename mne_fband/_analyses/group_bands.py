@@ -6,17 +6,18 @@ from functools import partial
 
 import mne
 
-from .._base.checks import make_seed
+from .._base.checks import check_number, make_seed
 from .._base.mne_api import warn
 from .._base.threads import SERIAL
 from .._base.types import Exclude, PathLike, Picks, Seed, Verbose, Widths
 from .._methods import get_method
-from .._planning.settings import Request, Settings
+from .._planning.settings import MOST_REPLICATES, Request, Settings
 from .._recording.source import Selection
 from .._results.bands import FrequencyBands
 from .._results.group import GroupBands
 from .._results.members import places
 from .._stats.cohort import Cohort, Summary
+from .._stats.stopping import enough
 from .cache import Cache, Subject
 from .cohort import (
     Entry,
@@ -92,7 +93,8 @@ def compute_group_bands(
     standardize : bool
         For ``"meba"``, whether to scale each channel to unit variance.
     n_bootstraps : int | None
-        The number of null replicates of each subject; by default 1000.
+        The number of null replicates of each subject. The default is 400, or up to
+        1000 for ``"meba"`` and for an ``alpha`` below 0.05.
     n_draws : int
         The number of bootstrap draws of the edges. The group's resample subjects.
     alpha : float
@@ -136,6 +138,10 @@ def compute_group_bands(
     (10, ['A', 'B', 'C'])
     """
     get_method(method)
+    if n_bootstraps is None and method == "relative":
+        n_bootstraps = min(
+            2 * enough(check_number("alpha", alpha, 0, 1)), MOST_REPLICATES
+        )
     cohort = Cohort()
     recordings = list_recordings(insts)
     store = None if cache is None else Cache(cache)

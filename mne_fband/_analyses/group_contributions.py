@@ -1,5 +1,7 @@
 """The channels and pairs that drive a cohort's edges."""
 
+from collections.abc import Sequence
+from copy import deepcopy
 from functools import partial
 
 import mne
@@ -98,6 +100,35 @@ def compute_group_contributions(
     >>> sorted(maps.get_top_channels("alpha", 3))
     ['O1', 'O2', 'Oz']
     """
+    limits = Limits(max_memory, max_work)
+    with mne.use_log_level(verbose):
+        return group_contributions_of(
+            insts,
+            group,
+            [pairs],
+            correction,
+            n_bootstraps,
+            alpha,
+            rng,
+            limits,
+            n_jobs,
+            individual,
+        )[0]
+
+
+def group_contributions_of(
+    insts: Recordings,
+    group: GroupBands,
+    pairs: Sequence[str],
+    correction: str | None,
+    n_bootstraps: int | None,
+    alpha: float | None,
+    rng: Seed,
+    limits: Limits,
+    n_jobs: int | None,
+    individual: str | None = None,
+) -> list[GroupContributions]:
+    """Test each kind of ``pairs`` in every subject."""
     if not isinstance(group, GroupBands):
         raise TypeError(
             f"group must come from compute_group_bands, got {type(group).__name__}."
@@ -134,27 +165,31 @@ def compute_group_contributions(
         names.append(name)
         people.append(person)
 
-    work = partial(_test_subject, pairs, correction, Limits(max_memory, max_work))
+    work, visits = partial(_test_subject, pairs, correction, limits), []
     pool = ContributionPool([bands.info for bands in group.subjects], len(roles))
-    with mne.use_log_level(verbose):
-        visits = []
-        for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
-            if isinstance(outcome, str):
-                warnings.append(f"{names[k]} was left out: {outcome}")
-            else:
-                visits.append((outcome, np.isfinite(tasks[k][2])))
-                warnings += [text for text in outcome.warnings if text not in warnings]
-            if visits and people[k + 1 : k + 2] != [people[k]]:
-                pool.add(visits)
-                visits = []
-        if not pool.n_added:
-            raise ValueError(" ".join(["No subject could be tested.", *warnings[:3]]))
-        for message in warnings:
-            warn(message)
-    edges = pool.mean_edges() if individual else group.edges.copy()
-    return GroupContributions(
-        pool.info, edges, roles, *pool.means(), pairs, correction, settings, warnings
-    )
+    pools = [deepcopy(pool) for _ in pairs]
+    for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
+        if isinstance(outcome, str):
+            warnings.append(f"{names[k]} was left out: {outcome}")
+        else:
+            visits.append((outcome, np.isfinite(tasks[k][2])))
+            warnings += [text for text in outcome[0].warnings if text not in warnings]
+        if visits and people[k + 1 : k + 2] != [people[k]]:
+            for kind, pool in enumerate(pools):
+                pool.add([(own[kind], tested) for own, tested in visits])
+            visits = []
+    if not pools[0].n_added:
+        raise ValueError(" ".join(["No subject could be tested.", *warnings[:3]]))
+    for message in warnings:
+        warn(message)
+    edges = pools[0].mean_edges() if individual else group.edges
+    return [
+        GroupContributions(
+            pool.info, edges.copy(), roles, *pool.means(), kind, correction, settings,
+            warnings.copy(),
+        )
+        for kind, pool in zip(pairs, pools, strict=True)
+    ]  # fmt: skip
 
 
 def _edges_of(
@@ -169,14 +204,14 @@ def _edges_of(
 
 
 def _test_subject(
-    pairs: str,
+    pairs: Sequence[str],
     correction: str,
     limits: Limits,
     entry: Entry,
     bands: FrequencyBands,
     edges: Array,
     settings: Settings,
-) -> Contributions:
+) -> list[Contributions]:
     """Test one subject's channels at the finite ``edges``."""
     edges = edges[np.isfinite(edges)]
     roles = [""] * len(edges)
@@ -190,4 +225,5 @@ def _test_subject(
         correction,
         limits,
         SERIAL,
+        swing=False,
     )

@@ -152,10 +152,11 @@ def find_bands(
     )
     found, curves, summary, n = method.find_edges(series, settings, runner, occasion)
     settings = replace(settings, n_bootstraps=n)
-    samples = None
-    if not for_group:
-        samples = np.empty(series.data.shape, np.float32)
-        np.subtract(series.data, series.data.mean(axis=1, keepdims=True), out=samples)
+    samples = None if for_group else series.data
+    if (
+        samples is not None and samples.dtype != np.float32
+    ):  # else it is centred already
+        samples = (samples - samples.mean(axis=1, keepdims=True)).astype(np.float32)
     warnings = (
         recording.warnings + too_few(settings, "maxstat", 1) + _lines(recording, found)
     )

@@ -53,6 +53,7 @@ def follow_recording(
 ) -> Tracks:
     """Track a recording. With ``lenient``, it may lack some of the conditions."""
     source = open_instance(inst, selection)
+    inst = source.origin
     regions, notes = locate(inst, design, lenient) if design else (None, [])
     data = _read(source, request, regions)
     info, spacing = data.info, data.pool * data.settings.step

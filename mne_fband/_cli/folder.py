@@ -89,7 +89,7 @@ class Folder:
         write_table(table, self._draft / f"{stem}.tsv")
         write_sidecar(table, self._draft / f"{stem}.json")
 
-    def add_report(self, report: mne.Report) -> None:
+    def add_report(self, report: "mne.Report") -> None:
         """Save the report."""
         report.save(self._draft / "report.html", open_browser=False, verbose=False)
 

@@ -14,14 +14,14 @@ import numpy as np
 from .._analyses.band_power import check_ratios
 from .._analyses.bands import compute_bands
 from .._analyses.cohort import open_entry
-from .._analyses.contributions import compute_contributions
+from .._analyses.contributions import contributions_of
 from .._analyses.group_bands import compute_group_bands
-from .._analyses.group_contributions import compute_group_contributions
+from .._analyses.group_contributions import group_contributions_of
 from .._analyses.group_rhythms import fit_group_rhythms
 from .._analyses.limits import MAX_WORK, Limits
 from .._analyses.pipeline import refuse_early
 from .._analyses.rhythms import fit_rhythms
-from .._base.mne_api import Instance, warn
+from .._base.mne_api import Instance, make_runner, warn
 from .._base.text import hertz, hertz_range
 from .._methods import get_method
 from .._planning.settings import Request
@@ -29,13 +29,14 @@ from .._recording.conditions import Design, locate
 from .._recording.files import read_recording
 from .._recording.montage import are_types, keep_channels, place_channels, read_montage
 from .._recording.parts import whole_recordings
-from .._recording.source import Selection, open_instance
+from .._recording.source import Selection, Source, open_instance
 from .._report import make_report
 from .._report.roster import add_recordings
 from .._report.section import Section
 from .._report.tracks import add_cohort_tracks
 from .._results.bands import FrequencyBands
-from .._results.contributions import Contributions, GroupContributions
+from .._results.channel_maps import ChannelMaps
+from .._results.contributions import GroupContributions
 from .._results.group import GroupBands
 from .._results.rhythms import Rhythms
 from .._study.design import plan
@@ -59,7 +60,7 @@ from .tracks import track_cohort, track_one
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
 _USUAL_EDGES = 4
-Maps = TypeVar("Maps", Contributions, GroupContributions)
+Maps = TypeVar("Maps", bound=ChannelMaps)
 
 
 def analyse_files(options: Namespace) -> None:
@@ -167,8 +168,8 @@ def _group_edges(
     folder.add_table("bands", cohort.aliases.table(band_table(group)))
     for message in group._all_warnings():
         warn(message)
-    compute = partial(compute_group_contributions, cohort.entries, group)
-    contributions, lagged = _test(compute, options, folder, cohort.aliases)
+    compute = partial(group_contributions_of, cohort.entries, n_jobs=options.n_jobs)
+    contributions, lagged = _test(compute, group, options, folder, cohort.aliases)
     print_results(group, contributions)
     placed = np.isfinite([channel["loc"][0] for channel in contributions.info["chs"]])
     print(
@@ -213,29 +214,33 @@ def _analyse_one(
 ) -> None:
     for message in said:
         warn(message)
-    _check_size(inst, options)
+    # Every analysis takes this in place of the recording, and shares what it has read.
+    picks = _settings(options)["picks"]
+    source = open_instance(inst, Selection(picks))
+    _check_size(source, options)
     if design := Design.of(options.events):
         locate(inst, design)  # a wrong name should not wait for the search
-    bands = compute_bands(inst, **_settings(options))
+    bands = compute_bands(source, **_settings(options))
     bands.warnings[:0] = said
     aliases = Aliases(options.anonymize)
     folder.add("bands", aliases.result(bands))
     folder.add_table("bands", band_table(bands))
-    compute = partial(compute_contributions, inst, bands)
-    contributions, lagged = _test(compute, options, folder, aliases)
+    compute = partial(contributions_of, source, runner=make_runner(options.n_jobs))
+    contributions, lagged = _test(compute, bands, options, folder, aliases)
     print_results(bands, contributions, truth)
     comparisons = {}
-    if (rhythms := _fit(inst, options, bands)) is not None:
+    if (rhythms := _fit(source, options, bands)) is not None:
         rhythms.warnings[:0] = said
         add_fit(rhythms, options, folder, aliases)
         contrasts = plan([{"subject": ""}], [rhythms.conditions], rhythms.conditions)
         comparisons = add_comparisons(rhythms, contrasts, folder, aliases)
         print_rhythms(rhythms, bands)
         print_effects(comparisons)
-    picks = _settings(options)["picks"]
-    tracks = track_one(inst, options, picks, folder, aliases) if options.track else None
+    tracks = (
+        track_one(source, options, picks, folder, aliases) if options.track else None
+    )
     report = make_report(
-        None if options.anonymize else inst,
+        None if options.anonymize else source,
         aliases.result(bands),
         contributions,
         lagged=lagged,
@@ -248,29 +253,31 @@ def _analyse_one(
     folder.add_report(report)
 
 
-def _check_size(inst: Instance, options: Namespace) -> None:
+def _check_size(source: Source, options: Namespace) -> None:
     """Refuse now a recording whose contributions would be refused after the search."""
     request = Request(
         options.method, options.fmin, options.fmax, options.window, options.step,
         None, True, options.n_bootstraps, 0, 0.05, 0,
     )  # fmt: skip
-    source = open_instance(inst, Selection(_settings(options)["picks"]))
     for n_edges in (0, _USUAL_EDGES):
         refuse_early(source, request, Limits(options.max_memory, MAX_WORK), n_edges)
 
 
 def _test(
-    compute: Callable[..., Maps], options: Namespace, folder: Folder, aliases: Aliases
+    compute: Callable[..., list[Maps]],
+    bands: FrequencyBands | GroupBands,
+    options: Namespace,
+    folder: Folder,
+    aliases: Aliases,
 ) -> tuple[Maps, Maps | None]:
     """Test all pairs, and for the report the lagged ones, if the method can."""
-    names = "n_bootstraps", "n_jobs", "max_memory"
-    compute = partial(compute, **{name: getattr(options, name) for name in names})
-    maps = aliases.result(compute(max_work=math.inf))
-    folder.add("contributions", maps)
-    if "lagged" not in get_method(maps.method).describe(maps.settings).pairs:
-        return maps, None
-    # The second test has no warning that the first has not given.
-    return maps, compute(pairs="lagged", max_work=math.inf, verbose="error")
+    pairs = get_method(bands.method).describe(bands.settings).pairs
+    limits = Limits(options.max_memory, math.inf)
+    maps, *lagged = compute(
+        bands, pairs, "maxstat", options.n_bootstraps, None, None, limits
+    )
+    folder.add("contributions", shown := aliases.result(maps))
+    return shown, next(iter(lagged), None)
 
 
 def _fit_settings(options: Namespace, seed: int | None) -> dict:
@@ -281,11 +288,11 @@ def _fit_settings(options: Namespace, seed: int | None) -> dict:
     return shared | dict(window=window, conditions=options.events, rng=seed)
 
 
-def _fit(inst: Instance, options: Namespace, bands: FrequencyBands) -> Rhythms | None:
+def _fit(source: Source, options: Namespace, bands: FrequencyBands) -> Rhythms | None:
     """Fit the same data; settings that suit only edges must not cost the edges."""
     try:
         rhythms = fit_rhythms(
-            inst, verbose="error", **_fit_settings(options, bands.seed)
+            source, verbose="error", **_fit_settings(options, bands.seed)
         )
     except ValueError as error:
         warn(f"No rhythms were fitted. {error}")

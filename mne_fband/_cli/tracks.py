@@ -6,12 +6,12 @@ from functools import partial
 from .._analyses.cohort import Entry, list_recordings, open_entry
 from .._analyses.timeline import follow_recording
 from .._analyses.workers import run_all
-from .._base.mne_api import Instance, warn
+from .._base.mne_api import warn
 from .._base.types import Picks
 from .._methods.rhythms import defaults
 from .._methods.rhythms.model.priors import Declaration
 from .._recording.conditions import Design
-from .._recording.source import Selection
+from .._recording.source import Selection, Source
 from .._results.members import Failure
 from .._results.tracks import Tracks
 from .._study.study import Study
@@ -21,7 +21,7 @@ from .study import Cohort
 
 
 def track_one(
-    inst: Instance, options: Namespace, picks: Picks, folder: Folder, aliases: Aliases
+    inst: Source, options: Namespace, picks: Picks, folder: Folder, aliases: Aliases
 ) -> Tracks | None:
     """Write the tracks; a recording that is too short keeps its other results."""
     try:
@@ -80,7 +80,7 @@ def _follow(
     entry: Entry,
 ) -> Tracks:
     request = defaults.request(fmin, fmax, None, 0, 0)
-    inst = open_entry(entry)[0]
+    inst = entry if isinstance(entry, Source) else open_entry(entry)[0]
     return follow_recording(
         inst, Selection(picks), request, design, Declaration(), None, True
     )

@@ -1,5 +1,6 @@
 """What a method that finds edges offers, and what it returns."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -78,18 +79,18 @@ class Method(Protocol):
     ) -> Findings:
         """Test, locate and resample the edges."""
 
-    def channel_test(
+    def channel_tests(
         self,
         series: Series,
         settings: Settings,
         bins: Array,
         width: int,
-        pairs: str,
+        pairs: Sequence[str],
         runner: Runner,
-    ) -> ChannelTest:
+    ) -> list[ChannelTest]:
         """Prepare to test channels at ``bins``; ``width`` is the paper's single W.
 
-        ``pairs`` is one of those that :meth:`describe` lists.
+        Each of ``pairs`` is one that :meth:`describe` lists, and gets a test.
         """
 
     def draw_null(

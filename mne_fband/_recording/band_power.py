@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import signal
+from scipy import fft
+from scipy.signal.windows import hann
 
 from .._base.types import Array
 from .screen import screen
@@ -22,16 +23,19 @@ def densities(
     source: Source, size: int, hop: int
 ) -> Iterator[tuple[int, Array, Array]]:
     """Yield a segment, its windows' middles in s, and (n_windows, p, n_freqs) PSDs."""
-    n = max(2**21 // (size * source.info["nchan"]), 1)
+    line, taper = np.linalg.qr(np.vander(np.arange(size), 2))[0], hann(size, sym=False)
+    sides = np.where(2 * np.arange(size // 2 + 1) % size, 2, 1)
+    scale = sides / (source.sfreq * (taper @ taper))
+    n = max(2**19 // (size * source.info["nchan"]), 1)
     for span in screen(source).spans:
         starts = np.arange(span.start, span.stop - size + 1, hop)
         for some in np.split(starts, range(n, len(starts), n)) if len(starts) else ():
             data = source.read(*Span(span.segment, int(some[0]), int(some[-1]) + size))
             frames = np.lib.stride_tricks.sliding_window_view(data, size, axis=1)
-            frames = frames[:, ::hop].transpose(1, 0, 2)
-            density = signal.periodogram(frames, source.sfreq, "hann", detrend="linear")
+            frames = frames[:, ::hop].transpose(1, 0, 2).copy()
+            dft = fft.rfft((frames - frames @ line @ line.T) * taper)
             times = source.first_time + (some + size / 2) / source.sfreq
-            yield span.segment, times, density[1]
+            yield span.segment, times, (dft.real**2 + dft.imag**2) * scale
 
 
 def band_power(

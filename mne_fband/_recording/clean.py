@@ -16,6 +16,9 @@ from .overlap import chain_length, chain_spans, find_origins
 from .screen import screen
 from .source import Source, Span
 
+_PIECE = 2**19  # values that are passed on at once
+_LARGE = 2**24  # values, beyond which they are held in single precision
+
 
 class Clean(NamedTuple):
     """The usable channels and samples of a source, before they are read."""
@@ -55,17 +58,47 @@ class Clean(NamedTuple):
 
     def stream(self, chain: list[Span], factor: int) -> Iterator[Array]:
         """Yield consecutive pieces of one stretch, each (n_channels, n_times)."""
-        return decimate(self._chunks(chain), factor)
+        spans = self.source.held.get(self._key(factor), (None, {}))[1]
+        if (span := spans.get(tuple(chain))) is None:
+            return decimate(self._chunks(chain), factor)
+        n = max(_PIECE // len(span), 256)
+        return (span[:, k : k + n].astype(float) for k in range(0, span.shape[1], n))
 
     def read(self, factor: int) -> Series:
-        """Read every stretch."""
-        lengths = self.outline.decimated(factor).lengths
-        out, filled = np.empty((len(self.channels), lengths.sum())), 0
+        """Read every stretch, unless the source holds them already."""
+        chains, lengths = (
+            [*map(tuple, self.chains)],
+            self.outline.decimated(factor).lengths,
+        )
+        series, spans = self.source.held.get(self._key(factor), (None, {}))
+        if series is not None and list(spans) == chains:
+            return series
+        shape, filled = (len(self.channels), lengths.sum()), 0
+        large = np.prod(shape) > _LARGE
+        out = np.empty(shape, np.float32 if large else float)
         for chain in self.chains:
             for data in self.stream(chain, factor):
-                out[:, filled : filled + data.shape[1]] = data
+                if not filled:  # single precision has no room for a large offset
+                    offset = large * data[:, :1]
+                out[:, filled : filled + data.shape[1]] = data - offset
                 filled += data.shape[1]
-        return Series(out, lengths)
+        if large:
+            out -= out.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
+        series = Series(out, lengths)
+        self.source.held[self._key(factor)] = (
+            series,
+            dict(zip(chains, series.spans, strict=True)),
+        )
+        return series
+
+    def _key(self, factor: int) -> tuple:
+        names = self.source.info.ch_names
+        return (
+            "samples",
+            self.source.selection.proj,
+            factor,
+            *(names[k] for k in self.channels),
+        )
 
     def excerpt(self, factor: int, n_times: int) -> Series:
         """Read about ``n_times`` samples, from the start of the longest stretches."""

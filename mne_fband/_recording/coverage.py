@@ -141,7 +141,7 @@ def reload(inst: Data, info: mne.Info, coverage: Coverage) -> tuple[Series, Outl
     rows = np.array([source.info.ch_names.index(name) for name in info.ch_names])
     clean = Clean(source, _chains(coverage), rows, [])
     series = clean.read(coverage.factor)
-    if not np.isfinite(series.data).all():
+    if not np.isfinite(series.data.sum(dtype=float)):
         raise differs("some samples are NaN or infinite")
     other = (
         np.abs(Probes.of(series).fingerprint - coverage.fingerprint).max(axis=1) > 1e-3

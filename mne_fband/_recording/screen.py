@@ -28,7 +28,10 @@ class Screening(NamedTuple):
 
 def screen(source: Source) -> Screening:
     """Look at every sample; raise on those that are not finite."""
-    faults, levels = _scan(source)
+    key = "faults", source.selection.proj, *source.info.ch_names, *source.spans
+    if key not in source.held:
+        source.held[key] = _scan(source)
+    faults, levels = source.held[key]
     dropouts = levels.dropouts(faults.flats) if levels else []
     names, empty = source.info.ch_names, faults.flats + dropouts
     if source.by_type and levels:

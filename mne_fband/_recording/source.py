@@ -60,6 +60,8 @@ class Source:
     by_type: bool = False  # whether the channels were picked by type, not one by one
     warnings: list[str] = field(default_factory=list)
     origin: Instance = None  # the Raw, or the Epochs that the segments number
+    # What has been found or read. It lasts for one analysis, or one run of the command.
+    held: dict = field(default_factory=dict)
 
     @property
     def sfreq(self) -> float:
@@ -120,8 +122,10 @@ def check_instance(inst: object) -> None:
         )
 
 
-def open_instance(inst: Instance, selection: Selection) -> Source:
-    """Open a Raw or Epochs."""
+def open_instance(inst: Instance | Source, selection: Selection) -> Source:
+    """Open a Raw or Epochs, or open a source again and share what it holds."""
+    if isinstance(inst, Source):
+        return replace(open_instance(inst.origin, selection), held=inst.held)
     check_instance(inst)
     check_flag("proj", selection.proj)
     check_flag("reject_by_annotation", selection.reject_by_annotation)

@@ -44,10 +44,10 @@ def make_report(
     tracks: Tracks | None = None,
     comparisons: Sequence[Comparison] | Mapping[str, Comparison] = (),
     regression: Regression | None = None,
-    report: mne.Report | None = None,
+    report: "mne.Report | None" = None,
     title: str = "Frequency bands",
     verbose: Verbose = None,
-) -> mne.Report:
+) -> "mne.Report":
     """Describe an analysis in a self-contained report.
 
     Parameters

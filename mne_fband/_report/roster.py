@@ -66,7 +66,7 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
     return paragraph(lead if flagged else "No recording is flagged.") + table
 
 
-def add_recordings(report: mne.Report, table: "pandas.DataFrame") -> None:
+def add_recordings(report: "mne.Report", table: "pandas.DataFrame") -> None:
     """Account for every file, and list those that an analysis went without."""
     others = table[table["status"] != "analysed"].dropna(axis=1, how="all").fillna("")
     text = f"Recordings that were analysed: {len(table) - len(others)} of {len(table)}."

@@ -27,7 +27,7 @@ def bullets(texts: Iterable[str]) -> str:
 class Section:
     """One section of a report."""
 
-    def __init__(self, report: mne.Report, title: str) -> None:
+    def __init__(self, report: "mne.Report", title: str) -> None:
         self._report = report
         self._place = dict(section=title, tags=("frequency-bands",))
 
@@ -40,9 +40,9 @@ class Section:
         import matplotlib.pyplot as plt
 
         # MNE's add_figure shears an image whose width is a hair under a whole pixel.
-        fig, png = plot(show=False), io.BytesIO()
+        fig = plot(show=False)
         try:
-            fig.savefig(png, format="png", dpi=_DPI, facecolor="w")
+            png = _to_png(fig)
         finally:
             plt.close(fig)
         self.text(
@@ -50,7 +50,7 @@ class Section:
             '<figure class="figure d-block"><img class="img-fluid mx-auto d-block" '
             f'width="{round(_ON_SCREEN * fig.get_figwidth())}" '
             f'alt="{html.escape(title)}" '
-            f'src="data:image/png;base64,{b64encode(png.getvalue()).decode()}">'
+            f'src="data:image/png;base64,{b64encode(png).decode()}">'
             f'<figcaption class="figure-caption">{html.escape(caption)}</figcaption>'
             "</figure>",
         )
@@ -68,6 +68,20 @@ class Section:
         else:
             self.figure(title, plot, caption)
         return not reason
+
+
+def _to_png(fig: "Figure") -> bytes:
+    """Draw a figure once, where ``savefig`` would draw it twice."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    fig.set(dpi=_DPI, facecolor="w")
+    pixels, size = FigureCanvasAgg(fig).print_to_buffer()
+    png = io.BytesIO()
+    Image.frombytes("RGBA", size, pixels).convert("RGB").save(
+        png, "png", compress_level=3
+    )
+    return png.getvalue()
 
 
 def is_placed(info: mne.Info) -> bool:

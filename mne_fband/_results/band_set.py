@@ -335,11 +335,15 @@ class BandSet(Result):
             named = {"No band": advice}
         return {"Method": self.method, "Edges": edges, **named, "Range": searched}
 
-    def _band_power(self, source: Source) -> tuple[str, Array, Array]:
+    def _band_power(
+        self, source: Source, most: float = np.inf
+    ) -> tuple[str, Array, Array]:
         """Return the name of the first axis, its values, and the power."""
         limits = np.array([limits for _, limits in self._partition()])
         window = self.settings.window
         step = max(self.settings.step, window / 4)
+        if len(source.whole) == 1:
+            step = max(step, min(source.duration / most, window))
         segments, times, power = band_power(source, limits, window, step)
         if source.kind != "epochs" and len(source.whole) == 1:
             return "time", times, power

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
     from .._viz.spectrum import Spectra
 
+_SHOWN = 1000  # windows of a Raw, which are as many as a figure can show
+
 
 @dataclass(eq=False, repr=False)
 class FrequencyBands(BandSet):
@@ -213,7 +215,7 @@ class FrequencyBands(BandSet):
         if source.info["nchan"] != 1:
             raise ValueError(f"picks must be one channel, got {source.info.ch_names}.")
         window = self.settings.window
-        raw = inst if isinstance(inst, mne.io.BaseRaw) else None
+        raw = source.origin if source.kind == "raw" else None
         return plot_spectrogram(
             source, raw, self._found, window, vlim, cmap, axes, show
         )
@@ -246,8 +248,10 @@ class FrequencyBands(BandSet):
         """
         from .._viz.time_courses import plot_band_power
 
-        column, index, power = self._band_power(self._open(inst, picks))
-        raw = inst if isinstance(inst, mne.io.BaseRaw) else None
+        column, index, power = self._band_power(
+            source := self._open(inst, picks), _SHOWN
+        )
+        raw = source.origin if source.kind == "raw" else None
         return plot_band_power(
             column, index, power, list(self.to_dict()), raw, axes, show
         )
@@ -276,7 +280,7 @@ class FrequencyBands(BandSet):
             )
 
     def _liveliest(self, source: Source) -> str:
-        power = self._band_power(source)[2]
+        power = self._band_power(source, _SHOWN)[2]
         names = [name for name, _ in self._partition()]
         if "alpha" in names:
             power = power[..., [names.index("alpha")]]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import false_discovery_control
 
 from .._base.checks import check_option
-from .._base.threads import COMPONENTS, Runner, spawn
+from .._base.threads import Runner
 from .._base.types import Array
 from .._planning.settings import Grid, Settings
 from .leading import find_leading
@@ -43,7 +43,7 @@ class ChannelTest(NamedTuple):
 
     widths: Array  # (n_edges,), in bins
     observed: Entries
-    replicate: Callable[[np.random.Generator], Entries]
+    replicates: Iterator[Entries]  # drawn as they are asked for
     pvalues: Callable[[Array], Array]  # from the counts of larger replicates
     terms: Array  # (n_edges, n_windows, n_channels): the windows' shares in the sizes
     overlap: int  # of those windows
@@ -89,15 +89,11 @@ def assess_components(
     test: ChannelTest, settings: Settings, correction: str, runner: Runner
 ) -> Components:
     """Compare every entry with its replicates."""
-
-    def replicate(index: int) -> Entries:
-        return test.replicate(spawn(settings.seed, COMPONENTS, index))
-
     n, (tests, sizes) = settings.n_bootstraps, test.observed
     added = np.zeros((2, *sizes.shape))
 
     def stacked() -> Iterator[Array]:
-        for entries in runner.map(replicate, n, "Contributions"):
+        for entries in test.replicates:
             added[0] += entries.sizes
             added[1] += entries.sizes.astype(float) ** 2
             yield np.concatenate(entries.tests)

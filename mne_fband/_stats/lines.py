@@ -25,7 +25,7 @@ def switching_lines(series: Series, grid: Grid) -> Array:
     needed = stats.binom.isf(0.005 / max(len(bins) * len(series.data), 1), n, _CHANCES)
     on, off, clear = np.zeros((3, len(series.data), len(bins)))
     for k, row in enumerate(series.data):
-        frames = row[starts[:, None] + np.arange(grid.size)]
+        frames = row[starts[:, None] + np.arange(grid.size)].astype(float)
         power = np.abs(fft.rfft((frames - frames.mean(axis=1)[:, None]) * taper)) ** 2
         sides = (power[:, bins + side * _BESIDE[:, None]].mean(1) for side in (-1, 1))
         around = np.maximum(*sides)

@@ -129,6 +129,9 @@ class Modulation:
         rows, (key, series) = np.vstack([levels, contrasts]), self._last
         if key != rows.tobytes():  # every draw of the edges asks for the same ones
             key, series = self._last = rows.tobytes(), rows @ self.values
+        values = self.values
+        if 2 * len(drawn := np.flatnonzero(weights)) < len(weights):
+            values, series, weights = values[drawn], series[drawn], weights[drawn]
         series = series - np.tensordot(weights, series, 1)
         level, contrast = np.split(series.transpose(1, 0, 2), 2)
         root = np.sqrt(weights)
@@ -138,7 +141,7 @@ class Modulation:
         largest[largest == 0] = 1
         courses *= np.sign(largest)
         focus = np.maximum(loadings / largest, 1e-2) ** _FOCUS
-        slopes = np.tensordot(courses, self.values, 1)
+        slopes = np.tensordot(courses, values, 1)
         profiles = np.einsum("bfa,ba->bf", slopes, _means(focus)).astype(float)
         return gaussian_filter1d(profiles, _SMOOTHING * self.flank, axis=1)
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
-from .._base.threads import REPLICATES, SERIAL, Runner, spawn
+from .._base.threads import SERIAL, Runner
 from .._base.types import Array
-from .._planning.settings import Settings
 
 HELD_BYTES = 2**27  # of replicates held at once; later ones are folded in singly
 _LEAST_HELD = 50
@@ -148,31 +146,6 @@ def _left_out(shares: Array, n: int) -> Array:
     """Turn deviations over the root sum of squares of all into leave-one-out scores."""
     shares, more = shares.astype(float), n / (n - 1)
     return shares * more * np.sqrt((n - 2) / np.maximum(1 - shares**2 * more, 1e-12))
-
-
-def bootstrap(
-    observed: Array,
-    replicate: Callable[[np.random.Generator, int], Array],
-    settings: Settings,
-    runner: Runner,
-    hold_all: bool,
-    before: Null | None = None,
-    make_roots: Callable[[Array], Roots] | None = None,
-) -> Null:
-    """Draw the null of the ``observed`` curves, going on from any smaller one.
-
-    ``replicate`` is given its generator and its number.
-    """
-    n, seed = settings.n_bootstraps, settings.seed
-    held = np.empty(0) if before is None else before.held
-    replicates = runner.map(
-        lambda k: replicate(spawn(seed, REPLICATES, len(held) + k), len(held) + k),
-        n - len(held),
-        "Null replicates",
-    )
-    return summarise(
-        observed, chain(held, replicates), n, hold_all, make_roots=make_roots
-    )
 
 
 def fold(values: Array, families: Array) -> Array:

@@ -36,34 +36,43 @@ def draw_edges(
     locate: Callable[[Array, T], tuple[Array, Array]],
     settings: Settings,
     runner: Runner,
+    thinning: int = 1,
 ) -> Draws:
     """Resample the windows behind the ``observed`` curves.
 
     ``measure`` takes how often each window is drawn, and returns the curves with
-    whatever else ``locate`` needs to give each edge's position and whether it holds.
+    whatever else ``locate`` needs to give each edge's position and whether it holds. A
+    draw takes one window in ``thinning``, and its curves' errors are scaled down again.
     """
     if not (n_edges and settings.n_draws):
         positions = np.empty((settings.n_draws, n_edges))
         return Draws(positions, np.full(n_edges, np.nan))
 
     def draw(index: int) -> tuple[Array, T]:
-        return measure(resample_windows(*windows, spawn(settings.seed, DRAWS, index)))
+        return measure(
+            resample_windows(*windows, spawn(settings.seed, DRAWS, index), thinning)
+        )
 
     drawn = list(runner.map(draw, settings.n_draws, "Edge draws"))
     # Repeated windows look like slow change, which would flatter every edge.
-    bias = sum(curves for curves, _ in drawn) / len(drawn) - observed
-    located = (locate(np.maximum(curves - bias, 0), more) for curves, more in drawn)
+    mean, shrink = sum(curves for curves, _ in drawn) / len(drawn), thinning**-0.5
+    located = (
+        locate(np.maximum(observed + shrink * (curves - mean), 0), more)
+        for curves, more in drawn
+    )
     places, found = zip(*located, strict=True)
     positions = jitter(np.array(places), Grid.of(settings).n_bins, settings.seed)
     return Draws(positions, np.mean(found, axis=0))
 
 
-def resample_windows(span: Array, block: int, rng: np.random.Generator) -> Array:
+def resample_windows(
+    span: Array, block: int, rng: np.random.Generator, thinning: int = 1
+) -> Array:
     """Count how often each window is drawn, in blocks that keep overlap together."""
-    n = len(span)
+    n, m = len(span), len(span) // thinning
     block = min(block, int(np.bincount(span).max()))
-    first = rng.integers(n, size=-(-n // block))
-    return np.bincount((first[:, None] + np.arange(block)).ravel()[:n] % n, minlength=n)
+    first = rng.integers(n, size=-(-m // block))
+    return np.bincount((first[:, None] + np.arange(block)).ravel()[:m] % n, minlength=n)
 
 
 def jitter(draws: Array, n_bins: int, seed: int) -> Array:

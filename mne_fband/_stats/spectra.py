@@ -97,10 +97,12 @@ def mean_spectrum(spans: list[Array], taper: Array) -> Array:
     for span in spans:
         frames = np.lib.stride_tricks.sliding_window_view(span, size, axis=1)
         frames = frames[:, :: size // 2]
-        n = max(2**20 // frames[:, 0].size, 1)
+        n = max(_CHUNK // frames[:, 0].size, 1)
         for first in range(0, frames.shape[1], n):
             some = frames[:, first : first + n]
-            dft = fft.rfft((some - some.mean(axis=2, keepdims=True)) * taper)
+            dft = fft.rfft(
+                (some - some.mean(axis=2, keepdims=True, dtype=float)) * taper
+            )
             added += (dft.real**2 + dft.imag**2).sum(axis=1)
         count += frames.shape[1]
     return added / count

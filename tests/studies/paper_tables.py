@@ -6,10 +6,9 @@ import numpy as np
 
 from mne_fband._base.threads import SERIAL
 from mne_fband._methods.meba import plan
-from mne_fband._methods.meba.search import search_as_published
+from mne_fband._methods.meba.search import draw_curves, search_as_published
 from mne_fband._methods.meba.statistic import Meba
 from mne_fband._planning.settings import Outline, Request
-from mne_fband._stats.null import bootstrap
 from mne_fband._stats.series import Series
 from mne_fband.simulation import paper_scheme
 
@@ -58,13 +57,7 @@ def bootstrap_curves(name, p, n_times, n_bootstraps, rng):
     )  # fmt: skip
     settings = plan(request, outline).settings
     meba = Meba(Series(data, outline.lengths), settings)
-    null = bootstrap(
-        meba.curves(meba.observed),
-        lambda rng, _: meba.curves(meba.replicate(rng)),
-        settings,
-        SERIAL,
-        True,
-    )
+    null = draw_curves(meba, settings, SERIAL)
     return null.observed[0], null.counts[0] / n_bootstraps
 
 

@@ -4,10 +4,10 @@ from ..._planning.settings import MOST_REPLICATES, Settings
 from ..interface import Wording
 from .defaults import cost, plan
 from .null import draw_null
-from .search import channel_test, find_edges
+from .search import channel_tests, find_edges
 
 __all__ = [
-    "channel_test",
+    "channel_tests",
     "cost",
     "count_pools",
     "count_replicates",

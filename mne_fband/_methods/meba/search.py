@@ -1,17 +1,18 @@
 """The paper's search for edges, and its test of channels."""
 
+from collections.abc import Sequence
 from functools import cache, partial
 
 import numpy as np
 
-from ..._base.threads import Runner
+from ..._base.threads import COMPONENTS, REPLICATES, Runner, spawn
 from ..._base.types import Array
 from ..._planning.settings import Settings
 from ..._stats.cohort import summarise_subject
 from ..._stats.components import ChannelTest, Entries
 from ..._stats.edges import Edge
 from ..._stats.modulation import Fit, plain_extents, unfitted, without_gaps
-from ..._stats.null import bootstrap
+from ..._stats.null import Null, summarise
 from ..._stats.resampling import draw_edges, nearby_peaks, recurs
 from ..._stats.series import Series
 from ..interface import Findings, Occasion, gather
@@ -24,13 +25,7 @@ def find_edges(
     """Run Algorithm 1, and leave the edges on the paper's grid."""
     meba = Meba(series, settings)
     curves_of = partial(meba.curves, meba.observed)
-    null = bootstrap(
-        curves_of(),
-        lambda rng, _: meba.curves(meba.replicate(rng)),
-        settings,
-        runner,
-        True,
-    )
+    null = draw_curves(meba, settings, runner)
 
     def search(curves: Array) -> list[Edge]:
         pvalues = (null.held[:, 0] > curves[0]).mean(axis=0)
@@ -63,6 +58,17 @@ def find_edges(
     return gather(settings, null, edges, fit, draws, summary)
 
 
+def draw_curves(meba: Meba, settings: Settings, runner: Runner) -> Null:
+    """Draw the null of the discrepancy."""
+    n = settings.n_bootstraps
+
+    def replicate(index: int) -> Array:
+        return meba.curves(meba.replicate(spawn(settings.seed, REPLICATES, index)))
+
+    replicates = runner.map(replicate, n, "Null replicates")
+    return summarise(meba.curves(meba.observed), replicates, n, True)
+
+
 def search_as_published(
     discrepancy: Array, pvalues: Array, widths: Array, alpha: float
 ) -> list[Edge]:
@@ -83,14 +89,14 @@ def search_as_published(
     return sorted(edges)
 
 
-def channel_test(
+def channel_tests(
     series: Series,
     settings: Settings,
     bins: Array,
     width: int,
-    pairs: str,
+    pairs: Sequence[str],
     runner: Runner,
-) -> ChannelTest:
+) -> list[ChannelTest]:
     """Use the paper's single W, narrowed only where the range ends."""
     meba = Meba(series, settings)
     widths = np.minimum(width, np.minimum(bins, meba.grid.n_bins - 1 - bins))
@@ -100,11 +106,15 @@ def channel_test(
         values = meba.components(sample, bins, widths)
         return Entries(values[None], values[:, diagonal])
 
-    return ChannelTest(
+    def replicate(index: int) -> Entries:
+        return entries(meba.replicate(spawn(settings.seed, COMPONENTS, index)))
+
+    test = ChannelTest(
         widths,
         entries(meba.observed),
-        lambda rng: entries(meba.replicate(rng)),
+        runner.map(replicate, settings.n_bootstraps, "Contributions"),
         lambda counts: counts / settings.n_bootstraps,
         meba.terms(bins, widths),
         OVERLAP,
     )
+    return [test]

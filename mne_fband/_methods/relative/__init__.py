@@ -3,14 +3,14 @@
 from ..._planning.settings import MOST_REPLICATES, Settings
 from ..._stats.stopping import enough
 from ..interface import Wording
-from .channels import channel_test
+from .channels import channel_tests
 from .defaults import cost, plan
 from .null import draw_null
 from .search import find_edges
 from .statistic import FAMILIES
 
 __all__ = [
-    "channel_test",
+    "channel_tests",
     "cost",
     "count_pools",
     "count_replicates",

@@ -1,52 +1,90 @@
 """The default method's test of channels and pairs at given edges."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import tee
 
 import numpy as np
 
-from ..._base.threads import Runner
+from ..._base.threads import COMPONENTS, Runner
 from ..._base.types import Array
 from ..._kernels import LANES, Scratch
 from ..._planning.settings import Settings
 from ..._stats.band_courses import Courses
 from ..._stats.components import ChannelTest, Entries
+from ..._stats.null import HELD_BYTES
+from ..._stats.replicates import Replicates, count_pieces
 from ..._stats.series import Series
 from ..._stats.spectra import LocalSpectra
-from .null import PhaseSurrogates
-from .scales import N_SCALES, Scales
+from .scales import N_COSINES, N_SCALES, scales_of
 from .steady import Steady
+from .whiten import reduced_size
 
 _SIDE = 3 / 4  # the weight of the livelier side in a size
 _ROUNDING = 1e-5  # a variance as small as this is that between copies of a channel
 
 
-def channel_test(
+def channel_tests(
     series: Series,
     settings: Settings,
     bins: Array,
     width: int,
-    pairs: str,
+    pairs: Sequence[str],
     runner: Runner,
-) -> ChannelTest:
+) -> list[ChannelTest]:
     """Go as wide as the neighbouring edges allow, so that they do not contribute."""
     steady = Steady(series, settings, runner)
     gaps = np.diff(np.r_[-np.inf, bins, np.inf])
     room = np.minimum(gaps[:-1], gaps[1:]) - 2
     widths = room.clip(steady.grid.widths[0], steady.grid.widths[-1]).astype(int)
-    matrices = Matrices(steady, bins, widths, pairs == "lagged")
     # A band's other half belongs to the map of its other edge.
     reaches = np.c_[gaps[:-1], gaps[1:]] / 2
     reaches = reaches.clip(steady.grid.widths[0], widths[:, None])
     terms, chance = _sizes(series, settings, bins, reaches)
-    surrogates = PhaseSurrogates(steady.blocks, steady.period, runner)
-    return ChannelTest(
-        widths,
-        Entries(matrices.measure(steady.blocks), terms.mean(axis=1)),
-        lambda rng: Entries(matrices.measure(surrogates.draw(rng), False), chance),
-        lambda counts: (1 + counts) / (1 + settings.n_bootstraps),
-        terms,
-        2,
-    )
+    lagged, n = [x == "lagged" for x in pairs], settings.n_bootstraps
+    observed = Matrices(steady, bins, widths).measure(steady.blocks, lagged)[0]
+    # Surrogates need no frequency above those beside the highest edge.
+    size = steady.spectra.size
+    if steady.period == 1:
+        size = min(
+            size,
+            reduced_size(
+                replace(steady.grid, high=steady.grid.low + max(bins + widths))
+            ),
+        )
+    surrogates = steady.surrogates(runner, size if steady.period == 1 else None)
+    matrices = Matrices(steady, bins, widths, size)
+    n_pieces = count_pieces(steady.n_independent, n)
+    single = np.equal(*np.tril_indices(steady.n_channels))
+
+    def draw(kinds: list[bool]) -> Iterator[Array]:
+        halved = np.outer(kinds, ~single)[:, None]
+        return Replicates(
+            lambda rng: matrices.measure(surrogates.draw(rng), kinds, n_pieces, False),
+            lambda values: values, n_pieces, n_pieces / (1 + halved), N_COSINES,
+            (settings.seed, COMPONENTS), runner, "Contributions",
+        ).between(0, n)  # fmt: skip
+
+    def entries(drawn: Iterator[Array], k: int) -> Iterator[Entries]:
+        return (Entries(values[:, k], chance) for values in drawn)
+
+    # The tests share their surrogates, if one's replicates can wait for the other.
+    if n * observed.nbytes <= HELD_BYTES:
+        replicates = [*map(entries, tee(draw(lagged), len(pairs)), range(len(pairs)))]
+    else:
+        replicates = [entries(draw([kind]), 0) for kind in lagged]
+    return [
+        ChannelTest(
+            widths,
+            Entries(observed[:, k], terms.mean(axis=1)),
+            own,
+            lambda counts: (1 + counts) / (1 + n),
+            terms,
+            2,
+        )
+        for k, own in enumerate(replicates)
+    ]
 
 
 def _sizes(
@@ -78,20 +116,17 @@ class Matrices:
     """Measures the channels and their pairs at some edges."""
 
     def __init__(
-        self, steady: Steady, bins: Array, widths: Array, lagged: bool
+        self, steady: Steady, bins: Array, widths: Array, size: int | None = None
     ) -> None:
+        """Take blocks in which a window has ``size`` samples; by default the data's."""
         grid, p, self._scratch = steady.grid, steady.n_channels, Scratch()
-        self._starts, self._scales = steady.starts, steady.scales
-        self._p, self._lagged = p, lagged
-        n = len(steady.starts)
-        # A lag counts only as far as each half of the record shows it.
-        halves = [slice(0, n // 2), slice(n // 2, n)] if lagged else [slice(0, n)]
-        self._parts = [(x, Scales(x.stop - x.start)) for x in halves]
+        size = size or steady.spectra.size
+        self._starts, self._p = steady.starts * size // steady.spectra.size, p
         every, wanted = np.arange(grid.n_bins), []
         for centre, width in zip(bins, widths, strict=True):
             wanted.append(every[(every != centre) & (np.abs(every - centre) <= width)])
         used = np.unique(np.concatenate(wanted))
-        self._spectra = LocalSpectra(steady.spectra.size, grid.low + used)
+        self._spectra = LocalSpectra(size, grid.low + used)
         self._edges = []
         for centre, own in zip(bins, wanted, strict=True):
             sizes = np.array([np.sum(own < centre), np.sum(own > centre)])
@@ -105,46 +140,65 @@ class Matrices:
         blocks, lanes = np.divmod(columns, LANES)
         places = (np.cumsum(counts) - counts)[blocks] + rows - blocks * LANES
         self._n_rows, self._entries = int(counts.sum()), places * LANES + lanes
-        self._diagonal = places[rows == columns], lanes[rows == columns]
+        self._diagonal = np.flatnonzero(rows == columns)
 
-    def measure(self, blocks: Iterable[Array], both: bool = True) -> Array:
-        """Return the variances of every entry, (n_scales, n_edges, n_entries).
+    def measure(
+        self,
+        blocks: Iterable[Array],
+        lagged: list[bool],
+        n_pieces: int = 1,
+        both: bool = True,
+    ) -> Array:
+        """Return the variances (n_pieces, n_scales, n_tests, n_edges, n_entries).
 
-        A lagged pair gets the smaller of ``both`` halves. Its null takes one half, as
-        the claim is false already if one half has no lag.
+        Each test is of all pairs or of ``lagged`` ones. A lag counts only as far as
+        ``both`` halves show it. Its null takes one half, or pieces that stand for one,
+        as the claim is false already if one half has no lag.
         """
-        from ..._kernels.pairs import add_entries
         from ..._kernels.relative import unit_gains
 
-        room, n_edges = self._scratch.get, len(self._edges)
-        z = room("z", *self._spectra.shape(len(self._starts), self._p))
+        z = self._scratch.get("z", *self._spectra.shape(len(self._starts), self._p))
         for index, block in enumerate(blocks):
             self._spectra.fill(block, self._starts, z, index * LANES)
-        n_windows, n_bins, _, n_lanes = z.shape
-        gains = room("gains", n_bins, n_lanes)
-        unit_gains(z, np.arange(n_windows), gains)
-        spare = room("spare", N_SCALES, self._n_rows, LANES)
-        sides = room("sides", n_windows, 2, n_lanes)
-        values = room("values", n_edges, N_SCALES, self._n_rows, LANES)
-        for k, (bins, n_below, weights) in enumerate(self._edges):
-            near = room(f"near {len(bins)}", len(bins), 2, n_lanes)
-            plan = self._padded, bins, n_below, gains[bins] * weights
-            outs = (values[k], spare)[: 1 + both]
-            for (rows, own), out in zip(self._parts, outs, strict=False):
-                moments = room(
-                    f"moments {own.n_rows}", self._n_rows, 2, own.n_rows, LANES
-                )
-                add_entries(
-                    z[rows], *plan, own.parts, self._lagged, near, sides[rows], moments
-                )
-                own.variances(moments, out)
-            if self._lagged and both:
-                np.minimum(values[k], spare, out=values[k])
-            if self._lagged:
-                # Single channels have no lag, and get their usual test.
+        n, gains = len(z) // n_pieces, self._scratch.get("gains", *z.shape[1::2])
+        unit_gains(z, np.arange(len(z)), gains)
+        shape = n_pieces, N_SCALES, len(lagged), len(self._edges), len(self._entries)
+        tests = np.empty(shape, np.float32)
+        for piece, test, k in np.ndindex(shape[0], *shape[2:4]):
+            own, out = z[piece * n : (piece + 1) * n], tests[piece, :, test, k]
+            sides = self._scratch.get("sides", n, 2, z.shape[3])
+            fence = n // 2 if lagged[test] and n_pieces == 1 else n
+            edge = partial(self._edge, k, gains, lagged[test])
+            out[:] = edge(own[:fence], sides[:fence])
+            if fence < n:
+                later = edge(own[fence:], sides[fence:], both)
+                out[:] = np.minimum(out, later) if both else out
+            if lagged[test]:  # single channels have no lag, and get their usual test
                 below, above = sides[..., : self._p].swapaxes(0, 1)
-                single = self._scales.variances_of((below - above) / (below + above))
-                values[k][:, *self._diagonal] = single
-        tests = values.reshape(n_edges, N_SCALES, -1).take(self._entries, axis=2)
+                ratios = (below - above) / (below + above)
+                out[:, self._diagonal] = scales_of(n).variances_of(ratios)
         tests *= tests[:, :1] > _ROUNDING
-        return tests.swapaxes(0, 1)
+        return tests
+
+    def _edge(
+        self,
+        k: int,
+        gains: Array,
+        lagged: bool,
+        z: Array,
+        sides: Array,
+        pairs: bool = True,
+    ) -> Array:
+        """Fill the ``sides`` of one edge, and measure any ``pairs``."""
+        from ..._kernels.pairs import add_entries
+
+        (bins, n_below, weights), scales = self._edges[k], scales_of(len(z))
+        room, n_rows = self._scratch.get, self._n_rows
+        near = room(f"near {len(bins)}", len(bins), 2, z.shape[3])
+        moments = room(f"moments {scales.n_rows}", n_rows, 2, scales.n_rows, LANES)
+        plan = self._padded * pairs, bins, n_below, gains[bins] * weights, scales.parts
+        add_entries(z, *plan, lagged, near, sides, moments)
+        values = room("values", N_SCALES, n_rows, LANES)
+        if pairs:
+            scales.variances(moments, values)
+        return values.reshape(N_SCALES, -1).take(self._entries, axis=1)

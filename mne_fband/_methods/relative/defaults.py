@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.types import Array
-from ..._kernels import LANES, N_PAIRED
+from ..._kernels import LANES
 from ..._planning.resolve import (
     Range,
     choose_factor,
@@ -77,11 +77,11 @@ def cost(
 ) -> tuple[float, float]:
     """Count the transforms and the kernels."""
     p, size = outline.n_channels, reduced_size(grid)
-    lanes = LANES * (-(-p // LANES) + (p > N_PAIRED and not n_edges))
+    lanes = LANES * -(-p // LANES)
     n_times = float(outline.lengths.sum()) * size / grid.size
     n_windows = len(window_starts(outline.lengths, grid.size, grid.hop)[0])
     cells = float(n_windows) * grid.n_bins
-    memory = 8 * (p + N_PAIRED) * n_times + 2 * HELD_BYTES
+    memory = 8 * p * n_times + 2 * HELD_BYTES
     own = 16 * min(p, LANES) * n_times  # of a thread
     if n_edges:
         near = min(2 * n_edges * grid.widths.max() / grid.n_bins, 1)

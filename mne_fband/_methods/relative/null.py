@@ -17,18 +17,27 @@ class PhaseSurrogates:
 
     With ``period``, the series is a stack of epochs of that length and the transform
     runs across them. Each epoch then keeps the exact covariance of the real ones,
-    which joining them would blur.
+    which joining them would blur. ``sizes`` lowers the sampling rate, from the first
+    number of samples in a window to the second.
     """
 
     def __init__(
-        self, blocks: list[Array], period: int = 1, runner: Runner = SERIAL
+        self,
+        blocks: list[Array],
+        period: int = 1,
+        runner: Runner = SERIAL,
+        sizes: tuple[int, int] | None = None,
     ) -> None:
-        self._n_times, self._period = len(blocks[0]), period
-        n = self._n_times // period
-        self._n = fft.next_fast_len(n, True) if period == 1 else n
-        self._spectra = runner.each(
-            lambda x: fft.rfft(x.reshape(n, -1), self._n, 0), blocks
-        )
+        old, new = sizes or (1, 1)
+        n, self._period = len(blocks[0]) // period, period
+        padded = fft.next_fast_len(-(-n // old), True) if period == 1 else n
+        self._n, self._kept = padded * new, n * new // old
+
+        def transform(block: Array) -> Array:
+            spectrum = fft.rfft(block.reshape(n, -1), padded * old, 0)
+            return spectrum[: self._n // 2 + 1].copy() if new < old else spectrum
+
+        self._spectra = runner.each(transform, blocks)
 
     def draw(self, rng: np.random.Generator) -> Iterator[Array]:
         """Yield the blocks of one surrogate, so that only one is held at a time."""
@@ -37,10 +46,9 @@ class PhaseSurrogates:
         phases[0] = 1
         if self._n % 2 == 0:
             phases[-1] = np.copysign(1, phases[-1].real)
-        n = self._n_times // self._period
         for spectrum in self._spectra:
             block = fft.irfft(spectrum * phases[:, None], self._n, 0, overwrite_x=True)
-            yield block[:n].reshape(self._n_times, -1)
+            yield block[: self._kept].reshape(self._kept * self._period, -1)
 
 
 def draw_null(series: Series, settings: Settings, rng: np.random.Generator) -> Array:

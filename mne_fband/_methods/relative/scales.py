@@ -1,5 +1,7 @@
 """The time scales at which a quantity's variance over the windows is measured."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..._base.types import Array
@@ -7,7 +9,14 @@ from ..._kernels import CHUNK
 
 _N_PARTS = 16  # stretches of the record, on which the slow scales are defined
 _COSINES = np.array([1, 3, 9])  # the slowest cosines that each slow scale keeps
+N_COSINES = int(_COSINES[-1])
 N_SCALES = len(_COSINES) + 1  # the first is all of the variance
+
+
+@lru_cache(16)
+def scales_of(n_windows: int) -> "Scales":
+    """Return the scales of so many windows."""
+    return Scales(n_windows)
 
 
 class Scales:

@@ -1,17 +1,17 @@
 """The default search for edges."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 import numpy as np
 
-from ..._base.threads import Runner
+from ..._base.threads import REPLICATES, Runner
 from ..._base.types import Array
 from ..._planning.settings import Settings
 from ..._stats.cohort import summarise_subject
 from ..._stats.modulation import Modulation, unfitted
-from ..._stats.null import Null, bootstrap, critical_value
+from ..._stats.null import Null, critical_value, summarise
+from ..._stats.replicates import Replicates, count_pieces
 from ..._stats.resampling import Draws, draw_edges, nearby_peaks
 from ..._stats.series import Series
 from ..._stats.stopping import doubtful_levels, stages
@@ -21,6 +21,7 @@ from .flanks import FlankNull, Flanks
 from .gradual import allow_in_group, allow_nearby, narrow_widths
 from .place import Anchor, Placement
 from .rhythms import propose
+from .scales import N_COSINES
 from .statistic import FAMILIES, Relative, flank
 
 Nulls = tuple[Null, FlankNull]
@@ -72,21 +73,32 @@ def _draw_nulls(
     choose: Callable[[Nulls, float], list[Anchor]],
 ) -> Nulls:
     """Stop once a clearly stricter and a clearly laxer level give the same edges."""
-    observed, own = relative.measure(relative.observed, flanks)
-    variances, null = {-1: own}, None
-
-    def replicate(rng: np.random.Generator, index: int) -> Array:
-        curves, variances[index] = relative.measure(relative.replicate(rng), flanks)
-        return curves
-
     most, alpha, grid = settings.n_bootstraps, settings.alpha, relative.grid
+    pool, surrogates = partial(relative.pool, flanks), relative.surrogates(runner)
+    observed, own = pool(relative.measure(relative.sample(relative.blocks), flanks)[0])
+    n_pieces = count_pieces(relative.n_independent, most)
+
+    def measure(rng: np.random.Generator) -> Array:
+        return relative.measure(relative.sample(surrogates.draw(rng)), flanks, n_pieces)
+
+    replicates = Replicates(
+        measure, pool, n_pieces, n_pieces, N_COSINES, (settings.seed, REPLICATES),
+        runner, "Null replicates",
+    )  # fmt: skip
+    variances: list[Array] = [own]
+    held: Array = np.empty((0, 0))
+
+    def curves(n: int) -> Iterator[Array]:
+        yield from list(held)
+        del variances[1 + len(held) :]
+        for new, own in replicates.between(len(held), n):
+            variances.append(own)
+            yield new
+
     slopes = partial(allow_nearby, grid)
     for n in stages(alpha, most) if occasion.may_stop else [most]:
-        some = replace(settings, n_bootstraps=n)
-        null = bootstrap(
-            observed, replicate, some, runner, occasion.for_group, null, slopes
-        )
-        nulls = null, FlankNull.of(np.array([variances[k] for k in range(-1, n)]))
+        null = summarise(observed, curves(n), n, occasion.for_group, make_roots=slopes)
+        nulls, held = (null, FlankNull.of(np.array(variances))), null.held
         if n == most:
             break
         strict, lax = (
@@ -114,9 +126,15 @@ def _resample(
     wanted = np.flatnonzero(np.any(steps, axis=0))
     placing = np.tile(narrow_widths(relative.grid), 2)
     needed = critical_value(null.maxima, settings.alpha)
+    observed, share = (
+        relative.hold(runner),
+        count_pieces(relative.n_independent, np.inf),
+    )
 
     def measure(counts: Array | None) -> tuple[Array, Array]:
-        both = relative.measure(relative.observed, flanks, counts, wanted)
+        both = relative.pool(
+            flanks, relative.measure(observed, flanks, 1, counts, wanted)[0]
+        )
         shifts = np.empty(0) if counts is None else placement.shifts(counts)
         return np.concatenate([x.ravel() for x in both]), shifts
 
@@ -131,7 +149,7 @@ def _resample(
         evidence, scores = evidence_of(curves.reshape(null.observed.shape), null)
         limits = flank_null.score(variances.reshape(flank_null.centre.shape))
         peaks = nearby_peaks(evidence, edges) - [x.bin for x in edges]
-        shifts = np.where(np.isnan(shifts), peaks, shifts)
+        shifts = np.where(np.isnan(shifts), peaks, shifts / np.sqrt(share))
         held = [holds(x, scores, limits) for x in anchors]
         return placement.positions + shifts, (3 * np.abs(shifts) <= narrow) & held
 
@@ -143,4 +161,5 @@ def _resample(
         locate,
         settings,
         runner,
+        share,
     )

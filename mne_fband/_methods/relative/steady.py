@@ -9,7 +9,7 @@ from ..._planning.settings import Grid, Settings
 from ..._stats.resampling import Windows
 from ..._stats.series import Series, window_starts
 from ..._stats.spectra import LocalSpectra
-from .scales import Scales
+from .null import PhaseSurrogates
 from .whiten import broadband_gain, reduced_size, whiten
 
 _SHORT = 10  # windows side by side; a record with fewer is short
@@ -34,7 +34,7 @@ class Steady:
             starts, spans = window_starts(white.lengths + size // 2 * 2, size, hop)
             starts = starts - size // 2
         self.windows, self.overlap = Windows(spans, -(-size // hop)), size / hop
-        self.scales = Scales(len(starts))
+        self.n_independent = len(starts) / self.overlap
 
         # Dividing the gain out of the data, instead of imitating it in the null,
         # leaves only its estimation error for bursts to act through.
@@ -52,12 +52,15 @@ class Steady:
             range(0, self.n_channels, LANES),
         )
 
+    def surrogates(self, runner: Runner, size: int | None = None) -> PhaseSurrogates:
+        """Prepare surrogates, in which a window may have a smaller ``size``."""
+        sizes = None if size is None else (self.spectra.size, size)
+        return PhaseSurrogates(self.blocks, self.period, runner, sizes)
+
     def power(self) -> Array:
         """Return the (n_windows, n_bins, n_channels) power of the data with their gain.
 
         Removing the gain leaks power between bins.
         """
-        own = self.blocks[: -(-self.n_channels // LANES)]
-        return self.spectra.power(
-            (x * self._gain for x in own), self.starts, self.n_channels
-        )
+        blocks = (x * self._gain for x in self.blocks)
+        return self.spectra.power(blocks, self.starts, self.n_channels)

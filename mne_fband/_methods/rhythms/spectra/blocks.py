@@ -111,7 +111,7 @@ def log_spectra(
 def _transform(data: Array, sizes: Array, grid: Grid) -> Array:
     frames = sliding_window_view(data, grid.size, axis=1)[:, :: grid.hop]
     frames = frames[:, : sizes.sum()].swapaxes(0, 1)
-    frames = frames - frames.mean(axis=2, keepdims=True)
+    frames = frames - frames.mean(axis=2, keepdims=True, dtype=float)
     frames *= _taper(grid.size)
     return fft.rfft(frames)
 
