@@ -122,7 +122,7 @@ def test_tables_as_spreadsheets_save_them(encoding, separator):
     text = "My study||\r\n\r\n File |Subject|\r\né.edf|n/a|\r\n||\r\n"
     Path("a.csv").write_bytes(text.replace("|", separator).encode(encoding))
     (row,) = read_table(Path("a.csv"), ["file"]).to_dict("records")
-    assert (row["file"], row["subject"]) == ("é.edf", "")
+    assert (row["file"], row["subject"]) == ("é.edf", "n/a")
 
 
 @pytest.mark.parametrize("naming", ["bids", "neuromag"])

@@ -24,7 +24,7 @@ from mne_fband._base.mne_api import progress
 from mne_fband._base.threads import SERIAL
 from mne_fband.simulation import paper_scheme
 
-from .helpers import QUICK
+from .helpers import QUICK, simulate
 
 ANALYSE = """
 import numpy, mne_fband

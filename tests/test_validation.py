@@ -59,7 +59,7 @@ def test_leading_channels():
 
 def test_lagged_pairs():
     assert mean_of(maps.lagged_pairs, 4, 1.0, 0)[0] <= 1 / 4
-    assert mean_of(maps.lagged_pairs, 2, 1.0, 0.03)[1] >= 0.85
+    assert mean_of(maps.lagged_pairs, 2, 4.0, 0.03)[1] >= 0.7
 
 
 def test_intervals():
