@@ -1,1 +1,1 @@
-"""The public analyses, and the steps that they share."""
+"""The public functions."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
-def finish(draft: Path, path: Path) -> None:
+def flush(draft: Path, path: Path) -> None:
     """Bring a draft to the disk, with the permissions of the file it replaces."""
     with draft.open("rb+") as stream:
         os.fsync(stream.fileno())
@@ -31,7 +31,7 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         yield draft
-        finish(draft, path)
+        flush(draft, path)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)

@@ -15,8 +15,8 @@ from typing import NoReturn
 
 import mne
 
-from .._analyses.limits import MAX_MEMORY
 from .._methods import METHODS
+from .._pipeline.limits import MAX_MEMORY
 from .run import analyse_files, run_demo
 
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 from .._base.mne_api import warn
 from .._results.base import Result
-from .._results.comparison import Comparison
 from .._results.members import Members
-from .._results.regression import Regression
+from .._results.populations.comparison import Comparison
+from .._results.populations.regression import Regression
 from .._results.sharing import WITHHELD, session_aliases
 
 if TYPE_CHECKING:

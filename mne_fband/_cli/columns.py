@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-Description: TypeAlias = dict[str, str | dict[str, str]]
+ColumnEntry: TypeAlias = dict[str, str | dict[str, str]]
 
 _QUANTITIES = dict(
     peak=(
@@ -91,10 +91,10 @@ def _explain(name: str) -> tuple[str, str]:
     return _ENDINGS[ending].format(text), unit
 
 
-def describe_column(name: str) -> Description:
+def describe_column(name: str) -> ColumnEntry:
     """Return a column's entry, in the form that BIDS uses."""
     text, unit = (_OTHERS[name], "") if name in _OTHERS else _explain(name)
-    entry: Description = dict(Description=f"{text[0].upper()}{text[1:]}.")
+    entry: ColumnEntry = dict(ColumnEntry=f"{text[0].upper()}{text[1:]}.")
     if name == "measure":
         entry["Levels"] = _MEASURES
     return entry | ({"Units": unit} if unit else {})

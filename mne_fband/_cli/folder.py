@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 import mne
 
-from .._base.disk import finish
+from .._base.disk import flush
 from .._results.base import Result
 from .tables import write_sidecar, write_table
 
@@ -100,7 +100,7 @@ class Folder:
         """Move the old results out before any new one in, so that they never mix."""
         names = [name for name in _FILES if (self._draft / name).exists()]
         for name in names:
-            finish(self._draft / name, self._path / name)
+            flush(self._draft / name, self._path / name)
         (leaving := self._path / _LEAVING).mkdir()
         for old in self._old():
             os.replace(old, leaving / old.name)

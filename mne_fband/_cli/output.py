@@ -4,13 +4,13 @@ import textwrap
 
 from .._base.text import hertz, hertz_range, probability
 from .._report.effects import tell_effects
-from .._report.rhythms import compare_alpha
-from .._results.band_set import BandSet
-from .._results.bands import FrequencyBands
-from .._results.channel_maps import ChannelMaps
-from .._results.comparison import Comparison
-from .._results.regression import Regression
-from .._results.rhythms import Rhythms
+from .._report.fit import compare_alpha
+from .._results.edges.band_set import BandSet
+from .._results.edges.bands import FrequencyBands
+from .._results.edges.channel_maps import ChannelMaps
+from .._results.populations.comparison import Comparison
+from .._results.populations.regression import Regression
+from .._results.rhythms.fit import Rhythms
 
 
 def print_results(

@@ -11,34 +11,39 @@ from typing import TypeVar
 import mne
 import numpy as np
 
-from .._analyses.band_power import check_ratios
-from .._analyses.bands import compute_bands
-from .._analyses.cohort import open_entry
-from .._analyses.contributions import contributions_of
-from .._analyses.group_bands import compute_group_bands
-from .._analyses.group_contributions import group_contributions_of
-from .._analyses.group_rhythms import fit_group_rhythms
-from .._analyses.limits import MAX_WORK, Limits
-from .._analyses.pipeline import refuse_early
-from .._analyses.rhythms import fit_rhythms
+from .._analyses.edges.bands import compute_bands
+from .._analyses.edges.group_bands import compute_group_bands
+from .._analyses.power.band_power import check_ratios
+from .._analyses.rhythms.fit import fit_rhythms
+from .._analyses.rhythms.group_fit import fit_group_rhythms
 from .._base.mne_api import Instance, make_runner, warn
 from .._base.text import hertz, hertz_range
+from .._cohort.contributions import group_contributions_of
+from .._cohort.entries import open_entry
 from .._methods import get_method
+from .._pipeline.contributions import contributions_of
+from .._pipeline.limits import MAX_WORK, Limits
+from .._pipeline.search import refuse_early
 from .._planning.settings import Request
-from .._recording.conditions import Design, locate
-from .._recording.files import read_recording
-from .._recording.montage import are_types, keep_channels, place_channels, read_montage
-from .._recording.parts import whole_recordings
-from .._recording.source import Selection, Source, open_instance
+from .._recording.channels.montage import (
+    are_types,
+    keep_channels,
+    place_channels,
+    read_montage,
+)
+from .._recording.io.files import read_recording
+from .._recording.io.parts import whole_recordings
+from .._recording.io.source import Selection, Source, open_instance
+from .._recording.screening.conditions import ConditionRule, locate
 from .._report import make_report
 from .._report.roster import add_recordings
 from .._report.section import Section
 from .._report.tracks import add_cohort_tracks
-from .._results.bands import FrequencyBands
-from .._results.channel_maps import ChannelMaps
-from .._results.contributions import GroupContributions
-from .._results.group import GroupBands
-from .._results.rhythms import Rhythms
+from .._results.edges.bands import FrequencyBands
+from .._results.edges.channel_maps import ChannelMaps
+from .._results.edges.contributions import GroupContributions
+from .._results.edges.group_bands import GroupBands
+from .._results.rhythms.fit import Rhythms
 from .._study.design import plan
 from .._study.study import is_study
 from .._study.visit import lengthen
@@ -47,13 +52,13 @@ from .aliases import Aliases
 from .folder import Folder
 from .output import print_effects, print_results, print_rhythms
 from .study import (
-    Cohort,
+    PlannedStudy,
     account,
-    add_comparisons,
-    add_fit,
-    add_regression,
     load_study,
     plan_cohort,
+    write_comparisons,
+    write_fit,
+    write_regression,
 )
 from .tables import band_table
 from .tracks import track_cohort, track_one
@@ -108,7 +113,7 @@ def _analyse_study(paths: list[Path], options: Namespace, folder: Folder) -> Non
 
 
 def _analyse_cohort(
-    cohort: Cohort, options: Namespace, folder: Folder, edges: bool
+    cohort: PlannedStudy, options: Namespace, folder: Folder, edges: bool
 ) -> None:
     group, contributions, lagged, fits = None, None, None, None
     comparisons, regression, aliases = {}, None, cohort.aliases
@@ -126,10 +131,10 @@ def _analyse_cohort(
     if fits is not None:
         for message in fits._all_warnings():
             warn(message)
-        add_fit(fits, options, folder, aliases)
-        comparisons = add_comparisons(fits, cohort.contrasts, folder, aliases)
+        write_fit(fits, options, folder, aliases)
+        comparisons = write_comparisons(fits, cohort.contrasts, folder, aliases)
         if options.formula:
-            regression = add_regression(fits, cohort, options.formula, folder)
+            regression = write_regression(fits, cohort, options.formula, folder)
         print(f"\nRhythms: {fits._facts()['Rhythms']}")
         print_effects(comparisons, regression)
     failures = {k: x.failures for k, x in (("edges", group), ("rhythms", fits)) if x}
@@ -161,7 +166,7 @@ def _analyse_cohort(
 
 
 def _group_edges(
-    cohort: Cohort, options: Namespace, folder: Folder
+    cohort: PlannedStudy, options: Namespace, folder: Folder
 ) -> tuple[GroupBands, GroupContributions, GroupContributions | None]:
     group = compute_group_bands(cohort.entries, **_settings(options))
     folder.add("bands", cohort.aliases.result(group))
@@ -218,7 +223,7 @@ def _analyse_one(
     picks = _settings(options)["picks"]
     source = open_instance(inst, Selection(picks))
     _check_size(source, options)
-    if design := Design.of(options.events):
+    if design := ConditionRule.of(options.events):
         locate(inst, design)  # a wrong name should not wait for the search
     bands = compute_bands(source, **_settings(options))
     bands.warnings[:0] = said
@@ -231,9 +236,9 @@ def _analyse_one(
     comparisons = {}
     if (rhythms := _fit(source, options, bands)) is not None:
         rhythms.warnings[:0] = said
-        add_fit(rhythms, options, folder, aliases)
+        write_fit(rhythms, options, folder, aliases)
         contrasts = plan([{"subject": ""}], [rhythms.conditions], rhythms.conditions)
-        comparisons = add_comparisons(rhythms, contrasts, folder, aliases)
+        comparisons = write_comparisons(rhythms, contrasts, folder, aliases)
         print_rhythms(rhythms, bands)
         print_effects(comparisons)
     tracks = (

@@ -6,21 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._analyses.band_power import compute_band_power
-from .._analyses.cohort import Entry, list_recordings
-from .._analyses.comparisons import compare_rhythms
-from .._analyses.covariates import design_of
-from .._analyses.pairing import list_people
-from .._analyses.regression import regress_rhythms
+from .._analyses.power.band_power import compute_band_power
+from .._analyses.rhythms.comparisons import compare_rhythms
+from .._analyses.rhythms.regression import regress_rhythms
 from .._base.mne_api import warn
 from .._base.tables import column_key
-from .._results.comparison import Comparison
-from .._results.group_rhythms import GroupRhythms
+from .._cohort.covariates import design_of
+from .._cohort.entries import Entry, list_recordings
+from .._cohort.pairing import list_people
 from .._results.members import Failure
-from .._results.regression import Regression
-from .._results.rhythms import Rhythms
-from .._stats.formula import Formula
-from .._stats.intervals import holm
+from .._results.populations.comparison import Comparison
+from .._results.populations.group_rhythms import GroupRhythms
+from .._results.populations.regression import Regression
+from .._results.rhythms.fit import Rhythms
+from .._stats.estimates.formula import Formula
+from .._stats.estimates.intervals import holm
 from .._study.design import (
     Contrast,
     describe,
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 _MOST_GROUPS = 6
 
 
-class Cohort(NamedTuple):
+class PlannedStudy(NamedTuple):
     """Several recordings, and what will be asked of them."""
 
     entries: Mapping[str, Entry]
@@ -59,7 +59,7 @@ def load_study(path: Path, options: Namespace, picks: list[str]) -> Study:
     return open_study(path, wanted, *reading, [column_key(name) for name in named])
 
 
-def plan_cohort(entries: Mapping[str, Entry], options: Namespace) -> Cohort:
+def plan_cohort(entries: Mapping[str, Entry], options: Namespace) -> PlannedStudy:
     """Check the flags against the design, and print it."""
     covariates = visits = list_people(entries, list_recordings(entries))[0]
     order = options.events or []
@@ -82,7 +82,7 @@ def plan_cohort(entries: Mapping[str, Entry], options: Namespace) -> Cohort:
     for message in notes:
         warn(message)
     aliases = Aliases(options.anonymize, list(entries), visits)
-    return Cohort(entries, contrasts, covariates, aliases)
+    return PlannedStudy(entries, contrasts, covariates, aliases)
 
 
 def _with_groups(
@@ -108,7 +108,7 @@ def _with_groups(
     return [own | {"group": own.get(key, "")} for own in visits]
 
 
-def add_fit(
+def write_fit(
     fit: Rhythms | GroupRhythms, options: Namespace, folder: Folder, aliases: Aliases
 ) -> None:
     """Write a fit with its tables."""
@@ -144,7 +144,7 @@ def _population(group: GroupRhythms) -> "pandas.DataFrame":
     return pd.concat(tables, ignore_index=True)
 
 
-def add_comparisons(
+def write_comparisons(
     fit: Rhythms | GroupRhythms,
     contrasts: list[Contrast],
     folder: Folder,
@@ -192,8 +192,8 @@ def _side(
     return own.select(None, **{contrast.factor: level})
 
 
-def add_regression(
-    fits: GroupRhythms, cohort: Cohort, formula: str, folder: Folder
+def write_regression(
+    fits: GroupRhythms, cohort: PlannedStudy, formula: str, folder: Folder
 ) -> Regression | None:
     """Regress on the study's own columns, whichever --compare made the group."""
     columns = dict(zip(cohort.entries, cohort.covariates, strict=True))
@@ -211,7 +211,9 @@ def add_regression(
 
 
 def account(
-    cohort: Cohort, failures: Mapping[str, list[Failure]], fits: GroupRhythms | None
+    cohort: PlannedStudy,
+    failures: Mapping[str, list[Failure]],
+    fits: GroupRhythms | None,
 ) -> "pandas.DataFrame":
     """Give a row to each recording, with the reason if any analysis went without it."""
     import pandas as pd

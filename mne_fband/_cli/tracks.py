@@ -3,21 +3,21 @@
 from argparse import Namespace
 from functools import partial
 
-from .._analyses.cohort import Entry, list_recordings, open_entry
-from .._analyses.timeline import follow_recording
-from .._analyses.workers import run_all
 from .._base.mne_api import warn
 from .._base.types import Picks
+from .._cohort.entries import Entry, list_recordings, open_entry
+from .._cohort.workers import run_all
 from .._methods.rhythms import defaults
-from .._methods.rhythms.model.priors import Declaration
-from .._recording.conditions import Design
-from .._recording.source import Selection, Source
+from .._methods.rhythms.model.declaration import Declaration
+from .._pipeline.timeline import follow_recording
+from .._recording.io.source import Selection, Source
+from .._recording.screening.conditions import ConditionRule
 from .._results.members import Failure
-from .._results.tracks import Tracks
+from .._results.rhythms.tracks import Tracks
 from .._study.study import Study
 from .aliases import Aliases
 from .folder import Folder
-from .study import Cohort
+from .study import PlannedStudy
 
 
 def track_one(
@@ -26,7 +26,7 @@ def track_one(
     """Write the tracks; a recording that is too short keeps its other results."""
     try:
         tracks = _follow(
-            options.fmin, options.fmax, picks, Design.of(options.events), inst
+            options.fmin, options.fmax, picks, ConditionRule.of(options.events), inst
         )
     except ValueError as error:
         warn(f"Nothing was tracked. {error}")
@@ -40,13 +40,13 @@ def track_one(
 
 
 def track_cohort(
-    cohort: Cohort, options: Namespace, picks: Picks, folder: Folder
+    cohort: PlannedStudy, options: Namespace, picks: Picks, folder: Folder
 ) -> tuple[dict[str, dict[str, str]], list[Failure]]:
     """Write one table for all; return each recording's summary, and the failures."""
     import pandas as pd
 
     entries, recordings = cohort.entries, list_recordings(cohort.entries)
-    design = Design.of(
+    design = ConditionRule.of(
         entries._design()
         if isinstance(entries, Study) and not options.events
         else options.events
@@ -76,7 +76,7 @@ def _follow(
     fmin: float | None,
     fmax: float | None,
     picks: Picks,
-    design: Design | None,
+    design: ConditionRule | None,
     entry: Entry,
 ) -> Tracks:
     request = defaults.request(fmin, fmax, None, 0, 0)

@@ -8,13 +8,13 @@ import numpy as np
 from .._base.threads import Runner
 from .._base.types import Array
 from .._planning.settings import Grid, Outline, Plan, Request, Settings
-from .._stats.cohort import Summary
-from .._stats.components import ChannelTest
-from .._stats.edges import Curves, Edge, EdgeSet, single_width
-from .._stats.modulation import Fit
-from .._stats.null import Null, critical_value
-from .._stats.resampling import Draws
-from .._stats.series import Series
+from .._stats.bands.found import Curves, Edge, EdgeSet, single_width
+from .._stats.bootstrap.null import Null, critical_value
+from .._stats.edges.components import ChannelTest
+from .._stats.edges.group_test import Summary
+from .._stats.edges.modulation import PlacedEdges
+from .._stats.edges.resampling import Draws
+from .._stats.signals.series import Series
 
 _N_SHOWN = 50  # replicates kept for plotting
 
@@ -106,7 +106,7 @@ def gather(
     settings: Settings,
     null: Null,
     edges: list[Edge],
-    fit: Fit,
+    fit: PlacedEdges,
     draws: Draws,
     summary: Summary | None,
     narrow: Array | None = None,

@@ -5,28 +5,28 @@ from importlib.resources import files
 
 import mne
 
-from .._analyses.workers import SEE_SUBJECTS
 from .._base.mne_api import Data
 from .._base.text import html_table
 from .._base.types import Verbose
-from .._recording.coverage import reload
-from .._results.bands import FrequencyBands
+from .._cohort.workers import SEE_SUBJECTS
+from .._recording.screening.coverage import reload
 from .._results.base import Result
-from .._results.channel_maps import ChannelMaps
-from .._results.comparison import Comparison
-from .._results.contributions import Contributions, GroupContributions
-from .._results.group import GroupBands
-from .._results.group_rhythms import GroupRhythms
-from .._results.regression import Regression
-from .._results.rhythms import Rhythms
-from .._results.tracks import Tracks
+from .._results.edges.bands import FrequencyBands
+from .._results.edges.channel_maps import ChannelMaps
+from .._results.edges.contributions import Contributions, GroupContributions
+from .._results.edges.group_bands import GroupBands
+from .._results.populations.comparison import Comparison
+from .._results.populations.group_rhythms import GroupRhythms
+from .._results.populations.regression import Regression
+from .._results.rhythms.fit import Rhythms
+from .._results.rhythms.tracks import Tracks
 from .answer import tell_edges, tell_rhythms
 from .channels import add_contributions
 from .edges import add_edges, add_spectrum, add_time_courses, has_spectrum
 from .effects import add_comparisons, add_regression, tell_effects
+from .fit import add_fit, add_rhythms, compare_alpha
 from .methods import describe_methods
 from .people import add_population
-from .rhythms import add_fit, add_rhythms, compare_alpha
 from .roster import describe_people
 from .section import Section, bullets, paragraph
 from .tracks import add_tracks, tell_tracks

@@ -4,14 +4,14 @@ import numpy as np
 
 from .._base.text import counted, hertz, hertz_range
 from .._methods.rhythms.posterior import frequency_of
-from .._results.band_set import BandSet
-from .._results.channel_maps import ChannelMaps
-from .._results.group import GroupBands
-from .._results.group_rhythms import GroupRhythms
-from .._results.rhythms import Rhythms
-from .._stats.edges import STABLE
-from .._stats.roles import answers_to
-from .rhythms import LIKELY
+from .._results.edges.band_set import BandSet
+from .._results.edges.channel_maps import ChannelMaps
+from .._results.edges.group_bands import GroupBands
+from .._results.populations.group_rhythms import GroupRhythms
+from .._results.rhythms.fit import Rhythms
+from .._stats.bands.found import STABLE
+from .._stats.bands.roles import answers_to
+from .fit import LIKELY
 
 
 def tell_edges(bands: BandSet, maps: ChannelMaps | None) -> str:

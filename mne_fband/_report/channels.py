@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from .._base.text import hertz, html_table
-from .._results.channel_maps import ChannelMaps
-from .._results.contributions import Contributions, GroupContributions
-from .._stats.roles import answers_to, label_of
+from .._results.edges.channel_maps import ChannelMaps
+from .._results.edges.contributions import Contributions, GroupContributions
+from .._stats.bands.roles import answers_to, label_of
 from .section import Section, paragraph
 
 _LINES = (

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base.text import html_table
 from .._methods.rhythms.posterior import WORDS
-from .._results.comparison import Comparison
-from .._results.regression import Regression
+from .._results.populations.comparison import Comparison
+from .._results.populations.regression import Regression
 from .people import estimate, heading
 from .section import Section, paragraph
 

@@ -6,16 +6,16 @@ import numpy as np
 
 from .._base.text import hertz, hertz_range
 from .._methods import get_method
-from .._results.band_set import BandSet
-from .._results.clusters import N_PERMUTATIONS
-from .._results.comparison import Comparison
-from .._results.contributions import Contributions, GroupContributions
-from .._results.group import GroupBands
-from .._results.group_rhythms import GroupRhythms
-from .._results.regression import Regression
-from .._results.rhythms import Rhythms
-from .._results.tracks import Tracks
-from .._stats.resampling import MAIN_LOBE
+from .._results.edges.band_set import BandSet
+from .._results.edges.contributions import Contributions, GroupContributions
+from .._results.edges.group_bands import GroupBands
+from .._results.populations.clusters import N_PERMUTATIONS
+from .._results.populations.comparison import Comparison
+from .._results.populations.group_rhythms import GroupRhythms
+from .._results.populations.regression import Regression
+from .._results.rhythms.fit import Rhythms
+from .._results.rhythms.tracks import Tracks
+from .._stats.edges.resampling import MAIN_LOBE
 from .section import is_placed, paragraph
 
 _CITATION = (

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.text import html_table
 from .._base.types import Array
 from .._methods.rhythms.posterior import titled
-from .._results.group_rhythms import GroupRhythms
+from .._results.populations.group_rhythms import GroupRhythms
 from .section import Section, paragraph
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from .._base.text import html_table
-from .._results.tracks import Tracks
+from .._results.rhythms.tracks import Tracks
 from .section import Section, paragraph
 
 _CAPTION = (

@@ -20,14 +20,14 @@ class Damage(ValueError):
     """A field is missing, or does not hold what the format says."""
 
 
-class Reading(NamedTuple):
+class Place(NamedTuple):
     """Where a reader is in a file."""
 
     path: str
     sizes: dict[str, int]  # of the named dimensions met so far
     classes: Mapping[str, Callable[..., object]]  # what to build for each kind
 
-    def enter(self, key: object) -> "Reading":
+    def enter(self, key: object) -> "Place":
         """Go into a field."""
         return self._replace(path=f"{self.path}/{key}")
 
@@ -56,7 +56,7 @@ class Codec(Protocol):
     def dump(self) -> Callable[..., Plain]:
         """The function that returns what to store for a value."""
 
-    def load(self, content: Plain, at: Reading) -> object:
+    def load(self, content: Plain, at: Place) -> object:
         """Check what was stored, and return the value."""
 
 
@@ -69,7 +69,7 @@ class Number(NamedTuple):
         """Store a plain Python number."""
         return self.kind(value)
 
-    def load(self, content: Plain, at: Reading) -> object:
+    def load(self, content: Plain, at: Place) -> object:
         """Accept NumPy's scalars too."""
         kinds = (float, np.floating) if self.kind is float else (int, np.integer)
         at.demand(isinstance(content, kinds), f"is not of type {self.kind.__name__}")
@@ -86,7 +86,7 @@ class Numbers:
         """Store the array itself."""
         return value
 
-    def load(self, content: Plain, at: Reading) -> Array:
+    def load(self, content: Plain, at: Place) -> Array:
         """Check the type and shape."""
         array = at.expect(content, np.ndarray, "an array")
         at.demand(array.dtype.kind == self.kind, f"has the wrong type, {array.dtype}")
@@ -97,7 +97,7 @@ class Numbers:
         return array
 
 
-def _parse(content: Plain, at: Reading) -> object:
+def _parse(content: Plain, at: Place) -> object:
     try:
         return json.loads(at.expect(content, str, "text"))
     except json.JSONDecodeError:
@@ -113,7 +113,7 @@ class Text(NamedTuple):
         """Quote the text."""
         return json.dumps(value)
 
-    def load(self, content: Plain, at: Reading) -> str:
+    def load(self, content: Plain, at: Place) -> str:
         """Check that it is one of the options, if there are any."""
         text = at.expect(_parse(content, at), str, "text")
         at.demand(text in (self.options or [text]), f"has the unknown value {text!r}")
@@ -129,7 +129,7 @@ class Labels(NamedTuple):
         """Keep the order of the keys."""
         return json.dumps(value)
 
-    def load(self, content: Plain, at: Reading) -> dict[str, str]:
+    def load(self, content: Plain, at: Place) -> dict[str, str]:
         """Check that every value is text."""
         entries = at.expect(_parse(content, at), dict, "a dictionary")
         at.demand(all(isinstance(x, str) for x in entries.values()), "is not all text")
@@ -142,7 +142,7 @@ def _cross_talk(info: Mapping) -> list[dict]:
     return [step.get("max_info", {}).get("sss_ctc") or {} for step in steps]
 
 
-class Channels:
+class InfoCodec:
     """An ``mne.Info`` in MNE's own JSON. It sets the dimension ``channel``."""
 
     def dump(self, value: mne.Info) -> str:
@@ -156,7 +156,7 @@ class Channels:
                 stored["decoupler"] = parts | {"shape": [*map(int, matrix.shape)]}
         return json.dumps(entries, sort_keys=True)
 
-    def load(self, content: Plain, at: Reading) -> mne.Info:
+    def load(self, content: Plain, at: Place) -> mne.Info:
         """Let MNE check the entries."""
         entries = at.expect(_parse(content, at), dict, "a measurement info")
         with mne.use_log_level("error"):
@@ -184,7 +184,7 @@ class Options:
         entries = {name: getattr(value, name) for name in self.tests}
         return json.dumps(entries, default=lambda number: number.item())
 
-    def load(self, content: Plain, at: Reading) -> object:
+    def load(self, content: Plain, at: Place) -> object:
         """Put each value to its test."""
         entries = at.expect(_parse(content, at), dict, "a set of options")
         for name, test in self.tests.items():
@@ -204,7 +204,7 @@ class Items(NamedTuple):
         """Store each item."""
         return [self.item.dump(each) for each in value]
 
-    def load(self, content: Plain, at: Reading) -> list[object]:
+    def load(self, content: Plain, at: Place) -> list[object]:
         """Give each item dimensions of its own."""
         items = at.expect(content, list, "a list")
         if self.dimension:
@@ -225,7 +225,7 @@ class Maybe(NamedTuple):
         """Store None as itself."""
         return None if value is None else self.present.dump(value)
 
-    def load(self, content: Plain, at: Reading) -> object:
+    def load(self, content: Plain, at: Place) -> object:
         """Check a value that is present."""
         return None if content is None else self.present.load(content, at)
 
@@ -249,7 +249,7 @@ class Record:
         self,
         kind: str | type,
         *fields: Field,
-        check: Callable[[SimpleNamespace, Reading], None] | None = None,
+        check: Callable[[SimpleNamespace, Place], None] | None = None,
     ) -> None:
         self.kind, self.fields, self.check = kind, fields, check
 
@@ -260,7 +260,7 @@ class Record:
             for key, codec, attribute in self.fields
         }
 
-    def load(self, content: Plain, at: Reading) -> object:
+    def load(self, content: Plain, at: Place) -> object:
         """Check every field, and build the object."""
         entries, values = at.expect(content, dict, "a dictionary"), {}
         for key, codec, _ in self.fields:

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.checks import as_path
 from .._base.disk import replacing
 from .._base.types import PathLike
-from .codecs import Damage, Reading, Record
+from .codecs import Damage, Place, Record
 from .migrations import current_version, migrate
 
 FORMAT = "mne-fband"
@@ -45,7 +45,7 @@ def read(fname: PathLike, record: Record, build: type[T], **nested: type) -> T:
                 file.visititems(_check_items)
                 content = h5io.read_hdf5(file, title=_TITLE)
                 content = migrate(kind, content, int(file.attrs["format_version"]))
-                at = Reading(_TITLE, {}, {**nested, kind: build})
+                at = Place(_TITLE, {}, {**nested, kind: build})
                 return cast("T", record.load(content, at))
     except (PermissionError, MemoryError):
         raise

@@ -12,22 +12,22 @@ import numpy as np
 
 from .._methods import METHODS
 from .._planning.settings import Grid, Settings
-from .._recording.coverage import Coverage
-from .._recording.source import Selection
-from .._stats.cohort import Summary
-from .._stats.components import CORRECTIONS, PAIRS
-from .._stats.edges import Curves, EdgeSet
-from .._stats.swing import Swings
+from .._recording.io.source import Selection
+from .._recording.screening.coverage import Coverage
+from .._stats.bands.found import Curves, EdgeSet
+from .._stats.edges.components import CORRECTIONS, PAIRS
+from .._stats.edges.group_test import Summary
+from .._stats.edges.swing import Swings
 from .codecs import (
-    Channels,
     Field,
+    InfoCodec,
     Items,
     Labels,
     Maybe,
     Number,
     Numbers,
     Options,
-    Reading,
+    Place,
     Record,
     Text,
 )
@@ -61,7 +61,7 @@ def _are_widths(value: object) -> bool:
     return isinstance(value, list) and bool(value) and all(map(_is_positive, value))
 
 
-INFO, TEXT, FLOAT, INTEGER = Channels(), Text(), Number(float), Number(int)
+INFO, TEXT, FLOAT, INTEGER = InfoCodec(), Text(), Number(float), Number(int)
 TEXTS = Items(TEXT)
 
 SETTINGS = Options(
@@ -91,7 +91,7 @@ SELECTION = Options(
 )
 
 
-def _check_coverage(coverage: SimpleNamespace, at: Reading) -> None:
+def _check_coverage(coverage: SimpleNamespace, at: Place) -> None:
     # Each link of a stretch but its first repeats one sample.
     n_repeated = len(coverage.spans) - len(coverage.lengths)
     n_read = np.diff(coverage.spans[:, 1:]).sum() - n_repeated
@@ -116,7 +116,7 @@ COVERAGE = Record(
 )
 
 
-def _check_found(found: SimpleNamespace, at: Reading) -> None:
+def _check_found(found: SimpleNamespace, at: Place) -> None:
     n_edges = len(found.edges)
     at.enter("depths").measure(n_edges + 1, len(found.depths))
     inside = (found.extents >= -1) & (found.extents < n_edges)
@@ -151,12 +151,12 @@ CURVES = Record(
 )
 
 
-def check_picked(result: SimpleNamespace, at: Reading) -> None:
+def check_picked(result: SimpleNamespace, at: Place) -> None:
     picked = set(result.info.ch_names) <= set(result.coverage.selection.picks)
     at.enter("coverage/selection").demand(picked, "lacks some of the channels")
 
 
-def _check_bands(bands: SimpleNamespace, at: Reading) -> None:
+def _check_bands(bands: SimpleNamespace, at: Place) -> None:
     settings, coverage = bands.settings, bands.coverage
     at.enter("found/draws").measure("draw", settings.n_draws)
     at.enter("settings/widths").measure("width", len(settings.widths))
@@ -214,7 +214,7 @@ _MAPS = (
 )
 
 
-def _check_swings(maps: SimpleNamespace, at: Reading) -> None:
+def _check_swings(maps: SimpleNamespace, at: Place) -> None:
     if maps.swings is not None:
         inside = (maps.swings.edges >= 0) & (maps.swings.edges < len(maps.edges))
         at.enter("swings/edges").demand(inside.all(), "names an edge that is not there")

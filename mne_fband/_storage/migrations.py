@@ -6,7 +6,7 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from .._stats.modulation import without_gaps
+from .._stats.bands.found import without_gaps
 from .codecs import Plain
 
 Content: TypeAlias = dict[str, Plain]

@@ -4,17 +4,17 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 from .._base.types import Array
-from .._methods.rhythms.model.beliefs import N_SCORES, Belief
-from .._methods.rhythms.model.priors import Declaration, RhythmPrior
+from .._methods.rhythms.model.declaration import Declaration, RhythmPrior
+from .._methods.rhythms.model.prior import N_SCORES, Prior
 from .._methods.rhythms.population.difference import DESIGNS, Difference
 from .._methods.rhythms.population.hierarchy import Population
 from .._methods.rhythms.population.regression import Response
-from .._methods.rhythms.posterior import LAW, N_QUANTITIES, Posterior, Spectrum
-from .._methods.rhythms.track.series import TRACKED, Series
+from .._methods.rhythms.posterior import LAW, N_QUANTITIES, FittedSpectrum, Posterior
+from .._methods.rhythms.track.series import TRACKED, TrackSet
 from .._planning.settings import Grid
-from .._recording.coverage import Coverage
-from .._stats.formula import Design, Effect
-from .codecs import Field, Items, Maybe, Numbers, Options, Reading, Record, Text
+from .._recording.screening.coverage import Coverage
+from .._stats.estimates.formula import Design, Effect
+from .codecs import Field, Items, Maybe, Numbers, Options, Place, Record, Text
 from .layout import (
     COVERAGE,
     DETAILS,
@@ -34,7 +34,7 @@ FIT_SETTINGS = Options(
 )
 
 
-def _check_posterior(posterior: SimpleNamespace, at: Reading) -> None:
+def _check_posterior(posterior: SimpleNamespace, at: Place) -> None:
     n_rhythms, harmonics = len(posterior.labels), posterior.harmonics
     inside = (harmonics >= -1) & (harmonics < n_rhythms)
     at.enter("harmonics").demand(inside.all(), "names a rhythm that is not there")
@@ -55,7 +55,7 @@ POSTERIOR = Record(
 )
 
 SPECTRUM = Record(
-    Spectrum,
+    FittedSpectrum,
     Field("observed", Numbers("f", "channel", "freq")),
     Field("background", Numbers("f", "channel", "freq")),
     Field("errors", Numbers("f", 2, "freq")),
@@ -75,7 +75,7 @@ class Condition(NamedTuple):
     name: str
     times: Array
     posterior: Posterior
-    spectrum: Spectrum
+    spectrum: FittedSpectrum
     coverage: Coverage
 
 
@@ -89,7 +89,7 @@ CONDITION = Record(
 )
 
 
-BELIEF = Record(Belief, Field("values", Numbers("f", N_SCORES)))
+PRIOR = Record(Prior, Field("values", Numbers("f", N_SCORES)))
 PRIORS = Record(
     Declaration,
     Field(
@@ -98,19 +98,16 @@ PRIORS = Record(
             Record(
                 RhythmPrior,
                 Field("name", TEXT),
-                Field("peak", BELIEF),
-                *(
-                    Field(key, Maybe(BELIEF))
-                    for key in ("width", "asymmetry", "height")
-                ),
+                Field("peak", PRIOR),
+                *(Field(key, Maybe(PRIOR)) for key in ("width", "asymmetry", "height")),
             )
         ),
     ),
-    *(Field(x, Maybe(BELIEF)) for x in ("exponent", "amplitude", "knee", "floor")),
+    *(Field(x, Maybe(PRIOR)) for x in ("exponent", "amplitude", "knee", "floor")),
 )
 
 
-def _check_rhythms(rhythms: SimpleNamespace, at: Reading) -> None:
+def _check_rhythms(rhythms: SimpleNamespace, at: Place) -> None:
     at.enter("posterior/draws").measure("draw", rhythms.settings.n_draws)
     at.enter("spectrum/observed").measure("freq", Grid.of(rhythms.settings).n_bins)
     check_picked(rhythms, at)
@@ -152,7 +149,7 @@ POPULATION = Record(
 )
 
 
-def _check_group(group: SimpleNamespace, at: Reading) -> None:
+def _check_group(group: SimpleNamespace, at: Place) -> None:
     counts = [len(fit.labels) for fit in group.subjects]
     for each in group.populations:
         inside = each.rows is None or ((each.rows >= -1) & (each.rows < counts)).all()
@@ -173,7 +170,7 @@ GROUP_RHYTHMS = Record(
 )
 
 
-def _check_difference(difference: SimpleNamespace, at: Reading) -> None:
+def _check_difference(difference: SimpleNamespace, at: Place) -> None:
     n_people = len(difference.first) + len(difference.second)
     known = at.sizes["quantity"] in (len(LAW), N_QUANTITIES, N_QUANTITIES + 1)
     at.enter("draws").demand(known, "has unknown quantities")
@@ -193,7 +190,7 @@ DIFFERENCE = Record(
 )
 
 
-def _check_comparison(comparison: SimpleNamespace, at: Reading) -> None:
+def _check_comparison(comparison: SimpleNamespace, at: Place) -> None:
     at.enter("sides").measure(2, len(comparison.sides))
     for each in filter(None, [*comparison.differences, comparison.background]):
         at.enter("differences").measure(comparison.settings.n_draws, len(each.draws))
@@ -266,7 +263,7 @@ REGRESSION = Record(
 )
 
 SERIES = Record(
-    Series,
+    TrackSet,
     Field("condition", Maybe(TEXT)),
     Field("times", Numbers("f", "time")),
     Field("limits", Numbers("f", "time", 2)),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .._base.mne_api import warn
 from .._base.tables import EXTRA, MISSING, read_table
 from .._base.text import some
-from .._recording.parts import whole_recordings
+from .._recording.io.parts import whole_recordings
 from .frame import ERROR, KEYS, PLACE, REASON, TASK, covariates_of
 
 if TYPE_CHECKING:

@@ -12,12 +12,12 @@ import numpy as np
 from .._base.checks import require
 from .._base.mne_api import Instance, heard, warn
 from .._base.text import some
-from .._recording.conditions import FILE_TAG, has_tags
-from .._recording.files import READER_WARNED, check_exists, read_recording
-from .._recording.join import join
-from .._recording.marks import read_marks, rules_out
-from .._recording.montage import keep_channels, place_channels
-from .._recording.names import sites
+from .._recording.channels.montage import keep_channels, place_channels
+from .._recording.channels.names import sites
+from .._recording.io.files import READER_WARNED, check_exists, read_recording
+from .._recording.io.join import join
+from .._recording.io.marks import read_marks, rules_out
+from .._recording.screening.conditions import FILE_TAG, has_tags
 
 # mne-bids reads these; a folder without an extension is BTi's.
 _BY_BIDS = (

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from .._base.text import hertz, plain
 from .._base.types import Array, ColourLimits
-from .._stats.roles import label_of
+from .._stats.bands.roles import label_of
 from .common import finish, get_axes
 from .types import AxesLike, Colours
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._base.types import Array
-from .._recording.picks import pick_info
+from .._recording.channels.picks import pick_info
 from .types import Sphere
 
 _LEAST_SITES = 3

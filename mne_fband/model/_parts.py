@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from .._base.checks import check_number
 from .._base.types import Array, PerChannel
-from .._methods.rhythms.model.beliefs import Belief, Prior
+from .._methods.rhythms.model.prior import Prior, PriorLike
 from ._courses import Course, evaluate
 from ._model import Part
 
@@ -140,45 +140,45 @@ class Background(Part):
     (10, 3)
     """
 
-    exponent: Prior = UNSTATED
-    amplitude: Prior = UNSTATED
+    exponent: PriorLike = UNSTATED
+    amplitude: PriorLike = UNSTATED
     _: KW_ONLY
-    knee: Prior | None = None
-    floor: Prior | None = None
+    knee: PriorLike | None = None
+    floor: PriorLike | None = None
     spread: float = 0.0
 
     def __post_init__(self) -> None:
-        self._beliefs()
+        self._priors()
         self._bends()
         if check_number("spread", self.spread) < 0:
             raise ValueError(f"spread must be 0 m or more, got {self.spread}.")
 
-    def _beliefs(self) -> tuple[Belief, Belief]:
+    def _priors(self) -> tuple[Prior, Prior]:
         # In a sample, a fixed amplitude may be zero or negative.
         least = -np.inf if isinstance(self.amplitude, Real) else 0
-        exponent = Belief.of("exponent", self.exponent)
-        return exponent, Belief.of("amplitude", self.amplitude, least)
+        exponent = Prior.of("exponent", self.exponent)
+        return exponent, Prior.of("amplitude", self.amplitude, least)
 
-    def _bends(self) -> dict[str, Belief]:
+    def _bends(self) -> dict[str, Prior]:
         """Return any knee and floor; a zero is the same as none."""
         given = dict(knee=self.knee, floor=self.floor)
         return {
-            name: Belief.of(name, x, 0)
+            name: Prior.of(name, x, 0)
             for name, x in given.items()
             if x is not None and not (isinstance(x, Real) and x == 0)
         }
 
     def _settle(self, settled: list[Part], rng: np.random.Generator) -> Part:
-        beliefs = dict(zip(("exponent", "amplitude"), self._beliefs(), strict=True))
+        priors = dict(zip(("exponent", "amplitude"), self._priors(), strict=True))
         drawn: dict = {
-            name: float(belief.at(0.0 if belief.fixed else rng.standard_normal()))
-            for name, belief in (beliefs | self._bends()).items()
+            name: float(prior.at(0.0 if prior.fixed else rng.standard_normal()))
+            for name, prior in (priors | self._bends()).items()
         }
         return replace(self, **drawn)
 
     def _density(self, freqs: Array) -> Array:
         """Return the root of the density; 0 Hz gets that of the next frequency."""
-        exponent, amplitude = (belief.at(0.0) for belief in self._beliefs())
+        exponent, amplitude = (prior.at(0.0) for prior in self._priors())
         freqs, bends = np.maximum(freqs, freqs[freqs > 0][0]), self._bends()
         root = amplitude * freqs ** (-exponent / 2)
         if "knee" in bends:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft
 
 from .._base.types import Array, PerChannel
-from .._methods.rhythms.model.beliefs import Belief, Prior
-from .._methods.rhythms.model.priors import Declaration, RhythmPrior
+from .._methods.rhythms.model.declaration import Declaration, RhythmPrior
+from .._methods.rhythms.model.prior import Prior, PriorLike
 from .._methods.rhythms.model.shape import NEPERS, limits, shapes
-from .._stats.labels import CENTRES
+from .._stats.bands.labels import CENTRES
 from ._courses import Course, evaluate
 from ._model import Model, Part
 from ._parts import Background, Band, Unstated, noise, per_channel
@@ -62,11 +62,11 @@ class Rhythm(Part):
     """
 
     name: str
-    peak: Prior | None = None
-    width: Prior | None = None
+    peak: PriorLike | None = None
+    width: PriorLike | None = None
     _: KW_ONLY
-    asymmetry: Prior | None = None
-    height: Prior | None = None
+    asymmetry: PriorLike | None = None
+    height: PriorLike | None = None
     pattern: PerChannel = 1.0
     course: float | Course = 1.0
 
@@ -76,11 +76,11 @@ class Rhythm(Part):
         self._prior()
 
     def _prior(self) -> RhythmPrior:
-        def belief(name: str, high: float = np.inf) -> Belief | None:
-            prior = getattr(self, name)
-            return None if prior is None else Belief.of(name, prior, 0, high)
+        def prior(name: str, high: float = np.inf) -> Prior | None:
+            given = getattr(self, name)
+            return None if given is None else Prior.of(name, given, 0, high)
 
-        peak = belief("peak")
+        peak = prior("peak")
         if peak is None:
             if self.name.lower() not in CENTRES:
                 raise ValueError(
@@ -88,9 +88,9 @@ class Rhythm(Part):
                     "in peak=(11, 16)."
                 )
             low, high = CENTRES[self.name.lower()]
-            peak = Belief.of("peak", (low, min(high, _TOP_OF_GAMMA)))
+            peak = Prior.of("peak", (low, min(high, _TOP_OF_GAMMA)))
         return RhythmPrior(
-            self.name, peak, belief("width"), belief("asymmetry", 1), belief("height")
+            self.name, peak, prior("width"), prior("asymmetry", 1), prior("height")
         )
 
     def _settle(self, settled: list[Part], rng: np.random.Generator) -> Part:
@@ -184,10 +184,10 @@ def declare(model: Model | Part | None) -> Declaration:
         tuple(rhythm._prior() for rhythm in rhythms),
         None
         if isinstance(ground.exponent, Unstated)
-        else Belief.of("exponent", ground.exponent),
+        else Prior.of("exponent", ground.exponent),
         None
         if isinstance(ground.amplitude, Unstated)
-        else Belief.of("amplitude", ground.amplitude, 0),
+        else Prior.of("amplitude", ground.amplitude, 0),
         ground._bends().get("knee"),
         ground._bends().get("floor"),
     )

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 import mne_fband as fb
-from mne_fband._analyses import comparisons, regression
+from mne_fband._analyses.rhythms import comparisons, regression
 from mne_fband.simulation import Background, Rhythm, paper_scheme
 
 from ..helpers import in_turn, simulate

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 
 import mne_fband as fb
-from mne_fband._stats.band_courses import Courses
-from mne_fband._stats.series import Series
-from mne_fband._stats.swing import swing
+from mne_fband._stats.edges.swing import swing
+from mne_fband._stats.signals.band_powers import BandPowers
+from mne_fband._stats.signals.series import Series
 
 from .. import shared
 from . import rhythm_signals as signals
@@ -60,7 +60,7 @@ def swing_covered(course, seconds, rng):
         return np.nan
     others = Series(record(100), np.array([seconds * signals.SFREQ]))
     settings = replace(bands.settings, sfreq=signals.SFREQ)
-    truth = swing(Courses.of(others, settings, np.array([band])).power[0])[0].mean()
+    truth = swing(BandPowers.of(others, settings, np.array([band])).power[0])[0].mean()
     low, high = maps.get_map_intervals("alpha").T
     return np.mean((low <= truth) & (truth <= high))
 

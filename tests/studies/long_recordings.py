@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 
 import mne_fband as fb
-from mne_fband._stats import replicates
+from mne_fband._stats.bootstrap import replicates
 from mne_fband.model import Background, Band, Rhythm, blocks
 
 from .common import is_correct, parse_options, publish, repeat

@@ -9,7 +9,7 @@ from mne_fband._methods.meba import plan
 from mne_fband._methods.meba.search import draw_curves, search_as_published
 from mne_fband._methods.meba.statistic import Meba
 from mne_fband._planning.settings import Outline, Request
-from mne_fband._stats.series import Series
+from mne_fband._stats.signals.series import Series
 from mne_fband.simulation import paper_scheme
 
 from .common import is_correct, parse_options, publish, repeat

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import fft, signal, stats
 
 import mne_fband as fb
-from mne_fband._recording.names import site
+from mne_fband._recording.channels.names import site
 
 from .. import shared
 from .common import parse_options, publish

@@ -8,12 +8,12 @@ import mne
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mne_fband._analyses.rhythms import find_rhythms, survey_of
 from mne_fband._methods.rhythms import constants, defaults, inference
-from mne_fband._methods.rhythms.model.priors import Declaration
+from mne_fband._methods.rhythms.model.declaration import Declaration
 from mne_fband._methods.rhythms.spectra.blocks import Blocks, log_spectra
 from mne_fband._methods.rhythms.spectra.stretches import accumulate
-from mne_fband._recording.source import Selection
+from mne_fband._pipeline.fit import find_rhythms, survey_of
+from mne_fband._recording.io.source import Selection
 
 from .. import shared
 from . import rhythm_people as people

@@ -5,7 +5,7 @@ from scipy import signal
 
 from ..._base.types import Array
 from ..._planning.settings import Settings
-from ..._stats.series import Series
+from ..._stats.signals.series import Series
 
 
 def draw_null(series: Series, settings: Settings, rng: np.random.Generator) -> Array:

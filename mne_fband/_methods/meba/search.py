@@ -8,13 +8,13 @@ import numpy as np
 from ..._base.threads import COMPONENTS, REPLICATES, Runner, spawn
 from ..._base.types import Array
 from ..._planning.settings import Settings
-from ..._stats.cohort import summarise_subject
-from ..._stats.components import ChannelTest, Entries
-from ..._stats.edges import Edge
-from ..._stats.modulation import Fit, plain_extents, unfitted, without_gaps
-from ..._stats.null import Null, summarise
-from ..._stats.resampling import draw_edges, nearby_peaks, recurs
-from ..._stats.series import Series
+from ..._stats.bands.found import Edge, plain_extents, without_gaps
+from ..._stats.bootstrap.null import Null, summarise
+from ..._stats.edges.components import ChannelTest, Entries
+from ..._stats.edges.group_test import summarise_subject
+from ..._stats.edges.modulation import PlacedEdges, unfitted
+from ..._stats.edges.resampling import nearby_peaks, recurs, resample_edges
+from ..._stats.signals.series import Series
 from ..interface import Findings, Occasion, gather
 from .statistic import OVERLAP, Meba
 
@@ -40,8 +40,8 @@ def find_edges(
     if edges:
         depths = modulation().depths(bins)
         extents = without_gaps(depths, plain_extents(len(bins)))
-        fit = Fit(bins.astype(float), depths, extents)
-    draws = draw_edges(
+        fit = PlacedEdges(bins.astype(float), depths, extents)
+    draws = resample_edges(
         len(edges),
         null.observed,
         meba.windows,

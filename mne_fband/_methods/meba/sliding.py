@@ -8,7 +8,7 @@ from scipy import fft
 from ..._base.types import Array
 from ..._kernels import BLOCK, LANES, Run, aligned_empty
 from ..._planning.settings import Grid
-from ..._stats.series import window_starts
+from ..._stats.signals.series import window_starts
 
 _LONGEST_RUN = 512  # samples slid before a fresh transform clears the rounding error
 

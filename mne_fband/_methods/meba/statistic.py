@@ -7,10 +7,10 @@ import numpy as np
 from ..._base.types import Array
 from ..._kernels import BLOCK, LANES
 from ..._planning.settings import Grid, Settings
-from ..._stats.modulation import Modulation
-from ..._stats.resampling import Windows
-from ..._stats.series import Series, window_starts
-from ..._stats.spectra import LocalSpectra
+from ..._stats.edges.modulation import Modulation
+from ..._stats.edges.resampling import Windows
+from ..._stats.signals.series import Series, window_starts
+from ..._stats.signals.spectra import LocalSpectra
 from .null import local_roots, rescale
 from .sliding import SlidingWindows
 

@@ -1,13 +1,13 @@
 """The default method: where the relative time course of the spectrum changes."""
 
 from ..._planning.settings import MOST_REPLICATES, Settings
-from ..._stats.stopping import enough
+from ..._stats.bootstrap.stopping import enough
 from ..interface import Wording
 from .channels import channel_tests
 from .defaults import cost, plan
 from .null import draw_null
-from .search import find_edges
-from .statistic import FAMILIES
+from .search.find import find_edges
+from .search.statistic import FAMILIES
 
 __all__ = [
     "channel_tests",

@@ -11,12 +11,12 @@ from ..._base.threads import COMPONENTS, Runner
 from ..._base.types import Array
 from ..._kernels import LANES, Scratch
 from ..._planning.settings import Settings
-from ..._stats.band_courses import Courses
-from ..._stats.components import ChannelTest, Entries
-from ..._stats.null import HELD_BYTES
-from ..._stats.replicates import Replicates, count_pieces
-from ..._stats.series import Series
-from ..._stats.spectra import LocalSpectra
+from ..._stats.bootstrap.null import HELD_BYTES
+from ..._stats.bootstrap.replicates import Replicates, count_pieces
+from ..._stats.edges.components import ChannelTest, Entries
+from ..._stats.signals.band_powers import BandPowers
+from ..._stats.signals.series import Series
+from ..._stats.signals.spectra import LocalSpectra
 from .scales import N_COSINES, N_SCALES, scales_of
 from .steady import Steady
 from .whiten import reduced_size
@@ -99,7 +99,7 @@ def _sizes(
     edges = settings.fmin + bins / settings.window
     down, up = reaches.T / settings.window
     ranges = np.c_[edges - down, edges, edges, edges + up].reshape(-1, 2)
-    courses = Courses.of(series, settings, ranges.clip(settings.fmin, settings.fmax))
+    courses = BandPowers.of(series, settings, ranges.clip(settings.fmin, settings.fmax))
     logs = np.log(courses.power)
     logs -= logs.mean(axis=1, keepdims=True)
     below, above = logs[::2], logs[1::2]

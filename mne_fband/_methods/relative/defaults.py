@@ -18,9 +18,9 @@ from ..._planning.resolve import (
     usual_size,
 )
 from ..._planning.settings import Grid, Outline, Plan, Request, Settings
-from ..._stats.null import HELD_BYTES
-from ..._stats.series import window_starts
-from .statistic import least_side
+from ..._stats.bootstrap.null import HELD_BYTES
+from ..._stats.signals.series import window_starts
+from .search.statistic import least_side
 from .whiten import reduced_size
 
 _NEURAL_WIDTHS = (1.5, 2.5, 4.0)  # Hz

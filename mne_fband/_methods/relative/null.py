@@ -8,7 +8,7 @@ from scipy import fft
 from ..._base.threads import SERIAL, Runner
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
-from ..._stats.series import Series
+from ..._stats.signals.series import Series
 from .whiten import broadband_gain, reduced_size, remove_drift, whiten
 
 

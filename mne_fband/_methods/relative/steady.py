@@ -6,9 +6,9 @@ from ..._base.threads import SERIAL, Runner
 from ..._base.types import Array
 from ..._kernels import LANES
 from ..._planning.settings import Grid, Settings
-from ..._stats.resampling import Windows
-from ..._stats.series import Series, window_starts
-from ..._stats.spectra import LocalSpectra
+from ..._stats.edges.resampling import Windows
+from ..._stats.signals.series import Series, window_starts
+from ..._stats.signals.spectra import LocalSpectra
 from .null import PhaseSurrogates
 from .whiten import broadband_gain, reduced_size, whiten
 

@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 from ..._base.threads import SERIAL, Runner
 from ..._base.types import Array
 from ..._planning.settings import Grid
-from ..._stats.series import Series
-from ..._stats.spectra import mean_spectrum
+from ..._stats.signals.series import Series
+from ..._stats.signals.spectra import mean_spectrum
 
 _MARGIN = 4  # bins kept beyond the range, for the filter to roll off in
 _KNOTS = 64  # of a drift, for each sample that is averaged into one point of its fit

@@ -9,9 +9,9 @@ from scipy.optimize import least_squares
 from ..._base.types import Array
 from . import constants
 from .measure.aperiodic import Fitter
-from .model.beliefs import Belief
+from .model.declaration import Declaration
 from .model.law import law_slopes, smear
-from .model.priors import Declaration
+from .model.prior import Prior
 from .model.shape import channel_weights, tapered_shapes
 from .spectra.stretches import Stretches
 
@@ -108,24 +108,22 @@ class _Problem:
         return best.cost, self.predict(best.x, blur)
 
 
-def _score(belief: Belief | None, value: float) -> float:
+def _score(prior: Prior | None, value: float) -> float:
     """Return a value's normal score in its prior, which is steep beyond the ends."""
-    if belief is None:
+    if prior is None:
         return 0.0
-    beyond = (value - np.clip(value, *belief.values[[0, -1]])) / (
-        np.abs(belief.values).max() or 1
+    beyond = (value - np.clip(value, *prior.values[[0, -1]])) / (
+        np.abs(prior.values).max() or 1
     )
-    return float(
-        1e3 * beyond + (0 if belief.fixed else belief.score_of(np.array(value)))
-    )
+    return float(1e3 * beyond + (0 if prior.fixed else prior.score_of(np.array(value))))
 
 
 def count_parameters(declaration: Declaration) -> int:
     """Count the values that are not fixed; a rhythm's top is one of them."""
-    beliefs = [declaration.exponent, declaration.amplitude]
-    beliefs += [x for x in (declaration.knee, declaration.floor) if x]
-    beliefs += [x for own in declaration.rhythms for x in (*own[1:], None)]
-    return sum(x is None or not x.fixed for x in beliefs)
+    priors = [declaration.exponent, declaration.amplitude]
+    priors += [x for x in (declaration.knee, declaration.floor) if x]
+    priors += [x for own in declaration.rhythms for x in (*own[1:], None)]
+    return sum(x is None or not x.fixed for x in priors)
 
 
 def score_stretches(

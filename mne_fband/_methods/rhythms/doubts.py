@@ -6,11 +6,11 @@ from ..._base.text import hertz, hertz_range
 from ..._base.types import Array
 from ..._planning.resolve import NEURAL_WINDOWS
 from ..._planning.settings import Settings
-from ..._stats.labels import CENTRES
+from ..._stats.bands.labels import CENTRES
 from . import constants
 from .measure.describe import Measured
 from .measure.weights import is_enough
-from .model.priors import Declaration
+from .model.declaration import Declaration
 from .model.shape import shapes
 from .spectra.lines import Lines
 from .spectra.stretches import Stretches

@@ -10,7 +10,7 @@ import numpy as np
 from ..._base.threads import DRAWS, spawn
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
-from ..._stats.labels import is_central, label_peaks
+from ..._stats.bands.labels import is_central, label_peaks
 from . import constants, doubts
 from .find.harmonics import find_harmonics
 from .find.presence import Judge
@@ -18,13 +18,13 @@ from .find.search import search
 from .find.split import settle
 from .measure.declared import match
 from .measure.describe import Measured, describe
-from .measure.gauge import levels_of, make_gauges
+from .measure.gauge import channel_levels, make_gauges
 from .measure.reading import read
 from .measure.weights import draw_weights, with_stand_ins
-from .model.background import Background
-from .model.priors import Declaration
+from .model.background import SmoothBackground
+from .model.declaration import Declaration
 from .model.shape import limits
-from .posterior import Posterior, Spectrum
+from .posterior import FittedSpectrum, Posterior
 from .spectra.blocks import Chunk
 from .spectra.lines import find_lines
 from .spectra.stretches import Stretches
@@ -33,7 +33,7 @@ _LEAST_DRAWS = 250  # behind the deviations, however few are kept
 _ROUGH_DRAWS = 40  # that tell noise from misfit, where no interval is wanted
 
 
-class Channels(NamedTuple):
+class Sensors(NamedTuple):
     """What is known of the channels."""
 
     neural: bool
@@ -48,8 +48,8 @@ def infer(
     chunks: Callable[[], Iterable[Chunk]],
     settings: Settings,
     declaration: Declaration,
-    channels: Channels,
-) -> tuple[list[tuple[Posterior, Spectrum]], list[str]]:
+    channels: Sensors,
+) -> tuple[list[tuple[Posterior, FittedSpectrum]], list[str]]:
     """Return the fit of all the data, then that of each condition, and any warnings.
 
     ``chunks`` gives the blocks' spectra again, for the time courses.
@@ -58,11 +58,13 @@ def infer(
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
     lines = find_lines(data, freqs, neural, channels.line_freq)
     declared = tuple(prior.peak for prior in declaration.rhythms)
-    judge = Judge(data, Background.of(freqs, lines.mask, neural), neural, declared)
+    judge = Judge(
+        data, SmoothBackground.of(freqs, lines.mask, neural), neural, declared
+    )
     source, data = data, with_stand_ins(data)
     rng = spawn(settings.seed, DRAWS)
     weights = draw_weights(data, max(settings.n_draws, _LEAST_DRAWS), rng)
-    levels = levels_of(data.means, channels.kinds)
+    levels = channel_levels(data.means, channels.kinds)
     rhythms, background = _find_and_read(judge, data, levels, weights.whole, rng)
     priors = match(declaration.rhythms, [x.reading.values[0] for x in rhythms])
     rhythms = [x._replace(prior=priors.get(k)) for k, x in enumerate(rhythms)]
@@ -115,10 +117,12 @@ def infer(
     return fits, warnings + whole.warnings + doubts.of_model(declaration, rhythms)
 
 
-def locate(data: Stretches, freqs: Array, neural: bool) -> list[tuple[Array, Array]]:
+def locate_rhythms(
+    data: Stretches, freqs: Array, neural: bool
+) -> list[tuple[Array, Array]]:
     """Return only each rhythm's five values and channel weights, the tallest first."""
     mask = find_lines(data, freqs, neural, None).mask
-    judge = Judge(data, Background.of(freqs, mask, neural), neural)
+    judge = Judge(data, SmoothBackground.of(freqs, mask, neural), neural)
     data, rng = with_stand_ins(data), np.random.default_rng(0)
     weights = draw_weights(data, _ROUGH_DRAWS, rng).whole
     levels = -data.means.mean(axis=1, keepdims=True)
@@ -133,7 +137,7 @@ def _find_and_read(
     levels: Array,
     weights: Array,
     rng: np.random.Generator,
-) -> tuple[list[Measured], Background]:
+) -> tuple[list[Measured], SmoothBackground]:
     bumps, probabilities = search(judge)
     found, background = settle(bumps, probabilities), bumps.without_notches()
     scores = rng.standard_normal((len(found), len(weights) - 1, 5))

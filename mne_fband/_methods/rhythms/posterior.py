@@ -74,7 +74,7 @@ class Posterior:
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class FittedSpectrum:
     """The mean log spectra, and the background under the rhythms."""
 
     observed: Array  # (n_channels, n_bins) in dB
@@ -88,7 +88,7 @@ class Spectrum:
     bend: Array  # (2,): the knee in Hz and the floor in dB, or NaN
     span: Array  # (2,): the range in Hz over which the law was fitted
 
-    def of_channels(self, rows: list[int]) -> "Spectrum":
+    def of_channels(self, rows: list[int]) -> "FittedSpectrum":
         """Keep some channels."""
         return replace(
             self.with_law(self.law[:, rows]),
@@ -98,14 +98,14 @@ class Spectrum:
             below=None,
         )
 
-    def of_bins(self, bins: Array) -> "Spectrum":
+    def of_bins(self, bins: Array) -> "FittedSpectrum":
         """Keep some frequencies, with the law as it was."""
         names = "observed", "background", "errors", "mask", "power"
         return replace(
             self, below=None, **{x: getattr(self, x)[..., bins] for x in names}
         )
 
-    def with_law(self, law: Array) -> "Spectrum":
+    def with_law(self, law: Array) -> "FittedSpectrum":
         """Replace the law, and move its draws along."""
         draws = self.law_draws + np.r_[law.mean(axis=1) - self.law.mean(axis=1), 0, 0]
         return replace(self, law=law, law_draws=draws)
@@ -149,7 +149,7 @@ def parameters_of(values: Array) -> Array:
 
 
 def predict(
-    posterior: Posterior, spectrum: Spectrum, freqs: Array, rows: list[int]
+    posterior: Posterior, spectrum: FittedSpectrum, freqs: Array, rows: list[int]
 ) -> Prediction:
     """Average the fit over the channels ``rows``."""
     heights, sizes = posterior.topographies[:, rows], posterior.estimates[:, 3]

@@ -3,18 +3,18 @@
 import numpy as np
 
 from ..._base.types import Array
-from ..._stats.labels import CENTRES, name_of
-from .model.beliefs import Belief
+from ..._stats.bands.labels import CENTRES, name_of
+from .model.declaration import Declaration, RhythmPrior
 from .model.law import law_curves
-from .model.priors import Declaration, RhythmPrior
+from .model.prior import Prior
 from .model.shape import channel_weights, combine, limits, shapes, tapered_shapes
-from .posterior import N_QUANTITIES, Posterior, Spectrum, parameters_of
+from .posterior import N_QUANTITIES, FittedSpectrum, Posterior, parameters_of
 from .spectra.stretches import correlations
 
 
 def draw_prior(
     posterior: Posterior,
-    spectrum: Spectrum,
+    spectrum: FittedSpectrum,
     declaration: Declaration,
     freqs: Array,
     rng: np.random.Generator,
@@ -28,9 +28,9 @@ def draw_prior(
 
     n, declared = len(posterior.draws), {x.name: x for x in declaration.rhythms}
     law = np.full((n, 4), np.nan)
-    for k, belief in enumerate(declaration[1:5]):
-        if isinstance(belief, Belief):
-            own = belief.at(rng.standard_normal(n))
+    for k, prior in enumerate(declaration[1:5]):
+        if isinstance(prior, Prior):
+            own = prior.at(rng.standard_normal(n))
             law[:, k] = 20 * np.log10(own) if k % 2 else own
     grounds, draws = (
         law_curves(_filled(law, spectrum), freqs),
@@ -42,10 +42,10 @@ def draw_prior(
         usual = np.clip(
             CENTRES.get(name_of(peak) or "", (0, np.inf)), freqs[0], freqs[-1]
         )
-        prior = declared.get(label) or RhythmPrior(
-            label, Belief.of("peak", tuple(usual))
+        priors = declared.get(label) or RhythmPrior(
+            label, Prior.of("peak", tuple(usual))
         )
-        values, own = prior.at(rng.standard_normal((n, 5))), np.empty((n, 2))
+        values, own = priors.at(rng.standard_normal((n, 5))), np.empty((n, 2))
         own_spectra(values, freqs, grounds, own)
         (low, top, high), squares = limits(values), shapes(values, freqs) ** 2
         centres = squares @ freqs / squares.sum(axis=1)
@@ -57,7 +57,7 @@ def draw_prior(
 
 def predict_spectra(
     posterior: Posterior,
-    spectrum: Spectrum,
+    spectrum: FittedSpectrum,
     freqs: Array,
     draws: tuple[Array, Array],
     smooth: bool,
@@ -86,5 +86,5 @@ def predict_spectra(
     return spectra + rng.standard_normal(spectra.shape) @ root.T * spectrum.errors[1]
 
 
-def _filled(law: Array, spectrum: Spectrum) -> Array:
+def _filled(law: Array, spectrum: FittedSpectrum) -> Array:
     return np.where(np.isnan(law), np.r_[spectrum.law.mean(axis=1), spectrum.bend], law)

@@ -8,7 +8,7 @@ from scipy import fft, signal
 from ..._base.types import Array
 from .model.law import law_curves
 from .model.shape import channel_weights, combine, shapes
-from .posterior import Posterior, Spectrum, parameters_of
+from .posterior import FittedSpectrum, Posterior, parameters_of
 
 
 class Scene(NamedTuple):
@@ -23,7 +23,10 @@ class Scene(NamedTuple):
 
 
 def draw_scene(
-    posterior: Posterior, spectrum: Spectrum, freqs: Array, rng: np.random.Generator
+    posterior: Posterior,
+    spectrum: FittedSpectrum,
+    freqs: Array,
+    rng: np.random.Generator,
 ) -> Scene:
     """Take one posterior draw, or the estimates if no draws were kept."""
     values, law = posterior.estimates, np.r_[spectrum.law.mean(axis=1), spectrum.bend]

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import log_expit, log_ndtr, logsumexp
 
 from ...._base.types import Array
-from ...._stats.labels import CENTRES
+from ...._stats.bands.labels import CENTRES
 from .. import constants
-from ..model.background import FREE, HALF_POWER, Background
-from ..model.beliefs import Belief
-from ..model.priors import SHAPE_DEVIATION
+from ..model.background import FREE, HALF_POWER, SmoothBackground
+from ..model.declaration import SHAPE_DEVIATION
+from ..model.prior import Prior
 from ..model.shape import channel_weights, limits, shapes
 from ..spectra.stretches import Stretches
 
@@ -36,9 +36,9 @@ class Judge:
     """The mean spectra, with their errors and what is expected of them."""
 
     data: Stretches
-    background: Background
+    background: SmoothBackground
     neural: bool
-    declared: tuple[Belief, ...] = ()  # peaks
+    declared: tuple[Prior, ...] = ()  # peaks
 
     @cached_property
     def parts(self) -> tuple[Stretches, ...]:
@@ -61,8 +61,8 @@ class Judge:
         apart = np.log(peaks / USUAL_ALPHA) / np.log(CENTRES["alpha"][1] / USUAL_ALPHA)
         expected = self.neural * (1 - apart**4).clip(0)
         half = self.background.width(peaks) / 2
-        for belief in self.declared:
-            expected[(belief.at(-2) < peaks + half) & (peaks - half < belief.at(2))] = 1
+        for prior in self.declared:
+            expected[(prior.at(-2) < peaks + half) & (peaks - half < prior.at(2))] = 1
         return expected
 
     def price(self, values: Array) -> Array:

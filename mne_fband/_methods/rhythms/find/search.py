@@ -8,7 +8,7 @@ from scipy.ndimage import binary_dilation, gaussian_filter1d
 
 from ...._base.types import Array
 from .. import constants
-from ..model.background import FREE, HALF_POWER, Background, shape_prior
+from ..model.background import FREE, HALF_POWER, SmoothBackground, shape_prior
 from ..model.shape import NEPERS, channel_weights, limits, shapes, tapered_shapes
 from .presence import Judge, slack
 
@@ -46,7 +46,7 @@ class Bumps(NamedTuple):
         values = [refine(self.judge.background, *pair) for pair in pairs]
         return Bumps.of(self.judge, np.reshape(values, (-1, 5)))
 
-    def without_notches(self) -> Background:
+    def without_notches(self) -> SmoothBackground:
         """Return the background, with the bins of deep and narrow dips set aside."""
         background, (low, peak, high) = self.judge.background, limits(self.values)
         narrow = high - low < background.width(peak)
@@ -80,7 +80,7 @@ class Bumps(NamedTuple):
 
 
 def refine(
-    background: Background, spectrum: Array, start: Array, error: float = 1.0
+    background: SmoothBackground, spectrum: Array, start: Array, error: float = 1.0
 ) -> Array:
     """Climb from (5,) values to the nearest shape, given each bin's ``error`` in dB."""
     means = background.typical(np.exp(start[0]))
@@ -164,7 +164,7 @@ def _filters(freqs: Array) -> tuple[Array, Array]:
     return np.vstack(losses), np.repeat([0, 1], len(_ORDERS) * len(inward))
 
 
-def _grid(background: Background) -> Array:
+def _grid(background: SmoothBackground) -> Array:
     """Return the values of symmetric shapes whose limits lie in the range."""
     freqs, knee, rows = background.freqs, background.knee, []
     for factor in _WIDTHS:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._base.types import Array
 from .. import constants
-from ..model.priors import SHAPE_MEAN
+from ..model.declaration import SHAPE_MEAN
 from ..model.shape import channel_weights, from_limits, limits
 from .search import Bumps, refine
 

@@ -7,11 +7,11 @@ import numpy as np
 from ...._base.types import Array
 from .. import constants
 from ..find.split import Found
-from ..model.background import FREE, Background
+from ..model.background import FREE, SmoothBackground
 from ..model.shape import channel_weights, combine, tapered_shapes
-from ..posterior import N_QUANTITIES, Posterior, Spectrum, parameters_of
+from ..posterior import N_QUANTITIES, FittedSpectrum, Posterior, parameters_of
 from ..spectra.stretches import Stretches, correlations
-from .gauge import levels_of, make_gauges
+from .gauge import channel_levels, make_gauges
 from .law import law_within
 from .reading import read
 from .weights import draw_weights, with_stand_ins
@@ -19,20 +19,22 @@ from .weights import draw_weights, with_stand_ins
 _N_DRAWS = 40  # that tell noise from misfit
 
 
-def background_of(freqs: Array, spectrum: Spectrum, neural: bool) -> Background:
+def background_of(
+    freqs: Array, spectrum: FittedSpectrum, neural: bool
+) -> SmoothBackground:
     """Return the model of the background, which a cohort's fits mostly share."""
     return _background(freqs.tobytes(), (spectrum.mask > 0).tobytes(), neural)
 
 
 @lru_cache(8)
-def _background(freqs: bytes, mask: bytes, neural: bool) -> Background:
-    return Background.of(np.frombuffer(freqs), np.frombuffer(mask, bool), neural)
+def _background(freqs: bytes, mask: bytes, neural: bool) -> SmoothBackground:
+    return SmoothBackground.of(np.frombuffer(freqs), np.frombuffer(mask, bool), neural)
 
 
 def measure_again(
     posterior: Posterior,
-    spectrum: Spectrum,
-    background: Background,
+    spectrum: FittedSpectrum,
+    background: SmoothBackground,
     kinds: list[str],
     neural: bool,
 ) -> Array:
@@ -47,7 +49,7 @@ def measure_again(
     found, rng = [Found(x, 1.0) for x in values], np.random.default_rng(0)
     weights = draw_weights(data, _N_DRAWS, rng).whole
     scores = rng.standard_normal((len(found), _N_DRAWS, 5))
-    levels = levels_of(data.means, kinds)
+    levels = channel_levels(data.means, kinds)
     gauges = make_gauges(data, levels, background, found, neural, scores)
     tables = [read(gauge, weights).table() for gauge in gauges]
     both = [(table[0], table[1:].std(axis=0)) for table in tables]
@@ -56,10 +58,10 @@ def measure_again(
 
 def law_again(
     posterior: Posterior,
-    spectrum: Spectrum,
-    background: Background,
+    spectrum: FittedSpectrum,
+    background: SmoothBackground,
     span: tuple[float, float],
-) -> Spectrum:
+) -> FittedSpectrum:
     """Return the spectrum with its law fitted over another range."""
     shapes = _shapes(posterior.estimates, background.freqs)
     return law_within(
@@ -73,13 +75,13 @@ class Remainder:
     def __init__(
         self,
         posterior: Posterior,
-        spectrum: Spectrum,
-        background: Background,
+        spectrum: FittedSpectrum,
+        background: SmoothBackground,
         kinds: list[str],
     ) -> None:
         self._spectrum, self._background = spectrum, background
         self._found = _shapes(posterior.estimates, background.freqs)
-        self._ground = spectrum.power[1] + levels_of(spectrum.observed, kinds)
+        self._ground = spectrum.power[1] + channel_levels(spectrum.observed, kinds)
 
     def measure(
         self, like: Array, topography: Array, scores: Array

@@ -15,10 +15,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...._base.types import Array
 from .. import constants
-from ..model.background import HALF_POWER, Background
-from ..model.beliefs import Belief
+from ..model.background import HALF_POWER, SmoothBackground
+from ..model.declaration import Declaration
 from ..model.law import law_curves, law_slopes, smear
-from ..model.priors import Declaration
+from ..model.prior import Prior
 from ..model.shape import NEPERS
 from .gauge import doubt
 
@@ -165,11 +165,11 @@ class Fitter:
         )
 
 
-def _scores(belief: Belief | None, values: Array) -> Array:
+def _scores(prior: Prior | None, values: Array) -> Array:
     return (
         np.zeros(1)
-        if belief is None or belief.fixed
-        else belief.score_of(values).clip(-5, 2)
+        if prior is None or prior.fixed
+        else prior.score_of(values).clip(-5, 2)
     )
 
 
@@ -178,7 +178,9 @@ def _trust(ratios: Array) -> Array:
     return 1 / (1 + np.maximum(ratios, -ratios / 2) ** 2)
 
 
-def usable_weights(background: Background, spectrum: Array, lowest: float) -> Array:
+def usable_weights(
+    background: SmoothBackground, spectrum: Array, lowest: float
+) -> Array:
     """Give each octave one weight, from ``lowest`` Hz or a high-pass corner."""
     freqs, loss = background.freqs, background.loss
     if loss[0] > HALF_POWER:
@@ -232,17 +234,17 @@ def free_bend(fitter: Fitter, spectrum: Array, weights: Array) -> Array:
     wide = own._replace(
         knee=own.knee
         if not own.knee or own.knee.fixed
-        else Belief.of("knee", (0, 2 * freqs[-1])),
+        else Prior.of("knee", (0, 2 * freqs[-1])),
         floor=own.floor
         if not own.floor or own.floor.fixed
-        else Belief.of("floor", (0, 3 * level)),
+        else Prior.of("floor", (0, 3 * level)),
     )
     fitter = replace(fitter, declaration=wide)
     return fitter.values(fitter.start(spectrum, weights)[0])[0, 2:]
 
 
 def better_law(
-    background: Background, spectrum: Array, rhythms: Array
+    background: SmoothBackground, spectrum: Array, rhythms: Array
 ) -> tuple[Array, float] | None:
     """Return a bent law that shows a line to be wrong, and its start in Hz."""
     freqs, bare = background.freqs, spectrum - rhythms
@@ -254,8 +256,8 @@ def better_law(
     if np.count_nonzero(usable) < 10:
         return None
     misfit = Fitter(freqs, usable, Declaration()).start(bare, usable * clear)[1]
-    knee = Declaration(knee=Belief.of("knee", (freqs[0], freqs[-1])))
-    floor = Declaration(floor=Belief.of("floor", (0, 3 * level)))
+    knee = Declaration(knee=Prior.of("knee", (freqs[0], freqs[-1])))
+    floor = Declaration(floor=Prior.of("floor", (0, 3 * level)))
     # Slow waves can pile up on the plateau below a knee, as under anaesthesia.
     for least, lowest, declarations in (
         (1, 0, (knee, floor)),

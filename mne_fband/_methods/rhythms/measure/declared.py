@@ -5,9 +5,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import expit, logit, ndtr
 
 from ...._base.types import Array
-from ...._stats.labels import name_of
-from ..model.beliefs import Belief
-from ..model.priors import Declaration, RhythmPrior
+from ...._stats.bands.labels import name_of
+from ..model.declaration import Declaration, RhythmPrior
+from ..model.prior import Prior
 from ..model.shape import limits
 from .reading import Pins
 
@@ -19,22 +19,22 @@ def match(
     priors: tuple[RhythmPrior, ...], found: list[Array]
 ) -> dict[int, RhythmPrior]:
     """Return the prior of each found rhythm that has one, given its five values."""
-    costs = np.array([[_cost(prior, each) for each in found] for prior in priors])
+    costs = np.array([[_cost(rhythm, each) for each in found] for rhythm in priors])
     pairs = zip(
         *linear_sum_assignment(costs.reshape(len(priors), len(found))), strict=True
     )
     return {int(j): priors[i] for i, j in pairs if costs[i, j] < _IMPOSSIBLE}
 
 
-def _cost(prior: RhythmPrior, values: Array) -> float:
+def _cost(rhythm: RhythmPrior, values: Array) -> float:
     """Prefer a tall rhythm that peaks where the prior has its weight.
 
     A rhythm that the prior rules out still matches if the prior lies within its
     limits, or in the same classical band: that is a conflict, not an absence.
     """
     low, peak, high = limits(values)
-    near = prior.peak.share_between(peak - (high - low) / 6, peak + (high - low) / 6)
-    centre = float(prior.peak.at(0.0))
+    near = rhythm.peak.share_between(peak - (high - low) / 6, peak + (high - low) / 6)
+    centre = float(rhythm.peak.at(0.0))
     alike = name_of(centre) is not None and name_of(centre) == name_of(float(peak))
     if near < _SURPRISE and not (alike or low <= centre <= high):
         return _IMPOSSIBLE
@@ -43,7 +43,7 @@ def _cost(prior: RhythmPrior, values: Array) -> float:
 
 
 def pin(
-    prior: RhythmPrior, values: Array, declaration: Declaration
+    rhythm: RhythmPrior, values: Array, declaration: Declaration
 ) -> tuple[Pins, list[str]]:
     """Move the declared ones of (n, 5) values to their posteriors; list conflicts."""
     which, values, warnings = np.zeros(5, bool), values.copy(), []
@@ -53,32 +53,32 @@ def pin(
         ("asymmetry", 2, expit, lambda x: logit(x.clip(1e-3, 1 - 1e-3)), ""),
         ("height", 4, np.asarray, np.asarray, " dB"),
     ):
-        if (belief := declaration.acting(getattr(prior, name))) is not None:
+        if (prior := declaration.acting(getattr(rhythm, name))) is not None:
             own = convert(values[:, k])
-            warnings += conflict(f"the {name} of {prior.name!r}", belief, own, unit)
-            which[k], values[:, k] = True, back(condition(belief, own))
+            warnings += conflict(f"the {name} of {rhythm.name!r}", prior, own, unit)
+            which[k], values[:, k] = True, back(condition(prior, own))
     return Pins(which, values), warnings
 
 
-def condition(belief: Belief, values: Array) -> Array:
+def condition(prior: Prior, values: Array) -> Array:
     """Turn an estimate (row 0) and its draws into the posterior's mean and draws.
 
     Each draw keeps its rank, and so stays joint with those of other quantities.
     """
     ranks = values[1:].argsort().argsort()
-    draws = belief.condition(values[0], _error(values), (ranks + 0.5) / len(ranks))
+    draws = prior.condition(values[0], _error(values), (ranks + 0.5) / len(ranks))
     return np.r_[draws.mean(), draws]
 
 
-def conflict(what: str, belief: Belief, values: Array, unit: str) -> list[str]:
+def conflict(what: str, prior: Prior, values: Array, unit: str) -> list[str]:
     """Compare a prior with an estimate (row 0) and its draws."""
     scores = np.linspace(-5, 5, 201)
-    beyond = ndtr((values[0] - belief.at(scores)) / _error(values))
+    beyond = ndtr((values[0] - prior.at(scores)) / _error(values))
     if _SURPRISE < np.average(beyond, weights=np.exp(-(scores**2) / 2)) < 1 - _SURPRISE:
         return []
     return [
         f"The data contradict the prior on {what}: it allows "
-        f"{belief.describe()}{unit}, and the data alone say "
+        f"{prior.describe()}{unit}, and the data alone say "
         f"{values[0]:.4g}{unit}. The result is a compromise that may fit "
         "neither; widen the prior, or leave it out."
     ]

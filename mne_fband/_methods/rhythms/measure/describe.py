@@ -6,10 +6,10 @@ import numpy as np
 
 from ...._base.types import Array
 from .. import constants
-from ..model.background import Background
-from ..model.priors import Declaration, RhythmPrior
+from ..model.background import SmoothBackground
+from ..model.declaration import Declaration, RhythmPrior
 from ..model.shape import tapered_shapes
-from ..posterior import N_QUANTITIES, Spectrum
+from ..posterior import N_QUANTITIES, FittedSpectrum
 from ..spectra.stretches import Stretches
 from .declared import pin
 from .gauge import Gauge
@@ -32,7 +32,7 @@ class Description(NamedTuple):
     topographies: Array  # (n_rhythms, n_channels) in dB
     channel_peaks: Array  # (n_rhythms, n_channels) in Hz
     filters: Array  # (n_rhythms, n_bins), which read the heights off a spectrum
-    spectrum: Spectrum
+    spectrum: FittedSpectrum
     warnings: list[str]
 
 
@@ -40,7 +40,7 @@ def describe(
     rhythms: list[Measured],
     shown: Array,
     data: Stretches,
-    background: Background,
+    background: SmoothBackground,
     weights: Array,
     declaration: Declaration,
     first_type: Array,

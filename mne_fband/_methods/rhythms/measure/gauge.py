@@ -7,11 +7,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ...._base.types import Array
-from ...._stats.labels import name_of
+from ...._stats.bands.labels import name_of
 from .. import constants
 from ..find.presence import USUAL_ALPHA, slack
 from ..find.split import Found
-from ..model.background import FREE, Background
+from ..model.background import FREE, SmoothBackground
 from ..model.shape import NEPERS, channel_weights, shapes, tapered_shapes
 from ..spectra.stretches import Stretches
 
@@ -25,7 +25,7 @@ class Gauge:
 
     data: Stretches
     levels: Array  # (n_channels, 1): dB that bring all types to the first one's unit
-    background: Background  # with the other rhythms in it
+    background: SmoothBackground  # with the other rhythms in it
     found: Found
     place: float  # Hz: where the window starts, and the background has its gap
     anchor: float  # Hz: where the window of a faint rhythm stays
@@ -173,7 +173,7 @@ def doubt(scatter: float) -> float:
     return 1 / (1 + (constants.CLEAN / scatter) ** 4)
 
 
-def levels_of(spectra: Array, kinds: list[str]) -> Array:
+def channel_levels(spectra: Array, kinds: list[str]) -> Array:
     """Return the dB that bring each type of channel to the level of the first."""
     same = np.equal.outer(kinds, kinds)
     levels = same @ spectra.mean(axis=1) / same.sum(axis=1)
@@ -183,7 +183,7 @@ def levels_of(spectra: Array, kinds: list[str]) -> Array:
 def make_gauges(
     data: Stretches,
     levels: Array,
-    background: Background,
+    background: SmoothBackground,
     found: list[Found],
     neural: bool,
     scores: Array,

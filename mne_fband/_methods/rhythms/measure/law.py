@@ -7,11 +7,11 @@ from scipy.ndimage import uniform_filter1d
 
 from ...._base.text import hertz
 from ...._base.types import Array
-from ..model.background import Background
-from ..model.beliefs import Belief
-from ..model.priors import Declaration
+from ..model.background import SmoothBackground
+from ..model.declaration import Declaration
+from ..model.prior import Prior
 from ..model.shape import NEPERS, combine
-from ..posterior import Spectrum
+from ..posterior import FittedSpectrum
 from ..spectra.stretches import Stretches
 from .aperiodic import Fitter, better_law, fit_law, free_bend, usable_weights
 from .declared import condition, conflict
@@ -19,7 +19,7 @@ from .declared import condition, conflict
 
 def measure_background(
     data: Stretches,
-    background: Background,
+    background: SmoothBackground,
     shapes: Array,
     heights: Array,
     shown: Array,
@@ -27,7 +27,7 @@ def measure_background(
     declaration: Declaration,
     first_type: Array,
     rng: np.random.Generator,
-) -> tuple[Spectrum, list[str]]:
+) -> tuple[FittedSpectrum, list[str]]:
     """Return the background under the ``shown`` rhythms, and any warnings.
 
     ``heights`` is (n_rhythms, n_channels). ``changes`` is (2, 1 + n_draws, n_bins), and
@@ -60,7 +60,7 @@ def measure_background(
     # The mean of the power exceeds that of its logarithm wherever the level varies.
     welch = np.log(data.welch) / NEPERS
     bursts = (welch - data.means) @ background.filters(shapes).T @ shapes
-    spectrum = Spectrum(
+    spectrum = FittedSpectrum(
         data.means,
         (data.means - rhythms) @ smoother + hidden,
         _errors(data, background.beside(shapes)),
@@ -88,14 +88,14 @@ def _of_ranges(declaration: Declaration, bend: Array) -> list[str]:
     )
     return [
         f"The data put the background's {name} at {value:.3g}{unit}, beyond its prior "
-        f"({belief.describe()}{unit}), which distorts the exponent. Widen the prior, "
+        f"({prior.describe()}{unit}), which distorts the exponent. Widen the prior, "
         f"or fit without a {name}."
-        for name, (belief, value, unit) in found.items()
-        if belief
-        and not belief.fixed
-        and not belief.at(-4) <= value <= belief.at(4)
+        for name, (prior, value, unit) in found.items()
+        if prior
+        and not prior.fixed
+        and not prior.at(-4) <= value <= prior.at(4)
         # A floor that is too low to be seen may be anywhere below.
-        and (name == "knee" or value > belief.at(4))
+        and (name == "knee" or value > prior.at(4))
     ]
 
 
@@ -123,11 +123,11 @@ def _of_bends(
 
 
 def law_within(
-    spectrum: Spectrum,
+    spectrum: FittedSpectrum,
     rhythms: Array,
-    background: Background,
+    background: SmoothBackground,
     span: tuple[float, float],
-) -> Spectrum:
+) -> FittedSpectrum:
     """Fit exponents and offsets again over ``span``, with any knee and floor held."""
     freqs, mean, (knee, floor) = (
         background.freqs,
@@ -135,8 +135,8 @@ def law_within(
         spectrum.bend,
     )
     held = Declaration(
-        knee=None if np.isnan(knee) else Belief.of("knee", knee),
-        floor=None if np.isnan(floor) else Belief.of("floor", 10 ** (floor / 20)),
+        knee=None if np.isnan(knee) else Prior.of("knee", knee),
+        floor=None if np.isnan(floor) else Prior.of("floor", 10 ** (floor / 20)),
     )
     usable = (
         usable_weights(background, mean, 0)
@@ -167,21 +167,21 @@ def apply_priors(
     prior in the fit, so only a population's mean asks for ``everything``.
     """
     names = "exponent", "amplitude", "knee", "floor"
-    beliefs = [
+    priors = [
         declaration.acting(getattr(declaration, x)) for x in names[: 2 + 2 * everything]
     ]
     free, table, warnings = table, table.copy(), []
     covariance = np.nan_to_num(np.cov(free[1:].T))
-    follow = np.array([not x for x in beliefs] + [True] * (4 - len(beliefs)))
-    for k, belief in enumerate(beliefs):
-        if belief is None:
+    follow = np.array([not x for x in priors] + [True] * (4 - len(priors)))
+    for k, prior in enumerate(priors):
+        if prior is None:
             continue
         own = 10 ** (free[:, k] / 20) if k % 2 else free[:, k]
         moves = covariance[k, k] > 1e-16  # or else it was held in the fit
         warnings += (
-            conflict(f"the background's {names[k]}", belief, own, "") if moves else []
+            conflict(f"the background's {names[k]}", prior, own, "") if moves else []
         )
-        own = condition(belief, own)
+        own = condition(prior, own)
         table[:, k] = 20 * np.log10(own) if k % 2 else own
         if moves:
             slopes = covariance[k] / covariance[k, k] * follow
@@ -191,7 +191,7 @@ def apply_priors(
     return table, warnings
 
 
-def _errors(data: Stretches, background: Background) -> Array:
+def _errors(data: Stretches, background: SmoothBackground) -> Array:
     """Return the standard error at each bin of one channel, and of the mean of all."""
     ripples = (data.decibels - data.means).mean(axis=1) @ background.precision
     measured = uniform_filter1d(ripples.var(axis=0, ddof=1) / len(ripples), 9)

@@ -7,7 +7,7 @@ import numpy as np
 from ...._base.types import Array
 from .. import constants
 from ..model.background import FREE, HALF_POWER, shape_prior
-from ..model.priors import SHAPE_MEAN
+from ..model.declaration import SHAPE_MEAN
 from ..model.shape import NEPERS, limits, shapes
 from .gauge import LOBE, Gauge, doubt
 

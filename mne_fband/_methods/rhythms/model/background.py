@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._base.types import Array
 from .. import constants
-from .priors import SHAPE_DEVIATION, SHAPE_MEAN
+from .declaration import SHAPE_DEVIATION, SHAPE_MEAN
 
 FREE = 1e4  # a variance that leaves a term as good as unconstrained
 HALF_POWER = 10 * np.log10(2)  # dB
@@ -19,7 +19,7 @@ _LONGEST_STEPS = (0.05, 0.3, 0.6, 0.4, 10)  # in a shape's parameters and its he
 
 
 @dataclass(frozen=True, eq=False)
-class Background:
+class SmoothBackground:
     """What a log spectrum may hold beside the rhythm that is being looked at."""
 
     freqs: Array
@@ -29,7 +29,7 @@ class Background:
     loss: Array  # (n_bins,): what filters have taken, in dB
 
     @classmethod
-    def of(cls, freqs: Array, mask: Array, neural: bool) -> "Background":
+    def of(cls, freqs: Array, mask: Array, neural: bool) -> "SmoothBackground":
         """Allow any power law, and a slope that wanders as in a smoothing spline."""
         # Other signals get the knee that brain signals have in their usual range.
         knee = constants.KNEE * (min(freqs[-1] / 8, 1) if neural else freqs[-1] / 45)
@@ -48,7 +48,7 @@ class Background:
         """Return the width in Hz of a typical rhythm at some frequencies."""
         return constants.WIDTH * (peak + self.knee)
 
-    def beside(self, curves: Array) -> "Background":
+    def beside(self, curves: Array) -> "SmoothBackground":
         """Add (n, n_bins) curves of any height."""
         return replace(self, covariance=self.covariance + FREE * curves.T @ curves)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ...._base.types import Array
-from ...._stats.intervals import (
+from ...._stats.estimates.intervals import (
     Estimates,
     interval,
     mean_of,

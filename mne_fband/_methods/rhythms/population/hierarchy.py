@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base.types import Array
-from ...._stats.intervals import scores_like
+from ...._stats.estimates.intervals import scores_like
 from .. import constants
 from ..measure.declared import condition, conflict
-from ..model.priors import RhythmPrior
+from ..model.declaration import RhythmPrior
 from ..posterior import N_QUANTITIES, QUANTITIES, UNITS
 
 _N_SPREADS = 400
@@ -96,21 +96,21 @@ def fit_population(
 
 
 def apply_prior(
-    population: Population, prior: RhythmPrior
+    population: Population, rhythm: RhythmPrior
 ) -> tuple[Population, list[str]]:
     """Move the declared means to their posteriors; the others follow them."""
     table, warnings = np.vstack([population.mean, population.mean_draws]), []
     for name, unit in dict(peak=" Hz", width=" Hz", asymmetry="", height=" dB").items():
-        if (belief := getattr(prior, name)) is None or belief.fixed:
+        if (prior := getattr(rhythm, name)) is None or prior.fixed:
             continue
         peak, low, high, height = table[:, :4].T
         width = high - low + 1e-12
         own = dict(
             peak=peak, width=width, asymmetry=(high - peak) / width, height=height
         )
-        what = f"the population's {name} of {prior.name!r}"
-        warnings += conflict(what, belief, own[name], unit)
+        what = f"the population's {name} of {rhythm.name!r}"
+        warnings += conflict(what, prior, own[name], unit)
         covariance = np.cov(own[name][1:], table[1:].T)[0]
         slopes = covariance[1:] / (covariance[0] + 1e-300)
-        table = table + np.outer(condition(belief, own[name]) - own[name], slopes)
+        table = table + np.outer(condition(prior, own[name]) - own[name], slopes)
     return replace(population, mean=table[0], mean_draws=table[1:]), warnings

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._base.types import Array
-from ...._stats.intervals import Estimates, scores_like
-from ...._stats.linear import Linear, fit_linear
+from ...._stats.estimates.intervals import Estimates, scores_like
+from ...._stats.estimates.linear import Linear, fit_linear
 from ..posterior import LAW, QUANTITIES
 
 

@@ -7,8 +7,8 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtri
 
 from ...._base.types import Array
-from ...._stats.labels import CENTRES, name_of
-from ...._stats.power import MAINS
+from ...._stats.bands.labels import CENTRES, name_of
+from ...._stats.signals.power import MAINS
 from .. import constants
 from ..model.shape import NEPERS
 from .stretches import Stretches

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ...._base.types import Array
-from ..model.background import FREE, Background
+from ..model.background import FREE, SmoothBackground
 from ..spectra.blocks import Noise
 
 _WILD = 5  # robust deviations, beyond which a value is an artefact's
@@ -22,7 +22,7 @@ class Timeline:
     counts: Array  # (n_times,): how many usual blocks each is worth
     noise: Noise  # of one usual block
     chance: Array | None  # like ``decibels``: noise alone, if trials can show it
-    background: Background
+    background: SmoothBackground
     line: Array  # (2, n_bins): how a level in dB, and the exponent, shape a spectrum
     blur: Array  # (n_bins,): the dB that the window adds to the mean background
 
@@ -32,7 +32,7 @@ class Timeline:
         return self.decibels.mean(axis=0, dtype=float)
 
     @cached_property
-    def plain(self) -> Background:
+    def plain(self) -> SmoothBackground:
         """A background that can only be a straight line."""
         return replace(self.background, covariance=FREE * self.line.T @ self.line)
 

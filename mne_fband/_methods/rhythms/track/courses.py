@@ -11,7 +11,7 @@ from ..model.background import shape_prior
 from ..model.shape import limits, shapes, tapered_shapes
 from .blocks import View
 from .paths import Path
-from .smoothing import Course, drift_pvalue, smooth
+from .smoothing import Smoothed, drift_pvalue, smooth
 
 _N_PARTS = 8  # of the jackknife that gives the shape's error
 _FINER = 16  # steps to a bin, at which a shape is laid out
@@ -23,9 +23,9 @@ class Followed(NamedTuple):
     view: View
     path: Path
     shape: Array  # (5,) values, around the mean centre
-    centres: Course
-    heights: Course
-    peaks: Course
+    centres: Smoothed
+    heights: Smoothed
+    peaks: Smoothed
     curves: Array  # (n_times, n_bins): its shape at each time, for a height of 1
     pvalue: float  # of no change, for the centre and the height together
     decibels: Array  # like ``curves``: what it adds to the spectra of its view
@@ -80,7 +80,7 @@ def measure(
         return Followed(view, path, shape, centres, heights, centres, curves, 1, added)
     offsets = np.exp(values[:, 0]) - middles
     spread = (_N_PARTS - 1) * np.var([offsets[1:], values[1:, 4]], axis=1)
-    peaks = Course(centres.values + offsets[0], centres.variances + spread[0])
+    peaks = Smoothed(centres.values + offsets[0], centres.variances + spread[0])
     # The error of the mean height is in the course already, but not that of the shape.
     beyond = max(spread[1] - 1 / np.sum(presence / seen[1]), 0) + constants.RIPPLE**2
     # The windows also round its top off, by an amount that they cannot show exactly.

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...._base.types import Array
 from .. import constants
-from ..model.beliefs import Belief
+from ..model.prior import Prior
 from ..model.shape import channel_weights, limits
 from .blocks import Timeline, View
 from .courses import Followed, measure
 from .paths import Path, Scanner
-from .smoothing import Course, drift_pvalue, smooth
+from .smoothing import Smoothed, drift_pvalue, smooth
 
 _MOST = 8  # rhythms
 # Times the least height. A search takes one at a time, which gives more evidence. A
@@ -26,7 +26,7 @@ class Tracked(NamedTuple):
 
     rhythms: list[Followed]  # in order of frequency
     topographies: Array  # (n_rhythms, n_channels): mean heights in dB while it is on
-    law: tuple[Course, Course]  # the level and the exponent of ``Timeline.line``
+    law: tuple[Smoothed, Smoothed]  # the level and the exponent of ``Timeline.line``
     pvalue: float  # of no change in anything
 
 
@@ -104,14 +104,14 @@ class _Scene:
 
 
 def track(
-    timeline: Timeline, views: list[Array], declared: list[Belief], scale: float | None
+    timeline: Timeline, views: list[Array], declared: list[Prior], scale: float | None
 ) -> Tracked:
     """Search some (n_channels,) ``views``, first where a peak is ``declared``."""
     scene = _Scene(timeline, scale, [], np.empty(0))
     scene.bend()
     scanners = [Scanner(timeline.view(channels)) for channels in views]
-    for belief in declared:
-        _add(scene, scanners, (float(belief.at(-3)), float(belief.at(3))))
+    for prior in declared:
+        _add(scene, scanners, (float(prior.at(-3)), float(prior.at(3))))
     while len(scene.found) < _MOST and _add(scene, scanners, None):
         pass
     _part_windows(scene)
@@ -194,7 +194,7 @@ def _stands(rhythm: Followed, scene: _Scene) -> bool:
     )
 
 
-def _law(scene: _Scene, view: View) -> tuple[tuple[Course, Course], float]:
+def _law(scene: _Scene, view: View) -> tuple[tuple[Smoothed, Smoothed], float]:
     """Smooth the level and the exponent, read at each time beside its rhythms."""
     own, bends = scene.timeline, view.channels @ scene.bends
     left = scene.left(view)

@@ -8,13 +8,13 @@ from scipy.optimize import linear_sum_assignment
 
 from ...._base.types import Array
 from ...._planning.settings import Grid, Settings
-from ...._stats.labels import is_central, label_peaks
+from ...._stats.bands.labels import is_central, label_peaks
 from .. import constants
-from ..inference import locate
+from ..inference import locate_rhythms
 from ..measure.aperiodic import Fitter, fit_law, usable_weights
-from ..model.background import Background
+from ..model.background import SmoothBackground
+from ..model.declaration import Declaration
 from ..model.law import law_curves, law_slopes
-from ..model.priors import Declaration
 from ..model.shape import NEPERS
 from ..spectra.blocks import noise_of
 from ..spectra.lines import find_lines
@@ -29,7 +29,7 @@ _MOST_POOLED = 2000  # blocks from which lines and the channels of rhythms are f
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class TrackSet:
     """The tracks of all the data, or of one condition. Everything is NaN in a gap."""
 
     condition: str | None
@@ -52,7 +52,7 @@ class Series:
         limits: Array,
         spans: Array,
         spacing: float,
-    ) -> "Series":
+    ) -> "TrackSet":
         """Take some rows, and put points of NaN into the gaps between them."""
         times, limits = times[rows], limits[rows]
         gaps = np.flatnonzero((np.diff(spans[rows]) != 0) | (np.diff(rows) > 1))
@@ -80,13 +80,13 @@ class Series:
             np.insert(times, places, added.mean(axis=1)),
             np.insert(limits, places, added, axis=0),
         )
-        return Series(name, times, limits, rhythms, presence, law, shown)
+        return TrackSet(name, times, limits, rhythms, presence, law, shown)
 
 
-class Findings(NamedTuple):
+class Outcome(NamedTuple):
     """The tracks at every block, and what holds for all times."""
 
-    series: Series
+    series: TrackSet
     labels: list[str]
     topographies: Array  # (n_rhythms, n_channels) in dB
     pvalue: float
@@ -100,7 +100,7 @@ def follow_all(
     channels: tuple[bool, float | None, Array, Array],
     declaration: Declaration,
     scale: float | None,
-) -> Findings:
+) -> Outcome:
     """Track and name the rhythms."""
     (decibels, chance, pool, counts), (neural, line_freq, regions, first_type) = (
         blocks,
@@ -109,7 +109,7 @@ def follow_all(
     grid, noise, n_channels = Grid.of(settings), noise_of(pool), decibels.shape[1]
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
     pooled = _pool(decibels, float(noise.covariance[0] / counts.mean()))
-    background = Background.of(
+    background = SmoothBackground.of(
         freqs, find_lines(pooled, freqs, neural, line_freq).mask, neural
     )
     views, mean = [np.full(n_channels, 1 / n_channels)], pooled.means.mean(axis=0)
@@ -129,7 +129,7 @@ def follow_all(
     )
     line = np.array([level, slope - middle * level])
     if n_channels > 1:  # a rhythm in a few channels is lost in the mean of all
-        views += [weights for _, weights in locate(pooled, freqs, neural)]
+        views += [weights for _, weights in locate_rhythms(pooled, freqs, neural)]
     timeline = Timeline(
         decibels, elapsed, counts, noise, chance, background, line, blur
     )
@@ -161,7 +161,7 @@ def follow_all(
         (-1, len(TRACKED), 2, n),
     )
     courses[:, :2, 0] -= np.interp(courses[:, :1, 0], freqs, shifts)
-    series = Series(
+    series = TrackSet(
         None,
         np.empty(0),
         np.empty(0),
@@ -170,7 +170,7 @@ def follow_all(
         np.moveaxis(np.array(law), -1, 0),
         decibels.mean(axis=1, dtype=float),
     )
-    return Findings(series, labels, found.topographies[rows], found.pvalue, warnings)
+    return Outcome(series, labels, found.topographies[rows], found.pvalue, warnings)
 
 
 def _pool(decibels: Array, variance: float) -> Stretches:

@@ -11,7 +11,7 @@ from ...._base.types import Array
 _FREE = 1e6  # times the noise, a step that forgets the past
 
 
-class Course(NamedTuple):
+class Smoothed(NamedTuple):
     """A quantity over time."""
 
     values: Array  # (n_times,)
@@ -24,13 +24,13 @@ def smooth(
     elapsed: Array,
     scale: float | None,
     jumps: tuple[Array | float, ...] = (0.0,),
-) -> Course:
+) -> Smoothed:
     """Take the quantity for a random walk, whose steps have their most likely size.
 
     ``scale`` fixes the blocks over which that smooths. ``jumps`` are alternative
     variances of further steps.
     """
-    return Course(*_likeliest(values, noise, elapsed, scale, jumps)[1])
+    return Smoothed(*_likeliest(values, noise, elapsed, scale, jumps)[1])
 
 
 def drift_pvalue(values: Array, noise: Array, elapsed: Array) -> float:

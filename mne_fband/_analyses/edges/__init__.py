@@ -1,0 +1,1 @@
+"""The public functions for edges, and the channels behind them."""

@@ -1,0 +1,1 @@
+"""The public functions for the power in bands."""

@@ -1,0 +1,278 @@
+"""Power in each person's own bands, as one long table."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import mne
+import numpy as np
+
+from ..._base.mne_api import Instance, warn
+from ..._base.text import counted, hertz, hertz_range, some
+from ..._base.types import Array, Picks, Verbose
+from ..._pipeline.measurable import Measurable, Problem
+from ..._pipeline.own_bands import (
+    Bands,
+    Fallback,
+    Own,
+    check_fallback,
+    own_bands,
+    span_of,
+)
+from ..._recording.screening.conditions import Conditions
+from ..._results.edges.bands import FrequencyBands
+from ..._results.edges.group_bands import GroupBands
+from ..._results.populations.group_rhythms import GroupRhythms
+from ..._results.populations.group_tables import identify
+from ..._results.rhythms.fit import Rhythms
+from ..._stats.bands.labels import CENTRES
+from ..._stats.signals.power import MEASURES, BandLimits
+from ..rhythms.fit import fit_rhythms
+
+if TYPE_CHECKING:
+    import pandas
+
+Ratios: TypeAlias = str | Sequence[str | tuple[str, str]]
+
+
+def compute_band_power(
+    inst: Instance | Rhythms | GroupRhythms,
+    bands: Bands = None,
+    *,
+    conditions: Conditions = None,
+    picks: Picks = None,
+    ratios: Ratios = (),
+    fallback: Fallback = False,
+    verbose: Verbose = None,
+) -> "pandas.DataFrame":
+    """Measure the power in each person's own bands, by condition and channel.
+
+    The spectrum is Welch's, with Hann windows that overlap by three quarters. A band
+    is the same in all of a person's conditions. Fixed limits are never moved: a band
+    that reaches outside the filters' pass band gets NaN and a warning. Mains lines are
+    left out, and relative power refers to one range for everyone.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs | Rhythms | GroupRhythms
+        What to measure. A fit holds its recording's spectra, so nothing is read
+        again. For a cohort, call :func:`fit_group_rhythms` first.
+    bands : Rhythms | FrequencyBands | GroupRhythms | GroupBands | dict | list | None
+        Where the bands come from: a result, whose subjects are matched by name; fixed
+        limits in Hz, as in ``{"alpha": (8, 12)}``; or the names of some of the rhythms
+        of ``inst``. By default all of its rhythms.
+    conditions : list of str | dict | str | None
+        For a Raw or Epochs, as in :func:`fit_rhythms`. A fit has its own.
+    picks : str | array-like | None
+        The channels; by default the data channels, or those of a fit.
+    ratios : list of str | list of tuple
+        Ratios of absolute power to add, such as ``"theta/beta"``.
+    fallback : bool | dict
+        Fixed limits for a band that a person lacks. True gives delta 1-4, theta 4-8,
+        alpha 8-13, beta 13-30 and gamma 30-45 Hz.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row for each subject, condition, band, channel and measure, with its
+        ``value``. The measures are ``absolute``, ``relative``, ``db``,
+        ``above_background``, ``above_background_db`` and ``ratio``; see :ref:`columns`.
+
+    See Also
+    --------
+    compute_band_change, fit_rhythms, fit_group_rhythms
+
+    References
+    ----------
+    Welch, P. D. (1967). *IEEE Transactions on Audio and Electroacoustics* 15(2), 70.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> from mne_fband.simulation import Background, Rhythm
+    >>> model = Background() + Rhythm("alpha", peak=10, width=3, height=10)
+    >>> raw = model.sample(120, sfreq=100, n_channels=8, rng=0)
+    >>> table = fb.compute_band_power(raw, verbose=False)
+    >>> above = table.query("band == 'alpha' and measure == 'above_background_db'")
+    >>> round(above["value"].mean())
+    9
+    """
+    if not isinstance(inst, Instance | Rhythms | GroupRhythms):
+        raise TypeError(
+            "inst must be a Raw, an Epochs, or the result of fit_rhythms or "
+            f"fit_group_rhythms, got {type(inst).__name__}. For several recordings, "
+            "pass fit_group_rhythms(insts)."
+        )
+    with mne.use_log_level(verbose):
+        strict = isinstance(inst, Rhythms | GroupRhythms) and fallback is not True
+        if not isinstance(inst, Rhythms | GroupRhythms):
+            options = span_of(inst, bands, picks)
+            inst = fit_rhythms(inst, conditions=conditions, n_draws=0, rng=0, **options)
+            picks = None
+        elif conditions is not None:
+            raise ValueError("A fit has its own conditions; give them when you fit it.")
+        return _table(inst, bands, picks, ratios, fallback, strict)
+
+
+class _Person(NamedTuple):
+    labels: dict[str, object]
+    fit: Rhythms
+    spectrum: Measurable
+    bands: list[Own]
+    terms: dict[str, Own | None]  # of the ratios
+    problems: dict[Own, Problem]  # of the fixed bands
+
+
+def _table(
+    fits: Rhythms | GroupRhythms,
+    bands: Bands,
+    picks: Picks,
+    ratios: Ratios,
+    fallback: Fallback,
+    strict: bool,
+) -> "pandas.DataFrame":
+    """With ``strict``, a band that no fit comes near is taken for a mistake."""
+    import pandas as pd
+
+    pairs, fixed, people = check_ratios(ratios), check_fallback(fallback), []
+    for name, labels, fit in _subjects(fits):
+        source = bands
+        if isinstance(bands, GroupRhythms | GroupBands):
+            if isinstance(fits, Rhythms):
+                raise TypeError("For one recording, pass its own bands: group[name].")
+            if any(name == failure.name for failure in bands.failures):
+                warn(f"{name} has no bands, so the table leaves it out.")
+                continue
+            source = bands[name]
+        assert isinstance(source, Rhythms | FrequencyBands | Mapping | Sequence | None)
+        (found, lookup), spectrum = own_bands(fit, source, fixed), Measurable(fit)
+        terms = {key: lookup(key) for pair in pairs for key in pair}
+        problems = {
+            x: spectrum.why_not(x.band, (x.low, x.high))
+            for x in [*found, *terms.values()]
+            if x and x.origin == "fixed"
+        }
+        people.append(_Person(labels, fit, spectrum, found, terms, problems))
+    for band, problem in people[0].problems.items():
+        if strict and all(x.problems.get(band, Problem()).far for x in people):
+            raise ValueError(problem.text)
+    total = _total(people)
+    for message in _notes(people, total):
+        warn(message)
+    tables = [
+        pd.DataFrame(
+            x.labels
+            | dict(condition=own.condition)
+            | _columns(x, own, picks, pairs, total)
+        )
+        for x in people
+        for own in [x.fit.get_condition(name) for name in x.fit.conditions] or [x.fit]
+    ]
+    table = pd.concat(tables, ignore_index=True).infer_objects()
+    return table.assign(total_low=total[0], total_high=total[1])
+
+
+def _total(people: list[_Person]) -> BandLimits:
+    """Return the range that everyone has, with the fixed bands that all hold."""
+    lows, highs = np.transpose([x.spectrum.fitted for x in people])
+    if lows.max() >= highs.min():
+        return np.nan, np.nan
+    bands = [
+        (band.low, band.high)
+        for band in people[0].problems
+        if all(x.problems.get(band) == Problem() for x in people)
+    ]
+    ends = [lows.max(), highs.min(), *np.ravel(bands)]
+    return float(min(ends)), float(max(ends))
+
+
+def _notes(people: list[_Person], total: BandLimits) -> Iterator[str]:
+    if lacking := sum(None in x.terms.values() for x in people):
+        yield (
+            f"A ratio is missing for {lacking} recording(s), which lack one of its "
+            "bands. For fixed limits in those, pass fallback=True (--fallback)."
+        )
+    found = [
+        (band, x.text) for own in people for band, x in own.problems.items() if x.text
+    ]
+    counts = Counter(band for band, _ in found)
+    for band, problem in dict(found).items():
+        yield f"{problem} It has no value in {counted(counts[band], 'recording')}."
+    ranges = dict.fromkeys(hertz_range(*x.spectrum.fitted) for x in people)
+    if len(ranges) > 1:
+        yield (
+            f"The recordings' ranges differ ({some(ranges)}). Everyone's relative "
+            f"power is a share of {hertz_range(*total)}, and is missing for bands "
+            "beyond that."
+        )
+    if lines := sorted({line for x in people for line in x.spectrum.lines}):
+        yield (
+            f"A mains line at {', '.join(map(hertz, lines))} Hz was left out of the "
+            "power. The background stands in for it."
+        )
+
+
+def check_ratios(ratios: Ratios) -> list[tuple[str, str]]:
+    """Return each ratio's two bands."""
+    pairs = []
+    for ratio in [ratios] if isinstance(ratios, str) else ratios:
+        names = ratio.split("/") if isinstance(ratio, str) else ratio
+        if np.shape(names) != (2,) or not all(isinstance(x, str) and x for x in names):
+            raise ValueError(
+                f"A ratio is two bands' names, as in 'theta/beta'; got {ratio!r}. The "
+                f"classical names are {', '.join(CENTRES)}."
+            )
+        pairs.append((names[0].strip(), names[1].strip()))
+    return pairs
+
+
+def _subjects(
+    fits: Rhythms | GroupRhythms,
+) -> Iterator[tuple[str, dict[str, object], Rhythms]]:
+    if isinstance(fits, Rhythms):
+        yield "", {"subject": "subject 1"}, fits
+        return
+    for name, details, fit in zip(
+        fits.names, fits._details, fits.subjects, strict=True
+    ):
+        yield name, identify(details, fits._details), fit
+
+
+def _columns(
+    person: _Person,
+    version: Rhythms,
+    picks: Picks,
+    pairs: list[tuple[str, str]],
+    total: BandLimits,
+) -> dict[str, Array]:
+    """Measure one condition."""
+    rows, density = version._rows(picks), person.spectrum.density(version)
+
+    def values(band: Own | None) -> Array:
+        if band is None or person.problems.get(band, Problem()).text:
+            return np.full((len(MEASURES), len(rows)), np.nan)
+        return density.measure((band.low, band.high), total)[:, rows]
+
+    lines = [
+        (x, *each)
+        for x in person.bands
+        for each in zip(MEASURES, values(x), strict=True)
+    ]
+    for names in pairs:
+        top, bottom = (person.terms[name] for name in names)
+        origins = " and ".join(sorted({x.origin for x in (top, bottom) if x}))
+        band = Own("/".join(names), np.nan, np.nan, origins)
+        lines.append((band, "ratio", values(top)[0] / values(bottom)[0]))
+    columns = {
+        key: np.array([band[k] for band, *_ in lines], kind).repeat(len(rows))
+        for k, (key, kind) in enumerate(
+            zip(Own._fields, (object, float, float, object), strict=True)
+        )
+    }
+    return columns | dict(
+        channel=np.tile(np.array(version.ch_names, object)[rows], len(lines)),
+        measure=np.array([name for _, name, _ in lines], object).repeat(len(rows)),
+        value=np.ravel([value for *_, value in lines]),
+    )

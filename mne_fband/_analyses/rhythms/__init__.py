@@ -1,0 +1,1 @@
+"""The public functions for rhythms, their tracks and their comparisons."""

@@ -1,0 +1,214 @@
+"""Compare the rhythms of two fits, or of two groups."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import mne
+import numpy as np
+
+from ..._base.checks import check_flag, make_seed
+from ..._base.mne_api import warn
+from ..._base.threads import PEOPLE, serial_blas, spawn
+from ..._base.types import Array, Seed, Verbose
+from ..._cohort.pairing import match_people
+from ..._methods.rhythms.population.difference import (
+    Difference,
+    compare_people,
+    pvalues_of,
+)
+from ..._methods.rhythms.posterior import N_QUANTITIES
+from ..._recording.channels.names import sites
+from ..._recording.channels.picks import pick_info
+from ..._results.populations.comparison import Comparison
+from ..._results.populations.ground import common_sites, on_common_ground
+from ..._results.populations.group_rhythms import GroupRhythms
+from ..._results.populations.measures import Measurer, Measures
+from ..._results.rhythms.fit import Rhythms
+from ..._stats.estimates.intervals import mean_of
+
+_N_DRAWS = 4000  # of a difference between groups
+_UNEQUAL = 1.5  # a ratio of lengths
+
+
+def compare_rhythms(
+    first: Rhythms | GroupRhythms,
+    second: Rhythms | GroupRhythms,
+    *,
+    paired: bool = False,
+    sides: Sequence[str] | None = None,
+    rng: Seed = None,
+    verbose: Verbose = None,
+) -> Comparison:
+    """Estimate how the rhythms of two fits or two groups differ.
+
+    For groups, people are the units, and the interval is for the difference between
+    the populations' means. For two fits it concerns those two recordings alone.
+    Whoever lacks a rhythm still has a height and a power for it, but no frequencies.
+    Sides that differ in channels or range are measured again on those that they share.
+
+    Parameters
+    ----------
+    first, second : Rhythms | GroupRhythms
+        Two fits or two groups. Get a condition of either with ``get_condition``, and
+        a part of a group with :meth:`GroupRhythms.select`.
+    paired : bool
+        Whether the groups hold the same people. They are matched by name or, if no
+        name occurs in both, by their place in the input. Two fits ignore this.
+    sides : list of str | None
+        What to call the two in tables and figures; by default their conditions.
+    rng : int | numpy.random.Generator | None
+        The source of randomness, which only the draws use.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    comparison : Comparison
+        Second minus first, for the background and each rhythm. In groups, two people
+        must have the rhythm. The p-values allow for their number, and the intervals
+        are each at 95%.
+
+    See Also
+    --------
+    fit_rhythms, fit_group_rhythms, read_comparison, regress_rhythms
+
+    References
+    ----------
+    Holm, S. (1979). A simple sequentially rejective multiple test procedure.
+    *Scandinavian Journal of Statistics* 6(2), 65-70.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> from mne_fband.simulation import Background, Rhythm
+    >>> def fit(peak):
+    ...     model = Background() + Rhythm("alpha", peak, width=3, height=10)
+    ...     raw = model.sample(120, sfreq=100, n_channels=8, rng=peak)
+    ...     return fb.fit_rhythms(raw, rng=0, verbose=False)
+    >>> change = fb.compare_rhythms(fit(9), fit(11), rng=0, verbose=False)
+    >>> round(change.get_draws("alpha")["peak"].mean())
+    2
+    """
+    if type(first) is not type(second) or not isinstance(first, Rhythms | GroupRhythms):
+        raise TypeError(
+            "first and second must both come from fit_rhythms, or both from "
+            f"fit_group_rhythms; got {type(first).__name__} and "
+            f"{type(second).__name__}."
+        )
+    check_flag("paired", paired)
+    seed = make_seed(rng)
+    fits = [x.subjects if isinstance(x, GroupRhythms) else [x] for x in (first, second)]
+    if isinstance(first, GroupRhythms) and isinstance(second, GroupRhythms):
+        design, n_draws = "paired" if paired else "unpaired", _N_DRAWS
+        fits, people, warnings = match_people(first, second, paired)
+    else:
+        design = (
+            "conditions" if fits[0][0]._identity == fits[1][0]._identity else "fits"
+        )
+        people, warnings = ["", ""], []
+        if not (n_draws := min(first.settings.n_draws, second.settings.n_draws)):
+            raise ValueError("A fit has no draws to compare; fit it with n_draws=1000.")
+    n, single, generator = len(fits[0]), isinstance(first, Rhythms), spawn(seed, PEOPLE)
+    names = _name(sides, first.condition, second.condition)
+    with serial_blas():
+        every, notes = on_common_ground(fits, people, design == "unpaired")
+        measurer = Measurer(every, people, n_draws * single)
+        found = [*measurer.rhythms(2 - single, generator), measurer.background()]
+    info = _shared_channels([every[:n], every[n:]])
+    columns = [measurer.sites[key] for key in sites(info.ch_names)] if info else []
+    found = [each._replace(maps=each.maps[:, columns]) for each in found]
+    *differences, background = (
+        _of_fits(each, design, generator)
+        if single
+        else _of_groups(each, people, n, paired, generator)
+        for each in found
+    )
+    if not differences:
+        notes.append(
+            "No rhythm was compared: none is present, or in a group none in two "
+            "people. Look at the plot() of each side."
+        )
+    comparison = Comparison(
+        names,
+        design,
+        info,
+        replace(first.settings, seed=seed, n_draws=n_draws),
+        warnings + notes + ([] if single else _of_lengths(fits, differences)),
+        differences,
+        background,
+        list(dict.fromkeys(x for fit in every for x in fit.labels + fit._declared)),
+    )
+    with mne.use_log_level(verbose):
+        for message in comparison.warnings:
+            warn(message)
+    return comparison
+
+
+def _of_fits(found: Measures, design: str, rng: np.random.Generator) -> Difference:
+    first, second = found.values[:, None, :N_QUANTITIES]
+    before, after = found.draws
+    # Two fits with one seed have correlated draws, though their errors are not.
+    draws = after - (before if design == "conditions" else rng.permutation(before))
+    draws += 0 * (second - first)
+    pvalues = pvalues_of((second - first)[0], draws)
+    change = found.maps[1] - found.maps[0]
+    return Difference(found.label, first, second, draws, change, pvalues, None)
+
+
+def _of_groups(
+    found: Measures, people: list[str], n: int, paired: bool, rng: np.random.Generator
+) -> Difference:
+    """Average each person's visits. The first ``n`` fits are the first side."""
+
+    def by_person(values: Array) -> list[Array]:
+        order, owners = dict.fromkeys(people), np.array(people)
+        sides = zip(np.split(values, [n]), np.split(owners, [n]), strict=True)
+        return [
+            np.array([mean_of(rows[own == who]) for who in order if who in own])
+            for rows, own in sides
+        ]
+
+    (first, second), maps = by_person(found.values), by_person(found.maps)
+    for side in (first, second):
+        # A person has the rhythm if half of their visits show it.
+        side[:, N_QUANTITIES:] = side[:, N_QUANTITIES:] >= 0.5
+    draws, pvalues = compare_people(first, second, paired, _N_DRAWS, rng)
+    change = (
+        mean_of(maps[1] - maps[0]) if paired else mean_of(maps[1]) - mean_of(maps[0])
+    )
+    kept = np.vstack(maps) if len(change) else None
+    return Difference(found.label, first, second, draws, change, pvalues, kept)
+
+
+def _of_lengths(sides: list[list[Rhythms]], found: list[Difference]) -> list[str]:
+    """Warn where a difference in who shows a rhythm may be one of length."""
+    lengths = [np.median([fit._coverage.used for fit in side]) for side in sides]
+    names = [x.label for x in found if x.pvalues is not None and x.pvalues[-1] <= 0.05]
+    if max(lengths) < _UNEQUAL * min(lengths) or not (names and min(lengths)):
+        return []
+    return [
+        f"The sides differ in length ({lengths[0]:.0f} and {lengths[1]:.0f} s), and a "
+        f"longer recording shows a faint rhythm more often. Do not interpret the "
+        f"prevalence of {', '.join(names)}; compare heights, or crop to one length."
+    ]
+
+
+def _name(
+    sides: Sequence[str] | None, first: str | None, second: str | None
+) -> list[str]:
+    if sides is None:
+        return (
+            [first, second]
+            if first and second and first != second
+            else ["first", "second"]
+        )
+    if isinstance(sides, str) or np.shape(sides) != (2,):
+        raise ValueError(f"sides must be two names, got {sides!r}.")
+    return [str(name) for name in sides]
+
+
+def _shared_channels(sides: list[list[Rhythms]]) -> mne.Info | None:
+    shared = common_sites(sides)
+    fit = max(sides[0], key=lambda x: len(shared.intersection(sites(x.ch_names))))
+    rows = [k for k, key in enumerate(sites(fit.ch_names)) if key in shared]
+    return pick_info(fit.info, rows, ()) if rows else None

@@ -1,0 +1,158 @@
+"""The rhythms of a cohort."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
+import mne
+
+from ..._base.checks import make_seed
+from ..._base.mne_api import logger, warn
+from ..._base.types import Exclude, PathLike, Picks, Seed, Verbose
+from ..._cohort.cache import Cache
+from ..._cohort.entries import Recordings, list_recordings, subject_seed
+from ..._cohort.pairing import list_people
+from ..._cohort.subjects import fit_subject
+from ..._cohort.workers import run_all, sort_out
+from ..._methods.rhythms import defaults
+from ..._recording.io.source import Selection
+from ..._recording.screening.conditions import ConditionRule, Conditions
+from ..._results.members import places
+from ..._results.populations.group_rhythms import GroupRhythms
+from ..._study.study import Study
+from ...model._model import Model, Part
+from ...model._rhythm import declare
+
+
+def fit_group_rhythms(
+    insts: Recordings,
+    model: Model | Part | None = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    picks: Picks = None,
+    *,
+    conditions: Conditions = None,
+    exclude: Exclude = "bads",
+    proj: bool = False,
+    reject_by_annotation: bool = True,
+    window: float | None = None,
+    n_draws: int = 1000,
+    rng: Seed = None,
+    cache: PathLike | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> GroupRhythms:
+    """Fit each subject's rhythms, and estimate them in the population.
+
+    The model has two levels. Each person's rhythms are measured with
+    an error, and people differ around a population mean by a spread of their own.
+
+    Parameters
+    ----------
+    insts : list | dict | Study
+        One entry for each subject, as in :func:`compute_group_bands`, or what
+        :func:`read_study` returns. An entry may also be a spectrum.
+    model : simulation.Model | None
+        The rhythms to look for in every subject, as in :func:`fit_rhythms`. A prior
+        helps to find each person's rhythm, and then acts once, on the population's
+        mean. A fixed value holds for every person.
+    fmin, fmax : float | None
+        The range of frequencies to use, in Hz.
+    tmin, tmax : float | None
+        The first and last time to use, in seconds.
+    picks : str | array-like | slice | None
+        The channels, as in MNE; by default the data channels.
+    conditions : list of str | dict | str | None
+        As in :func:`fit_rhythms`; by default those of a :class:`Study`. A subject who
+        lacks one of them keeps the others, with a warning.
+    exclude : "bads" | list of str
+        Channels to leave out when picking by type.
+    proj : bool
+        Whether to apply pending projectors.
+    reject_by_annotation : bool
+        Whether to leave out BAD spans.
+    window : float | None
+        The length of a window in seconds.
+    n_draws : int
+        The number of posterior draws to keep, for each subject and the population.
+    rng : int | numpy.random.Generator | None
+        The source of randomness. The result records its seed.
+    cache : path-like | None
+        A folder for finished subjects. A repeated call refits only those whose data,
+        settings or place in ``insts`` changed. With ``rng=None`` it keeps the seed too.
+    n_jobs : int | None
+        The number of joblib workers; None follows ``joblib.parallel_config``. Neither
+        it nor the backend changes the result.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    group : GroupRhythms
+        The population's means, spreads and prevalences, each subject's fit, and the
+        recordings that failed.
+
+    See Also
+    --------
+    fit_rhythms, compare_rhythms, compute_band_power, read_study
+
+    References
+    ----------
+    Gelman, A. et al. (2013). *Bayesian Data Analysis*, third edition, chapter 5.
+
+    Examples
+    --------
+    >>> import mne_fband as fb
+    >>> from mne_fband.simulation import Background, Rhythm
+    >>> cohort = {
+    ...     f"peak {peak}": (Background() + Rhythm("alpha", peak, 3, height=10)).sample(
+    ...         60, sfreq=100, n_channels=4, rng=peak
+    ...     )
+    ...     for peak in (9, 10, 11)
+    ... }
+    >>> group = fb.fit_group_rhythms(cohort, rng=0, verbose=False)
+    >>> round(group.get_peak("alpha")), round(group["peak 11"].get_peak("alpha"))
+    (10, 11)
+    """
+    recordings, declaration = list_recordings(insts), declare(model)
+    if isinstance(insts, Study) and conditions is None:
+        conditions = insts._design()
+    store = None if cache is None else Cache(cache)
+    seed = store.seed() if store and rng is None else make_seed(rng)
+    request = defaults.request(fmin, fmax, window, n_draws, seed)
+    selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
+    work = partial(
+        fit_subject,
+        selection,
+        ConditionRule.of(conditions),
+        declaration._replace(pooled=True),
+        store,
+    )
+    tasks = [
+        (entry, replace(request, seed=subject_seed(seed, k)))
+        for k, (_, entry) in enumerate(recordings)
+    ]
+    with mne.use_log_level(verbose):
+        details, notes = list_people(insts, recordings)
+        outcomes = list(run_all(work, tasks, n_jobs))
+        subjects, names, failures, warnings = sort_out(outcomes, recordings)
+        details = [details[k] for k in places(len(names), failures)]
+        counts = Counter(replace(fit.settings, seed=seed) for fit in subjects)
+        settings = counts.most_common(1)[0][0]
+        group = GroupRhythms(
+            subjects,
+            names,
+            failures,
+            settings,
+            warnings,
+            None,
+            details,
+            [],
+        )._fitted(warnings)
+        warnings += notes
+        for message in warnings:
+            warn(message)
+        logger.info(f"Rhythms: {group._facts()['Rhythms']}")
+    return group

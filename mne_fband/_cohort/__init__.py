@@ -1,0 +1,1 @@
+"""Run an analysis for many recordings, and tell which belong to whom."""

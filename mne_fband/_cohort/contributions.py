@@ -1,0 +1,136 @@
+"""Test each subject's channels and pairs, and pool them."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from functools import partial
+
+import numpy as np
+
+from .._base.checks import check_option
+from .._base.mne_api import warn
+from .._base.threads import SERIAL
+from .._base.types import Array, Seed
+from .._pipeline.contributions import check_pairs, find_contributions, retest
+from .._pipeline.limits import Limits
+from .._planning.settings import Settings
+from .._results.edges.bands import FrequencyBands
+from .._results.edges.contributions import Contributions, GroupContributions
+from .._results.edges.group_bands import GroupBands
+from .._stats.bands.labels import CENTRES
+from .._stats.edges.components import check_correction
+from .entries import Entry, Recordings, list_recordings, open_entry, subject_seed
+from .pooling import ContributionPool
+from .workers import run_all
+
+
+def group_contributions_of(
+    insts: Recordings,
+    group: GroupBands,
+    pairs: Sequence[str],
+    correction: str | None,
+    n_bootstraps: int | None,
+    alpha: float | None,
+    rng: Seed,
+    limits: Limits,
+    n_jobs: int | None,
+    individual: str | None = None,
+) -> list[GroupContributions]:
+    """Test each kind of ``pairs`` in every subject."""
+    if not isinstance(group, GroupBands):
+        raise TypeError(
+            f"group must come from compute_group_bands, got {type(group).__name__}."
+        )
+    check_option("individual", individual, [None, *CENTRES])
+    correction = check_correction(correction)
+    check_pairs(pairs, group.settings)
+    settings = retest(group.settings, n_bootstraps, alpha, rng, correction)
+    entries = [entry for _, entry in list_recordings(insts)]
+    if len(entries) != len(group.subjects) + len(group.failures):
+        raise ValueError(
+            f"insts has {len(entries)} recordings, but the group came from "
+            f"{len(group.subjects) + len(group.failures)}; pass the same ones."
+        )
+    places = np.delete(
+        np.arange(len(entries)), [each.position for each in group.failures]
+    )
+    roles = [f"lower {individual}", f"upper {individual}"]
+    roles = roles if individual else group._edge_roles()
+    tasks, names, people, warnings = [], [], [], []
+    members = zip(
+        places.tolist(), group.names, group._people, group.subjects, strict=True
+    )
+    # A person's visits are tested in a row, so that only they need be held.
+    ranks = {person: k for k, person in enumerate(group._persons)}
+    for k, name, person, bands in sorted(members, key=lambda x: ranks[x[2]]):
+        edges = _edges_of(bands, group, individual)
+        if edges is None:
+            warnings.append(f"{name} was left out: it has no {individual} band.")
+            continue
+        seed = subject_seed(settings.seed, k)
+        own = retest(bands.settings, n_bootstraps, settings.alpha, seed, correction)
+        tasks.append((entries[k], bands, edges, own))
+        names.append(name)
+        people.append(person)
+
+    work, visits = partial(_test_subject, pairs, correction, limits), []
+    pool = ContributionPool([bands.info for bands in group.subjects], len(roles))
+    pools = [deepcopy(pool) for _ in pairs]
+    for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
+        if isinstance(outcome, str):
+            warnings.append(f"{names[k]} was left out: {outcome}")
+        else:
+            visits.append((outcome, np.isfinite(tasks[k][2])))
+            warnings += [text for text in outcome[0].warnings if text not in warnings]
+        if visits and people[k + 1 : k + 2] != [people[k]]:
+            for kind, pool in enumerate(pools):
+                pool.add([(own[kind], tested) for own, tested in visits])
+            visits = []
+    if not pools[0].n_added:
+        raise ValueError(" ".join(["No subject could be tested.", *warnings[:3]]))
+    for message in warnings:
+        warn(message)
+    edges = pools[0].mean_edges() if individual else group.edges
+    return [
+        GroupContributions(
+            pool.info, edges.copy(), roles, *pool.means(), kind, correction, settings,
+            warnings.copy(),
+        )
+        for kind, pool in zip(pairs, pools, strict=True)
+    ]  # fmt: skip
+
+
+def _edges_of(
+    bands: FrequencyBands, group: GroupBands, individual: str | None
+) -> Array | None:
+    """Return where to test one subject; NaN marks an edge outside its range."""
+    if individual:
+        limits = bands.get_band(individual)
+        return None if limits is None else np.array(limits)
+    inside = (group.edges > bands.freqs[1]) & (group.edges < bands.freqs[-2])
+    return np.where(inside, group.edges, np.nan)
+
+
+def _test_subject(
+    pairs: Sequence[str],
+    correction: str,
+    limits: Limits,
+    entry: Entry,
+    bands: FrequencyBands,
+    edges: Array,
+    settings: Settings,
+) -> list[Contributions]:
+    """Test one subject's channels at the finite ``edges``."""
+    edges = edges[np.isfinite(edges)]
+    roles = [""] * len(edges)
+    return find_contributions(
+        open_entry(entry)[0],
+        bands,
+        edges,
+        roles,
+        settings,
+        pairs,
+        correction,
+        limits,
+        SERIAL,
+        swing=False,
+    )

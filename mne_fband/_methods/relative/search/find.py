@@ -1,0 +1,165 @@
+"""The default search for edges."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from ...._base.threads import REPLICATES, Runner
+from ...._base.types import Array
+from ...._planning.settings import Settings
+from ...._stats.bootstrap.null import Null, critical_value, summarise
+from ...._stats.bootstrap.replicates import Replicates, count_pieces
+from ...._stats.bootstrap.stopping import doubtful_levels, stages
+from ...._stats.edges.group_test import summarise_subject
+from ...._stats.edges.modulation import Modulation, unfitted
+from ...._stats.edges.resampling import Draws, nearby_peaks, resample_edges
+from ...._stats.signals.series import Series
+from ...interface import Findings, Occasion, gather
+from ..scales import N_COSINES
+from .choose import choose_limits, choose_steps, evidence_of
+from .flanks import FlankNull, Flanks
+from .gradual import allow_in_group, allow_nearby, narrow_widths
+from .place import Anchor, Placement
+from .proposals import propose
+from .statistic import FAMILIES, Relative, flank
+
+Nulls = tuple[Null, FlankNull]
+
+
+def find_edges(
+    series: Series, settings: Settings, runner: Runner, occasion: Occasion
+) -> Findings:
+    """Take the limits of rhythms that come and go, and any other abrupt steps."""
+    relative, proposals = runner.both(
+        partial(Relative, series, settings, runner, occasion.for_group),
+        partial(propose, series, settings, occasion.neural),
+    )
+    grid = relative.grid
+    flanks = Flanks.of(proposals, grid, relative.n_channels)
+
+    @cache
+    def modulation() -> Modulation:
+        spans = relative.windows.spans
+        return Modulation(relative.power(), spans, relative.overlap, flank(grid.widths))
+
+    def choose(nulls: Nulls, alpha: float) -> list[Anchor]:
+        limits = choose_limits(proposals, nulls[1], nulls[0], grid, alpha)
+        steps = choose_steps(limits, nulls[0], grid, alpha, relative.short)
+        return sorted(limits + steps, key=lambda x: x.position)
+
+    nulls = _draw_nulls(relative, flanks, settings, runner, occasion, choose)
+    anchors, fit = choose(nulls, settings.alpha), unfitted()
+    draws = Draws(np.empty((settings.n_draws, 0)), np.empty(0))
+    if anchors:
+        n_independent = len(relative.windows.spans) / relative.windows.block
+        placement = Placement(anchors, modulation(), n_independent)
+        fit = placement.fit()
+        draws = _resample(relative, flanks, nulls, anchors, placement, settings, runner)
+    summary = None
+    if occasion.for_group:
+        root = allow_in_group(grid, nulls[0].mean.astype(np.float32))
+        summary = summarise_subject(nulls[0], root, modulation().swing(), FAMILIES)
+    edges = [x.edge for x in anchors]
+    return gather(settings, nulls[0], edges, fit, draws, summary, narrow_widths(grid))
+
+
+def _draw_nulls(
+    relative: Relative,
+    flanks: Flanks,
+    settings: Settings,
+    runner: Runner,
+    occasion: Occasion,
+    choose: Callable[[Nulls, float], list[Anchor]],
+) -> Nulls:
+    """Stop once a clearly stricter and a clearly laxer level give the same edges."""
+    most, alpha, grid = settings.n_bootstraps, settings.alpha, relative.grid
+    pool, surrogates = partial(relative.pool, flanks), relative.surrogates(runner)
+    observed, own = pool(relative.measure(relative.sample(relative.blocks), flanks)[0])
+    n_pieces = count_pieces(relative.n_independent, most)
+
+    def measure(rng: np.random.Generator) -> Array:
+        return relative.measure(relative.sample(surrogates.draw(rng)), flanks, n_pieces)
+
+    replicates = Replicates(
+        measure, pool, n_pieces, n_pieces, N_COSINES, (settings.seed, REPLICATES),
+        runner, "Null replicates",
+    )  # fmt: skip
+    variances: list[Array] = [own]
+    held: Array = np.empty((0, 0))
+
+    def curves(n: int) -> Iterator[Array]:
+        yield from list(held)
+        del variances[1 + len(held) :]
+        for new, own in replicates.between(len(held), n):
+            variances.append(own)
+            yield new
+
+    slopes = partial(allow_nearby, grid)
+    for n in stages(alpha, most) if occasion.may_stop else [most]:
+        null = summarise(observed, curves(n), n, occasion.for_group, make_roots=slopes)
+        nulls, held = (null, FlankNull.of(np.array(variances))), null.held
+        if n == most:
+            break
+        strict, lax = (
+            [x.position for x in choose(nulls, level)]
+            for level in doubtful_levels(alpha, n)
+        )
+        if strict == lax:
+            break
+    return nulls
+
+
+def _resample(
+    relative: Relative,
+    flanks: Flanks,
+    nulls: Nulls,
+    anchors: list[Anchor],
+    placement: Placement,
+    settings: Settings,
+    runner: Runner,
+) -> Draws:
+    """Draw the windows again; an edge holds if it stays near and passes the search."""
+    (null, flank_null), narrow = nulls, relative.grid.widths[0]
+    edges, bins = [x.edge for x in anchors], np.arange(relative.grid.n_bins)
+    steps = [abs(bins - x.edge.bin) <= x.edge.width for x in anchors if x.test is None]
+    wanted = np.flatnonzero(np.any(steps, axis=0))
+    placing = np.tile(narrow_widths(relative.grid), 2)
+    needed = critical_value(null.maxima, settings.alpha)
+    observed, share = (
+        relative.hold(runner),
+        count_pieces(relative.n_independent, np.inf),
+    )
+
+    def measure(counts: Array | None) -> tuple[Array, Array]:
+        both = relative.pool(
+            flanks, relative.measure(observed, flanks, 1, counts, wanted)[0]
+        )
+        shifts = np.empty(0) if counts is None else placement.shifts(counts)
+        return np.concatenate([x.ravel() for x in both]), shifts
+
+    def holds(anchor: Anchor, scores: Array, limits: Array) -> bool:
+        if anchor.test is not None:
+            return bool(limits[anchor.test[0], [anchor.test[1], 2]].min() > needed)
+        own = np.nan_to_num(scores[:, 2 * abs(bins - anchor.edge.bin) <= narrow])
+        return bool(own.max() > needed and own[placing].max() > anchor.edge.threshold)
+
+    def locate(values: Array, shifts: Array) -> tuple[Array, Array]:
+        curves, variances = np.split(values, [null.observed.size])
+        evidence, scores = evidence_of(curves.reshape(null.observed.shape), null)
+        limits = flank_null.score(variances.reshape(flank_null.centre.shape))
+        peaks = nearby_peaks(evidence, edges) - [x.bin for x in edges]
+        shifts = np.where(np.isnan(shifts), peaks, shifts / np.sqrt(share))
+        held = [holds(x, scores, limits) for x in anchors]
+        return placement.positions + shifts, (3 * np.abs(shifts) <= narrow) & held
+
+    return resample_edges(
+        len(edges),
+        measure(None)[0],
+        relative.windows,
+        measure,
+        locate,
+        settings,
+        runner,
+        share,
+    )

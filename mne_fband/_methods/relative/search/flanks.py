@@ -1,0 +1,89 @@
+"""Test whether a rhythm rises and falls differently from each of its flanks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._base.types import Array
+from ...._planning.settings import Grid
+from ...._stats.bootstrap.null import leave_one_out
+from .proposals import Proposal
+
+_FLANK = 4  # times the narrowest width
+_NEAR = 2 / 3  # of a band, which leaves out a neighbour's tail at its other end
+_SHOWN = 0.02  # of the largest weight, or a seventh of the height, for a channel
+_FLOOR = 0.1  # of the mean power, as a nearly silent side holds mostly leakage
+# The columns are the flank below, the band's lower part, all of it, its upper part,
+# and the flank above.
+_CONTRASTS = np.array(
+    [
+        [-1, 1, 0, 0, 0],  # the lower edge
+        [0, 0, 0, 1, -1],  # the upper edge
+        [-0.5, 0, 1, 0, -0.5],  # the band comes and goes, whatever the slope does
+        [0, 1, 0, -1, 0],  # or else its frequency wanders
+    ],
+    np.float32,
+)
+
+
+class Flanks(NamedTuple):
+    """The bins and channels in which some rhythms are compared with their flanks."""
+
+    bounds: Array  # (n_rhythms, 5, 2): each side's first bin, and one past its last
+    used: Array  # (n_rhythms, 4, n_channels) bool, for each contrast
+
+    @classmethod
+    def of(cls, proposals: list[Proposal], grid: Grid, n_channels: int) -> "Flanks":
+        """Stop each flank short of the next rhythm, which may change."""
+        narrow, bounds, used = grid.widths[0], [], []
+        for low, high, weights, *_ in (x for x in proposals if x.tested):
+            below = [low - x.high for x in proposals if x.low < low]
+            above = [x.low - high for x in proposals if x.low > low]
+            gaps = np.array([min(x, default=np.inf) for x in (below, above)])
+            room = np.clip(gaps - narrow, narrow, _FLANK * narrow)
+            # If the halves of a broader band differ, there is an edge between them.
+            wanders = high - low < 2 * narrow
+            near = max((high - low) * (1 / 2 if wanders else _NEAR), 1)
+            firsts = low - room[0], low, low, high - near, high + 1
+            bounds.append([firsts, (low - 1, low + near, high, high, high + room[1])])
+            kinds = [True, True, True, wanders]
+            used.append(np.outer(kinds, weights >= _SHOWN * weights.max()))
+        fences = np.ceil(np.reshape(bounds, (-1, 2, 5))).clip(0, grid.n_bins)
+        return cls(fences.mT.astype(int, "C"), np.reshape(used, (-1, 4, n_channels)))
+
+    def pool(self, variances: Array) -> Array:
+        """Take the mean and the largest channel of (n_scales, n_rhythms, 4, p)."""
+        own = variances * self.used
+        return np.concatenate([own.mean(axis=-1), own.max(axis=-1)])
+
+
+def contrasts(sides: Array) -> Array:
+    """Compare the logarithms of (..., 5, n_channels) powers."""
+    return _CONTRASTS @ np.log(sides + _FLOOR)
+
+
+class FlankNull(NamedTuple):
+    """The null of the pooled variances of the :func:`contrasts`."""
+
+    observed: Array  # (n_rhythms, 3): the scores of the two edges and of the band
+    replicates: Array  # (n_replicates, n_rhythms, 3): the same
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "FlankNull":
+        """Standardise the cube roots of the data, in row 0, and of the replicates."""
+        roots = np.cbrt(values)
+        scores = np.array([_best(row) for row in leave_one_out(roots)])
+        spread = roots[1:].std(axis=0, ddof=1) + 1e-30
+        return cls(scores[0], scores[1:], roots[1:].mean(axis=0), spread)
+
+    def score(self, values: Array) -> Array:
+        """Return the best scores of other variances."""
+        return _best((np.cbrt(values) - self.centre) / self.spread)
+
+
+def _best(scores: Array) -> Array:
+    """Reduce (n_pools, n_rhythms, 4) to the two edges and the band itself."""
+    best = scores.max(axis=0)
+    return np.c_[best[:, :2], best[:, 2:].max(axis=1)]

@@ -1,0 +1,1 @@
+"""The way of one recording: open, screen, reduce, infer and wrap."""

@@ -1,0 +1,1 @@
+"""The channels' names, types and positions."""

@@ -1,0 +1,1 @@
+"""Open files, Raw, Epochs and arrays, and never change them."""

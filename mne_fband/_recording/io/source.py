@@ -1,0 +1,286 @@
+"""One way to read Raw, Epochs and arrays, which never changes them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, TypeGuard, cast
+
+import mne
+import numpy as np
+
+from ..._base.checks import check_flag, check_number
+from ..._base.mne_api import Instance
+from ..._base.types import Array, ArrayData, Exclude, Picks
+from ..channels.kinds import is_neural
+from ..channels.picks import is_by_type, pick_info
+from . import edf, foreign
+from .lazy import raw_reader, settle_epochs
+from .marks import find_gaps, read_marks
+
+_CHUNK = 2**20  # values read at once
+
+
+class Span(NamedTuple):
+    """Samples ``start`` to ``stop`` of one segment: a Raw, an epoch or an array."""
+
+    segment: int
+    start: int
+    stop: int
+
+
+class Selection(NamedTuple):
+    """The arguments that choose what to read."""
+
+    picks: Picks = None
+    exclude: Exclude = "bads"
+    tmin: float | None = None
+    tmax: float | None = None
+    proj: bool = False
+    reject_by_annotation: bool = True
+
+    @property
+    def names(self) -> list[str]:
+        """The picked channels, once a source has resolved them."""
+        return cast("list[str]", self.picks)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Picked channels, and the spans that no annotation rules out."""
+
+    kind: str  # "raw", "epochs" or "array"
+    info: mne.Info
+    read: Callable[[int, int, int], Array]  # takes the fields of a Span
+    whole: list[Span]  # each segment, cropped, in order of time
+    spans: list[Span]
+    first_time: float  # of each segment's first sample
+    selection: Selection
+    unpicked: list[str]
+    passband: tuple[float, float]  # Hz, as the header states it
+    by_type: bool = False  # whether the channels were picked by type, not one by one
+    warnings: list[str] = field(default_factory=list)
+    origin: Instance = None  # the Raw, or the Epochs that the segments number
+    # What has been found or read. It lasts for one analysis, or one run of the command.
+    held: dict = field(default_factory=dict)
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return float(self.info["sfreq"])
+
+    @property
+    def duration(self) -> float:
+        """The length of all that was selected, in seconds."""
+        return sum(span.stop - span.start for span in self.whole) / self.sfreq
+
+    @cached_property
+    def neural(self) -> bool:
+        """Whether the data are brain signals."""
+        return is_neural(self.info)
+
+    def keeping(self, rows: Array) -> "Source":
+        """Return the same spans of fewer channels, taken one by one."""
+        return replace(
+            self,
+            info=pick_info(self.info, rows, ()),
+            read=lambda *span: self.read(*span)[rows],
+            by_type=False,
+        )
+
+    def chunks(
+        self, span: Span, overlap: int = 0, unit: int = 1
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield the first sample and the data of pieces, each some ``unit`` apart."""
+        size = max(_CHUNK // self.info["nchan"], 8 * overlap, 256)
+        size += -size % unit
+        for first in range(span.start, max(span.stop - overlap, span.start + 1), size):
+            yield (
+                first,
+                self.read(span.segment, first, min(first + size + overlap, span.stop)),
+            )
+
+    def describe(self, segment: int, sample: int) -> str:
+        """Say where a sample is."""
+        time = f"{self.first_time + sample / self.sfreq:.3f} s"
+        if len(self.whole) == 1 and self.kind != "epochs":
+            return time
+        return f"{time} of {'epoch' if self.kind == 'epochs' else 'segment'} {segment}"
+
+
+def is_array(inst: object) -> TypeGuard[ArrayData]:
+    """Tell arrays, and lists of them, from everything else."""
+    return isinstance(inst, np.ndarray | list | tuple)
+
+
+def check_instance(inst: object) -> None:
+    """Raise unless ``inst`` is a Raw or Epochs."""
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(
+            f"inst must be an mne.io.Raw or mne.Epochs, got {type(inst).__name__}. Use "
+            "mne.io.read_raw for a file, compute_bands_array for an array, and "
+            "compute_group_bands for several recordings."
+        )
+
+
+def open_instance(inst: Instance | Source, selection: Selection) -> Source:
+    """Open a Raw or Epochs, or open a source again and share what it holds."""
+    if isinstance(inst, Source):
+        return replace(open_instance(inst.origin, selection), held=inst.held)
+    check_instance(inst)
+    check_flag("proj", selection.proj)
+    check_flag("reject_by_annotation", selection.reject_by_annotation)
+    info = pick_info(inst.info, selection.picks, selection.exclude)
+    by_type, signals = is_by_type(inst.info, selection.picks), edf.read_signals(inst)
+    others = (
+        foreign.by_header(info, edf.match(signals, info.ch_names)) if by_type else {}
+    )
+    if others:
+        info = pick_info(info, [x for x in info.ch_names if x not in others], ())
+    picks = np.array([inst.ch_names.index(name) for name in info.ch_names])
+    mixing = None
+    if selection.proj and not all(p["active"] for p in inst.info["projs"]):
+        identity = np.eye(len(inst.ch_names))
+        probe = mne.io.RawArray(identity, inst.info.copy(), verbose=False)
+        mixing = probe.apply_proj(verbose=False).get_data()[picks]
+        picks = np.flatnonzero(mixing.any(axis=0))
+        mixing, info = mixing[:, picks], pick_info(probe.info, info.ch_names, ())
+
+    if isinstance(inst, mne.io.BaseRaw):
+        kind, order, first_time, n_times = "raw", [0], 0.0, int(inst.n_times)
+        read_raw = raw_reader(inst, picks)
+    else:
+        inst = inst if inst.preload else settle_epochs(inst, picks)
+        if not len(inst):
+            raise ValueError("There are no epochs left; loosen the rejection criteria.")
+        kind, first_time, n_times = "epochs", float(inst.tmin), len(inst.times)
+        order = np.argsort(inst.events[:, 0], kind="stable").tolist()
+
+    def read(segment: int, start: int, stop: int) -> Array:
+        if kind == "raw":
+            data = read_raw(start, stop)
+        else:
+            data = inst.get_data(picks, item=[segment], verbose=False)[0, :, start:stop]
+        _check_real(data)
+        return data if mixing is None else mixing @ data
+
+    start, stop = _crop(selection, first_time, n_times, info["sfreq"])
+    whole = [Span(segment, start, stop) for segment in order]
+    marks, spans = read_marks(inst), []
+    # A projector carries one channel's bad data into the others.
+    concerned = info if mixing is None else pick_info(inst.info, picks, ())
+    for span in whole:
+        reject = selection.reject_by_annotation
+        spans += cut(
+            span, find_gaps(marks[span.segment], first_time, concerned, reject)
+        )
+    return Source(
+        kind,
+        info,
+        read,
+        whole,
+        spans,
+        first_time,
+        selection._replace(picks=info.ch_names, exclude=[]),
+        [name for name in inst.ch_names if name not in info.ch_names],
+        edf.own_passband(info, signals),
+        by_type,
+        foreign.describe(others),
+        inst,
+    )
+
+
+def open_array(
+    data: ArrayData,
+    sfreq: float,
+    selection: Selection,
+    ch_names: list[str] | None = None,
+) -> Source:
+    """Open an array, or a list of segments."""
+    check_number("sfreq", sfreq, 0)
+    segments = _as_segments(data)
+    n_channels = len(segments[0])
+    if ch_names is not None and len(ch_names) != n_channels:
+        raise ValueError(
+            f"The data have {n_channels} channels, but there are {len(ch_names)} "
+            "channel names; give one row for each."
+        )
+    n_times = max(segment.shape[1] for segment in segments)
+    if n_channels > max(8 * n_times, 1024):
+        raise ValueError(
+            f"The data are too short: {n_channels} channels of {n_times} samples. "
+            "Channels come before times; transpose the array."
+        )
+    info = mne.create_info(n_channels if ch_names is None else list(ch_names), sfreq)
+    start, stop = _crop(selection, 0.0, n_times, sfreq)
+    whole = [Span(k, start, min(stop, x.shape[1])) for k, x in enumerate(segments)]
+    whole = [span for span in whole if span.stop > span.start]
+
+    def read(segment: int, start: int, stop: int) -> Array:
+        return np.ma.filled(segments[segment][:, start:stop].astype(float), np.nan)
+
+    selection = selection._replace(picks=info.ch_names, exclude=[])
+    return Source("array", info, read, whole, whole, 0.0, selection, [], (0, sfreq / 2))
+
+
+def cut(span: Span, gaps: list[tuple[int, int]]) -> list[Span]:
+    """Remove gaps from a span; an empty gap still splits it."""
+    pieces, start = [], span.start
+    for first, stop in [*sorted(gaps), (span.stop, span.stop)]:
+        if min(first, span.stop) > start:
+            pieces.append(Span(span.segment, start, min(first, span.stop)))
+        start = max(start, stop)
+    return pieces
+
+
+def _crop(
+    selection: Selection, first_time: float, n_times: int, sfreq: float
+) -> tuple[int, int]:
+    def position(name: str, time: float | None, default: int) -> int:
+        if time is None:
+            return default
+        return round((check_number(name, time) - first_time) * sfreq)
+
+    first = position("tmin", selection.tmin, 0)
+    last = position("tmax", selection.tmax, n_times)
+    if not -1 <= first < last <= n_times:
+        raise ValueError(
+            f"tmin ({selection.tmin}) must come before tmax ({selection.tmax}), and "
+            f"both must lie within the data, from {first_time:g} to "
+            f"{first_time + (n_times - 1) / sfreq:g} s."
+        )
+    return max(first, 0), min(last + 1, n_times)
+
+
+def _check_real(data: Array) -> None:
+    if data.dtype.kind not in "iuf":
+        raise TypeError(f"The data must be real numbers, got dtype {data.dtype}.")
+
+
+def _as_segments(data: ArrayData) -> list[Array]:
+    if not is_array(data) or any(
+        isinstance(x, mne.io.BaseRaw | mne.BaseEpochs)
+        for x in (data if isinstance(data, list | tuple) else ())
+    ):
+        raise TypeError(
+            f"data must be an array or a list of arrays, got {type(data).__name__}. "
+            "Use compute_bands for a Raw or Epochs."
+        )
+    if isinstance(data, np.ndarray) or len({np.shape(x) for x in data}) < 2:
+        array = np.asanyarray(data)
+        segments = list(array) if array.ndim >= 3 else [array]
+    else:
+        segments = [np.asanyarray(x) for x in data]
+    for segment in segments:
+        _check_real(segment)
+    shapes = [x.shape for x in segments]
+    segments = [np.atleast_2d(x) for x in segments]
+    if (
+        not sum(x.size for x in segments)
+        or any(x.ndim > 2 for x in segments)
+        or len({len(x) for x in segments}) > 1
+    ):
+        raise ValueError(
+            "data must have shape ([n_epochs,] n_channels, n_times), or be a list of "
+            f"segments with the same channels, and not be empty; got {shapes[:4]}."
+        )
+    return segments

@@ -1,0 +1,1 @@
+"""Find the faults in a recording, and read what is clean."""

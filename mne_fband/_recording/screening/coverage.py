@@ -1,0 +1,190 @@
+"""Record which data an analysis used, and find the same data again."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..._base.mne_api import Data, logger
+from ..._base.types import Array
+from ..._planning.settings import Grid, Outline, Plan, Request
+from ..._stats.signals.series import Series, count_samples_used
+from ..channels.kinds import why_neural
+from ..io.source import Selection, Source, Span, is_array, open_array, open_instance
+from .clean import Clean
+from .overlap import chain_length
+
+
+class Coverage(NamedTuple):
+    """Which data an analysis used, and enough to recognise them again."""
+
+    kind: str
+    selection: Selection
+    unpicked: list[str]
+    spans: Array  # (n_spans, 3): segment, first sample, and one past the last
+    lengths: Array  # samples in each unbroken stretch, before decimation
+    factor: int  # of decimation
+    duration: float  # s, of all that was selected
+    used: float  # s, of what lies in a window
+    fingerprint: Array  # (n_channels, n_probes): some standardised samples, or NaN
+    unmarked: Array | None  # the spans that the annotations left, before screening
+
+    @property
+    def amount(self) -> str:
+        """How much was used, which a spectrum does not say."""
+        return "a spectrum" if self.kind == "spectrum" else f"{self.used:.1f} s"
+
+
+class Probes:
+    """Keep a few evenly spaced samples of a recording that passes by in pieces."""
+
+    def __init__(self, n_channels: int, n_times: int) -> None:
+        self._places = np.linspace(0, n_times - 1, 128).astype(int)
+        self._values = np.zeros((n_channels, len(self._places)))
+
+    @classmethod
+    def of(cls, series: Series) -> "Probes":
+        """Probe samples that are all in memory."""
+        probes = cls(*series.data.shape)
+        probes._take(series.data, 0)
+        return probes
+
+    def watch(self, pieces: Iterable[Array], first: int) -> Iterator[Array]:
+        """Pass on consecutive pieces, which start at the sample ``first``."""
+        for piece in pieces:
+            self._take(piece, first)
+            first += piece.shape[1]
+            yield piece
+
+    def _take(self, piece: Array, first: int) -> None:
+        places = self._places - first
+        inside = (places >= 0) & (places < piece.shape[1])
+        self._values[:, inside] = piece[:, places[inside]]
+
+    @property
+    def fingerprint(self) -> Array:
+        """The samples, standardised in each channel."""
+        values = self._values - self._values.mean(axis=1, keepdims=True)
+        scales = values.std(axis=1, keepdims=True)
+        return (values / np.where(scales > 0, scales, 1)).astype(np.float32)
+
+
+def _used(clean: Clean, plan: Plan) -> float:
+    grid, lengths = Grid.of(plan.settings), clean.outline.decimated(plan.factor).lengths
+    used = count_samples_used(lengths, grid.size, grid.hop) / plan.settings.sfreq
+    return min(used, clean.source.duration)
+
+
+def log_use(clean: Clean, plan: Plan, request: Request) -> None:
+    """Log which data and which defaults are used, and why."""
+    source, settings, used = clean.source, plan.settings, _used(clean, plan)
+    logger.info(
+        f"Using {used:.1f} of {source.duration:.1f} s ({used / source.duration:.0%}) "
+        f"in {len(clean.chains)} clean span(s), {len(clean.channels)} channel(s), "
+        f"{settings.fmin:.4g}-{settings.fmax:.4g} Hz, {settings.window:.4g} s windows"
+    )
+    if request.method == "meba":
+        logger.info("Defaults: the paper's, because the method is 'meba'")
+    elif reason := why_neural(source.info):
+        logger.info(f"Defaults: those for brain signals, because {reason}")
+    else:
+        logger.info(
+            "Defaults: general ones, which follow the length of the data, because no "
+            "channel is EEG, MEG, intracranial or named after a source-space label. "
+            "For label time courses, see from_label_time_courses"
+        )
+
+
+def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
+    """Describe what was read."""
+    source = clean.source
+    return Coverage(
+        kind=source.kind,
+        selection=source.selection,
+        unpicked=source.unpicked,
+        spans=np.array([span for chain in clean.chains for span in chain]),
+        lengths=clean.outline.lengths,
+        factor=plan.factor,
+        duration=source.duration,
+        used=_used(clean, plan),
+        fingerprint=fingerprint,
+        unmarked=np.array(source.spans),
+    )
+
+
+def reload(inst: Data, info: mne.Info, coverage: Coverage) -> tuple[Series, Outline]:
+    """Read the data of an earlier analysis again; raise if they have changed."""
+
+    def differs(what: str) -> ValueError:
+        return ValueError(
+            f"The data do not match those that the bands came from: {what}. Pass the "
+            "same recording, or compute the bands again."
+        )
+
+    if coverage.kind == "spectrum":
+        raise TypeError(
+            "This fit is of a spectrum, and this needs the recording; fit that."
+        )
+    source = _reopen(inst, info, coverage.selection)
+    if not np.isclose(source.sfreq, info["sfreq"], rtol=1e-6):
+        raise differs(
+            f"the sampling rate (sfreq) is {source.sfreq:g} Hz, "
+            f"not {info['sfreq']:g} Hz"
+        )
+    duration = source.duration
+    if not np.isclose(duration, coverage.duration, rtol=1e-6):
+        raise differs(f"their duration is {duration:g} s, not {coverage.duration:g} s")
+    if not _same_marks(source, coverage):
+        raise differs("other annotations or epochs leave other spans")
+    # Screening again would be slower, and another release may screen differently.
+    rows = np.array([source.info.ch_names.index(name) for name in info.ch_names])
+    clean = Clean(source, _chains(coverage), rows, [])
+    series = clean.read(coverage.factor)
+    if not np.isfinite(series.data.sum(dtype=float)):
+        raise differs("some samples are NaN or infinite")
+    other = (
+        np.abs(Probes.of(series).fingerprint - coverage.fingerprint).max(axis=1) > 1e-3
+    )
+    if other.any():
+        names = ", ".join(np.array(info.ch_names)[other][:5])
+        raise differs(
+            f"the samples differ in {other.sum()} channel(s), such as {names}"
+        )
+    return series, clean.outline
+
+
+def _reopen(inst: Data, info: mne.Info, selection: Selection) -> Source:
+    picked = selection.names
+    if is_array(inst):
+        return open_array(inst, info["sfreq"], selection, picked)
+    names = getattr(inst, "ch_names", picked)
+    if missing := [name for name in picked if name not in names]:
+        raise ValueError(
+            f"The data do not match the bands: they lack the channels {missing}. Pass "
+            "the same recording, or compute the bands again."
+        )
+    return open_instance(inst, selection)
+
+
+def _same_marks(source: Source, coverage: Coverage) -> bool:
+    if coverage.unmarked is not None:
+        return np.array_equal(source.spans, coverage.unmarked)
+    # An older file shows only that none of its samples may be marked.
+    free = np.reshape(source.spans, (-1, 3))
+    for segment, start, stop in coverage.spans:
+        own = free[free[:, 0] == segment, 1:].clip(start, stop)
+        if np.diff(own).sum() < stop - start:
+            return False
+    return True
+
+
+def _chains(coverage: Coverage) -> list[list[Span]]:
+    spans, chains = (Span(*row) for row in coverage.spans.tolist()), []
+    for length in coverage.lengths:
+        chains.append([next(spans)])
+        left = length - chain_length(chains[-1])
+        while left > 0:
+            chains[-1].append(next(spans))
+            left -= chain_length(chains[-1][-1:]) - 1
+    return chains

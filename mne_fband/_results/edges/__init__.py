@@ -1,0 +1,1 @@
+"""The results that hold edges, and the channels behind them."""

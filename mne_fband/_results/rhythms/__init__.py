@@ -1,0 +1,1 @@
+"""The results that hold the rhythms of one recording."""

@@ -1,0 +1,1 @@
+"""Edges as they were found, and the names of bands and rhythms."""

@@ -1,0 +1,1 @@
+"""Draw null replicates, and compare the data with them."""

@@ -1,0 +1,1 @@
+"""What every method does with the edges that it finds."""

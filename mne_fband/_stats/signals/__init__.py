@@ -1,0 +1,1 @@
+"""Spectra and power of plain samples."""

@@ -1,0 +1,125 @@
+"""Tapered local spectra, in the layout that the kernels read."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import fft
+from scipy.signal.windows import hann, tukey
+
+from ..._base.threads import SERIAL, Runner
+from ..._base.types import Array
+from ..._kernels import LANES, Scratch, aligned_empty
+from ..._planning.settings import Grid, Settings
+from .series import Series
+
+_RADICES = (4, 2, 3, 5, 7, 11, 13)
+_CHUNK = 2**17  # samples that the library transforms at once, to stay in the cache
+_WINDOWS = 1024  # whose power is taken at once, which bounds the memory
+
+
+class LocalSpectra:
+    """Transform windows of one size, and keep some ``bins``."""
+
+    def __init__(self, size: int, bins: Array) -> None:
+        self.size, self.bins, self.n_bins = size, bins, len(bins)
+        self._taper = tukey(size, 0.5, sym=False).astype(np.float32)
+        self._scratch, self._tapers = Scratch(), dict[int, Array]()
+        # The passes leave the bins in the order of their reversed digits.
+        digits, left, radices = np.c_[bins, -bins % size], size, []
+        self._places = np.zeros_like(digits)
+        for radix in _RADICES:
+            while left % radix == 0:
+                left, (digits, digit) = left // radix, np.divmod(digits, radix)
+                self._places += digit * left
+                radices.append(radix)
+        self._radices = np.array(radices) if left == 1 else None
+        turns = np.exp(-2j * np.pi * np.arange(size) / size)
+        self._turns = np.c_[turns.real, turns.imag].astype(np.float32)
+
+    def allocate(self, n_windows: int, n_channels: int) -> Array:
+        """Return room for spectra, (n_windows, n_bins, 2, n_lanes)."""
+        shape = self.shape(n_windows, n_channels)
+        return aligned_empty(math.prod(shape), np.float32).reshape(shape)
+
+    def shape(self, n_windows: int, n_channels: int) -> tuple[int, int, int, int]:
+        """Return the shape of the spectra, with whole vectors of lanes."""
+        return n_windows, self.n_bins, 2, -(-n_channels // LANES) * LANES
+
+    def fill(self, block: Array, starts: Array, out: Array, lane: int = 0) -> None:
+        """Write the spectra of ``block`` (n_times, p) to a vector of lanes of ``out``.
+
+        The lanes beyond ``p`` get zeros, and so does whatever hangs over an end.
+        """
+        from ..._kernels.fourier import transform_windows
+
+        block, p = np.ascontiguousarray(block, np.float32), block.shape[1]
+        if self._radices is None:
+            return self._fill_slowly(block, starts, out[..., lane : lane + LANES])
+        if p not in self._tapers:
+            taper = aligned_empty(self.size * LANES, np.float32).reshape(-1, LANES)
+            taper[:] = np.outer(self._taper / 2, np.arange(LANES) < p)
+            self._tapers[p] = taper
+        work = self._scratch.get("work", self.size, 2, LANES)
+        spare = self._scratch.get("spare", max(_RADICES), 2, LANES)
+        plan = self._tapers[p], self._radices, self._turns, self._places
+        return transform_windows(block, starts, *plan, work, spare, out, lane)
+
+    def _fill_slowly(self, block: Array, starts: Array, out: Array) -> None:
+        """Use the library for a size with a large prime factor."""
+        padded, p = np.pad(block.T, [(0, 0), (self.size, self.size)]), block.shape[1]
+        frames = np.lib.stride_tricks.sliding_window_view(padded, self.size, axis=1)
+        out[..., p:], n = 0, max(_CHUNK // (self.size * p), 1)
+        for first in range(0, len(starts), n):
+            some = frames[:, starts[first : first + n] + self.size] * self._taper
+            dft = fft.rfft(some)[..., self.bins].transpose(1, 2, 0)
+            out[first : first + n, :, 0, :p] = dft.real
+            out[first : first + n, :, 1, :p] = dft.imag
+
+    def power(self, blocks: Iterable[Array], starts: Array, p: int) -> Array:
+        """Return the (n_windows, n_bins, p) power of consecutive blocks of channels."""
+        power = np.empty((len(starts), self.n_bins, p), np.float32)
+        room = self.allocate(min(len(starts), _WINDOWS), LANES)
+        for first, block in zip(range(0, p, LANES), blocks, strict=True):
+            block = np.ascontiguousarray(block, np.float32)
+            for t in range(0, len(starts), _WINDOWS):
+                z = room[: len(starts) - t]
+                self.fill(block, starts[t : t + _WINDOWS], z)
+                re, im = np.moveaxis(np.square(z, out=z)[..., : block.shape[1]], 2, 0)
+                np.add(re, im, out=power[t : t + _WINDOWS, :, first : first + LANES])
+        return power
+
+
+def mean_spectrum(spans: list[Array], taper: Array) -> Array:
+    """Average the periodograms of half-overlapping windows, (p, n_freqs)."""
+    size = len(taper)
+    added, count = np.zeros((len(spans[0]), size // 2 + 1)), 0
+    for span in spans:
+        frames = np.lib.stride_tricks.sliding_window_view(span, size, axis=1)
+        frames = frames[:, :: size // 2]
+        n = max(_CHUNK // frames[:, 0].size, 1)
+        for first in range(0, frames.shape[1], n):
+            some = frames[:, first : first + n]
+            dft = fft.rfft(
+                (some - some.mean(axis=2, keepdims=True, dtype=float)) * taper
+            )
+            added += (dft.real**2 + dft.imag**2).sum(axis=1)
+        count += frames.shape[1]
+    return added / count
+
+
+def welch_decibels(
+    series: Series, settings: Settings, runner: Runner = SERIAL
+) -> Array:
+    """Return the spectral density in dB over the range, (n_channels, n_bins)."""
+    grid = Grid.of(settings)
+    spans = [span for span in series.spans if span.shape[1] >= grid.size]
+    taper = hann(grid.size, sym=False)
+    parts = runner.each(
+        lambda k: mean_spectrum([span[k : k + LANES] for span in spans], taper),
+        range(0, len(series.data), LANES),
+    )
+    bins = np.arange(grid.low, grid.high + 1)
+    sides = np.where(2 * bins % grid.size, 2, 1)
+    density = np.vstack(parts)[:, bins] * sides / (settings.sfreq * (taper @ taper))
+    return 10 * np.log10(density + np.finfo(float).tiny)

@@ -1,0 +1,1 @@
+"""The figures of edges, and of the channels behind them."""

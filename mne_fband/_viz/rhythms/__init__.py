@@ -1,0 +1,1 @@
+"""The figures of rhythms, their tracks and their comparisons."""

@@ -1,0 +1,250 @@
+"""The background's law, spectra in and out, and the choice between models."""
+
+import re
+from functools import partial
+
+import arviz as az
+import mne
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from mne.time_frequency import SpectrumArray
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import mne_fband as fb
+from mne_fband._methods.rhythms.model.law import law_slopes
+from mne_fband.model import Background, Band, Rhythm
+
+from ...helpers import ALPHA, GROUND, NAMES, in_turn, person, resting
+
+INFO = resting(1).info
+fit = partial(fb.fit_rhythms, rng=0)
+BENT = dict(knee=Background(2.5, 1e-5, knee=10), floor=Background(2, 1e-6, floor=1e-7))
+
+
+@given(st.floats(0.5, 4), st.floats(-90, 9), st.floats(1, 30), st.floats(-50, 0))
+def test_the_law_and_its_slopes_match_the_formula(exponent, offset, knee, below):
+    freqs, values = (
+        np.arange(1.0, 45),
+        np.array([exponent, offset, knee, offset + below]),
+    )
+
+    def slow(x):
+        return 10 * np.log10(
+            10 ** (x[1] / 10) / (x[2] ** x[0] + freqs ** x[0]) + 10 ** (x[3] / 10)
+        )
+
+    curve, slopes = law_slopes(values, freqs)
+    assert_allclose(curve, slow(values), atol=1e-9)
+    expected = [(slow(values + h) - slow(values - h)) / 2e-5 for h in 1e-5 * np.eye(4)]
+    assert_allclose(slopes, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "beside",
+    [
+        Rhythm("alpha", 10, 4, height=25),
+        ALPHA + Rhythm("beta", 21, 10, height=5),
+        ALPHA + Band(20, 64, 8e-8, coherence=0),
+    ],
+)
+def test_the_exponent_is_unbiased(beside):
+    raw = (Background(1.5, 1e-6) + beside).sample(200, INFO, rng=0)
+    with mne.use_log_level("error"):
+        found = fit(raw, n_draws=0)
+    assert found.exponent == pytest.approx(1.5, abs=0.05)
+    assert (found.background_range, found.knee, found.floor) == ((2, 45), None, None)
+
+
+@pytest.mark.parametrize("name", BENT)
+def test_a_bend_gets_the_declaration_that_mends_it(name, tmp_path):
+    raw = (BENT[name] + ALPHA).sample(200, INFO, rng=0)
+    with pytest.warns(RuntimeWarning, match=f"no straight line.*{name}") as said:
+        fit(raw, n_draws=0)
+    ends = re.search(
+        rf"Background\({name}=\((.+), (.+)\)\)", str(said[0].message)
+    ).groups()
+    found = fit(raw, Background(**{name: tuple(map(float, ends))}))
+    truth = dict(
+        knee=dict(exponent=2.5, offset=-100, knee=10),
+        floor=dict(exponent=2, offset=-120, floor=-140),
+    )
+    draws = found.get_draws("background")
+    assert list(draws) == list(truth[name])
+    for key, value in truth[name].items():
+        assert (
+            abs(getattr(found, key) - value) < 3 * draws[key].std() < 0.15 * abs(value)
+        )
+    found.save(tmp_path / "it.h5")
+    assert fb.read_rhythms(tmp_path / "it.h5") == found
+    assert name in "".join(fb.make_report(None, found).html)
+
+
+def test_a_knee_is_fixed_bounded_or_a_prior():
+    raw = BENT["knee"].sample(40, INFO, rng=0)
+    free = fit(raw, Background(knee=(1, 40))).get_draws("background")["knee"]
+    assert fit(raw, Background(2.5, knee=10)).offset == pytest.approx(-100, abs=0.25)
+    prior = stats.norm(free.mean() + 2 * free.std(), free.std())
+    moved = fit(raw, Background(knee=prior)).knee - free.mean()
+    assert moved == pytest.approx(free.std(), rel=0.4)
+    with pytest.warns(RuntimeWarning, match="beyond its prior"):
+        assert fit(raw, Background(knee=(1, 5))).knee <= 5
+
+
+def test_knees_are_compared():
+    first, second = (
+        fb.fit_group_rhythms(
+            [
+                (Background(3, knee=x) + ALPHA).sample(40, INFO, rng=x + k)
+                for k in range(3)
+            ],
+            Background(knee=(1, 40)),
+            n_draws=0,
+            rng=0,
+        )
+        for x in (6, 16)
+    )
+    draws = fb.compare_rhythms(first, second, rng=0).get_draws("background")
+    assert draws["knee"].mean() == pytest.approx(10, abs=1.5)
+
+
+def test_offsets_of_two_units_are_not_averaged():
+    raw = resting().set_channel_types(dict(O2="mag", Pz="mag"), on_unit_change="ignore")
+    found = fit(raw.apply_function(lambda x: 1e-7 * x, picks="mag"))
+    assert found.offset == pytest.approx(-120, abs=1)
+    assert found.get_draws("background")["offset"].mean() == pytest.approx(found.offset)
+
+
+def table(values, freqs):
+    return SpectrumArray(
+        values, mne.create_info(NAMES[: len(values)], 128, "eeg"), freqs
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The spectrum has too few|A multitaper")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda raw: raw.compute_psd(),
+        lambda raw: raw.compute_psd("multitaper", normalization="full"),
+        lambda raw: raw.compute_psd(n_fft=512, average=False),
+        lambda raw: mne.make_fixed_length_epochs(raw, 2).compute_psd(
+            "welch", window="hann"
+        ),
+        lambda raw: table(
+            *raw.compute_psd(n_fft=300, fmin=0.5).get_data(return_freqs=True)
+        ),
+    ],
+)
+def test_spectra_give_what_the_recording_does(make, tmp_path):
+    own, found = fit(resting()), fit(make(resting()))
+    for band, keys in (
+        ("alpha", ["center", "height", "power"]),
+        ("background", ["exponent", "offset"]),
+    ):
+        for key in keys:
+            a, b = (x.get_draws(band)[key] for x in (own, found))
+            assert b.mean() == pytest.approx(
+                a.mean(), abs=3 * np.hypot(a.std(), b.std())
+            )
+            assert 0.5 < b.std() / a.std() < 2.5
+    found.save(tmp_path / "it.h5")
+    assert fb.read_rhythms(tmp_path / "it.h5") == found
+
+
+def test_groups_and_conditions_of_spectra():
+    raw = in_turn(open=person(height=5), closed=person(rng=1))
+    events = mne.events_from_annotations(raw, dict(open=1, closed=2), chunk_duration=4)
+    spectra = mne.Epochs(raw, *events, 0, 3.99, None).compute_psd("welch")
+    group = fb.fit_group_rhythms([spectra] * 2, conditions=["open", "closed"], rng=0)
+    heights = [group.get_condition(x).heights[0] for x in group.conditions]
+    assert heights == pytest.approx([5, 10], abs=1)
+    assert "given log spectra" in "".join(fb.make_report(group).html)
+    with pytest.warns(RuntimeWarning, match="intervals rest on how rough"):
+        assert "a spectrum" in "".join(
+            fb.make_report(None, fit(spectra.average())).html
+        )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda x, f: (10 * np.log10(x), f), "negative values"),
+        (lambda x, f: (10 * np.log10(x) + 150, f), "looks like log power"),
+        (lambda x, f: (np.log10(x) + 14.5, f), "looks like log power"),
+        (lambda x, f: (x[:, ::8], f[::8]), "too coarse"),
+        (lambda x, f: (0 * x, f), "zero, NaN"),
+    ],
+)
+def test_spectra_that_are_no_power(change, message):
+    values, freqs = resting().compute_psd(n_fft=512).get_data(return_freqs=True)
+    with pytest.raises(ValueError, match=message):
+        fit(table(*change(values, freqs)))
+
+
+def test_a_complex_spectrum_is_refused():
+    with pytest.raises(ValueError, match="is complex"):
+        fit(resting(20).compute_psd("multitaper", output="complex"))
+
+
+def test_spectra_come_out():
+    found = fit(resting())
+    flat, ground, model = (
+        found.get_spectrum(x) for x in ("flattened", "background", "fit")
+    )
+    assert_allclose(ground.get_data(fmin=3) * ground.freqs[8:], 1e-12, rtol=0.2)
+    assert_allclose(flat.get_data(fmin=10, fmax=10), 10, rtol=0.35)
+    assert_allclose(model.get_data() / ground.get_data(), flat.get_data(), rtol=0.8)
+    assert flat.plot(average=True, spatial_colors=False, show=False).axes
+
+
+def test_arviz_gets_every_group(bands):
+    model = Background((0.5, 2), (5e-7, 2e-6)) + Rhythm("alpha", (7, 14))
+    tree = fit(resting(), model).to_datatree()
+    assert (
+        stats.kstest(tree["prior"]["peak"].values.ravel(), "uniform", (7, 7)).pvalue
+        > 0.01
+    )
+    low, high = tree["posterior_predictive"]["spectrum"].quantile(
+        [0.025, 0.975], ("chain", "draw")
+    )
+    seen = tree["observed_data"]["spectrum"]
+    assert 0.9 < ((low < seen) & (seen < high)).mean() < 1
+    assert tree["prior_predictive"]["spectrum"].std("draw").mean() > 2
+    assert "center[alpha]" in az.summary(tree["posterior"].dataset, kind="stats").index
+    for dataset in (bands.to_xarray(), *(x.dataset for x in tree.children.values())):
+        assert all(x.dtype != object for x in dataset.variables.values())
+
+
+@pytest.mark.parametrize("truth", ["plain", "knee", "two"])
+def test_the_true_model_wins(truth):
+    alpha, pair = (
+        Rhythm("alpha", (7, 14)),
+        Rhythm("a", (7, 10.5)) + Rhythm("b", (10, 14)),
+    )
+    models = dict(
+        plain=Background() + alpha,
+        knee=Background(knee=(1, 40)) + alpha,
+        two=Background() + pair,
+    )
+    truths = dict(
+        plain=GROUND + ALPHA,
+        knee=Background(2, knee=5) + ALPHA,
+        two=GROUND + Rhythm("a", 9, 1.8, height=8) + Rhythm("b", 11.5, 1.8, height=8),
+    )
+    found = fb.compare_models(truths[truth].sample(90, INFO, rng=0), models, rng=0)
+    assert (found.index[0], *found[["difference", "se"]].iloc[0]) == (truth, 0, 0)
+    assert found["difference"].iloc[-1] > 2 * found["se"].iloc[-1]
+
+
+def test_a_knee_is_never_much_worse_than_the_line_that_it_contains(shared_root):
+    raw = (
+        fb.datasets.load_eegbci(1, path=shared_root / "data" / "eegmmidb")
+        .crop(61)
+        .pick(["O1", "O2"])
+    )
+    rhythms = Rhythm("alpha", (7, 14)) + Rhythm("beta", (15, 30))
+    models = dict(line=Background() + rhythms, knee=Background(knee=(1, 40)) + rhythms)
+    assert fb.compare_models(raw, models, rng=0).loc["knee", "difference"] < 40
