@@ -1,9 +1,11 @@
+import gc
 import os
 
 import matplotlib.pyplot as plt
 import mne
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import mne_fband as fb
 from mne_fband.simulation import eyes_open_closed
@@ -12,6 +14,9 @@ from . import shared
 from .helpers import QUICK, simulate
 
 plt.switch_backend("agg")
+# Each worker has a core to itself, and Python's search for garbage would take a tenth.
+threadpool_limits(1)
+gc.set_threshold(100_000)
 # Shared fixtures and child processes must not depend on the user's log level either.
 os.environ["MNE_LOGGING_LEVEL"] = "warning"
 mne.set_log_level("warning")

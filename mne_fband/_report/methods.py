@@ -15,14 +15,11 @@ from .._results.populations.group_rhythms import GroupRhythms
 from .._results.populations.regression import Regression
 from .._results.rhythms.fit import Rhythms
 from .._results.rhythms.tracks import Tracks
+from .._stats.bootstrap.replicates import count_pieces
 from .._stats.edges.resampling import MAIN_LOBE
-from .section import is_placed, paragraph
+from .citations import with_references
+from .section import is_placed
 
-_CITATION = (
-    "Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of "
-    "nonstationary multivariate time series. Biometrics 81(3). "
-    "doi:10.1093/biomtc/ujaf083"
-)
 _CONDITIONS = (
     "The conditions shared their rhythms, and each was measured in its own data. "
 )
@@ -46,8 +43,8 @@ _CLUSTERS = (
 _EVERYONE = (
     "Where a rhythm was not found, its height and power were measured with its shape "
     "in the other recordings, and its frequencies counted as missing. P-values were "
-    "corrected by Holm's method over the rows of each table; the 95% intervals were "
-    "not. "
+    "corrected by the method of Holm (1979) over the rows of each table; the 95% "
+    "intervals were not. "
 )
 _CORRECTIONS = {
     "maxstat": "maximum-statistic correction over all entries and edges",
@@ -94,7 +91,8 @@ def describe_methods(
     text += _effects([x for x in comparisons if x._background], regression)
     packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")
     versions = ", ".join(f"{name} {version(key)}" for key, name in packages.items())
-    return paragraph(f"{text}Software: {versions}.") + paragraph(_CITATION)
+    versions = versions.replace(",", " (Gramfort et al. 2013),", 1)
+    return with_references(f"{text}Software: {versions}.")
 
 
 def _effects(comparisons: list[Comparison], regression: Regression | None) -> str:
@@ -114,8 +112,8 @@ def _effects(comparisons: list[Comparison], regression: Regression | None) -> st
         else:
             text += (
                 ", in a linear mixed model with a random intercept for each person, "
-                "fitted by restricted maximum likelihood with Satterthwaite's degrees "
-                "of freedom. "
+                "fitted by restricted maximum likelihood with the degrees of freedom "
+                "of Satterthwaite (1946). "
             )
     return text and text + _EVERYONE
 
@@ -131,7 +129,14 @@ def _edges(bands: BandSet) -> str:
         f"{', '.join(map(hertz, used.widths))} Hz, at level {used.alpha:g} with "
         f"{used.n_bootstraps} null replicates (seed {used.seed}{wording.options}). "
     )
-    resampled = "blocks of windows"
+    resampled, members = "blocks of windows", getattr(bands, "subjects", [bands])
+    longest = max(x.duration_used / x.settings.window for x in members)
+    if used.method == "relative" and count_pieces(longest - 1 / 2, np.inf) > 1:
+        text += (
+            "For a long recording, a surrogate was cut into up to eight pieces, each "
+            "of which gave one rescaled replicate, and a draw took as small a share of "
+            "the windows. "
+        )
     if isinstance(bands, GroupBands):
         resampled = "subjects"
         text += (
@@ -175,7 +180,7 @@ def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
         return "Rhythms were fitted with mne-fband 0.2; see its manual for the method. "
     source = f"the log spectra of {used.window:.4g} s Hann windows"
     errors = (
-        "of a Bayesian bootstrap over stretches of time, widened as "
+        "of a Bayesian bootstrap (Rubin 1981) over stretches of time, widened as "
         "Student's t requires"
     )
     if one._coverage.kind == "spectrum":
@@ -184,7 +189,7 @@ def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
     bends = [name for name in ("knee", "floor") if getattr(one, name) is not None]
     return (
         f"Rhythms were found with mne-fband {version('mne-fband')}, as peaks on a "
-        f"smooth background in {source}, "
+        f"smooth background (as in Donoghue et al. 2020) in {source}, "
         f"over {hertz_range(used.fmin, used.fmax)}. A rhythm's centre is the centre of "
         "gravity of its squared height in dB, its limits lie where it falls to half "
         "that height, and its power and bandwidth are those of the mean power above "

@@ -1,5 +1,6 @@
 """Reports, as text and in a browser."""
 
+import html
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ import mne
 import pytest
 
 import mne_fband as fb
+from mne_fband.model import Background, Rhythm
 
 from ..helpers import QUICK, person, resting, simulate
 
@@ -102,3 +104,22 @@ def test_names_stay_text_in_a_browser(hostile_page, tmp_path):
     assert "<td>&lt;b&gt;Oz&lt;/b&gt;</td>" in dom
     assert dom.count('src="data:image/png') >= 8
     assert 'src="http' not in dom
+
+
+def test_the_methods_can_be_copied_with_their_references(raw, bands):
+    fit = fb.fit_rhythms(raw, Background() + Rhythm("a*b<i>", (8, 13)), rng=0)
+    page = "".join(fb.make_report(None, bands, rhythms=fit).html)
+    markdown, bibtex = map(html.unescape, re.findall("<pre.*?>(.*?)</pre>", page, re.S))
+    keys = re.findall(r"@article\{(\w+),", bibtex)
+    assert keys == [
+        "Donoghue2020",
+        "Gramfort2013",
+        "Prichard1994",
+        "Rubin1981",
+        "Sundararajan2025",
+    ]
+    assert bibtex.count("{") == bibtex.count("}")
+    assert markdown.count("\n- ") == len(keys)
+    assert "- Rubin, D. B. (1981). The Bayesian bootstrap. The Annals" in markdown
+    assert r"a\*b\<i\> peak" in markdown
+    assert "<i>" not in page

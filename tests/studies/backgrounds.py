@@ -17,7 +17,6 @@ from . import rhythm_people
 from .common import parse_options, publish, repeat
 from .rhythm_common import fit, icc, specparam_fit
 
-PAGE = "rhythm_validation.rst"
 INFO = mne.create_info(8, 128, "eeg")
 ALPHA = Rhythm("alpha", (8, 12), (2, 4), height=(8, 14))
 BETA = Rhythm("beta", (18, 24), (8, 12), height=(3, 7))
@@ -269,7 +268,6 @@ def main():
         ]
         publish(
             options,
-            PAGE,
             "exponent",
             ["Beside the law", "Ours", "specparam", "PyRASA"],
             rows,
@@ -288,7 +286,6 @@ def main():
         ]
         publish(
             options,
-            PAGE,
             "exponent-coverage",
             ["Beside the law", "30 s", "2 min", "10 min"],
             rows,
@@ -303,7 +300,7 @@ def main():
             [x, *y]
             for x, y in zip(names, np.mean(run(knees, "knees", n), 0), strict=True)
         ]
-        publish(options, PAGE, "knees", ["Measure", "Knee (Hz)", "Exponent"], rows)
+        publish(options, "knees", ["Measure", "Knee (Hz)", "Exponent"], rows)
         rows = [
             [
                 name,
@@ -316,7 +313,6 @@ def main():
         ]
         publish(
             options,
-            PAGE,
             "choice",
             ["Runs that prefer", "1 min, 1 channel", "2 min, 8 channels"],
             rows,
@@ -327,7 +323,7 @@ def main():
             parallel(joblib.delayed(agreement)(x) for own in sets for x in own[::2]), 0
         )
         rows = [[name, *own[:2]] for name, own in zip(INPUTS, shares, strict=True)]
-        publish(options, PAGE, "spectra-in", ["Spectrum", "Centre", "Exponent"], rows)
+        publish(options, "spectra-in", ["Spectrum", "Centre", "Exponent"], rows)
         header = [
             "Data",
             "Warned of a bend",
@@ -335,7 +331,7 @@ def main():
             "Above the knee",
             "Knee (Hz)",
         ]
-        publish(options, PAGE, "bends", header, list(real_spectra()))
+        publish(options, "bends", header, list(real_spectra()))
         scores = [
             icc(np.array(parallel(map(joblib.delayed(pyrasa_halves), own))))
             for own in sets
@@ -344,7 +340,7 @@ def main():
             ["PyRASA's exponent: ICC between halves", np.mean(scores)],
             ["Our fits that warn of a bend", shares[0, 2]],
         ]
-        publish(options, PAGE, "pyrasa", ["Real people", "Figure"], rows)
+        publish(options, "pyrasa", ["Real people", "Figure"], rows)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,6 @@ from .common import parse_options, publish, repeat
 from .edge_repeats import rest_stretches
 from .map_signals import BAND, dipoles, flat, head, switching
 
-PAGE = "validation.rst"
 OPTIONS = dict(n_bootstraps=59)
 
 
@@ -123,15 +122,15 @@ def main():
     names = "The swing", "Both edges' effect sizes", "The lower less the upper"
     rows = [[x, len(maps), *likeness(maps[:, :, k])] for k, x in enumerate(names)]
     header = ["Map of alpha", "People", "Correlation", "Points to its owner"]
-    publish(options, PAGE, "owner", header, rows)
+    publish(options, "owner", header, rows)
     rows = [[x, *y] for x, y in zip(("All", "Lagged"), np.sum(counts, 0), strict=True)]
-    publish(options, PAGE, "pairs", ["Pairs", "Marked", "Marked again"], rows)
+    publish(options, "pairs", ["Pairs", "Marked", "Marked again"], rows)
 
     rows = [
         [x, *(run(swing_covered, x, y, runs=options.runs // 2) for y in (60, 240))]
         for x in COURSES
     ]
-    publish(options, PAGE, "swing", ["Course", "1 min", "4 min"], rows)
+    publish(options, "swing", ["Course", "1 min", "4 min"], rows)
 
     rows = [
         [
@@ -142,7 +141,7 @@ def main():
         for decibels, seconds in ((10, 60), (10, 120), (20, 120))
     ]
     header = ["Rhythm", "One source: differ", "Two: differ", "Two: each over its own"]
-    publish(options, PAGE, "dipoles", header, rows)
+    publish(options, "dipoles", header, rows)
 
 
 if __name__ == "__main__":

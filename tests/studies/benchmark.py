@@ -6,6 +6,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -17,7 +18,6 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 import mne_fband as fb
-from mne_fband._cli import main as command
 from mne_fband._kernels import LANES, aligned_empty
 from mne_fband._kernels.jit import kernel
 from mne_fband._kernels.meba import add_gram
@@ -33,6 +33,13 @@ EEG = (
     + Band(8, 12, course=blocks(6, 0.2, 1))
     + Band(18, 24, 0.5, course=blocks(5, 0.2, 1))
 )
+COMMAND = """
+import sys
+from mne_fband._cli import main
+assert not main(sys.argv[1:])
+from tests.studies.benchmark import peak_gigabytes
+print(peak_gigabytes())
+"""
 FIRST_USE = """
 import time
 start = time.perf_counter()
@@ -163,45 +170,84 @@ def analyse_file(analyse, path):
     analyse(mne.io.read_raw(path))
 
 
-def _measure(function):
-    mne.set_log_level("error")
-    seconds = best(function, 1)
+def peak_gigabytes():
     if sys.platform == "linux":  # where ru_maxrss survives from the parent process
         status = Path("/proc/self/status").read_text()
-        return seconds, int(status.split("VmHWM:")[1].split()[0]) * 1024
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def _measure(function):
+    mne.set_log_level("error")
+    return best(function, 1), peak_gigabytes()
 
 
 def in_new_process(function):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         seconds, peak = pool.submit(_measure, function).result()
-    return f"{seconds:.0f} s, {peak / 1e9:.2f} GB"
+    return f"{seconds:.0f} s, {peak:.2f} GB"
 
 
-def run_command(path):
-    if command([str(path), "--out", str(path.parent / "out"), "--quiet"]):
-        raise RuntimeError(f"The command failed on {path}.")
+def fooof_group(raw, seconds, **settings):
+    from fooof import FOOOFGroup
+
+    size = round(seconds * raw.info["sfreq"])
+    spectrum = raw.compute_psd("welch", 1, 45, n_fft=size, n_overlap=size // 2)
+    FOOOFGroup(verbose=False, **settings).fit(spectrum.freqs, spectrum.get_data())
 
 
-def large_inputs():
+def beside_fooof():
+    raw = fb.datasets.load_eegbci(1, path=shared.EEGMMIDB)
+    ours = best(partial(fb.fit_rhythms, raw, rng=0))
+    yield "fit_rhythms, with 1000 draws", ours, "1.0"
+    usual = dict(peak_width_limits=(1, 8), max_n_peaks=6)
+    for name, seconds, more in (
+        ("Welch (4 s) and FOOOFGroup", 4, {}),
+        ("The same with 2 s, and min_peak_height=0.1", 2, dict(min_peak_height=0.1)),
+    ):
+        theirs = best(partial(fooof_group, raw, seconds, **usual, **more), 3)
+        yield name, theirs, f"{theirs / ours:.1f}"
+
+
+def run_command(paths, n_jobs):
+    """Return the seconds and gigabytes of a fresh process, from its start to its end."""
+    with tempfile.TemporaryDirectory() as out:
+        flags = ["--out", out, "--quiet", "--seed", "0", "--jobs", str(n_jobs)]
+        start = time.perf_counter()
+        said = subprocess.run(
+            [sys.executable, "-c", COMMAND, *paths, *flags],
+            check=True, capture_output=True, text=True,
+        )  # fmt: skip
+    return time.perf_counter() - start, float(said.stdout.split()[-1])
+
+
+def commands():
+    def real(subject):
+        return fb.datasets.load_eegbci(subject, path=shared.EEGMMIDB)
+
+    def simulated(seconds, sfreq, n_channels):
+        yield EEG.sample(seconds, sfreq=sfreq, n_channels=n_channels, rng=0)
+
+    for name, raws in {
+        "2 min of 64 real channels": map(real, [1]),
+        "6 min of 8 channels": simulated(360, 160, 8),
+        "1 h of 8 channels": simulated(3600, 160, 8),
+        "8 h of 8 channels": simulated(8 * 3600, 160, 8),
+        "1 h of 128 channels at 500 Hz": simulated(3600, 500, 128),
+        "55 people, each as in the first row": map(real, shared.list_subjects()),
+    }.items():
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [x.save(f"{folder}/{k}_raw.fif")[0] for k, x in enumerate(raws)]
+            (one, small), (two, large) = (run_command(paths, n) for n in (1, 2))
+        yield name, f"{one:.0f}", small, f"{two:.0f}", large if len(paths) == 1 else ""
+
+
+def published_sizes():
     data = np.asarray(paper_scheme("S3B", 16).sample(4800, kind="array", rng=0))
     widths = np.linspace(31, 94, 7) / 378
     for label, step in (("every sample", None), ("a step of N/16", 378 // 16)):
         job = partial(fb.compute_bands_array, data, 1, "meba", widths=widths, step=step)
-        yield f"meba, T = 4800, p = 16, seven widths, {label}", in_new_process(job)
-    for n_channels, hours in ((8, 8), (128, 1)):
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "long_raw.fif")
-            EEG.sample(3600 * hours, sfreq=500, n_channels=n_channels, rng=0).save(path)
-            label = f"The command, {n_channels} channels, {hours} h"
-            yield label, in_new_process(partial(run_command, path))
-
-
-def cohorts():
-    for subjects in (shared.list_subjects()[:5], shared.list_subjects()):
-        paths = [shared.baseline_paths(subject) for subject in subjects]
-        job = partial(fb.compute_group_bands, paths, n_bootstraps=50, n_draws=10, rng=0)
-        yield f"{len(paths)} subjects in series, 50 replicates", in_new_process(job)
+        yield f"T = 4800, p = 16, seven widths, {label}", in_new_process(job)
 
 
 def start_up():
@@ -217,17 +263,19 @@ def start_up():
 def main():
     options = parse_options(__doc__)
     mne.set_log_level("error")
-    groups = {
-        "meba": published_method(),
-        "relative": default_method(),
-        "rhythms": rhythms(),
-        "large": large_inputs(),
-        "cohorts": cohorts(),
-        "start-up": start_up(),
+    plain, cores = ["Case", "Measured"], ["One core (s)", "GB", "Two cores (s)", "GB"]
+    tables = {
+        "start-up": (plain, start_up()),
+        "relative": (plain, default_method()),
+        "fooof": (["Fit", "Seconds", "Times as long"], beside_fooof()),
+        "rhythms": (plain, rhythms()),
+        "commands": (["Recording", *cores], commands()),
+        "meba": (plain, published_method()),
+        "large": (plain, published_sizes()),
     }
     with threadpool_limits(1):
-        for name, rows in groups.items():
-            publish(options, "performance.rst", name, ["Case", "Measured"], list(rows))
+        for name, (header, rows) in tables.items():
+            publish(options, name, header, list(rows))
 
 
 if __name__ == "__main__":

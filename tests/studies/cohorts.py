@@ -82,7 +82,7 @@ def false_group_edges(options):
     n = options.nulls
     rows = [[kind, count(kind, 10, 9 * n), count(kind, 50, n)] for kind in nulls()]
     header = ["Cohorts with a false edge", "10 people", "50 people"]
-    publish(options, "validation.rst", "group-nulls", header, rows)
+    publish(options, "group-nulls", header, rows)
 
 
 def shared_subjects(options):
@@ -106,7 +106,7 @@ def shared_subjects(options):
         for row in group.to_data_frame().query("level == 'group'").itertuples()
     ]
     header = ["Edge (Hz)", "95% interval", "Stability", "Band", "Top channels"]
-    publish(options, "validation.rst", "shared-cohort", header, rows)
+    publish(options, "shared-cohort", header, rows)
     if options.write:
         group.plot(show=False).savefig(DOC / "_static" / "cohort_edges.png", dpi=110)
         fig = group.plot_spectrum(contributions, show=False)
@@ -123,7 +123,7 @@ def main():
             ["Weak band: subjects who show two edges alone", alone],
             ["Stationary: any group edge", np.mean(run(stationary_outcome, "none"))],
         ]
-        publish(options, "validation.rst", "cohorts", ["14 subjects", "Share"], rows)
+        publish(options, "cohorts", ["14 subjects", "Share"], rows)
     if options.nulls:
         false_group_edges(options)
     if options.bootstraps:

@@ -37,8 +37,8 @@ def is_correct(edges, truth, tolerance):
     return len(edges) == len(truth) and bool(np.all(np.abs(edges - truth) <= tolerance))
 
 
-def publish(options, page, name, header, rows):
-    """Print a table; with ``--write``, replace the one marked ``name`` on the page."""
+def publish(options, name, header, rows):
+    """Print a table; with ``--write``, put it in the manual in place of ``name``."""
     cells = [
         [f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows
     ]
@@ -50,11 +50,9 @@ def publish(options, page, name, header, rows):
     )
     print(table, end="\n\n", flush=True)
     if options.write:
-        path = DOC / page
-        marks = rf"(\.\. table {name}\n).*?(\.\. end of table\n)"
-        text, n = re.subn(
-            marks, lambda m: f"{m[1]}\n{table}\n\n{m[2]}", path.read_text(), flags=re.S
+        marks = re.compile(rf"(\.\. table {name}\n).*?(\.\. end of table\n)", re.S)
+        (path,) = (x for x in DOC.glob("*.rst") if marks.search(x.read_text("utf-8")))
+        text = marks.sub(
+            lambda m: f"{m[1]}\n{table}\n\n{m[2]}", path.read_text("utf-8")
         )
-        if n != 1:
-            raise ValueError(f"{path} has no table marked {name}.")
-        path.write_text(text)
+        path.write_text(text, "utf-8")

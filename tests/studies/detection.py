@@ -111,7 +111,7 @@ def main():
         return np.array(repeat(job, name, n_runs, options.seed, options.jobs), float)
 
     def show(name, header, rows):
-        publish(options, "validation.rst", name, header, rows)
+        publish(options, name, header, rows)
 
     rows = []
     for n_times in (200, 500, 1000):

@@ -103,18 +103,16 @@ def main():
     rows.append(["All", *summarise(everyone)])
     header = ["Set", "People", "Edges recur", "If stable", "Alpha twice"]
     header += ["Overlap, if twice", "Overlap, all"]
-    publish(options, "validation.rst", "repeats", header, rows)
+    publish(options, "repeats", header, rows)
 
     tasks = (joblib.delayed(seeds_agree)(p, options.seed) for p in shared.list_rest())
     agree = joblib.Parallel(options.jobs)(tasks)
     header = ["People", "Two seeds give the same edges within 0.5 Hz"]
-    publish(options, "validation.rst", "seeds", header, [[len(agree), np.mean(agree)]])
+    publish(options, "seeds", header, [[len(agree), np.mean(agree)]])
 
     run = partial(repeat, n_runs=options.runs, seed=options.seed, jobs=options.jobs)
     rows = [[name, *np.mean(run(partial(misled, name), name), 0)] for name in SMOOTH]
-    publish(
-        options, "validation.rst", "smooth", ["Signal", "An edge", "A named band"], rows
-    )
+    publish(options, "smooth", ["Signal", "An edge", "A named band"], rows)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ from .. import shared
 from .common import parse_options, publish, repeat
 from .rhythm_common import fit
 
-PAGE = "rhythm_validation.rst"
 CENTRAL = ["FC3", "FC4", "C5", "C3", "C1", "C2", "C4", "C6", "CP3", "CP4"]
 INFO = mne.create_info(4, 100, "eeg")
 QUIET = dict(verbose="error")
@@ -127,7 +126,7 @@ def revealed(options):
         for name, model in seconds.items()
     ]
     header = ["The second condition has", "Any rhythm", "One at 17-23 Hz"]
-    publish(options, PAGE, "revealed", header, rows)
+    publish(options, "revealed", header, rows)
 
 
 def main():
@@ -151,7 +150,7 @@ def main():
         "Both together",
         "No conditions",
     ]
-    publish(options, PAGE, "motor", header, rows)
+    publish(options, "motor", header, rows)
 
     revealed(options)
 
@@ -167,7 +166,7 @@ def main():
         "Peak covered",
         "Height covered",
     ]
-    publish(options, PAGE, "contrast", header, rows)
+    publish(options, "contrast", header, rows)
 
     names = [
         "Paired, no shift: a difference is reported",
@@ -179,7 +178,7 @@ def main():
     ]
     shares = np.mean(run(compare_groups, "groups", options.groups), axis=0)
     rows = [[name, share] for name, share in zip(names, shares, strict=True)]
-    publish(options, PAGE, "groups", ["12 people in each group", "Share of runs"], rows)
+    publish(options, "groups", ["12 people in each group", "Share of runs"], rows)
 
 
 if __name__ == "__main__":

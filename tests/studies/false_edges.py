@@ -142,9 +142,7 @@ def main():
         ]
         rows.append([name, f"{rates[0]:.3f}", rates[1]])
         print(*rows[-1], flush=True)
-    publish(
-        options, "validation.rst", "false-edges", ["Data", "relative", "meba"], rows
-    )
+    publish(options, "false-edges", ["Data", "relative", "meba"], rows)
     rows = []
     for name, size in (
         ("1 min, 4 channels", (60, 4)),
@@ -156,7 +154,7 @@ def main():
         )
         rows.append([name, f"{found:.3f}", round(n)])
     header = ["1/f noise", "Any edge", "Mean number of replicates"]
-    publish(options, "validation.rst", "stopping", header, rows)
+    publish(options, "stopping", header, rows)
 
 
 if __name__ == "__main__":

@@ -67,13 +67,13 @@ def main():
     whole = run(partial(with_whole_surrogates, name), name, options.runs // 2)
     rows.append(["The same, with whole surrogates", *np.mean(whole, 0)])
     header = ["Signal", "Any score", "An edge", "Any entry", "Any entry, lagged"]
-    publish(options, "validation.rst", "long", header, rows)
+    publish(options, "long", header, rows)
     rows = [
         [name, *np.nanmean(run(partial(intervals, most), "", options.runs // 5), 0)]
         for name, most in (("An eighth of the windows", 8), ("All windows", 1))
     ]
     header = ["A draw takes", "Both edges found", "Interval (Hz)", "Covered"]
-    publish(options, "validation.rst", "long-intervals", header, rows)
+    publish(options, "long-intervals", header, rows)
 
 
 if __name__ == "__main__":

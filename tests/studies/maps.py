@@ -85,7 +85,7 @@ def main():
         "Runs in which another leads",
         "Carriers that lead",
     ]
-    publish(options, "validation.rst", "leading", header, rows)
+    publish(options, "leading", header, rows)
 
     rows = [
         [decibels(a), run(lagged_pairs, a, 0)[0], *run(lagged_pairs, a, 0.03)]
@@ -97,7 +97,7 @@ def main():
         "30 ms: a pair within a half",
         "30 ms: pairs across",
     ]
-    publish(options, "validation.rst", "lagged", header, rows)
+    publish(options, "lagged", header, rows)
 
     tasks = (
         joblib.delayed(real_maps)(s, options.bootstraps) for s in shared.list_subjects()
@@ -115,7 +115,7 @@ def main():
         ["All edges: a channel or pair is significant", backed.sum() / n_edges.sum()],
         ["The same, for a faint and slow simulated band", 1 - n_without / n_faint],
     ]
-    publish(options, "validation.rst", "real-maps", ["Measure", "Share"], rows)
+    publish(options, "real-maps", ["Measure", "Share"], rows)
 
 
 if __name__ == "__main__":

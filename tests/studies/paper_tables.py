@@ -105,7 +105,7 @@ def tabulate_variant(options, runs):
             theirs = PAPER_COUNTS[10, n_times, divisor][SCHEMES.index(name)]
             rows[-1].append(f"{np.mean(counts):.2f} ({theirs:.2f})")
     header = ["T", "Wmin", *VARIANT_SCHEMES]
-    publish(options, "validation.rst", "paper-variant", header, rows)
+    publish(options, "paper-variant", header, rows)
 
 
 def simulate(options):
@@ -131,9 +131,7 @@ def tabulate(options, runs):
             rows[-1].append(
                 f"{np.mean(counts):.2f} ±{np.std(counts):.2f} ({theirs:.2f})"
             )
-    publish(
-        options, "validation.rst", "paper-counts", ["p", "T", "Wmin", *SCHEMES], rows
-    )
+    publish(options, "paper-counts", ["p", "T", "Wmin", *SCHEMES], rows)
 
     rows = []
     for (p, n_times, inverse), printed in PAPER_RATES.items():
@@ -142,9 +140,7 @@ def tabulate(options, runs):
             found = [search(run, 8) for run in runs[name, p, n_times]]
             ours = np.mean([is_correct(edges, TRUTH, 1 / inverse) for edges in found])
             rows[-1].append(f"{ours:.2f} ({theirs:.2f})")
-    publish(
-        options, "validation.rst", "paper-rates", ["p", "T", "ζ", *SCHEMES[1:]], rows
-    )
+    publish(options, "paper-rates", ["p", "T", "ζ", *SCHEMES[1:]], rows)
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ def main():
                 runs = repeat(job, str(case), options.runs, options.seed, options.jobs)
                 rows[-1].append("{:.2f} ({:.2f})".format(*np.mean(runs, axis=0)))
     header = ["Changing", "Channels", *(f"{x:+} Hz" for x in OFFSETS)]
-    publish(options, "validation.rst", "partial", header, rows)
+    publish(options, "partial", header, rows)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ from mne_fband._recording.channels.names import site
 from .. import shared
 from .common import parse_options, publish
 
-PAGE = "rhythm_validation.rst"
 SETS = "rest19", "eegmmidb", "students"
 SITES = [
     "fp1", "fp2", "f7", "f3", "fz", "f4", "f8", "t7", "c3", "cz", "c4", "t8", "p7",
@@ -195,7 +194,7 @@ def main():
                 [f"Comparison: {design.lower()}", "", "", f"{np.mean(wrong):.3f}"]
             )
     header = ["Design", "Planted", "False", "Found", "Bias", "Width"]
-    publish(options, PAGE, "planted", header, rows)
+    publish(options, "planted", header, rows)
 
     for repeated in (False, True):
         for n in (12, 40):
@@ -206,7 +205,7 @@ def main():
             name = f"Regression: {'two visits' if repeated else 'one visit'}, {n}"
             any_rows.append([name, *(f"{x:.3f}" for x in np.mean(runs, axis=0))])
     header = ["Design", "Age", "Arm", "Any corrected p-value"]
-    publish(options, PAGE, "shuffled", header, any_rows)
+    publish(options, "shuffled", header, any_rows)
 
 
 if __name__ == "__main__":

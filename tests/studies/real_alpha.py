@@ -117,7 +117,7 @@ def main():
         count = f"{inside.mean():.2f} ({inside.sum():.0f} of {len(kept)})"
         rows.append([name, overlaps.mean(), *halves, count])
     header = ["Band", "Overlap", "Tuning half", "Other half", "Peak inside"]
-    publish(options, "validation.rst", "real-alpha", header, rows)
+    publish(options, "real-alpha", header, rows)
 
 
 if __name__ == "__main__":

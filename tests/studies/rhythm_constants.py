@@ -148,7 +148,7 @@ def main():
         for name, half, double in zip(names, found[::2], found[1::2], strict=True)
     ]
     header = ["Constant", "Value", "Halved", "Doubled"]
-    publish(options, "rhythm_validation.rst", "constants", header, rows)
+    publish(options, "constants", header, rows)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ from .. import shared
 from .common import parse_options, publish
 from .rhythm_common import fit, icc, overlap, specparam_fit
 
-PAGE = "rhythm_validation.rst"
 BACK = {
     "O1",
     "OZ",
@@ -178,7 +177,7 @@ def main():
     columns.insert(1, columns.pop())
     rows = [[name, *(x.get(key, "") for x in columns)] for key, name in NAMES.items()]
     header = ["Score", "fit_rhythms", "specparam", *shared.SETS]
-    publish(options, PAGE, "people", header, rows)
+    publish(options, "people", header, rows)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def main():
         for name, x in zip((*KEYS, "exponent"), shares.T, strict=True)
     ]
     header = ["Quantity", "1st", "2nd", "3rd", "4th", "5th", "In the 95% interval"]
-    publish(options, "rhythm_validation.rst", "calibration", header, rows)
+    publish(options, "calibration", header, rows)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ LENGTHS = {"30 s": 30, "2 min": 120, "10 min": 600}
 KEYS = ("center", "peak", "low", "high", "height", "power", "bandwidth")
 HEADS = ("Centre", "Peak", "Low", "High", "Height", "Power", "Bandwidth")
 OWN = "The model's family"
-PAGE = "rhythm_validation.rst"
 
 
 def any_rhythm(name, shape, rng, peer=False):
@@ -90,7 +89,7 @@ def main():
         )
         for length, seconds in LENGTHS.items()
     ]
-    publish(options, PAGE, "coverage", ["Rhythm", "Length", *HEADS, "Width (Hz)"], rows)
+    publish(options, "coverage", ["Rhythm", "Length", *HEADS, "Width (Hz)"], rows)
 
     rows = [
         [
@@ -100,7 +99,7 @@ def main():
         ]
         for name in signals.NO_RHYTHM
     ]
-    publish(options, PAGE, "false", ["Signal", *SIZES, "specparam"], rows)
+    publish(options, "false", ["Signal", *SIZES, "specparam"], rows)
 
     variants = {
         "16 channels, 120 s": {},
@@ -112,13 +111,13 @@ def main():
         [name, *(mean(parted, name, **variant) for variant in variants.values())]
         for name in signals.PROFILES
     ]
-    publish(options, PAGE, "mu", ["Rhythms", *variants], rows)
+    publish(options, "mu", ["Rhythms", *variants], rows)
 
     rows = [
         [name, *(mean(harmonic, locked, seconds) for seconds in LENGTHS.values())]
         for name, locked in (("A harmonic", True), ("An independent rhythm", False))
     ]
-    publish(options, PAGE, "harmonics", ["The faster wave is", *LENGTHS], rows)
+    publish(options, "harmonics", ["The faster wave is", *LENGTHS], rows)
 
     places = (8, 13)
     rows = [
@@ -127,16 +126,14 @@ def main():
         for decibels in (3, 6)
         for length in ("30 s", "2 min")
     ]
-    publish(options, PAGE, "faint", ["Rhythm", *(f"At {x} Hz" for x in places)], rows)
+    publish(options, "faint", ["Rhythm", *(f"At {x} Hz" for x in places)], rows)
 
     rows = [
         [f"{decibels} dB at {place} Hz", *mean(beside_a_line, decibels, place, runs=50)]
         for decibels in (2, 4, 20)
         for place in (11.6, 16.1)
     ]
-    publish(
-        options, PAGE, "lines", ["Line", "Named", "Alpha's centre moves (Hz)"], rows
-    )
+    publish(options, "lines", ["Line", "Named", "Alpha's centre moves (Hz)"], rows)
 
 
 if __name__ == "__main__":

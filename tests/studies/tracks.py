@@ -16,7 +16,6 @@ from .. import shared
 from . import real_alpha
 from .common import parse_options, publish, repeat
 
-PAGE = "rhythm_validation.rst"
 SFREQ, SECONDS = 200, 60
 CLOCK = np.arange(SFREQ * SECONDS) / SFREQ
 NEAR = 2.5  # standard deviations within which a peak is the true one
@@ -230,7 +229,6 @@ def main():
         ]
     publish(
         options,
-        PAGE,
         "challenges",
         ["Challenge", "Mean error", "Ours", "specparam", "Ratio"],
         rows,
@@ -255,7 +253,7 @@ def main():
         "A change",
         "A false rhythm",
     ]
-    publish(options, PAGE, "steady", header, rows)
+    publish(options, "steady", header, rows)
 
     paths = sorted((shared.ROOT / "data" / "surgery").glob("*.edf"))
     centre, exponent = np.median(
@@ -277,7 +275,7 @@ def main():
         ],
         ["Share in whom that takes 3 s or less", np.mean(delays <= 3)],
     ]
-    publish(options, PAGE, "real-tracks", ["Measure", "Figure"], rows)
+    publish(options, "real-tracks", ["Measure", "Figure"], rows)
 
 
 if __name__ == "__main__":

@@ -25,10 +25,11 @@ def describe(settings: Settings) -> Wording:
     """Put the method into words."""
     return Wording(
         summary="a relative form of the discrepancy of Sundararajan and Bruce (2025), "
-        "tested against phase-randomised surrogates, beyond what gradual change "
-        "explains and with family-wise control over the search. Each limit of a fitted "
-        "rhythm was tested against its own flank, at the search's threshold, or for "
-        "one rhythm in the alpha range without correction",
+        "tested against phase-randomised surrogates (Prichard and Theiler 1994), "
+        "beyond what gradual change explains and with family-wise control over the "
+        "search. Each limit of a fitted rhythm was tested against its own flank, at "
+        "the search's threshold, or for one rhythm in the alpha range without "
+        "correction",
         caveat="An edge marks a change in how power or coherence varies over time. A "
         "rhythm that never varies has none, and artefacts that come and go have their "
         "own.",
