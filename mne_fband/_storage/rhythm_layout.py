@@ -194,6 +194,8 @@ def _check_comparison(comparison: SimpleNamespace, at: Place) -> None:
     at.enter("sides").measure(2, len(comparison.sides))
     for each in filter(None, [*comparison.differences, comparison.background]):
         at.enter("differences").measure(comparison.settings.n_draws, len(each.draws))
+        if comparison.design != "unpaired":
+            at.enter("differences").measure(len(each.first), len(each.second))
 
 
 COMPARISON = Record(

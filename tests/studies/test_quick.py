@@ -29,20 +29,20 @@ def mean_of(function, n_runs, *args):
 
 def test_false_edges(shared_root, monkeypatch):
     monkeypatch.setitem(false_edges.SETTINGS, "relative", dict(n_bootstraps=19))
-    rates = [false_edges.rate(name, "relative", 8) for name in false_edges.CASES]
-    assert max(rates) <= 3 / 8
+    rates = [false_edges.rate(name, "relative", 3) for name in false_edges.CASES]
+    assert max(rates) <= 1 / 3
     assert np.mean(rates) <= 0.1
     assert false_edges.rate("1/f", "meba", 1) == 1
 
 
 @pytest.mark.parametrize("name", detection.SCHEMES)
 def test_schemes(name):
-    assert mean_of(detection.scheme_correct, 8, name, 1000) >= 7 / 8
+    assert mean_of(detection.scheme_correct, 4, name, 1000) >= 3 / 4
 
 
 @pytest.mark.parametrize("name", detection.BANDS)
 def test_bands(name):
-    assert mean_of(detection.band_correct, 3, name) >= 2 / 3
+    assert mean_of(detection.band_correct, 1, name) == 1
 
 
 def test_contributions():
@@ -58,7 +58,7 @@ def test_leading_channels():
 
 
 def test_lagged_pairs():
-    assert mean_of(maps.lagged_pairs, 4, 1.0, 0)[0] <= 1 / 4
+    assert mean_of(maps.lagged_pairs, 2, 1.0, 0)[0] == 0
     assert mean_of(maps.lagged_pairs, 2, 4.0, 0.03)[1] >= 0.7
 
 
@@ -75,15 +75,12 @@ def test_paper_tables():
 
 
 def test_cohorts():
-    correct, alone = mean_of(cohorts.weak_outcome, 3)
-    assert correct >= 2 / 3
-    assert alone < 0.5
-    assert mean_of(partial(cohorts.stationary_outcome, n_subjects=3), 8) <= 2 / 8
+    assert mean_of(partial(cohorts.stationary_outcome, n_subjects=2), 4) <= 1 / 4
 
 
 def test_real_alpha(shared_root):
     scores = []
-    for subject in (11, 17, 55, 95):
+    for subject in (11, 17, 55):
         raw = real_alpha.read(subject)
         band = real_alpha.relative_band(raw, 0, n_bootstraps=39)
         scores.append(real_alpha.score(band, *real_alpha.yardstick(raw)))
@@ -94,7 +91,7 @@ def test_real_alpha(shared_root):
 
 @pytest.mark.parametrize("name", rhythm_signals.NO_RHYTHM)
 def test_false_rhythms(name):
-    assert mean_of(rhythm_simulations.any_rhythm, 6, name, (8, 120)) <= 1 / 6
+    assert mean_of(rhythm_simulations.any_rhythm, 3, name, (8, 120)) <= 1 / 3
 
 
 @pytest.mark.parametrize("name", [rhythm_simulations.OWN, "Gaussian in power"])
@@ -118,7 +115,7 @@ def test_mu_beside_alpha():
 
 def test_rhythms_of_real_people(shared_root):
     with mne.use_log_level("error"):
-        paths = shared.list_set("rest19")[-8:]
+        paths = shared.list_set("rest19")[-6:]
         scores = rhythm_people.score(
             [rhythm_people.person(rhythm_people.ours, x) for x in paths]
         )

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_fband as fb
-from mne_fband._analyses.rhythms import group_fit as group_rhythms
+from mne_fband._cohort import subjects
 from mne_fband._methods.rhythms.population.hierarchy import Sample, fit_population
 
 from ...helpers import GROUND, QUICK, person, simulate
@@ -174,9 +174,7 @@ def test_saving_copying_and_sharing(group, later, tmp_path):
 def test_a_cohort_resumes(later, tmp_path, monkeypatch):
     people = cohort(PEAKS + 0.5, 10)
     assert fb.fit_group_rhythms(people, rng=0, cache=tmp_path) == later
-    monkeypatch.setattr(
-        group_rhythms, "find_rhythms", lambda *_: pytest.fail("refitted")
-    )
+    monkeypatch.setattr(subjects, "find_rhythms", lambda *_: pytest.fail("refitted"))
     assert fb.fit_group_rhythms(people, rng=0, cache=tmp_path) == later
 
 
