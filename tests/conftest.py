@@ -8,12 +8,14 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 import mne_fband as fb
+from mne_fband._report import section
 from mne_fband.simulation import eyes_open_closed
 
 from . import shared
 from .helpers import QUICK, simulate
 
 plt.switch_backend("agg")
+section._DPI = 50  # no test looks at a report's pixels
 # Each worker has a core to itself, and Python's search for garbage would take a tenth.
 threadpool_limits(1)
 gc.set_threshold(100_000)

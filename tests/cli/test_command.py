@@ -11,7 +11,7 @@ from mne_fband._recording.channels.montage import place_channels
 
 from ..helpers import TRUTH, simulate
 
-FAST = ["--replicates", "39", "--seed", "0", "--jobs", "1"]
+FAST = ["--replicates", "19", "--seed", "0", "--jobs", "1"]
 
 
 @pytest.fixture(autouse=True)

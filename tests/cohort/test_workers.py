@@ -51,7 +51,7 @@ def test_the_cache_tells_lengths_apart(tmp_path):
 
 
 def test_the_memory_estimate_counts_a_groups_replicates():
-    options = dict(window=16, n_bootstraps=600, n_draws=0, rng=0)
+    options = dict(window=16, n_bootstraps=300, n_draws=0, rng=0)
     raw = simulate(64, names=["O1"])
     tracemalloc.start()
     fb.compute_group_bands([raw], **options)

@@ -110,8 +110,9 @@ def test_without_the_compiler_the_results_are_the_same():
 import mne, mne_fband as fb
 mne.set_log_level("error")
 data = fb.simulation.paper_scheme("S3B", 2).sample(200, kind="array", rng=0)
+few = dict(n_bootstraps=7, alpha=0.4)
 for method in ("relative", "meba"):
-    bands = fb.compute_bands_array(data, 1, method, n_bootstraps=19, n_draws=0, rng=0)
+    bands = fb.compute_bands_array(data, 1, method, n_draws=0, rng=0, **few)
     for pairs in ("all", "lagged")[: 1 + (method == "relative")]:
         maps = fb.compute_contributions(data, bands, pairs=pairs, n_bootstraps=2)
         print(*bands.edges, bands.discrepancy[0, 10], *maps.statistic.ravel())

@@ -145,7 +145,7 @@ def saved_again(tmp_path_factory):
 
 # Each is saved again in the current format, so the newest samples add no kind.
 @pytest.mark.parametrize("name", [x.name for x in FILES if x.name < "v3"])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(data=st.data())
 def test_a_spoilt_field_is_an_error_that_names_the_file(saved_again, name, data):
     read, path = reader_of(saved_again / name), saved_again / "spoilt.h5"

@@ -210,7 +210,7 @@ def beside_fooof():
 
 
 def run_command(paths, n_jobs):
-    """Return the seconds and gigabytes of a fresh process, from its start to its end."""
+    """Return the seconds and gigabytes of a fresh process, from start to end."""
     with tempfile.TemporaryDirectory() as out:
         flags = ["--out", out, "--quiet", "--seed", "0", "--jobs", str(n_jobs)]
         start = time.perf_counter()

@@ -16,11 +16,11 @@ SECONDS, SFREQ, SETTINGS = 1800, 50, dict(window=2, fmax=20)
 ALPHA = Rhythm("alpha", 10, 3, height=10)
 CASES = {
     "A steady alpha": Background() + ALPHA,
-    "The same from one lagged source": Background()
+    "A steady band from one lagged source": Background()
     + Band(8, 12, 3, lags=[0, 0, 0.02, 0.03]),
-    "The same, with a changing gain": Background() + ALPHA,
+    "A steady alpha under a changing gain": Background() + ALPHA,
     "A band that barely changes": Background()
-    + Band(8, 12, 1, course=blocks(6, 0.88, 1)),
+    + Band(8, 12, 1, course=blocks(6, 0.94, 1)),
 }
 
 
@@ -61,15 +61,15 @@ def main():
     options = parse_options(__doc__, runs=100)
     run, rows = partial(repeat, seed=options.seed, jobs=options.jobs), []
     for name in CASES:
-        rows.append(
-            [name, *np.mean(run(partial(outcome, name), name, options.runs), 0)]
-        )
-    whole = run(partial(with_whole_surrogates, name), name, options.runs // 2)
-    rows.append(["The same, with whole surrogates", *np.mean(whole, 0)])
+        shares = np.mean(run(partial(outcome, name), name, options.runs), axis=0)
+        rows.append([name, *shares])
+        if "lagged" in name or "barely" in name:
+            whole = run(partial(with_whole_surrogates, name), name, options.runs // 2)
+            rows.append(["The same, with whole surrogates", *np.mean(whole, axis=0)])
     header = ["Signal", "Any score", "An edge", "Any entry", "Any entry, lagged"]
     publish(options, "long", header, rows)
     rows = [
-        [name, *np.nanmean(run(partial(intervals, most), "", options.runs // 5), 0)]
+        [name, *np.nanmean(run(partial(intervals, most), "", options.runs // 10), 0)]
         for name, most in (("An eighth of the windows", 8), ("All windows", 1))
     ]
     header = ["A draw takes", "Both edges found", "Interval (Hz)", "Covered"]

@@ -75,7 +75,7 @@ def test_paper_tables():
 
 
 def test_cohorts():
-    assert mean_of(partial(cohorts.stationary_outcome, n_subjects=2), 4) <= 1 / 4
+    assert mean_of(partial(cohorts.stationary_outcome, n_subjects=2), 2) == 0
 
 
 def test_real_alpha(shared_root):

@@ -197,7 +197,8 @@ def test_rat_theta(shared_root):
     data = np.load(shared_root / "data" / "other" / "rat_lfp.npy")
     with pytest.warns(RuntimeWarning, match="look filtered to 0-42"):
         default = fb.compute_bands_array(data, 1000, **QUICK)
-    bands = fb.compute_bands_array(data, 1000, fmax=45, widths=[1.5, 2.5, 4], rng=0)
+    few = dict(n_bootstraps=200, n_draws=0, rng=0)
+    bands = fb.compute_bands_array(data, 1000, fmax=45, widths=[1.5, 2.5, 4], **few)
     # Theta's frequency wanders around 6.6 Hz, so its halves vary against each other.
     for result in (default, bands):
         low, high = result.get_band("theta")

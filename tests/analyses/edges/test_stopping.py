@@ -12,7 +12,7 @@ from mne_fband._stats.bootstrap.stopping import doubtful_levels, enough, stages
 
 from ...helpers import resting, simulate
 
-PLAIN = dict(n_draws=0, rng=0)
+PLAIN = dict(fmax=20, n_draws=0, rng=0)
 
 
 def rejection_rate(alpha, n_runs=400_000):
