@@ -16,7 +16,7 @@ from ..._cohort.subjects import search_subject
 from ..._cohort.workers import run_all, sort_out
 from ..._methods import get_method
 from ..._pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
-from ..._planning.settings import MOST_REPLICATES, Request, Settings
+from ..._planning.settings import Request, Settings
 from ..._recording.io.source import Selection
 from ..._results.edges.bands import FrequencyBands
 from ..._results.edges.group_bands import GroupBands
@@ -86,7 +86,7 @@ def compute_group_bands(
     standardize : bool
         For ``"meba"``, whether to scale each channel to unit variance.
     n_bootstraps : int | None
-        The number of null replicates of each subject. The default is 400, or up to
+        The number of null replicates of each subject. The default is 200, or up to
         1000 for ``"meba"`` and for an ``alpha`` below 0.05.
     n_draws : int
         The number of bootstrap draws of the edges. The group's resample subjects.
@@ -132,9 +132,7 @@ def compute_group_bands(
     """
     get_method(method)
     if n_bootstraps is None and method == "relative":
-        n_bootstraps = min(
-            2 * enough(check_number("alpha", alpha, 0, 1)), MOST_REPLICATES
-        )
+        n_bootstraps = enough(check_number("alpha", alpha, 0, 1))
     cohort = GroupTest()
     recordings = list_recordings(insts)
     store = None if cache is None else Cache(cache)
