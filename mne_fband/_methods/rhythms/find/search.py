@@ -65,17 +65,15 @@ class Bumps(NamedTuple):
         above = gaussian_filter1d(above, 1)
         marked = np.zeros(len(peak), bool)
         for k, j in np.argwhere((heights[:, None] > 0) & (heights[:, None] < heights)):
-            first, last = sorted(peak[[k, j]])
             marked[k] |= low[j] < peak[k] < high[j] or low[k] < peak[j] < high[k]
-            if last < constants.NEAR * first:
-                valley = above[k, (freqs >= first) & (freqs <= last)].min(
-                    initial=np.inf
-                )
+            if abs(np.log(peak[k] / peak[j])) < np.log(constants.NEAR):
+                # Going away from the neighbour, the spectrum must climb again.
+                way = 1 if peak[k] > peak[j] else -1
+                first, last = sorted([peak[j], peak[k] + way * (high[k] - low[k]) / 4])
+                passed = above[k, (freqs >= first) & (freqs <= last)][::way]
+                climb = (passed - np.minimum.accumulate(passed)).max(initial=0)
                 error = np.sqrt(judge.error_of(self.weights[k])[0, 0])
-                valley += constants.DOUBT * (error + constants.RIPPLE)
-                middle = np.abs(freqs - peak[k]) <= (high[k] - low[k]) / 4
-                top = above[k, middle].max(initial=0)
-                marked[k] |= valley > top
+                marked[k] |= climb < constants.DOUBT * (error + constants.RIPPLE)
         return marked
 
 
