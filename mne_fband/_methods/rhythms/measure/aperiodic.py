@@ -118,7 +118,7 @@ class Fitter:
         points = np.where(np.isnan(self._held), points, self._held)
         for _ in range(3 * _N_STEPS if self.curved else 3):
             points, left = self.step(points, spectrum, weights)
-        misfits = np.sqrt(self._smooth(left) ** 2 @ weights / weights.sum())
+        misfits = np.sqrt(self.smooth(left) ** 2 @ weights / weights.sum())
         return points[[misfits.argmin()]], float(misfits.min())
 
     def settle(
@@ -132,9 +132,7 @@ class Fitter:
         """Reweight repeatedly, with a given ``scale`` or with that of the misfit."""
         for _ in range(_N_STEPS):
             point = self.step(point, spectrum, weights)[0]
-            left = self._smooth(spectrum - law_curves(self.values(point), self.freqs))[
-                0
-            ]
+            left = self.smooth(spectrum - law_curves(self.values(point), self.freqs))[0]
             misfit = float(np.sqrt(left**2 @ weights / weights.sum()))
             own = scale or np.hypot(misfit, constants.RIPPLE / 4)
             weights = base * _trust(left / own)
@@ -155,10 +153,11 @@ class Fitter:
         )
         for _ in range(_N_STEPS if self.curved else 3):
             points, left = self.step(points, spectra, weights, centres)
-            weights = self.usable * _trust(self._smooth(left) / scale)
+            weights = self.usable * _trust(self.smooth(left) / scale)
         return points
 
-    def _smooth(self, residuals: Array) -> Array:
+    def smooth(self, residuals: Array) -> Array:
+        """Average (..., n_bins) residuals over the usable bins nearby."""
         used = self.usable > 0
         return gaussian_filter1d(residuals * used, 2) / (
             gaussian_filter1d(1.0 * used, 2) + 1e-9
@@ -210,18 +209,41 @@ def fit_law(
         point, bare - blur, first, first, constants.RIPPLE
     )
     point, weights, scale = fitter.settle(point, bare - blur, usable, weights, None)
-    share = 1.0 if fitter.curved else 1 - doubt(scale)
+    early, share = point, 1.0 if fitter.curved else 1 - doubt(scale)
     spectra = spectra - share * rhythms - smear(fitter.values(point)[0], freqs)
     for _ in range(2):
         point, weights, scale = fitter.settle(point, spectra[0], usable, weights, None)
     values = fitter.values(point)
     if len(spectra) > 1:
-        draws = fitter.draw(point, spectra[1:], weights, scale, rng)
+        missed = _misfits(fitter, spectra, weights, scale, rng)
+        draws = fitter.draw(point, spectra[1:] + missed, weights, scale, rng)
+        # No resampling shows how far the fit turns on what it takes for rhythms.
+        draws += rng.standard_normal((len(draws), 1)) * (early - point) / 2
         # Draws hold the noise twice, which would shift them.
         draws += point - np.median(draws, axis=0)
         values = np.vstack([values, fitter.values(draws)])
         values[0] = values[1:].mean(axis=0) if fitter.curved else values[0]
     return Law(values, weights, share)
+
+
+def _misfits(
+    fitter: Fitter,
+    spectra: Array,
+    weights: Array,
+    scale: float,
+    rng: np.random.Generator,
+) -> Array:
+    """Draw smooth curves as large as what the law misses beyond noise.
+
+    Such a misfit could as well have tilted the law. A large one is the spectrum's own
+    shape, which the law only sums up, and so its size levels off.
+    """
+    noise = fitter.smooth(spectra[1:] - spectra[0]) ** 2 @ weights / weights.sum()
+    excess = max(scale**2 - (constants.RIPPLE / 4) ** 2 - np.median(noise), 0)
+    size = np.sqrt(excess / (1 + excess / constants.RIPPLE**2))
+    rates, first, second = rng.standard_normal((3, len(spectra) - 1, 1))
+    phases = rates * np.log(fitter.freqs) / constants.WIDTH
+    return size * (first * np.cos(phases) + second * np.sin(phases))
 
 
 def free_bend(fitter: Fitter, spectrum: Array, weights: Array) -> Array:
