@@ -11,6 +11,7 @@ from .blocks import View
 _WIDTHS = np.array([1.1, 2.2])  # standard deviations in bins, of the bumps tried
 _LIMIT = 8  # No block's log likelihood ratio is larger, as it could be an artefact's.
 _TAPS = np.array([1, 4, 6, 4, 1]) / 16  # a block's move, in half bins
+_RIM = 3  # half bins, over which a bump's flank is high
 # The chances of coming on and of going off in a block, and of either in a gap.
 _RATES = np.array([[0.1, 0.1], [0.02, 0.1], [0.02, 0.01], [1e-3, 0.1], [1e-3, 1e-3]])
 _RATES = np.c_[_RATES, np.full(len(_RATES), 0.3)]
@@ -58,7 +59,11 @@ class Scanner:
         inside = (self.places >= window[0]) & (self.places <= window[1])
         inside[np.abs(self.places - seed).argmin()] = True
         places, freqs = self.places[inside], self.view.timeline.background.freqs
+        below = odds[:, [max(inside.argmax() - _RIM, 0)]]
         odds = np.column_stack([odds[:, inside], np.ones(len(odds))])
+        # The flank of blinks or slow waves must not pass for the rhythm at its lowest.
+        if min(inside.argmax(), len(places) / 2) >= _RIM:
+            odds[:, :_RIM] /= below.clip(1)
         entry = np.exp(-2 * (np.log(places / seed) / np.log(constants.NEAR)) ** 2)
         best, posterior, trial = -np.inf, np.empty(odds.shape), np.empty(odds.shape)
         gaps = self.view.timeline.elapsed > 1.5
