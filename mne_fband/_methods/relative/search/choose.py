@@ -59,7 +59,12 @@ def choose_limits(
 
 
 def choose_steps(
-    limits: list[Anchor], null: Null, grid: Grid, alpha: float, short: bool
+    limits: list[Anchor],
+    null: Null,
+    grid: Grid,
+    alpha: float,
+    short: bool,
+    neural: bool,
 ) -> list[Anchor]:
     """Search for the abrupt changes that lie clear of the rhythms' ``limits``."""
     widths, (evidence, scores) = grid.widths, evidence_of(null.observed, null)
@@ -77,6 +82,9 @@ def choose_steps(
         inside = (lows - widths[0] < edge.bin) & (edge.bin < highs + widths[0])
         (pool, scale), n = divmod(edge.row, len(widths)), len(widths)
         if inside.any() or (pool and not beyond_power(edge, scores, n, _OUTSCORE)):
+            return None
+        # In the brain, a step in power that only wider sides show seldom comes back.
+        if neural and scale and not (pool or short):
             return None
         own, apart = scores[pool * n : (pool + 1) * n], np.abs(bins - edge.bin)
         tests = [(edge.pvalue, edge.score, edge.threshold)]

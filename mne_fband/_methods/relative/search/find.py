@@ -45,7 +45,9 @@ def find_edges(
 
     def choose(nulls: Nulls, alpha: float) -> list[Anchor]:
         limits = choose_limits(proposals, nulls[1], nulls[0], grid, alpha)
-        steps = choose_steps(limits, nulls[0], grid, alpha, relative.short)
+        steps = choose_steps(
+            limits, nulls[0], grid, alpha, relative.short, occasion.neural
+        )
         return sorted(limits + steps, key=lambda x: x.position)
 
     nulls = _draw_nulls(relative, flanks, settings, runner, occasion, choose)

@@ -57,7 +57,7 @@ def propose(series: Series, settings: Settings, neural: bool) -> list[Proposal]:
         expected &= not any(x.expected for x in proposals)
         a, b = (x * settings.window - own.low for x in (low, high))
         tested = a >= _MARGIN and b < own.n_bins - _MARGIN - 1
-        tested &= high - low <= broadest
+        tested &= high - low <= broadest or (neural and expected)
         joined = (low, high) not in [x[:2] for x in peaks]
         proposals.append(Proposal(a, b, channels, expected and tested, tested, joined))
     return proposals
