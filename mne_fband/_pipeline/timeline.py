@@ -100,6 +100,10 @@ def _read(
             if source.neural
             else usual_size(outline) / 2 / source.sfreq
         )
+        if request.fmin is not None and request.fmax is not None and source.neural:
+            # A narrow range needs finer steps.
+            width = max(request.fmax - request.fmin, defaults.LEAST_BINS / 4)
+            window *= np.ceil(defaults.LEAST_BINS / width / window)
         if source.kind != "raw":
             window = min(
                 window, max(outline.typical_length / source.sfreq / 2, window / 2)

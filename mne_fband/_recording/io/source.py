@@ -117,8 +117,9 @@ def check_instance(inst: object) -> None:
     if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(
             f"inst must be an mne.io.Raw or mne.Epochs, got {type(inst).__name__}. Use "
-            "mne.io.read_raw for a file, compute_bands_array for an array, and "
-            "compute_group_bands for several recordings."
+            "mne.io.read_raw for a file, and mne.io.RawArray or compute_bands_array "
+            "for an array. Several recordings go to compute_group_bands or "
+            "fit_group_rhythms, and a spectrum to fit_rhythms."
         )
 
 

@@ -58,6 +58,16 @@ def test_the_exponent_is_unbiased(beside):
     assert (found.background_range, found.knee, found.floor) == ((2, 45), None, None)
 
 
+def test_a_law_that_misses_gets_a_wider_interval():
+    def deviation(beside):
+        raw = (Background(1.5, 1e-6) + beside).sample(400, INFO, rng=0)
+        return fit(raw, n_draws=200).get_draws("background")["exponent"].std()
+
+    assert (
+        2 < deviation(ALPHA + Band(20, 64, 6e-8, coherence=0)) / deviation(ALPHA) < 20
+    )
+
+
 @pytest.mark.parametrize("name", BENT)
 def test_a_bend_gets_the_declaration_that_mends_it(name, tmp_path):
     raw = (BENT[name] + ALPHA).sample(200, INFO, rng=0)

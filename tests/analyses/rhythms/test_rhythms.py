@@ -1,6 +1,7 @@
 """What fit_rhythms finds, and what it must not."""
 
 import tracemalloc
+from functools import partial
 
 import mne
 import numpy as np
@@ -15,7 +16,8 @@ from mne_fband.simulation import Background, Band, Rhythm, blocks
 from ... import shared
 from ...helpers import ALPHA, GROUND, resting, with_data
 from ...studies import rhythm_signals as signals
-from ...studies.rhythm_simulations import beside_a_line
+from ...studies.common import repeat
+from ...studies.rhythm_simulations import beside_a_line, parted
 
 
 def fit(inst, model=None, **options):
@@ -285,6 +287,18 @@ def test_mu_and_alpha_are_told_apart_by_their_channels():
         "O",
         "C",
     ]
+
+
+@pytest.mark.parametrize("seed", [5, 7])
+def test_the_steep_flank_of_a_tall_rhythm_is_no_second_one(seed):
+    rng = np.random.default_rng([seed, 600])
+    raw, truth = signals.known_rhythm(rng, (4, 600), "Gaussian in power")
+    rhythms = fit(raw, n_draws=0)
+    np.testing.assert_allclose(rhythms.bands, [[truth["low"], truth["high"]]], atol=0.2)
+
+
+def test_overlapping_rhythms_are_measured_in_their_own_channels():
+    assert all(repeat(partial(parted, "Gaussian in power"), "mu", 8))
 
 
 def test_beta_in_ten_seconds_of_one_channel():

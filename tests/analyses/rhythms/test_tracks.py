@@ -120,6 +120,66 @@ def test_a_rhythm_that_slides_is_one_and_a_fit_points_here():
         fb.fit_rhythms(raw, rng=0)
 
 
+def butterworth(raw, *design):
+    sos = signal.butter(*design, fs=raw.info["sfreq"], output="sos")
+    return raw.apply_function(lambda x: signal.sosfiltfilt(sos, x))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda raw: raw.notch_filter(30, notch_widths=2),
+        lambda raw: raw.notch_filter(50, notch_widths=2),
+        lambda raw: butterworth(raw, 4, 45, "low"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The data look filtered")
+def test_filters_are_no_rhythms_and_leave_the_exponent(spoil):
+    raw = (Background(1.5) + Rhythm("alpha", 10, 3, height=12)).sample(
+        60, sfreq=200, n_channels=2, rng=0
+    )
+    found = fb.track_rhythms(spoil(raw), fmax=60)
+    assert found.labels == ["alpha"]
+    assert_allclose(found.exponent, 1.5, atol=0.12)
+
+
+def with_tone(hertz, size, course=lambda t: 1):
+    raw = Background(1.5).sample(60, sfreq=128, n_channels=1, rng=0)
+    tone = course(raw.times) * np.sin(2 * np.pi * hertz * raw.times)
+    return raw.apply_function(lambda x: x + size * x.std() * tone)
+
+
+@pytest.mark.parametrize("size", [0.3, 5])
+def test_the_pauses_of_a_rhythm_show_however_strong_it_is(size):
+    found = fb.track_rhythms(with_tone(10, size, lambda t: t % 20 < 10))
+    on = np.interp([5, 15, 25, 35, 45, 55], found.times, found.get_probability("alpha"))
+    assert_array_equal(on > 0.5, [True, False] * 3)
+
+
+def test_a_narrow_beta_is_followed_and_a_steady_tone_is_not():
+    with pytest.warns(RuntimeWarning, match="Steady tones at 21"):
+        assert fb.track_rhythms(with_tone(21, 0.3)).labels == []
+    beta = Background() + Rhythm("beta", 20, 1.5, height=12)
+    with pytest.warns(RuntimeWarning, match="as narrow as the windows"):
+        found = fb.track_rhythms(beta.sample(60, sfreq=128, n_channels=2, rng=0))
+    assert_allclose(found.get_center("beta"), 20, atol=0.3)
+
+
+def test_slow_waves_below_the_range_are_not_the_rhythm():
+    model = Background() + Rhythm(
+        "a", 9, 3, height=12, course=lambda u: 1.0 * (u < 0.5)
+    )
+    model += Rhythm("b", 4.5, 3, height=15, course=lambda u: 1.0 * (u > 0.5))
+    raw = model.sample(120, sfreq=100, n_channels=4, rng=0)
+    found = fb.track_rhythms(raw, Rhythm("alpha", (5.5, 12)))
+    assert found.get_probability("alpha")[found.times > 65].mean() < 0.1
+
+
+def test_a_narrow_range_gets_longer_windows():
+    found = fb.track_rhythms(switching(), fmin=7, fmax=13)
+    assert (found.labels, found.settings.window) == (["alpha"], 2)
+
+
 def test_a_time_scale_smooths_that_much():
     fast, slow = (fb.track_rhythms(switching(), time_scale=x).exponent for x in (1, 20))
     assert np.diff(fast).std() > 10 * np.diff(slow).std()

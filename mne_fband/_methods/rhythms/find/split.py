@@ -29,10 +29,17 @@ def settle(bumps: Bumps, probabilities: Array) -> list[Found]:
     """List the rhythms among some bumps, in order of frequency."""
     found: list[Found] = []
     order = [k for k in np.argsort(bumps.values[:, 0]) if bumps.values[k, 4] > 0]
-    for k, before in zip(order, [None, *order], strict=False):
-        own = Found(bumps.values[k], float(probabilities[k]))
-        if before is not None and _take_turns(bumps, [before, k]):
+    for k, before in zip(order, [-1, *order], strict=False):
+        own, pair = Found(bumps.values[k], float(probabilities[k])), [before, k]
+        if found and _take_turns(bumps, pair):
             found[-1] = _join(found[-1], own)
+        elif (
+            found
+            and found[-1].channels is None
+            and (sides := _own_channels(bumps, pair))
+        ):
+            found[-1] = found[-1]._replace(channels=sides[0])
+            found.append(own._replace(channels=sides[1]))
         else:
             twins = _split(bumps, k)
             found += [own._replace(values=a, channels=b) for a, b in twins] or [own]
@@ -47,6 +54,16 @@ def _take_turns(bumps: Bumps, pair: list[int]) -> bool:
     sizes = np.diag(varying + filters @ data.noise @ filters.T)
     near = np.ptp(bumps.values[pair, 0]) < np.log(constants.NEAR)
     return bool(near and varying[0, 1] < -constants.MOVING * np.sqrt(sizes.prod()))
+
+
+def _own_channels(bumps: Bumps, pair: list[int]) -> list[Array]:
+    """Return the channels of each of two bumps that overlap, if those part them."""
+    low, _, high = limits(bumps.values[pair])
+    heights = bumps.heights[pair, : len(bumps.judge.data.means)]
+    tall = heights > heights.max(axis=1, keepdims=True) / 2
+    own = tall & ~tall[::-1] & (heights > heights[::-1])
+    apart = own[[0, 1], heights.argmax(axis=1)].all()
+    return list(own) if apart and low[1] < high[0] else []
 
 
 def _join(first: Found, second: Found) -> Found:

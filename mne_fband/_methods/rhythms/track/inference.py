@@ -93,13 +93,12 @@ class _Scene:
         return followed, heights / (view.channels @ heights)
 
     def odds(self, scanner: Scanner, heights: Array, skip: int = -1) -> Array:
-        """Scan for a rhythm that keeps clear of the others."""
+        """Scan for a rhythm that keeps clear of those that were found before it."""
         odds = scanner.scan(self.left(scanner.view, skip), constants.LOWEST * heights)
-        for k, (own, *_) in enumerate(self.found):
+        for own, *_ in self.found[: skip if skip >= 0 else None]:
             apart = np.abs(scanner.places - own.centres.values[:, None])
             taken = (apart < np.exp(own.shape[1])) & (own.path.presence > 0.5)[:, None]
-            if k != skip:
-                odds[taken] = odds.min()
+            odds[taken] = odds.min()
         return odds
 
 

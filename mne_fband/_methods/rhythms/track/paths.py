@@ -59,10 +59,11 @@ class Scanner:
         inside = (self.places >= window[0]) & (self.places <= window[1])
         inside[np.abs(self.places - seed).argmin()] = True
         places, freqs = self.places[inside], self.view.timeline.background.freqs
-        below = odds[:, [max(inside.argmax() - _RIM, 0)]]
+        first = int(inside.argmax())
+        below = odds[:, [max(first - _RIM, 0)]]
         odds = np.column_stack([odds[:, inside], np.ones(len(odds))])
         # The flank of blinks or slow waves must not pass for the rhythm at its lowest.
-        if min(inside.argmax(), len(places) / 2) >= _RIM:
+        if first >= _RIM and len(places) >= 2 * _RIM:
             odds[:, :_RIM] /= below.clip(1)
         entry = np.exp(-2 * (np.log(places / seed) / np.log(constants.NEAR)) ** 2)
         best, posterior, trial = -np.inf, np.empty(odds.shape), np.empty(odds.shape)

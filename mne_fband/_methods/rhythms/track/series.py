@@ -12,13 +12,12 @@ from ...._stats.bands.labels import is_central, label_peaks
 from .. import constants
 from ..inference import locate_rhythms
 from ..measure.aperiodic import Fitter, fit_law, usable_weights
-from ..model.background import SmoothBackground
 from ..model.declaration import Declaration
 from ..model.law import law_curves, law_slopes
 from ..model.shape import NEPERS
 from ..spectra.blocks import noise_of
-from ..spectra.lines import find_lines
 from ..spectra.stretches import MOST_STRETCHES, Stretches, correlations
+from .aside import set_aside
 from .blocks import Timeline
 from .courses import Followed
 from .inference import track
@@ -109,9 +108,7 @@ def follow_all(
     grid, noise, n_channels = Grid.of(settings), noise_of(pool), decibels.shape[1]
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
     pooled = _pool(decibels, float(noise.covariance[0] / counts.mean()))
-    background = SmoothBackground.of(
-        freqs, find_lines(pooled, freqs, neural, line_freq).mask, neural
-    )
+    background, notes = set_aside(pooled, freqs, neural, line_freq)
     views, mean = [np.full(n_channels, 1 / n_channels)], pooled.means.mean(axis=0)
     bent = Declaration(knee=declaration.knee, floor=declaration.floor)
     fitter = Fitter(freqs, usable_weights(background, mean, 0) * freqs, bent)
@@ -170,7 +167,9 @@ def follow_all(
         np.moveaxis(np.array(law), -1, 0),
         decibels.mean(axis=1, dtype=float),
     )
-    return Outcome(series, labels, found.topographies[rows], found.pvalue, warnings)
+    return Outcome(
+        series, labels, found.topographies[rows], found.pvalue, notes + warnings
+    )
 
 
 def _pool(decibels: Array, variance: float) -> Stretches:
