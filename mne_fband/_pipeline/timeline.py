@@ -12,7 +12,7 @@ from .._methods.rhythms import constants, defaults
 from .._methods.rhythms.model.declaration import Declaration
 from .._methods.rhythms.spectra.blocks import Blocks, log_spectra, noise_of
 from .._methods.rhythms.track.series import follow_all
-from .._planning.resolve import NEURAL_WINDOWS, usual_size
+from .._planning.resolve import NEURAL_WINDOWS, usual_range, usual_size
 from .._planning.settings import Grid, Request, Settings
 from .._recording.channels.kinds import is_neural
 from .._recording.channels.regions import find_regions
@@ -100,10 +100,11 @@ def _read(
             if source.neural
             else usual_size(outline) / 2 / source.sfreq
         )
-        if request.fmin is not None and request.fmax is not None and source.neural:
+        if source.neural:
+            low, high = usual_range(request, outline)
+            width = (request.fmax or high) - (request.fmin or low)
             # A narrow range needs finer steps.
-            width = max(request.fmax - request.fmin, defaults.LEAST_BINS / 4)
-            window *= np.ceil(defaults.LEAST_BINS / width / window)
+            window *= np.ceil(defaults.LEAST_BINS / max(width, 2.5) / window)
         if source.kind != "raw":
             window = min(
                 window, max(outline.typical_length / source.sfreq / 2, window / 2)
@@ -138,6 +139,7 @@ def _read_raw(
         blocks,
         grid,
         settings.sfreq,
+        slopes=False,
     )
     filled = 0
     for done in progress(range(1, 101), 100, "Spectra"):
@@ -207,7 +209,9 @@ def _read_epochs(
                     [Span(segment, first + at * hop, stop)], plan.factor
                 )
                 blocks = Blocks(np.ones(m, int), np.zeros(m, int), np.zeros(m))
-                chunks = log_spectra([pieces], blocks, grid, settings.sfreq)
+                chunks = log_spectra(
+                    [pieces], blocks, grid, settings.sfreq, slopes=False
+                )
                 added[k % 2, at : at + m] += np.vstack([x.decibels for x in chunks])
                 numbers[k % 2, at : at + m] += 1
     kept = counts.min(axis=1) > 0

@@ -175,6 +175,28 @@ def test_slow_waves_below_the_range_are_not_the_rhythm():
     assert found.get_probability("alpha")[found.times > 65].mean() < 0.1
 
 
+def test_two_steady_neighbours_stay_two():
+    model = Background(1.5) + Rhythm("t", 6.5, 2, asymmetry=0.5, height=10)
+    model += Rhythm("a", 10.5, 2.5, asymmetry=0.5, height=12)
+    found = fb.track_rhythms(model.sample(120, sfreq=128, n_channels=2, rng=0))
+    assert found.labels == ["theta", "alpha"]
+    assert_allclose(
+        [found.get_center(x).mean() for x in found.labels], [6.5, 10.5], atol=0.2
+    )
+
+
+def test_a_rhythm_that_slides_far_is_still_one():
+    raw = Background(1.5).sample(120, sfreq=128, n_channels=1, rng=0)
+    sweep = signal.chirp(raw.times, 6, 120, 16)
+    found = fb.track_rhythms(raw.apply_function(lambda x: x + 0.3 * x.std() * sweep))
+    assert found.labels == ["alpha"]
+    assert_allclose(found.get_center("alpha"), 6 + found.times / 12, atol=0.5)
+
+
+def test_slow_drift_leaves_the_exponent():
+    assert_allclose(fb.track_rhythms(with_tone(0.05, 100)).exponent, 1.5, atol=0.1)
+
+
 def test_a_narrow_range_gets_longer_windows():
     found = fb.track_rhythms(switching(), fmin=7, fmax=13)
     assert (found.labels, found.settings.window) == (["alpha"], 2)

@@ -78,10 +78,12 @@ def log_spectra(
     grid: Grid,
     sfreq: float,
     phases: bool = False,
+    slopes: bool = True,
 ) -> Iterator[Chunk]:
     """Yield the blocks' spectra, and with ``phases`` their coupling to harmonics.
 
     Each span arrives in pieces, so that a long recording is never held whole.
+    Without ``slopes``, each window loses its line, as short ones let drift leak in.
     """
     bias = np.array([noise_of(size).bias for size in blocks.sizes.tolist()])
     first = 0
@@ -98,7 +100,7 @@ def log_spectra(
                     break
                 some = slice(first, first + n)
                 sizes = blocks.sizes[some]
-                dft = _transform(held, sizes, grid)
+                dft = _transform(held, sizes, grid, slopes)
                 yield Chunk(
                     some,
                     _decibels(dft, sizes, grid, sfreq) - bias[some, None, None],
@@ -108,10 +110,14 @@ def log_spectra(
                 held, first = held[:, ends[n - 1] * grid.hop :], first + n
 
 
-def _transform(data: Array, sizes: Array, grid: Grid) -> Array:
+def _transform(data: Array, sizes: Array, grid: Grid, slopes: bool = True) -> Array:
     frames = sliding_window_view(data, grid.size, axis=1)[:, :: grid.hop]
     frames = frames[:, : sizes.sum()].swapaxes(0, 1)
     frames = frames - frames.mean(axis=2, keepdims=True, dtype=float)
+    if not slopes:
+        ramp = np.linspace(-1, 1, grid.size)
+        reader = ramp * _taper(grid.size)
+        frames -= (frames @ reader / (ramp @ reader))[..., None] * ramp
     frames *= _taper(grid.size)
     return fft.rfft(frames)
 

@@ -1,10 +1,11 @@
 """From block spectra to tracks: find the rhythms one by one, then measure all."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import label
 
 from ...._base.types import Array
 from .. import constants
@@ -12,10 +13,12 @@ from ..model.prior import Prior
 from ..model.shape import channel_weights, limits
 from .blocks import Timeline, View
 from .courses import Followed, measure
+from .mean import Steady, along_the_foot
 from .paths import Path, Scanner
 from .smoothing import Smoothed, drift_pvalue, smooth
 
 _MOST = 8  # rhythms
+_RELAY = 3  # blocks within which a rhythm must go on
 # Times the least height. A search takes one at a time, which gives more evidence. A
 # rhythm that has been found may have any, so that it is followed while it fades.
 _SOUGHT, _FOLLOWED = np.array([[1.0], [2.5]]), np.array([0.5, 1, 2, 4])
@@ -44,33 +47,41 @@ class _Scene:
     timeline: Timeline
     scale: float | None
     found: list[_Found]
+    waiting: list[Steady]  # taken off meanwhile, or a neighbour would swallow them
     bends: Array  # (n_channels, n_bins): the steady background, less any straight line
 
     def left(self, view: View, skip: int = -1) -> Array:
         """Return a view's spectra without the bends and the rhythms, but for one."""
-        left = view.spectra - view.channels @ self.bends
+        left = view.spectra - view.channels @ (self.bends + self.steady())
         for k, each in enumerate(self.found):
             if k != skip:
                 left -= (view.channels @ each.pattern) * each.followed.decibels
         return left
+
+    def steady(self) -> Array:
+        """Return the (n_channels, n_bins) sum of the peaks that wait."""
+        return sum((x.decibels for x in self.waiting), 0 * self.timeline.means)
+
+    def release(self, low: float = 0, high: float = np.inf) -> bool:
+        """Put back the tallest peak that waits in a range, if there is one."""
+        for k, each in enumerate(self.waiting):
+            if low <= each.peak <= high:
+                del self.waiting[k]
+                return True
+        return False
 
     def mean_left(self) -> Array:
         """Return each channel's mean spectrum without the rhythms."""
         rhythms = (
             np.outer(x.pattern, x.followed.decibels.mean(axis=0)) for x in self.found
         )
-        return self.timeline.means - sum(rhythms)
+        return self.timeline.means - sum(rhythms, self.steady())
 
     def bend(self) -> None:
         """Draw the steady background along the foot of what the rhythms leave."""
-        background, left = self.timeline.background, self.mean_left()
-        ignored = np.zeros(left.shape[1])
-        for _ in range(5):
-            smoother = background.smoother(ignored)
-            rise = (left - left @ smoother).mean(axis=0).clip(0)
-            ignored = (rise / constants.MISSED) ** 4
-        kept = ~background.mask
-        self.bends = left @ smoother @ self.timeline.remover * kept
+        own = self.timeline
+        foot = along_the_foot(own.background, self.mean_left())
+        self.bends = foot @ own.remover * ~own.background.mask
 
     def pattern(self, followed: Followed, left: Array) -> Array:
         """Return each channel's mean height while a rhythm is on."""
@@ -89,7 +100,7 @@ class _Scene:
     ) -> tuple[Followed, Array]:
         """Return a new rhythm roughly, or number ``skip`` finally, and its pattern."""
         followed = measure(view, self.left(view, skip), path, self.scale, skip >= 0)
-        heights = self.pattern(followed, self.bends).clip(1e-3)
+        heights = self.pattern(followed, self.bends + self.steady()).clip(1e-3)
         return followed, heights / (view.channels @ heights)
 
     def odds(self, scanner: Scanner, heights: Array, skip: int = -1) -> Array:
@@ -103,16 +114,25 @@ class _Scene:
 
 
 def track(
-    timeline: Timeline, views: list[Array], declared: list[Prior], scale: float | None
+    timeline: Timeline,
+    views: list[Array],
+    steady: list[Steady],
+    declared: list[Prior],
+    scale: float | None,
 ) -> Tracked:
     """Search some (n_channels,) ``views``, first where a peak is ``declared``."""
-    scene = _Scene(timeline, scale, [], np.empty(0))
+    scene = _Scene(timeline, scale, [], list(steady), np.empty(0))
     scene.bend()
     scanners = [Scanner(timeline.view(channels)) for channels in views]
     for prior in declared:
-        _add(scene, scanners, (float(prior.at(-3)), float(prior.at(3))))
+        window = float(prior.at(-3)), float(prior.at(3))
+        scene.release(*window)
+        _add(scene, scanners, window)
+    while scene.release():
+        _add(scene, scanners, None)
     while len(scene.found) < _MOST and _add(scene, scanners, None):
         pass
+    _join_relays(scene, len(declared))
     _part_windows(scene)
     for k in reversed(range(len(scene.found))):
         followed, seed, window, pattern = scene.found[k]
@@ -164,6 +184,33 @@ def _add(
     scene.found.append(_Found(followed, seed, window, pattern))
     scene.bend()
     return True
+
+
+def _join_relays(scene: _Scene, n_declared: int) -> None:
+    """Make one of two rhythms, if one goes on where the other has left its window."""
+    for j, k in combinations(range(len(scene.found)), 2):
+        first, second = scene.found[j], scene.found[k]
+        if j >= n_declared and _hands_over(first.followed, second.followed):
+            ends = *first.window, *second.window
+            scene.found[j] = first._replace(window=(min(ends), max(ends)))
+            del scene.found[k]
+            return _join_relays(scene, n_declared)
+
+
+def _hands_over(first: Followed, second: Followed) -> bool:
+    """Tell whether most of the second's time follows on the first at a window's end."""
+    own, other = (x.path.presence > 0.5 for x in (first, second))
+    if 4 * np.sum(own & other) > min(own.sum(), other.sum()):
+        return False
+    reach, here = np.exp(first.shape[1]), first.path.centres
+    at_end = own & (np.abs(here[:, None] - first.path.window).min(axis=1) < reach / 2)
+    at_end &= first.heights.values > first.size / own.sum() / 2
+    met = np.zeros(len(own), bool)
+    for k in range(-_RELAY, _RELAY + 1):
+        near = np.abs(np.roll(here, k) - second.path.centres) < reach
+        met |= np.roll(at_end, k) & near & other
+    episodes = label(other)[0]
+    return bool(2 * np.isin(episodes, episodes[met]).sum() > other.sum())
 
 
 def _part_windows(scene: _Scene) -> None:

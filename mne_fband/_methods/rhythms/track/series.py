@@ -17,10 +17,10 @@ from ..model.law import law_curves, law_slopes
 from ..model.shape import NEPERS
 from ..spectra.blocks import noise_of
 from ..spectra.stretches import MOST_STRETCHES, Stretches, correlations
-from .aside import set_aside
 from .blocks import Timeline
 from .courses import Followed
 from .inference import track
+from .mean import read_mean
 
 TRACKED = ("center", "peak", "height")
 _MOST_SHOWN = 1200  # columns of the spectrogram
@@ -108,7 +108,7 @@ def follow_all(
     grid, noise, n_channels = Grid.of(settings), noise_of(pool), decibels.shape[1]
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
     pooled = _pool(decibels, float(noise.covariance[0] / counts.mean()))
-    background, notes = set_aside(pooled, freqs, neural, line_freq)
+    background, steady, notes = read_mean(pooled, freqs, neural, line_freq)
     views, mean = [np.full(n_channels, 1 / n_channels)], pooled.means.mean(axis=0)
     bent = Declaration(knee=declaration.knee, floor=declaration.floor)
     fitter = Fitter(freqs, usable_weights(background, mean, 0) * freqs, bent)
@@ -130,7 +130,7 @@ def follow_all(
     timeline = Timeline(
         decibels, elapsed, counts, noise, chance, background, line, blur
     )
-    found = track(timeline, views, [x.peak for x in declaration.rhythms], scale)
+    found = track(timeline, views, steady, [x.peak for x in declaration.rhythms], scale)
 
     start = curve @ timeline.reader.T
     levels, exponents = (

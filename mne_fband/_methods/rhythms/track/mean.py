@@ -1,0 +1,81 @@
+"""What the mean spectrum tells before tracks are sought."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import label
+from scipy.signal import find_peaks
+
+from ...._base.text import hertz
+from ...._base.types import Array
+from .. import constants
+from ..find.presence import Judge
+from ..find.search import search
+from ..model.background import SmoothBackground
+from ..spectra.lines import find_lines
+from ..spectra.stretches import Stretches
+
+
+class Steady(NamedTuple):
+    """A peak that is there all the time."""
+
+    peak: float  # Hz
+    decibels: Array  # (n_channels, n_bins)
+
+
+def read_mean(
+    data: Stretches, freqs: Array, neural: bool, line_freq: float | None
+) -> tuple[SmoothBackground, list[Steady], list[str]]:
+    """Mask hum, tones and filters, and list what else is steady, the tallest first."""
+    mask, peaks = find_lines(data, freqs, neural, line_freq)
+    runs, tones, narrow = label(mask)[0], [], []
+    for peak in peaks:
+        k = np.abs(freqs - peak).argmin()
+        levels = data.decibels[:, data.centred[:, k].argmax(), k]
+        # Short windows make a rhythm as narrow as a tone, but only a tone holds still.
+        if levels.var() < len(levels) * data.error[k, k] / 2:
+            tones.append(peak)
+        else:
+            narrow.append(peak)
+            mask = mask & (runs != runs[k])
+    judge = Judge(data, SmoothBackground.of(freqs, mask, neural), neural)
+    found = search(judge)[0].without_notches()
+    mask = found.mask | (found.loss > constants.RIPPLE)
+    notes = {
+        "Steady tones at {} Hz were set aside, as a machine or a stimulus leaves "
+        "them.": tones,
+        "The peaks at {} Hz are as narrow as the windows can show, and may be lines "
+        "from a machine or a stimulus. fit_rhythms has longer windows, and can "
+        "tell.": narrow,
+    }
+    warnings = [x.format(", ".join(map(hertz, own))) for x, own in notes.items() if own]
+    background = SmoothBackground.of(freqs, mask, neural)
+    return background, _steady(data, background), warnings
+
+
+def along_the_foot(background: SmoothBackground, spectra: Array) -> Array:
+    """Return the smooth curves under the bumps of (n_channels, n_bins) spectra."""
+    ignored = np.zeros(spectra.shape[1])
+    for _ in range(5):
+        foot = spectra @ background.smoother(ignored)
+        ignored = ((spectra - foot).mean(axis=0).clip(0) / constants.MISSED) ** 4
+    return foot
+
+
+def _steady(data: Stretches, background: SmoothBackground) -> list[Steady]:
+    """Share the rise out among its peaks, and keep those that vary by under a half."""
+    freqs = background.freqs
+    rises = (data.means - along_the_foot(background, data.means)) * ~background.mask
+    rise, error = rises.mean(axis=0), np.sqrt(data.error[0, 0]) + constants.RIPPLE
+    peaks = find_peaks(rise, constants.LOWEST, prominence=2 * error)[0]
+    if len(peaks) < 2:
+        return []
+    peaks = peaks[np.argsort(-rise[peaks])]
+    apart = (freqs - freqs[peaks, None]) / background.width(freqs[peaks, None])
+    claims = rise[peaks, None] * np.exp2(-4 * np.minimum(apart**2, 15))
+    shares = claims / (claims.sum(axis=0) + constants.RIPPLE)
+    return [
+        Steady(float(freqs[k]), share * rises.clip(0))
+        for k, share in zip(peaks, shares, strict=True)
+        if 4 * data.varying[k, k] < rise[k] ** 2
+    ]
