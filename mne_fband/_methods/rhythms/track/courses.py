@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...._base.types import Array
 from .. import constants
 from ..model.background import shape_prior
+from ..model.declaration import SHAPE_DEVIATION
 from ..model.shape import limits, shapes, tapered_shapes
 from .blocks import View
 from .paths import Path
@@ -79,13 +80,15 @@ def measure(
     if not final:
         return Followed(view, path, shape, centres, heights, centres, curves, 1, added)
     offsets = np.exp(values[:, 0]) - middles
-    spread = (_N_PARTS - 1) * np.var([offsets[1:], values[1:, 4]], axis=1)
+    spread = (_N_PARTS - 1) * np.var([offsets[2:], values[2:, 4]], axis=1)
     peaks = Smoothed(centres.values + offsets[0], centres.variances + spread[0])
     # The error of the mean height is in the course already, but not that of the shape.
     beyond = max(spread[1] - 1 / np.sum(presence / seen[1]), 0) + constants.RIPPLE**2
     # The windows also round its top off, by an amount that they cannot show exactly.
     top = tapered_shapes(shape, shape[4].clip(1), np.exp(shape[0]) + np.r_[0, step])[0]
     beyond += (shape[4] * (1 - top)) ** 2 / 2
+    # Few bins hardly show how pointed the top is, and the prior decides much of that.
+    beyond += 2 * (values[1, 4] - shape[4]) ** 2
     heights = heights._replace(variances=heights.variances + beyond * presence)
     pvalue = min(1, *(2 * drift_pvalue(*x, own.elapsed) for x in (seen, placed)))
     return Followed(view, path, shape, centres, heights, peaks, curves, pvalue, added)
@@ -118,7 +121,8 @@ def _shapes_at(
 ) -> Array:
     """Line the spectra up on their centres, and fit a shape to their mean.
 
-    Row 0 is the estimate, and each other row leaves out one part of the time.
+    Row 0 is the estimate. With ``n_parts``, row 1 expects a more pointed top, and each
+    further row leaves out one part of the time.
     """
     own = view.timeline
     background, weights = own.background, presence**2 * own.counts
@@ -137,7 +141,8 @@ def _shapes_at(
         (columns >= 0) & (columns < n_bins)
     )
     parts = (n_parts * (np.cumsum(weights) - weights / 2) / weights.sum()).astype(int)
-    shares = weights * (parts != np.arange(-1, n_parts)[:, None]) + 1e-12
+    left_out = np.arange(-2 if n_parts else -1, n_parts)
+    shares = weights * (parts != left_out[:, None]) + 1e-12
     means = shares @ lined / shares.sum(axis=1, keepdims=True)
     start = background.typical(
         np.array(middle), max(np.interp(middle, freqs, means[0]), 1)
@@ -147,7 +152,11 @@ def _shapes_at(
         own.noise.covariance[0] * (view.channels @ view.channels) / weights.sum()
     )
     prior = shape_prior(1 / (constants.TIE * np.exp(start[1]) / middle))
-    values = own.plain.fit(means, start, start, prior, 2 * error + constants.RIPPLE)[0]
+    expected = np.tile(start, (len(means), 1))
+    expected[1:2, 3] -= SHAPE_DEVIATION[2]
+    values = own.plain.fit(means, start, expected, prior, 2 * error + constants.RIPPLE)[
+        0
+    ]
     low, _, high = limits(values[0])
     return (
         values

@@ -258,6 +258,11 @@ def _law(scene: _Scene, view: View) -> tuple[tuple[Smoothed, Smoothed], float]:
         smooth(x, y, own.elapsed, scene.scale)
         for x, y in zip(seen.T, noise.T, strict=True)
     )
+    # A steady bend may be a rhythm's tails, and would then not belong to the law.
+    level, exponent = (
+        x._replace(variances=x.variances + y**2 / 2)
+        for x, y in zip((level, exponent), usual @ bends, strict=True)
+    )
     pvalue = min(
         drift_pvalue(x, y, own.elapsed) for x, y in zip(seen.T, noise.T, strict=True)
     )
