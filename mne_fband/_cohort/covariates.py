@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.tables import column_key
+from .._base.tables import MISSING, column_key
 from .._base.text import counted, some
 from .._stats.estimates.formula import Design, Formula, check_rank
 from .._stats.estimates.linear import fit_linear
@@ -120,13 +120,14 @@ def _typed(column: "pandas.Series", name: str) -> "pandas.Series":
         return column.cat.rename_categories(str)
     if column.dtype.kind in "iuf":
         return column.astype(float).replace([np.inf, -np.inf], np.nan)
-    text = column.map(lambda x: None if pd.isna(x) else str(x).strip() or None).astype(
-        object
-    )
+    key = column_key(name)
+    blank = ("",) if key == "subject" else ("", *MISSING)
+    text = column.map(lambda x: "" if pd.isna(x) else str(x).strip()).astype(object)
+    text = text.mask(text.str.lower().isin(blank))
     # A comma before three digits may mark thousands, and so makes no number.
     points = text.str.replace(r",(?!\d{3}$)", ".", regex=True)
     numbers = pd.to_numeric(points, errors="coerce").astype(float)
-    odd, key = text.notna() & ~np.isfinite(numbers), column_key(name)
+    odd = text.notna() & ~np.isfinite(numbers)
     if key not in _LABELS and not odd.any():
         return numbers
     if key not in _LABELS and 2 * odd.sum() < text.count():
@@ -136,5 +137,11 @@ def _typed(column: "pandas.Series", name: str) -> "pandas.Series":
             "by numbers, or leave them empty."
         )
     levels = list(text.dropna().unique())
+    alike = pd.Index(levels)[pd.Index(levels).str.lower().duplicated(keep=False)]
+    if len(alike) and key != "subject":
+        raise ValueError(
+            f"The column {name!r} holds categories that differ only in case: "
+            f"{some(map(repr, alike))}. Spell each category in one way."
+        )
     levels = levels if key == "condition" else sorted(levels)
     return text.astype(pd.CategoricalDtype(levels))

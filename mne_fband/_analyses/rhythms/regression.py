@@ -122,6 +122,12 @@ def regress_rhythms(
                 measurer.background(),
             ]
         ]
+    notes += [
+        f"The people who have {x.label!r} are too few or too alike for the formula, so "
+        "its frequencies and widths are not fitted. Take terms out of the formula."
+        for x in responses[:-1]
+        if 2 * np.isfinite(x.values[:, 0]).mean() > 1 and np.isnan(x.dofs[0]).all()
+    ]
     regression = Regression(
         formula,
         replace(group.settings, seed=seed, n_draws=_N_DRAWS),

@@ -90,7 +90,9 @@ class Formula:
             )
         effects = [self._effect(spec, table, name) for name in self.columns]
         terms = ["Intercept" if term == "1" else term for term in terms]
-        return Design(matrix, list(spec.column_names), terms, effects)
+        # Numbers are held as floats, also those that C() makes categories of.
+        names = [re.sub(r"(?<=\d)\.0]", "]", name) for name in spec.column_names]
+        return Design(matrix, names, terms, effects)
 
     def _apply(
         self, spec: "formulaic.Formula | formulaic.ModelSpec", table: "pandas.DataFrame"
@@ -160,7 +162,9 @@ def check_rank(design: Design) -> None:
         raise ValueError(
             "These terms are collinear, so their effects cannot be told apart: "
             f"{', '.join(names)}. Take one out of the formula, or merge categories "
-            "that nobody combines. The spline cr needs constraints='center'."
+            "that nobody combines."
+            + " The spline cr needs constraints='center'."
+            * ("cr(" in "".join(names))
         )
 
 

@@ -59,6 +59,15 @@ def test_least_squares(group, formula):
     assert fit.plot().axes
 
 
+def test_categories_as_people_type_them(group):
+    typed = PEOPLE.assign(sex=["n/a", *PEOPLE["sex"][1:]], site=[1, 2, 3] * 4)
+    with pytest.warns(RuntimeWarning, match="without these people: p0"):
+        fit = fb.regress_rhythms(group, "sex + C(site)", typed)
+    assert list(rows(fit).index[1:]) == ["sex[T.m]", "C(site)[T.2]", "C(site)[T.3]"]
+    with pytest.raises(ValueError, match="differ only in case: 'F', 'f'"):
+        fb.regress_rhythms(group, "sex", PEOPLE.assign(sex=["F", *PEOPLE["sex"][1:]]))
+
+
 def test_conditions_are_repeated_measures(group):
     fit = fb.regress_rhythms(group, "age + condition", PEOPLE, rng=0)
     row = rows(fit, "height").loc["condition[T.task]"]
@@ -124,7 +133,9 @@ def test_whoever_lacks_the_rhythm_has_a_height():
         for k in range(6)
     ]
     group = fb.fit_group_rhythms(dict(enumerate(raws)), n_draws=0, rng=0)
-    fit = fb.regress_rhythms(group, "has", pd.DataFrame(dict(has=np.arange(6) >= 2)))
+    table = pd.DataFrame(dict(has=np.arange(6) >= 2))
+    with pytest.warns(RuntimeWarning, match="too few or too alike"):
+        fit = fb.regress_rhythms(group, "has", table)
     assert rows(fit, "height")["estimate"].iloc[1] == pytest.approx(10, abs=1)
     assert not len(rows(fit, "center"))
 
