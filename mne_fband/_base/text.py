@@ -50,6 +50,7 @@ def html_table(
     head = f"<thead>{line(header, 'th')}</thead>" if header else ""
     body = "".join(line(row, "td", k in flagged) for k, row in enumerate(rows))
     style = "table table-sm" + " table-striped" * (not flagged)
+    style += " small" * (len(header) > 8)
     return f'<table class="{style}">{head}<tbody>{body}</tbody></table>'
 
 

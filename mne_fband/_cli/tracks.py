@@ -41,8 +41,8 @@ def track_one(
 
 def track_cohort(
     cohort: PlannedStudy, options: Namespace, picks: Picks, folder: Folder
-) -> tuple[dict[str, dict[str, str]], list[Failure]]:
-    """Write one table for all; return each recording's summary, and the failures."""
+) -> tuple[dict[str, Tracks], list[Failure]]:
+    """Write one table for all; return each recording's tracks, and the failures."""
     import pandas as pd
 
     entries, recordings = cohort.entries, list_recordings(cohort.entries)
@@ -53,7 +53,7 @@ def track_cohort(
     )
     work = partial(_follow, options.fmin, options.fmax, picks, design)
     outcomes = list(run_all(work, [(x,) for _, x in recordings], options.n_jobs))
-    failures, tables, facts = [], [], {}
+    failures, tables, named = [], [], {}
     for k, (tracks, (name, _)) in enumerate(zip(outcomes, recordings, strict=True)):
         if isinstance(tracks, str):
             failures.append(Failure(k, name, tracks))
@@ -65,11 +65,11 @@ def track_cohort(
             if x in cohort.covariates[k]
         }
         tables.append(pd.DataFrame(whose | dict(tracks.to_data_frame())))
-        facts[cohort.aliases.entry(name)] = tracks._facts()
+        named[cohort.aliases.entry(name)] = cohort.aliases.result(tracks)
     if tables:
         table = pd.concat(tables, ignore_index=True)
         folder.add_table("tracks", cohort.aliases.table(table))
-    return facts, failures
+    return named, failures
 
 
 def _follow(

@@ -87,7 +87,7 @@ def describe_methods(
     if rhythms is not None:
         text += _rhythms(rhythms)
     if tracks is not None:
-        text += _tracks(tracks)
+        text += describe_tracks(tracks)
     text += _effects([x for x in comparisons if x._background], regression)
     packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")
     versions = ", ".join(f"{name} {version(key)}" for key, name in packages.items())
@@ -154,7 +154,8 @@ def _edges(bands: BandSet) -> str:
     return text
 
 
-def _tracks(tracks: Tracks) -> str:
+def describe_tracks(tracks: Tracks) -> str:
+    """Return the sentences on how rhythms were tracked."""
     used, scale = tracks.settings, tracks.time_scale
     return (
         f"Rhythms were tracked with mne-fband {version('mne-fband')}, in the log "

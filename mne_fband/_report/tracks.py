@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from .._base.text import html_table
 from .._results.rhythms.tracks import Tracks
-from .section import Section, paragraph
+from .methods import describe_tracks
+from .section import Section, bullets, paragraph
 
 _CAPTION = (
     "Each colour is a rhythm, with its 95% interval at each time. On the spectrogram, "
@@ -32,11 +33,16 @@ def add_tracks(section: Section, tracks: Tracks) -> None:
         section.figure("Tracks", tracks.plot, _CAPTION)
 
 
-def add_cohort_tracks(section: Section, facts: Mapping[str, dict[str, str]]) -> None:
-    """List each recording's tracks, from its lines of summary."""
+def add_cohort_tracks(section: Section, cohort: Mapping[str, Tracks]) -> None:
+    """List each recording's tracks, with their warnings and the method."""
     keys = "Rhythms", "Exponent", "Change over time"
-    rows = [(name, *(own[key] for key in keys)) for name, own in facts.items()]
+    rows = [(name, *map(own._facts().get, keys)) for name, own in cohort.items()]
     lead = (
         "Each recording was tracked by itself. tracks.tsv has the values at each time."
     )
     section.text("Tracks", paragraph(lead) + html_table(rows, ("Recording", *keys)))
+    if said := [f"{name}: {x}" for name, own in cohort.items() for x in own.warnings]:
+        section.text("Warnings about tracks", bullets(said))
+    if cohort:
+        first = next(iter(cohort.values()))
+        section.text("Method of the tracks", paragraph(describe_tracks(first)))

@@ -14,7 +14,7 @@ from ..._methods.rhythms.population.hierarchy import Sample
 from ..._methods.rhythms.population.matching import match_rhythms
 from ..._methods.rhythms.posterior import N_QUANTITIES, frequency_of
 from ..._recording.channels.regions import as_seen
-from ..._stats.bands.labels import find_peak, is_lesser
+from ..._stats.bands.labels import REACHES, find_peak, is_lesser
 from ..rhythms.fit import Rhythms
 
 
@@ -98,6 +98,14 @@ def shared_rhythms(fits: list[Rhythms]) -> dict[str, Array]:
     for rows in match_rhythms(centres, weights):
         labels = [x.labels[k] for x, k in zip(fits, rows, strict=True) if k >= 0]
         name = Counter(re.sub(r" \d+$", "", x) for x in labels).most_common(1)[0][0]
+        low, high = REACHES.get(name, (0, np.inf))
+        # Whoever has only a beta does not lend it to alpha, however rare beta is.
+        rows[
+            [
+                k >= 0 and not low <= x[k] <= high
+                for x, k in zip(centres, rows, strict=True)
+            ]
+        ] = -1
         unnamed += name == "rhythm"
         shared.setdefault(f"rhythm {unnamed}" if name == "rhythm" else name, rows)
     for fit, own in zip(fits, weights, strict=True):

@@ -19,7 +19,7 @@ CENTRES = {
     "gamma": (30.0, np.inf),
 }
 # How far a named band may reach. One that goes further holds more than its name says.
-_REACHES = {
+REACHES = {
     "alpha": (5.0, 16.0),
     "theta": (2.5, 9.0),
     "beta": (11.0, 35.0),
@@ -55,7 +55,7 @@ def name_bands(edges: Array, depths: Array, extents: Array) -> dict[str, Bounds]
     names: dict[str, Bounds] = {}
     for name, centres in CENTRES.items():
         taken = list(names.values())
-        if found := _strongest(edges, depths, extents, centres, taken, _REACHES[name]):
+        if found := _strongest(edges, depths, extents, centres, taken, REACHES[name]):
             names[name] = found
     return names
 

@@ -10,6 +10,7 @@ from scipy import stats
 import mne_fband as fb
 from mne_fband._cohort import subjects
 from mne_fband._methods.rhythms.population.hierarchy import Sample, fit_population
+from mne_fband.model import Rhythm
 
 from ...helpers import GROUND, QUICK, person, simulate
 
@@ -82,6 +83,17 @@ def test_subjects_are_found_by_name(group):
         group["lost"]
     edges = fb.compute_group_bands(dict(a=simulate(40)), **QUICK)
     assert edges["a"] is edges.subjects[0]
+
+
+def test_a_rare_beta_is_not_taken_for_a_faint_or_missing_alpha():
+    beta = Rhythm("beta", 17, 3, asymmetry=0.5, height=12)
+    faint = Rhythm("alpha", 8.5, 2.5, asymmetry=0.5, height=4)
+    odd = [(GROUND + x).sample(60, person().info, rng=0) for x in (beta, beta + faint)]
+    group = fb.fit_group_rhythms(
+        [*odd, *(person(10.7, k) for k in range(7))], n_draws=0
+    )
+    table = group.to_data_frame().query("population == 'alpha'")
+    assert (len(table), set(table["rhythm"])) == (8, {"alpha"})
 
 
 def test_the_posterior_matches_a_slow_sum():

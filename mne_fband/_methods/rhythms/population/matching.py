@@ -27,7 +27,7 @@ def _gather(logs: Array, sizes: Array, rivals: list[tuple[float, int]]) -> list[
 
     def scores(place: float) -> Array:
         apart = np.abs(logs - place) / reach
-        return sizes * np.exp(-2 * apart**2) * (apart < 1)
+        return sizes * (1 - apart**2).clip(0) ** 2
 
     def best(scores: Array) -> Array:
         return np.where(scores.max(axis=1) > 0, scores.argmax(axis=1), -1)
