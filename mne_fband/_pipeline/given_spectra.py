@@ -27,8 +27,8 @@ _COARSEST = 1.0  # Hz between the frequencies of a brain signal
 _MULTITAPER = (
     "A multitaper spectrum does not say how it was made. Unless it has "
     "normalization='full', MNE scales it by the sampling rate, and so the offset and "
-    "each power. A bandwidth over 1 Hz makes rhythms lower and wider. Centres and "
-    "exponents are hardly affected."
+    "each power. A bandwidth over 1 Hz makes rhythms lower and wider. One that is "
+    "much wider than a rhythm, as for epochs of 1 s, also moves its centre."
 )
 _ROUGHNESS = (
     "The spectrum has too few epochs or segments to show its own error. The intervals "
@@ -213,7 +213,8 @@ def _looks_logarithmic(power: Array) -> bool:
     """
     low, _, high = map(np.median, np.array_split(power, 3, axis=1))
     rough = np.abs(power[:, 4:] - 2 * power[:, 2:-2] + power[:, :-4]).ravel()
-    if not (0.3 < power.max() < 400 and low > 1.15 * high and rough.all()):
+    falls = low - high > min(0.15 * high, 5 * np.median(rough))
+    if not (0.3 < power.max() < 1000 and falls and rough.all()):
         return False
     line = linregress(np.log(power[:, 2:-2].ravel()), np.log(rough))
     doubt = 4 * line.stderr  # neighbouring bins share their noise

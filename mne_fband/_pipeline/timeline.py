@@ -139,7 +139,6 @@ def _read_raw(
         blocks,
         grid,
         settings.sfreq,
-        slopes=False,
     )
     filled = 0
     for done in progress(range(1, 101), 100, "Spectra"):
@@ -209,9 +208,7 @@ def _read_epochs(
                     [Span(segment, first + at * hop, stop)], plan.factor
                 )
                 blocks = Blocks(np.ones(m, int), np.zeros(m, int), np.zeros(m))
-                chunks = log_spectra(
-                    [pieces], blocks, grid, settings.sfreq, slopes=False
-                )
+                chunks = log_spectra([pieces], blocks, grid, settings.sfreq)
                 added[k % 2, at : at + m] += np.vstack([x.decibels for x in chunks])
                 numbers[k % 2, at : at + m] += 1
     kept = counts.min(axis=1) > 0

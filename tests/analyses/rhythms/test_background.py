@@ -183,6 +183,7 @@ def test_groups_and_conditions_of_spectra():
     [
         (lambda x, f: (10 * np.log10(x), f), "negative values"),
         (lambda x, f: (10 * np.log10(x) + 150, f), "looks like log power"),
+        (lambda x, f: (10 * np.log10(x) + 300, f), "looks like log power"),
         (lambda x, f: (np.log10(x) + 14.5, f), "looks like log power"),
         (lambda x, f: (x[:, ::8], f[::8]), "too coarse"),
         (lambda x, f: (0 * x, f), "zero, NaN"),

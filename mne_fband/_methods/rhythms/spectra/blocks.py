@@ -12,6 +12,7 @@ from ...._base.types import Array
 from ...._planning.settings import Grid
 from .. import constants
 
+_LEAKY = 4  # the lowest bins, into which slow drift leaks unless its slope is removed
 _CHUNK = 2**18  # samples transformed at once
 MULTIPLES = (2, 3, 4)  # of a rhythm's frequency, at which harmonics are sought
 _N_LAGS = 3  # a Hann window does not correlate bins that lie further apart
@@ -78,12 +79,10 @@ def log_spectra(
     grid: Grid,
     sfreq: float,
     phases: bool = False,
-    slopes: bool = True,
 ) -> Iterator[Chunk]:
     """Yield the blocks' spectra, and with ``phases`` their coupling to harmonics.
 
     Each span arrives in pieces, so that a long recording is never held whole.
-    Without ``slopes``, each window loses its line, as short ones let drift leak in.
     """
     bias = np.array([noise_of(size).bias for size in blocks.sizes.tolist()])
     first = 0
@@ -100,7 +99,7 @@ def log_spectra(
                     break
                 some = slice(first, first + n)
                 sizes = blocks.sizes[some]
-                dft = _transform(held, sizes, grid, slopes)
+                dft = _transform(held, sizes, grid)
                 yield Chunk(
                     some,
                     _decibels(dft, sizes, grid, sfreq) - bias[some, None, None],
@@ -110,14 +109,13 @@ def log_spectra(
                 held, first = held[:, ends[n - 1] * grid.hop :], first + n
 
 
-def _transform(data: Array, sizes: Array, grid: Grid, slopes: bool = True) -> Array:
+def _transform(data: Array, sizes: Array, grid: Grid) -> Array:
     frames = sliding_window_view(data, grid.size, axis=1)[:, :: grid.hop]
     frames = frames[:, : sizes.sum()].swapaxes(0, 1)
     frames = frames - frames.mean(axis=2, keepdims=True, dtype=float)
-    if not slopes:
+    if grid.low < _LEAKY:
         ramp = np.linspace(-1, 1, grid.size)
-        reader = ramp * _taper(grid.size)
-        frames -= (frames @ reader / (ramp @ reader))[..., None] * ramp
+        frames -= (frames @ ramp / (ramp @ ramp))[..., None] * ramp
     frames *= _taper(grid.size)
     return fft.rfft(frames)
 
