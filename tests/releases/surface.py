@@ -10,9 +10,11 @@ import tempfile
 from pathlib import Path
 
 import mne
+import pandas as pd
 
 import mne_fband as fb
 from mne_fband._cli import _make_parser, main
+from mne_fband.model import Background
 
 from ..helpers import QUICK, simulate
 
@@ -76,9 +78,16 @@ def columns():
     ]
     fits = fb.fit_group_rhythms(raws, n_draws=9, rng=0)
     results += [fits, fits[0], fb.compare_rhythms(fits[0], fits[1], rng=0)]
+    three = fb.fit_group_rhythms([*raws, simulate(48, 40, rng=2)], n_draws=0, rng=0)
+    ages = pd.DataFrame(dict(age=[20, 30, 50]), three.names)
+    results += [
+        fb.track_rhythms(raws[0]),
+        fb.regress_rhythms(three, "age", ages, rng=0),
+    ]
     found = {"get_band_power": list(bands.get_band_power(raws[0], as_data_frame=True))}
     found["GroupRhythms, population"] = list(fits.to_data_frame("population"))
     found["compute_band_power"] = list(fb.compute_band_power(fits))
+    found["compare_models"] = list(fb.compare_models(raws[0], dict(line=Background())))
     for result in results:
         kind = type(result).__name__
         found[f"{kind}.to_data_frame"] = list(result.to_data_frame())

@@ -260,7 +260,7 @@ def _law(scene: _Scene, view: View) -> tuple[tuple[Smoothed, Smoothed], float]:
     )
     # A steady bend may be a rhythm's tails, and would then not belong to the law.
     level, exponent = (
-        x._replace(variances=x.variances + y**2 / 2)
+        x._replace(variances=x.variances + bool(scene.found) * y**2 / 2)
         for x, y in zip((level, exponent), usual @ bends, strict=True)
     )
     pvalue = min(
