@@ -144,6 +144,17 @@ def contest(challenge, rng):
     ]
 
 
+def race(rng):
+    """Return our seconds and specparam's, on ten runs of the first challenge joined."""
+    data = [synthesize(*first_challenge(rng), rng).get_data() for _ in range(10)]
+    raw = mne.io.RawArray(np.hstack(data), mne.create_info(1, SFREQ, "eeg"))
+    clock = [time.process_time()]
+    for method in (fb.track_rhythms, sliding_specparam):
+        method(raw)
+        clock.append(time.process_time())
+    return np.diff(clock)
+
+
 def steady(height, seconds, n_channels, rng):
     """Return how often each interval covers, and any change or false rhythm."""
     exponent = rng.uniform(0.8, 2)
@@ -227,6 +238,8 @@ def main():
             [name, names[k], f"{own[k]:.3f}", f"{peer[k]:.3f}", own[k] / peer[k]]
             for k in shown
         ]
+    own, peer = np.mean(run(race, "race", 3), axis=0)
+    rows.append(["I, for 10 min", names[6], f"{own:.3f}", f"{peer:.3f}", own / peer])
     publish(
         options,
         "challenges",
