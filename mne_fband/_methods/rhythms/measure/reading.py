@@ -75,7 +75,14 @@ def read(
     if not (pinned := pins is not None and bool(pins.which[4])):
         top = shapes(values[0], gauge.background.freqs) ** _TOP
         values[:, 4] += _doubted(gauge, _missed(gauge, spectra - curves, top))
-    return Reading(values, centres, _own(gauge, welch, values, pins), curves, pinned)
+    own = _own(gauge, welch, values, pins)
+    if pins is None:
+        # No shape is exact, which shows where a long recording leaves little noise.
+        top, foot = constants.RIPPLE / 4 * gauge.scores[::-1, :2].T
+        values[1:, 1] += (top + foot) / max(values[0, 4], 1)
+        values[1:, 4] += top - foot
+        own[1:, 0] += top
+    return Reading(values, centres, own, curves, pinned)
 
 
 def _doubted(gauge: Gauge, corrections: Array) -> Array:
