@@ -99,7 +99,9 @@ def block_spectra(data, sizes, size, sfreq):
     hop, first, blocks = size // 4, 0, []
     for n in sizes:
         piece = data[:, first : first + (n - 1) * hop + size]
-        blocks.append(signal.welch(piece, sfreq, "hann", size, size - hop)[1])
+        blocks.append(
+            signal.welch(piece, sfreq, "hann", size, size - hop, detrend="linear")[1]
+        )
         first += n * hop
     return 10 * np.log10(blocks)
 
@@ -109,7 +111,7 @@ def coupling(data, size, low, high, multiple):
     sums = np.zeros((len(data), high // multiple + 1 - low), complex)
     for first in range(0, data.shape[1] - size + 1, size // 4):
         frame = data[:, first : first + size]
-        frame = (frame - frame.mean(axis=1)[:, None]) * signal.get_window("hann", size)
+        frame = signal.detrend(frame) * signal.get_window("hann", size)
         phases = np.angle(np.fft.rfft(frame))
         for k in range(low, high // multiple + 1):
             sums[:, k - low] += np.exp(

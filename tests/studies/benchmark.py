@@ -234,7 +234,7 @@ def commands():
         "1 h of 8 channels": simulated(3600, 160, 8),
         "8 h of 8 channels": simulated(8 * 3600, 160, 8),
         "1 h of 128 channels at 500 Hz": simulated(3600, 500, 128),
-        "55 people, each as in the first row": map(real, shared.list_subjects()),
+        "10 people, each as in the first row": map(real, shared.list_subjects()[:10]),
     }.items():
         with tempfile.TemporaryDirectory() as folder:
             paths = [x.save(f"{folder}/{k}_raw.fif")[0] for k, x in enumerate(raws)]

@@ -18,7 +18,7 @@ from .statistic import FAMILIES, flank
 Test = tuple[float, float, float]  # a p-value, its score, and the threshold
 
 _CONVINCING = 8  # a score
-_OUTSCORE = 2  # times the score of power, for an edge that only pairs show
+_OUTSCORE = 2  # times what it must beat, for an edge that only pairs or wide sides show
 _LIMIT_REACH = 0.5  # of the rhythm's width
 _REACH = 10  # bins that a step may move, or half its width if more
 _SHORT_REACH = 3  # bins; a short record's profiles are too noisy to move a step far
@@ -83,8 +83,9 @@ def choose_steps(
         (pool, scale), n = divmod(edge.row, len(widths)), len(widths)
         if inside.any() or (pool and not beyond_power(edge, scores, n, _OUTSCORE)):
             return None
-        # In the brain, a step in power that only wider sides show seldom comes back.
-        if neural and scale and not (pool or short):
+        # In the brain, a step in power that the narrowest sides miss seldom comes back.
+        weak = narrow[scale] or scores[edge.row, edge.bin] < _OUTSCORE * edge.threshold
+        if neural and scale and weak and not (pool or short):
             return None
         own, apart = scores[pool * n : (pool + 1) * n], np.abs(bins - edge.bin)
         tests = [(edge.pvalue, edge.score, edge.threshold)]

@@ -113,11 +113,13 @@ def _transform(data: Array, sizes: Array, grid: Grid) -> Array:
     frames = sliding_window_view(data, grid.size, axis=1)[:, :: grid.hop]
     frames = frames[:, : sizes.sum()].swapaxes(0, 1)
     frames = frames - frames.mean(axis=2, keepdims=True, dtype=float)
+    taper, ramp = _taper(grid.size), np.linspace(-1, 1, grid.size)
+    dft = fft.rfft(frames * taper)
     if grid.low < _LEAKY:
-        ramp = np.linspace(-1, 1, grid.size)
-        frames -= (frames @ ramp / (ramp @ ramp))[..., None] * ramp
-    frames *= _taper(grid.size)
-    return fft.rfft(frames)
+        # The bins under the range keep the slope, which is part of their power.
+        slopes = frames @ ramp / (ramp @ ramp)
+        dft[..., grid.low :] -= slopes[..., None] * fft.rfft(ramp * taper)[grid.low :]
+    return dft
 
 
 def _coupling(dft: Array, sizes: Array, grid: Grid) -> Array:
