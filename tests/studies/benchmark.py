@@ -18,10 +18,6 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 import mne_fband as fb
-from mne_fband._kernels import LANES, aligned_empty
-from mne_fband._kernels.jit import kernel
-from mne_fband._kernels.meba import add_gram
-from mne_fband._kernels.simd import fill, load, total
 from mne_fband.simulation import Background, Band, Rhythm, blocks, paper_scheme
 
 from .. import shared
@@ -88,32 +84,6 @@ def numpy_replicate(roots, rng, size=126, widths=(15, 23, 31)):
     return curves
 
 
-@kernel
-def multiply_add(values, n):
-    """Keep the arithmetic units full, with twelve independent chains."""
-    x, y = load(values, (0,)), fill(values, 1e-3)
-    a, b, c, d, e, f = x, x + 1, x + 2, x + 3, x + 4, x + 5
-    g, h, i, j, k, m = x + 6, x + 7, x + 8, x + 9, x + 10, x + 11
-    for _ in range(n):
-        a, b, c, d, e, f = (
-            a * x + y,
-            b * x + y,
-            c * x + y,
-            d * x + y,
-            e * x + y,
-            f * x + y,
-        )
-        g, h, i, j, k, m = (
-            g * x + y,
-            h * x + y,
-            i * x + y,
-            j * x + y,
-            k * x + y,
-            m * x + y,
-        )
-    return total(a + b + c + d + e + f + g + h + i + j + k + m)
-
-
 def published_method():
     data = paper_scheme("L3B").sample(1000, kind="array", rng=0)
     analyse = partial(fb.compute_bands_array, data, 1, "meba")
@@ -125,21 +95,6 @@ def published_method():
     yield (
         "The same on two threads",
         f"{ours / replicate_time(analyse, 1000, n_jobs=2):.2f} times as fast",
-    )
-
-    peak = (
-        24
-        * LANES
-        * 10**7
-        / best(partial(multiply_add, np.full(LANES, 0.5, "f4"), 10**7))
-    )
-    dft = aligned_empty(32 * 14 * 10 * 2 * LANES, "f4").reshape(32, 14, 10, 2, LANES)
-    dft[:] = rng.standard_normal(dft.shape)
-    gram = partial(add_gram, dft, np.ones((14, LANES), "f4"), 31, np.zeros((33, 34)))
-    rate = 32 * 33 / 2 * 14 * LANES * (8 * 10 + 5) / best(gram, 200)
-    yield (
-        "Its Gram kernel",
-        f"{rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s peak, {rate / peak:.0%}",
     )
 
 
