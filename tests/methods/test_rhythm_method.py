@@ -230,6 +230,4 @@ def test_who_shares_the_strongest_rhythm(people, expected):
 
 
 def test_there_are_few_constants():
-    assert (
-        sum(name.isupper() for name in vars(constants)) <= 36
-    )  # 30 of them for rhythms
+    assert sum(name.isupper() for name in vars(constants)) <= 30

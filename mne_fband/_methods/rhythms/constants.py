@@ -23,9 +23,7 @@ BEND = 8.0
 KNEE = 4.0
 # dB by which real spectra depart from any smooth curve, however long the recording.
 RIPPLE = 0.2
-# dB by which a straight line must miss the background to get a warning.
-CROOKED = 1.0
-# And how many times better a knee or a floor must fit.
+# How many times better than a line a knee or a floor must fit, to get a warning.
 MENDED = 3.0
 
 # Lines
@@ -34,8 +32,6 @@ MENDED = 3.0
 LINE_REACH = 0.5
 # dB by which the sharpest real alpha falls within that reach.
 SHARPEST = 8.0
-# The chance of calling noise a line. It is small, because each line gets a warning.
-LINE_LEVEL = 1e-3
 
 # Finding
 
@@ -51,18 +47,14 @@ LUCK = 0.5
 FOCAL = 0.3
 # Standard errors by which each flank must show, where we expect no rhythm.
 FLANK = 1.5
-# The share of its height by which a rhythm may miss its shape, and make no neighbour.
+# The share of its height or width by which one rhythm may miss its shape.
 SLACK = 0.1
 # Peaks within this ratio of frequencies are one rhythm, unless something parts them.
 NEAR = 1.7
-# Channels part them if their peaks' standard deviation is this share of the width.
-APART = 0.1
 # Errors by which a valley, a burst or a difference between channels must pass chance.
 DOUBT = 4.0
 # Neighbours whose heights correlate below minus this are one rhythm that moves.
 MOVING = 0.5
-# The chance of calling an independent rhythm a harmonic.
-HARMONIC_LEVEL = 0.01
 
 # Measuring
 
@@ -79,15 +71,13 @@ MISFIT = 4.0
 # In widths, how far the middle of a band is expected to lie from its centre.
 TIE = 0.17
 
-# Choosing between models
+# Claims
 
-# The share of that ripple which a parameter is charged, as it could soak it up.
-CHARGE = 0.04
+# The chance of a false line, a false harmonic, or a false conflict with a prior.
+LEVEL = 0.005
 
 # Tracks
 
-# dB from which a rhythm counts as there. Below half of it, it counts as absent.
-LOWEST = 3.0
 # dB by which a block's height may be wrong, however many channels or trials it has.
 MISSED = 0.7
 # The log likelihood ratio that a track needs. Noise seldom reaches it.
@@ -95,7 +85,5 @@ EVIDENCE = 3.0
 
 # Populations
 
-# The prior scale of people's spread, as a share of the peak for quantities in Hz.
-SPREAD = 0.2
-# The same for quantities in dB.
-SPREAD_DB = 6.0
+# dB. The prior scale of people's spread; in Hz, it is a typical rhythm's width.
+SPREAD = 6.0

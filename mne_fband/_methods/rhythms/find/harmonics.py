@@ -19,7 +19,7 @@ def find_harmonics(
     (low, centre, high), freqs = limits.T, freqs[: coupling.shape[-1]]
     sources = np.full(len(limits), -1)
     for k in range(len(limits)):
-        best = -np.log(constants.HARMONIC_LEVEL)
+        best = -np.log(constants.LEVEL)
         for j in np.flatnonzero(high < low[k]):
             multiple = round(centre[k] / centre[j])
             # The band of the one must map onto the middle of the other.

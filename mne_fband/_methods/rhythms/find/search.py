@@ -55,7 +55,7 @@ class Bumps(NamedTuple):
         return replace(background, mask=background.mask | deep)
 
     def tails(self) -> Array:
-        """Mark the bumps that no valley parts from a taller neighbour."""
+        """Mark the bumps that no valley parts from a neighbour."""
         judge, freqs = self.judge, self.judge.background.freqs
         (low, peak, high), heights = limits(self.values), self.values[:, 4]
         fitted = self.weights @ self.heights.T @ self.shapes
@@ -63,18 +63,21 @@ class Bumps(NamedTuple):
             fitted + (self.weights @ judge.rows - fitted) @ judge.background.precision
         )
         above = gaussian_filter1d(above, 1)
-        marked = np.zeros(len(peak), bool)
-        for k, j in np.argwhere((heights[:, None] > 0) & (heights[:, None] < heights)):
-            marked[k] |= low[j] < peak[k] < high[j] or low[k] < peak[j] < high[k]
-            if abs(np.log(peak[k] / peak[j])) < np.log(constants.NEAR):
-                # Going away from the neighbour, the spectrum must climb again.
-                way = 1 if peak[k] > peak[j] else -1
-                first, last = sorted([peak[j], peak[k] + way * (high[k] - low[k]) / 4])
-                passed = above[k, (freqs >= first) & (freqs <= last)][::way]
-                climb = (passed - np.minimum.accumulate(passed)).max(initial=0)
-                error = np.sqrt(judge.error_of(self.weights[k])[0, 0])
-                marked[k] |= climb < constants.DOUBT * (error + constants.RIPPLE)
-        return marked
+        bumps = np.outer(heights > 0, heights > 0)
+        within = (low < peak[:, None]) & (peak[:, None] < high)
+        near = np.abs(np.log(peak[:, None] / peak)) < np.log(constants.NEAR)
+        level = np.zeros_like(near)
+        for k, j in np.argwhere(bumps & near & (peak[:, None] != peak)):
+            # Going away from the neighbour, the spectrum must climb again.
+            way = 1 if peak[k] > peak[j] else -1
+            first, last = sorted([peak[j], peak[k] + way * (high[k] - low[k]) / 4])
+            passed = above[k, (freqs >= first) & (freqs <= last)][::way]
+            climb = (passed - np.minimum.accumulate(passed)).max(initial=0)
+            error = np.sqrt(judge.error_of(self.weights[k])[0, 0])
+            level[k, j] = climb < constants.DOUBT * (error + constants.RIPPLE)
+        # Of two that are each other's tails, the taller stays.
+        level |= within | within.T
+        return np.any(bumps & level & (~level.T | (heights[:, None] < heights)), axis=1)
 
 
 def refine(

@@ -88,7 +88,7 @@ def _split(bumps: Bumps, k: int) -> list[tuple[Array, Array]]:
     moved -= heights * (heights @ moved) / (heights @ heights)
     noise = filters[1] @ judge.data.error @ filters[1] / 2 + constants.RIPPLE**2
     chance = constants.DOUBT * n_channels * noise
-    if moved @ moved - chance < constants.APART**2 * (heights @ heights):
+    if moved @ moved - chance < constants.SLACK**2 * (heights @ heights):
         return []
     twins = []
     for own in (moved <= moved.min() / 2, moved >= moved.max() / 2):

@@ -100,7 +100,7 @@ class Remainder:
         )
         weighted = shapes @ self._background.precision
         # Under a rhythm that was found, nothing can be told, and the prior gives zero.
-        variances = np.array([FREE] * len(self._found) + [constants.SPREAD_DB**2])
+        variances = np.array([FREE] * len(self._found) + [constants.SPREAD**2])
         reader = np.linalg.solve(
             weighted @ shapes.T + np.diag(1 / variances), weighted
         )[-1]

@@ -47,6 +47,7 @@ class Fitter:
     usable: Array  # (n_bins,): weights that do not depend on the fit
     declaration: Declaration
     noise: float = 0.0  # the variance of a bin, in dB squared
+    hardness: float = 0.0  # from 0 to 1, how firmly far departures are shut out
 
     @cached_property
     def curved(self) -> bool:
@@ -135,7 +136,7 @@ class Fitter:
             left = self.smooth(spectrum - law_curves(self.values(point), self.freqs))[0]
             misfit = float(np.sqrt(left**2 @ weights / weights.sum()))
             own = scale or np.hypot(misfit, constants.RIPPLE / 4)
-            weights = base * _trust(left / own)
+            weights = base * self.trust(left / own)
         return point, weights, own
 
     def draw(
@@ -153,8 +154,23 @@ class Fitter:
         )
         for _ in range(_N_STEPS if self.curved else 3):
             points, left = self.step(points, spectra, weights, centres)
-            weights = self.usable * _trust(self.smooth(left) / scale)
+            weights = self.usable * self.trust(self.smooth(left) / scale)
         return points
+
+    def trust(self, ratios: Array) -> Array:
+        """Distrust a rise twice as much as a dip, since rhythms only add."""
+        far = self.hardness * (ratios / constants.DOUBT) ** 2
+        return 1 / (1 + np.maximum(ratios, -ratios / 2) ** 2) / (1 + far)
+
+    def given(self, exact: float) -> "Fitter":
+        """Trust the range's ends, and shut departures out, as far as a line is exact.
+
+        In a real spectrum, drift and muscle make the ends its least steady parts.
+        """
+        low, high = self.freqs[self.usable > 0][0], self.freqs[-1]
+        taper = (1.01 - (low / self.freqs) ** 2) * (1.01 - (self.freqs / high) ** 2)
+        usable = self.usable * (exact + (1 - exact) * taper)
+        return replace(self, usable=usable, hardness=exact**2)
 
     def smooth(self, residuals: Array) -> Array:
         """Average (..., n_bins) residuals over the usable bins nearby."""
@@ -172,11 +188,6 @@ def _scores(prior: Prior | None, values: Array) -> Array:
     )
 
 
-def _trust(ratios: Array) -> Array:
-    """Distrust a rise twice as much as a dip, since rhythms only add."""
-    return 1 / (1 + np.maximum(ratios, -ratios / 2) ** 2)
-
-
 def usable_weights(
     background: SmoothBackground, spectrum: Array, lowest: float
 ) -> Array:
@@ -190,9 +201,13 @@ def usable_weights(
                 spectrum[freqs <= 4 * freqs[(loss > HALF_POWER).argmin()]].argmax()
             ],
         )
+    # A line in one channel hardly shows in their mean, and must not cost an octave.
+    kept = ~background.mask
+    bridged = np.interp(np.log(freqs), np.log(freqs[kept]), spectrum[kept])
+    weights = (1 - ((spectrum - bridged) / (2 * HALF_POWER)) ** 2).clip(0) ** 4
     # A narrow range is needed whole.
-    kept = ~background.mask & (freqs >= min(lowest, freqs[-1] / 4) - 1e-9)
-    return kept / freqs / (1 + loss**2)
+    weights *= freqs >= min(lowest, freqs[-1] / 4) - 1e-9
+    return weights / freqs / (1 + loss**2)
 
 
 def fit_law(
@@ -211,8 +226,11 @@ def fit_law(
     point, weights, scale = fitter.settle(point, bare - blur, usable, weights, None)
     early, share = point, 1.0 if fitter.curved else 1 - doubt(scale)
     spectra = spectra - share * rhythms - smear(fitter.values(point)[0], freqs)
+    fitter = fitter if fitter.curved else fitter.given(share)
     for _ in range(2):
-        point, weights, scale = fitter.settle(point, spectra[0], usable, weights, None)
+        point, weights, scale = fitter.settle(
+            point, spectra[0], fitter.usable, weights, None
+        )
     values = fitter.values(point)
     if len(spectra) > 1:
         missed = _misfits(fitter, spectra, weights, scale, rng)
@@ -281,15 +299,15 @@ def better_law(
     knee = Declaration(knee=Prior.of("knee", (freqs[0], freqs[-1])))
     floor = Declaration(floor=Prior.of("floor", (0, 3 * level)))
     # Slow waves can pile up on the plateau below a knee, as under anaesthesia.
-    for least, lowest, declarations in (
+    for doubts, lowest, declarations in (
         (1, 0, (knee, floor)),
-        (2, background.knee, (knee,)),
+        (3, background.knee, (knee,)),
     ):
-        own = usable * (freqs >= lowest)
-        if misfit > least * constants.CROOKED and np.count_nonzero(own) >= 10:
+        own, ripple = usable * (freqs >= lowest), doubts * constants.RIPPLE
+        if misfit > constants.MENDED * ripple and np.count_nonzero(own) >= 10:
             fitters = [Fitter(freqs, own, each) for each in declarations]
             fits = [(*x.start(bare, own * clear), x) for x in fitters]
             point, left, fitter = min(fits, key=lambda each: each[1])
-            if left < misfit / constants.MENDED and point[0, 0] > 0:
+            if misfit > constants.MENDED * np.hypot(left, ripple) and point[0, 0] > 0:
                 return fitter.values(point)[0], lowest
     return None

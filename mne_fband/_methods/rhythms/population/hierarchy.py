@@ -55,8 +55,8 @@ def fit_population(
     values, variances = sample.values[:, None], sample.variances[:, None] + 1e-12
     scales = np.where(
         [UNITS[name] == "Hz" for name in QUANTITIES],
-        constants.SPREAD * np.median(values[..., 0]),
-        constants.SPREAD_DB,
+        constants.WIDTH * np.median(values[..., 0]),
+        constants.SPREAD,
     )
     steps = (np.arange(_N_SPREADS)[:, None] + 0.5) / _N_SPREADS
     spreads = steps**2 * np.maximum(4 * scales, 2 * values.std(axis=0))  # (grid, 7)

@@ -37,9 +37,10 @@ def find_lines(
     # The top of a rhythm goes on falling, and a line does not.
     excess = fall - np.clip(2 * skirt, 0, constants.SHARPEST)
     # The corner of a flat band falls on one side only, even allowing for a slope.
-    slope = np.median([near[0] - far[0], far[1] - near[1], 0 * fall], axis=0)
+    below, above = near[0] - far[0], far[1] - near[1]
+    slope = np.sign(below) * np.sqrt((below * above).clip(0))
     lesser = spectra - np.maximum(near[0] + slope, near[1] - slope)
-    sharp = (excess > least) & (lesser > np.maximum(fall / 2, least))
+    sharp = (excess > least) & (lesser > np.maximum(fall, least) / 2)
     scores = np.where(sharp & (fall == maximum_filter1d(fall, 3)), excess / least, 0)
     best = scores.max(axis=0)
     bases = np.array([*MAINS, line_freq or MAINS[0]])
@@ -100,5 +101,5 @@ def _noise(data: Stretches, reach: int) -> Array:
         falls = each - _beside(each, reach).mean(axis=0)
         variances[0] = np.maximum(variances[0], falls.var(axis=0, ddof=1) / n)
     n_tests = n_bins * np.r_[1, np.full(n_channels, n_channels)]
-    scores = -ndtri(constants.LINE_LEVEL / n_tests)
+    scores = -ndtri(constants.LEVEL / n_tests)
     return np.maximum(scores[:, None] * np.sqrt(variances), constants.RIPPLE)

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...._base.types import Array
 from .. import constants
-from ..model.background import shape_prior
+from ..model.background import HALF_POWER, shape_prior
 from ..model.declaration import SHAPE_DEVIATION
 from ..model.shape import limits, shapes, tapered_shapes
 from .blocks import View
@@ -66,7 +66,7 @@ def measure(
         seen = np.sum(flat * curves, axis=1) / sizes[0], noise[0]
         leaps = 0.0, np.abs(changes) * shape[4] ** 2
         heights = smooth(*seen, own.elapsed, scale, leaps)
-        tall = heights.values.clip(constants.LOWEST / 2)
+        tall = heights.values.clip(HALF_POWER / 2)
         missed = flat - tall[:, None] * readers[0, 1:]
         moves = np.sum(missed * slopes, axis=1) / sizes[1] / tall
         # A step is linear only within the shape's width, and so is clipped to that.

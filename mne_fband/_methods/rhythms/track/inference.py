@@ -9,6 +9,7 @@ from scipy.ndimage import label
 
 from ...._base.types import Array
 from .. import constants
+from ..model.background import HALF_POWER
 from ..model.prior import Prior
 from ..model.shape import channel_weights, limits
 from .blocks import Timeline, View
@@ -105,7 +106,7 @@ class _Scene:
 
     def odds(self, scanner: Scanner, heights: Array, skip: int = -1) -> Array:
         """Scan for a rhythm that keeps clear of those that were found before it."""
-        odds = scanner.scan(self.left(scanner.view, skip), constants.LOWEST * heights)
+        odds = scanner.scan(self.left(scanner.view, skip), HALF_POWER * heights)
         for own, *_ in self.found[: skip if skip >= 0 else None]:
             apart = np.abs(scanner.places - own.centres.values[:, None])
             taken = (apart < np.exp(own.shape[1])) & (own.path.presence > 0.5)[:, None]

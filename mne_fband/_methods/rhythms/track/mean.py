@@ -11,7 +11,7 @@ from ...._base.types import Array
 from .. import constants
 from ..find.presence import Judge
 from ..find.search import search
-from ..model.background import SmoothBackground
+from ..model.background import HALF_POWER, SmoothBackground
 from ..spectra.lines import find_lines
 from ..spectra.stretches import Stretches
 
@@ -67,7 +67,7 @@ def _steady(data: Stretches, background: SmoothBackground) -> list[Steady]:
     freqs = background.freqs
     rises = (data.means - along_the_foot(background, data.means)) * ~background.mask
     rise, error = rises.mean(axis=0), np.sqrt(data.error[0, 0]) + constants.RIPPLE
-    peaks = find_peaks(rise, constants.LOWEST, prominence=2 * error)[0]
+    peaks = find_peaks(rise, HALF_POWER, prominence=2 * error)[0]
     if len(peaks) < 2:
         return []
     peaks = peaks[np.argsort(-rise[peaks])]
