@@ -37,13 +37,13 @@ def meba_replicate(x, draws):
     return out
 
 
-def tapered_spectra(x, starts, size, low, high):
+def tapered_spectra(x, starts, size, low, high, scaled=True):
     """Return z(t, bin, a) of (n_times, p) data, with unit mean power in each bin."""
     padded = np.pad(x.astype(float), [(size, size), (0, 0)])
     taper = signal.windows.tukey(size, 0.5, sym=False)[:, None]
     frames = [padded[size + start : 2 * size + start] * taper for start in starts]
     z = np.fft.rfft(frames, axis=1)[:, low : high + 1]
-    return z / np.sqrt((np.abs(z) ** 2).mean(axis=0))
+    return z / np.sqrt((np.abs(z) ** 2).mean(axis=0)) if scaled else z
 
 
 def relative_differences(z, centre, width, floor=0.0):

@@ -98,21 +98,24 @@ def test_meba_replicate(seed, p, n_times):
 def test_relative_discrepancy_and_components(seed, p, lengths):
     widths, centres = (3, 6), np.array([2, 9, 16])
     relative = fit(Relative, draw_spans(seed, p, lengths), 64, 16, 2, 20, widths)
-    z = naive.tapered_spectra(
+    x, frames = (
         np.hstack(relative.blocks),
-        relative.starts,
-        reduced_size(relative.grid),
-        2,
-        20,
+        (relative.starts, reduced_size(relative.grid)),
     )
+    z = naive.tapered_spectra(x, *frames, 2, 20)
     channels, paired = z[..., np.argsort(relative.order)], z[..., :8]
     rhythm = Proposal(7.2, 11.9, np.arange(p) % 3 != 1, True, True)
-    flanks = Flanks.of([rhythm], relative.grid, p)
+    flanks = Flanks.of([rhythm], relative.grid, p, relative.covariance)
     sample = relative.sample(relative.blocks)
     curves, variances = relative.pool(flanks, relative.measure(sample, flanks)[0])
     assert flanks.bounds.tolist() == [[[0, 7], [8, 10], [8, 12], [10, 12], [13, 19]]]
     expected = naive.flank_variances(channels, flanks.bounds[0]) * rhythm.channels
-    expected = np.r_[expected.mean(axis=2), expected.max(axis=2)]
+    x = x[:, np.argsort(relative.order)]
+    band = naive.tapered_spectra(x, *frames, 9, 13, False).reshape(-1, p)
+    axes = np.linalg.svd(np.vstack([band.real, band.imag]), False)[2][:8]
+    mixed = naive.tapered_spectra(x @ axes.T, *frames, 2, 20)
+    mixed = naive.flank_variances(mixed, flanks.bounds[0])
+    expected = np.r_[expected.mean(axis=2), expected.max(axis=2), mixed.sum(axis=2)]
     assert_allclose(variances[:, 0], expected, rtol=2e-3, atol=1e-5)
     assert np.isnan(curves[..., [0, 1, -2, -1]]).all()
     for w, width in enumerate(widths):

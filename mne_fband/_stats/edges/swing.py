@@ -17,7 +17,7 @@ from .modulation import leading_vectors
 _DECIBELS = 10 / np.log(10)
 _BLOCK = 4  # windows, which then hardly depend on the next block
 _MOST_BLOCKS = 256
-_LAGS = (2, 3)  # windows; the nearest ones that share no sample with the present one
+_LAGS = (2, 3, 4, 5)  # windows; the nearest that share no sample with the present one
 N_FLIPS = 1999
 
 
@@ -101,7 +101,8 @@ def compare_halves(power: Array, rng: np.random.Generator) -> float:
     apart = blocks[0] - blocks[1]
     apart -= np.outer(apart @ common, common) / (common @ common + 1e-30)
     flips = rng.choice([-1.0, 1.0], (N_FLIPS, len(apart)))
-    null = np.sum((flips @ apart) ** 2, axis=1)
+    # Matching the sizes of the maps has used up one degree of freedom.
+    null = np.sum((flips @ apart) ** 2, axis=1) * len(apart) / (len(apart) - 1)
     return (1 + np.sum(null >= np.sum(apart.sum(axis=0) ** 2) - 1e-12)) / (1 + N_FLIPS)
 
 

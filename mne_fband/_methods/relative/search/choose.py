@@ -39,13 +39,21 @@ def choose_limits(
             high = first if low < first < high + TOUCHING else high
             low = last if low - TOUCHING < last < high else low
         hidden = any(low < last and first < high for first, last in bands)
-        edges = []
+        # A close neighbour lends the third test its change, and so leaves one test
+        # to guard the far limit. That gets half the level, if the replicates allow.
+        gaps = [
+            max(x.low - own.high, own.low - x.high) for x in proposals if x is not own
+        ]
+        crowded = expected and min(gaps, default=np.inf) < 2 * grid.widths[0]
+        n, edges = 1 + (crowded and alpha * (len(null.maxima) + 1) >= 2), []
         for side, limit in enumerate((low, high)):
             # Only the rhythm that we knew to look for is spared the search's price.
             maxima = (
                 flanks.replicates[:, k].T[..., None] if expected else [null.maxima] * 3
             )
-            tests = (_test(flanks.observed[k, j], maxima[j], alpha) for j in (side, 2))
+            tests = (
+                _test(flanks.observed[k, j], maxima[j], alpha, n) for j in (side, 2)
+            )
             edges.append(Edge(round(limit), 0, int(grid.widths[0]), *_weakest(tests)))
         if hidden or high - low < TOUCHING or max(x.pvalue for x in edges) > alpha:
             continue
@@ -108,6 +116,16 @@ def choose_steps(
     return anchors
 
 
+def without_echoes(anchors: list[Anchor], positions: Array, grid: Grid) -> list[Anchor]:
+    """Drop the steps that have a rhythm's limit in a side, once that is placed."""
+    limits = positions[[x.test is not None for x in anchors]]
+    return [
+        x
+        for x in anchors
+        if x.test is not None or np.all(np.abs(limits - x.position) > grid.widths[0])
+    ]
+
+
 def evidence_of(curves: Array, null: Null) -> tuple[Array, Array]:
     """Return the ratio to the null mean, which peaks sharply at an edge, and scores.
 
@@ -120,9 +138,10 @@ def evidence_of(curves: Array, null: Null) -> tuple[Array, Array]:
     return fold(1 + trust * (ratios - 1), FAMILIES), fold(scores, FAMILIES)
 
 
-def _test(score: float, maxima: Array, alpha: float) -> Test:
-    pvalue = familywise(np.array(score), maxima)
-    return float(pvalue), float(score), critical_value(maxima, alpha)
+def _test(score: float, maxima: Array, alpha: float, n: int = 1) -> Test:
+    """Compare a score with the replicates' largest, at the level ``alpha / n``."""
+    pvalue = min(n * float(familywise(np.array(score), maxima)), 1)
+    return pvalue, float(score), critical_value(maxima, alpha / n)
 
 
 def _weakest(tests: Iterable[Test]) -> Test:

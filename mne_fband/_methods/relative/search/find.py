@@ -17,7 +17,7 @@ from ...._stats.edges.resampling import Draws, nearby_peaks, resample_edges
 from ...._stats.signals.series import Series
 from ...interface import Findings, Occasion, gather
 from ..scales import N_COSINES
-from .choose import choose_limits, choose_steps, evidence_of
+from .choose import choose_limits, choose_steps, evidence_of, without_echoes
 from .flanks import FlankNull, Flanks
 from .gradual import allow_in_group, allow_nearby, narrow_widths
 from .place import Anchor, Placement
@@ -36,7 +36,7 @@ def find_edges(
         partial(propose, series, settings, occasion.neural),
     )
     grid = relative.grid
-    flanks = Flanks.of(proposals, grid, relative.n_channels)
+    flanks = Flanks.of(proposals, grid, relative.n_channels, relative.covariance)
 
     @cache
     def modulation() -> Modulation:
@@ -56,6 +56,10 @@ def find_edges(
     if anchors:
         n_independent = len(relative.windows.spans) / relative.windows.block
         placement = Placement(anchors, modulation(), n_independent)
+        if len(kept := without_echoes(anchors, placement.positions, grid)) < len(
+            anchors
+        ):
+            anchors, placement = kept, Placement(kept, modulation(), n_independent)
         fit = placement.fit()
         draws = _resample(relative, flanks, nulls, anchors, placement, settings, runner)
     summary = None
@@ -100,7 +104,10 @@ def _draw_nulls(
     slopes = partial(allow_nearby, grid)
     for n in stages(alpha, most) if occasion.may_stop else [most]:
         null = summarise(observed, curves(n), n, occasion.for_group, make_roots=slopes)
-        nulls, held = (null, FlankNull.of(np.array(variances))), null.held
+        nulls, held = (
+            (null, FlankNull.of(np.array(variances), flanks.expected)),
+            null.held,
+        )
         if n == most:
             break
         strict, lax = (

@@ -13,6 +13,7 @@ from ..scales import N_SCALES, scales_of
 from ..steady import Steady
 from .flanks import Flanks, contrasts
 from .gradual import with_reference
+from .mixture import Mixture
 
 # At each scale, the mean and the largest channel show power, and a third pool pairs.
 FAMILIES = np.repeat([0, 0, 1], N_SCALES)
@@ -67,6 +68,13 @@ class Relative(Steady):
         self._scratch = Scratch()
         return runner.each(transform, self.blocks)
 
+    def covariance(self, first: int, last: int) -> Array:
+        """Return that of the channels within some bins, which the surrogates keep."""
+        blocks = [z[:, first:last].copy() for z in self.sample(self.blocks)]
+        rows = np.concatenate(blocks, axis=-1)[..., np.argsort(self.order)]
+        rows = rows.reshape(-1, self.n_channels)
+        return (rows.T @ rows).astype(float)
+
     def measure(
         self,
         sample: Iterable[Array],
@@ -110,7 +118,9 @@ class Relative(Steady):
             room("usual", N_SHIFTS, LANES),
         )
         cross = room("cross", n_bins + 1, CHUNK + 1, N_SHIFTS, LANES)
+        mixture = Mixture(flanks, self.order, len(self.starts), self._scratch)
         for index, z in enumerate(sample):
+            mixture.add(z, index)
             unit_gains(z, rows, gains)
             mean_sides(z, pieces.ravel(), gains, flanks.bounds, sides[index])
             for k in searched:
@@ -120,7 +130,7 @@ class Relative(Steady):
                     add_pairs(z, pieces[k], *plan, cross, usual, pairs)
                     scales.variances(pairs, values[k, -1])
         own = np.concatenate(list(sides), axis=-1)[..., np.argsort(self.order)]
-        own = contrasts(own)
+        own = contrasts(np.concatenate([own, mixture.sides(rows, pieces)], axis=-1))
         own = np.array([scales.variances_of(x) for x in np.split(own, n_pieces)], "f4")
         parts = values.swapaxes(1, 2), own
         return np.concatenate([x.reshape(n_pieces, N_SCALES, -1) for x in parts], -1)
