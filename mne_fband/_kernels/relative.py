@@ -130,6 +130,25 @@ def mean_sides(z: Array, rows: Array, gains: Array, bounds: Array, out: Array) -
 
 
 @kernel
+def add_mixture(z: Array, first: int, axes: Array, keep: bool, out: Array) -> None:
+    """Multiply the lanes of the bins from ``first`` on by (LANES, LANES) ``axes``.
+
+    The result goes to ``out``, which is laid out like ``z``, or with ``keep`` is added.
+    """
+    zero = fill(z, 0)
+    for t in range(out.shape[0]):
+        for f in range(out.shape[1]):
+            x = load(out, (t, f, 0)) if keep else zero
+            y = load(out, (t, f, 1)) if keep else zero
+            for a in range(LANES):
+                row = load(axes, (a,))
+                x = x + row * spread(z, (t, first + f, 0, a))
+                y = y + row * spread(z, (t, first + f, 1, a))
+            store(out, (t, f, 0), x)
+            store(out, (t, f, 1), y)
+
+
+@kernel
 def _cross_sums(z: Array, row: int, gains: Array, sums: Array, t: int) -> None:
     """Accumulate the entries (a, a + shift) over bins: real parts, then imaginary."""
     for f in range(z.shape[1]):

@@ -148,8 +148,8 @@ def score_stretches(
             axis=2, keepdims=True
         )
         scores[folds == fold] = np.sum((left - levels) ** 2, axis=2).mean(axis=1)
-    # A parameter can soak up the ripple over about half of a typical rhythm's width.
+    # A place, a width and a height can soak up the ripple over one rhythm's width.
     n_widths = np.ptp(np.log(freqs + constants.KNEE)) / constants.WIDTH
-    charge = constants.RIPPLE**2 * len(freqs) / (2 * n_widths)
+    charge = constants.RIPPLE**2 * len(freqs) / (3 * n_widths)
     scores += count_parameters(declaration) * charge
     return -data.shares * scores / (2 * variance)

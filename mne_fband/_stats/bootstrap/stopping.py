@@ -15,9 +15,10 @@ def enough(alpha: float) -> int:
     return min(max(math.ceil(_EXPECTED / alpha - 1e-9), 200), MOST_REPLICATES)
 
 
-def stages(alpha: float, most: int) -> list[int]:
+def stages(alpha: float, most: int, least: int = 0) -> list[int]:
     """List the numbers of replicates at which the search may stop."""
-    return [n for n in (enough(alpha), 2 * enough(alpha)) if n < most] + [most]
+    usual = enough(alpha)
+    return [n for n in (usual // 2, usual, 2 * usual) if least <= n < most] + [most]
 
 
 def doubtful_levels(alpha: float, n: int) -> tuple[float, float]:

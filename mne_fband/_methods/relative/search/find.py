@@ -9,14 +9,14 @@ from ...._base.threads import REPLICATES, Runner
 from ...._base.types import Array
 from ...._planning.settings import Settings
 from ...._stats.bootstrap.null import Null, critical_value, summarise
-from ...._stats.bootstrap.replicates import Replicates, count_pieces
+from ...._stats.bootstrap.replicates import N_SURROGATES, Replicates, count_pieces
 from ...._stats.bootstrap.stopping import doubtful_levels, stages
 from ...._stats.edges.group_test import summarise_subject
 from ...._stats.edges.modulation import Modulation, unfitted
 from ...._stats.edges.resampling import Draws, nearby_peaks, resample_edges
 from ...._stats.signals.series import Series
 from ...interface import Findings, Occasion, gather
-from ..scales import N_COSINES
+from ..scales import N_COSINES, scales_of
 from .choose import choose_limits, choose_steps, evidence_of, without_echoes
 from .flanks import FlankNull, Flanks
 from .gradual import allow_in_group, allow_nearby, narrow_widths
@@ -102,7 +102,9 @@ def _draw_nulls(
             yield new
 
     slopes = partial(allow_nearby, grid)
-    for n in stages(alpha, most) if occasion.may_stop else [most]:
+    for n in (
+        stages(alpha, most, N_SURROGATES * n_pieces) if occasion.may_stop else [most]
+    ):
         null = summarise(observed, curves(n), n, occasion.for_group, make_roots=slopes)
         nulls, held = (
             (null, FlankNull.of(np.array(variances), flanks.expected)),
@@ -135,17 +137,16 @@ def _resample(
     wanted = np.flatnonzero(np.any(steps, axis=0))
     placing = np.tile(narrow_widths(relative.grid), 2)
     needed = critical_value(null.maxima, settings.alpha)
-    observed, share = (
-        relative.hold(runner),
-        count_pieces(relative.n_independent, np.inf),
-    )
+    share = count_pieces(relative.n_independent, np.inf)
+    contrasts = relative.contrasts(flanks)
+    observed = relative.hold(runner) if steps else []
 
     def measure(counts: Array | None) -> tuple[Array, Array]:
-        both = relative.pool(
-            flanks, relative.measure(observed, flanks, 1, counts, wanted)[0]
-        )
+        rows = np.repeat(np.arange(len(contrasts)), 1 if counts is None else counts)
+        own = flanks.pool(scales_of(len(rows)).variances_of(contrasts[rows]))
+        curves = relative.curves(observed, rows, wanted) if steps else np.empty(0)
         shifts = np.empty(0) if counts is None else placement.shifts(counts)
-        return np.concatenate([x.ravel() for x in both]), shifts
+        return np.r_[own.ravel(), curves.ravel()], shifts
 
     def holds(anchor: Anchor, scores: Array, limits: Array) -> bool:
         if anchor.test is not None:
@@ -154,11 +155,13 @@ def _resample(
         return bool(own.max() > needed and own[placing].max() > anchor.edge.threshold)
 
     def locate(values: Array, shifts: Array) -> tuple[Array, Array]:
-        curves, variances = np.split(values, [null.observed.size])
-        evidence, scores = evidence_of(curves.reshape(null.observed.shape), null)
+        variances, curves = np.split(values, [flank_null.centre.size])
         limits = flank_null.score(variances.reshape(flank_null.centre.shape))
-        peaks = nearby_peaks(evidence, edges) - [x.bin for x in edges]
-        shifts = np.where(np.isnan(shifts), peaks, shifts / np.sqrt(share))
+        shifts, scores = shifts / np.sqrt(share), np.empty(0)
+        if steps:
+            evidence, scores = evidence_of(curves.reshape(null.observed.shape), null)
+            peaks = nearby_peaks(evidence, edges) - [x.bin for x in edges]
+            shifts = np.where(np.isnan(shifts), peaks, shifts)
         held = [holds(x, scores, limits) for x in anchors]
         return placement.positions + shifts, (3 * np.abs(shifts) <= narrow) & held
 

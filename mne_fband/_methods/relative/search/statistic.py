@@ -11,9 +11,9 @@ from ...._planning.settings import Settings
 from ...._stats.signals.series import Series
 from ..scales import N_SCALES, scales_of
 from ..steady import Steady
-from .flanks import Flanks, contrasts
+from .flanks import Flanks
 from .gradual import with_reference
-from .mixture import Mixture
+from .sides import Sides
 
 # At each scale, the mean and the largest channel show power, and a third pool pairs.
 FAMILIES = np.repeat([0, 0, 1], N_SCALES)
@@ -76,74 +76,93 @@ class Relative(Steady):
         return (rows.T @ rows).astype(float)
 
     def measure(
-        self,
-        sample: Iterable[Array],
-        flanks: Flanks,
-        n_pieces: int = 1,
-        counts: Array | None = None,
-        centres: Array | None = None,
+        self, sample: Iterable[Array], flanks: Flanks, n_pieces: int = 1
     ) -> Array:
-        """Return the (n_pieces, n_scales, n) variances that :meth:`pool` takes.
-
-        ``counts`` says how often each of ``windows`` is taken. With ``centres``,
-        only those bins are measured, and the others are zero.
-        """
-        from ...._kernels.relative import (
-            add_channels,
-            add_pairs,
-            mean_sides,
-            unit_gains,
-        )
-
-        room, (n_widths, n_bins, _) = self._scratch.get, self._sides.shape
-        rows, n = np.arange(len(self.starts)), n_widths * n_bins
-        rows = rows if counts is None else np.repeat(rows, counts)
+        """Return the (n_pieces, n_scales, n) variances that :meth:`pool` takes."""
+        rows = np.arange(len(self.starts))
         pieces = rows[: len(rows) // n_pieces * n_pieces].reshape(n_pieces, -1)
-        scales, gains = scales_of(pieces.shape[1]), room("gains", n_bins, LANES)
-        centres = np.arange(n_bins) if centres is None else centres
-        plan = scales.chunks, gains, centres, self._widths, self._sides
-        values = room("values", n_pieces, self._n_blocks + 1, N_SCALES, n, LANES)
-        if not len(centres):
-            values.fill(0)
-        sides = room(
-            "sides", self._n_blocks, pieces.size, *flanks.bounds.shape[:2], LANES
+        bins, scales = np.arange(self.grid.n_bins), scales_of(pieces.shape[1])
+        values, sides = self._values(n_pieces), self._sides_of(flanks)
+        for index, z, gains in self._scaled(sample, rows):
+            sides.add(index, z, gains)
+            for piece, out in zip(pieces, values, strict=True):
+                self._search(index, z, gains, piece, bins, out)
+        own = np.array(
+            [scales.variances_of(x) for x in sides.contrasts()[pieces]], "f4"
         )
-        searched = range(n_pieces if len(centres) else 0)
-        moments, sums = (
-            room("channels", n, 1, scales.n_rows, LANES),
-            room("sums", n_bins + 1, CHUNK, LANES),
-        )
-        pairs, usual = (
-            room("pairs", n, N_SHIFTS, scales.n_rows, LANES),
-            room("usual", N_SHIFTS, LANES),
-        )
-        cross = room("cross", n_bins + 1, CHUNK + 1, N_SHIFTS, LANES)
-        mixture = Mixture(flanks, self.order, len(self.starts), self._scratch)
-        for index, z in enumerate(sample):
-            mixture.add(z, index)
-            unit_gains(z, rows, gains)
-            mean_sides(z, pieces.ravel(), gains, flanks.bounds, sides[index])
-            for k in searched:
-                add_channels(z, pieces[k], *plan, sums, moments)
-                scales.variances(moments, values[k, index])
-                if not index:
-                    add_pairs(z, pieces[k], *plan, cross, usual, pairs)
-                    scales.variances(pairs, values[k, -1])
-        own = np.concatenate(list(sides), axis=-1)[..., np.argsort(self.order)]
-        own = contrasts(np.concatenate([own, mixture.sides(rows, pieces)], axis=-1))
-        own = np.array([scales.variances_of(x) for x in np.split(own, n_pieces)], "f4")
         parts = values.swapaxes(1, 2), own
         return np.concatenate([x.reshape(n_pieces, N_SCALES, -1) for x in parts], -1)
 
-    def pool(self, flanks: Flanks, variances: Array) -> tuple[Array, Array]:
-        """Return the curves of the search, and the variances of the rhythms' tests.
+    def contrasts(self, flanks: Flanks) -> Array:
+        """Return each window's contrasts, (n_windows, *flanks.used.shape)."""
+        sides, rows = self._sides_of(flanks), np.arange(len(self.starts))
+        for block in self._scaled(self.sample(self.blocks), rows):
+            sides.add(*block)
+        return sides.contrasts()
 
-        The curves pool by mean channel, largest channel and pairs, at four time
-        scales. They are (n_pools, n_widths, n_bins), and NaN where no candidate is.
-        """
-        n_widths, n_bins, _ = self._sides.shape
+    def curves(self, sample: Iterable[Array], rows: Array, centres: Array) -> Array:
+        """Return the search's curves for some windows, at some ``centres`` only."""
+        (values,) = self._values(1)
+        for block in self._scaled(sample, rows):
+            self._search(*block, rows, centres, values)
+        return self._curves(values)
+
+    def _values(self, n_pieces: int) -> Array:
+        shape = n_pieces, self._n_blocks + 1, N_SCALES, self._sides[..., 0].size, LANES
+        return self._scratch.get("values", *shape)
+
+    def _sides_of(self, flanks: Flanks) -> Sides:
+        return Sides(flanks, self.order, len(self.starts), self._scratch)
+
+    def _scaled(
+        self, sample: Iterable[Array], rows: Array
+    ) -> Iterator[tuple[int, Array, Array]]:
+        """Yield each block's number and spectra, and what gives those unit power."""
+        from ...._kernels.relative import unit_gains
+
+        gains = self._scratch.get("gains", self.grid.n_bins, LANES)
+        for index, z in enumerate(sample):
+            unit_gains(z, rows, gains)
+            yield index, z, gains
+
+    def _search(
+        self,
+        index: int,
+        z: Array,
+        gains: Array,
+        rows: Array,
+        centres: Array,
+        out: Array,
+    ) -> None:
+        """Write one block's variances to ``out``, and for the first the pairs' too."""
+        from ...._kernels.relative import add_channels, add_pairs
+
+        room, scales = self._scratch.get, scales_of(len(rows))
+        n, n_sums = out.shape[2], self.grid.n_bins + 1
+        plan = z, rows, scales.chunks, gains, centres, self._widths, self._sides
+        moments = room("channels", n, 1, scales.n_rows, LANES)
+        add_channels(*plan, room("sums", n_sums, CHUNK, LANES), moments)
+        scales.variances(moments, out[index])
+        if not index:
+            moments = room("pairs", n, N_SHIFTS, scales.n_rows, LANES)
+            sums = room("cross", n_sums, CHUNK + 1, N_SHIFTS, LANES)
+            add_pairs(*plan, sums, room("usual", N_SHIFTS, LANES), moments)
+            scales.variances(moments, out[-1])
+
+    def pool(self, flanks: Flanks, variances: Array) -> tuple[Array, Array]:
+        """Return the curves of the search, and the variances of the rhythms' tests."""
         values, own = np.hsplit(variances, [variances.shape[1] - flanks.used.size])
         values = values.reshape(N_SCALES, self._n_blocks + 1, -1, LANES).swapaxes(0, 1)
+        return self._curves(values), flanks.pool(
+            own.reshape(N_SCALES, *flanks.used.shape)
+        )
+
+    def _curves(self, values: Array) -> Array:
+        """Pool by mean channel, largest channel and pairs, at four time scales.
+
+        The curves are (n_pools, n_widths, n_bins), and NaN where no candidate is.
+        """
+        n_widths, n_bins, _ = self._sides.shape
         totals = values @ np.ones(LANES, np.float32)
         out = np.stack(
             [
@@ -154,9 +173,7 @@ class Relative(Steady):
         ).reshape(-1, n_widths, n_bins)
         margin = least_side(self.grid.widths[0])
         out[..., :margin] = out[..., -margin:] = np.nan
-        return np.maximum(out, 0), flanks.pool(
-            own.reshape(N_SCALES, *flanks.used.shape)
-        )
+        return np.maximum(out, 0)
 
     def _paired_channels(self, runner: Runner) -> list[int]:
         """Choose the pairs whose mean coherence varies most with frequency.
