@@ -32,6 +32,8 @@ MENDED = 3.0
 LINE_REACH = 0.5
 # dB by which the sharpest real alpha falls within that reach.
 SHARPEST = 8.0
+# The chance of calling noise a line. It is small, because each line gets a warning.
+LINE_LEVEL = 1e-3
 
 # Finding
 
@@ -51,7 +53,7 @@ FLANK = 1.5
 SLACK = 0.1
 # Peaks within this ratio of frequencies are one rhythm, unless something parts them.
 NEAR = 1.7
-# Errors by which a valley, a burst or a difference between channels must pass chance.
+# Errors by which a valley, a burst, a harmonic or any difference must pass chance.
 DOUBT = 4.0
 # Neighbours whose heights correlate below minus this are one rhythm that moves.
 MOVING = 0.5
@@ -70,11 +72,6 @@ CLEAN = 0.4
 MISFIT = 4.0
 # In widths, how far the middle of a band is expected to lie from its centre.
 TIE = 0.17
-
-# Claims
-
-# The chance of a false line, a false harmonic, or a false conflict with a prior.
-LEVEL = 0.005
 
 # Tracks
 

@@ -50,9 +50,9 @@ def test_the_doubtful_levels_enclose_alpha(alpha):
 def test_a_clear_case_stops_early_with_the_same_edges(make):
     raw = make(60)
     early, full = (fb.compute_bands(raw, n_bootstraps=n, **PLAIN) for n in (None, 1000))
-    assert (early.settings.n_bootstraps, full.settings.n_bootstraps) == (200, 1000)
+    assert (early.settings.n_bootstraps, full.settings.n_bootstraps) == (100, 1000)
     np.testing.assert_allclose(early.edges, full.edges, atol=0.05)
-    assert early == fb.compute_bands(raw, n_bootstraps=200, **PLAIN)
+    assert early == fb.compute_bands(raw, n_bootstraps=100, **PLAIN)
 
 
 def test_a_doubtful_case_goes_on_as_if_it_had_never_paused(monkeypatch):

@@ -103,7 +103,7 @@ def test_the_posterior_matches_a_slow_sum():
     )
     found = fit_population("a", sample, np.arange(4), 4, 0, np.random.default_rng(0))
     means, spreads = np.meshgrid(np.arange(0, 20, 0.02), np.arange(0.005, 9, 0.01))
-    mass = stats.halfnorm.pdf(spreads, scale=0.2 * np.median(values))
+    mass = stats.halfnorm.pdf(spreads, scale=0.23 * np.median(values))
     for value, error in zip(values, errors, strict=True):
         mass *= stats.norm.pdf(value, means, np.hypot(spreads, error))
     own = (values[1] * spreads**2 + means * errors[1] ** 2) / (

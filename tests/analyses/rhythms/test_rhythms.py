@@ -381,3 +381,22 @@ def test_a_wide_range_gets_shorter_windows():
 def test_bad_arguments(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fit(resting(), **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_overlap_of_two_flat_rhythms_is_no_third_one(seed):
+    rng = np.random.default_rng(seed)
+    assert parted("Flat band", rng, picks=["C3", "C4", "O1", "O2"])
+
+
+def test_lines_in_one_channel_leave_the_exponent_alone():
+    raw = (Background(1.5, 1e-5, knee=4) + ALPHA).sample(
+        60, sfreq=100, n_channels=32, rng=0
+    )
+    beats = 2e-5 * np.sin(2 * np.pi * np.outer(1.25 * np.arange(2, 6), raw.times)).sum(
+        0
+    )
+    pulsing = raw.copy().apply_function(lambda x: x + beats, picks=0)
+    with pytest.warns(RuntimeWarning, match="Narrow lines"):
+        found = fit(pulsing, n_draws=0)
+    assert found.exponent == pytest.approx(fit(raw, n_draws=0).exponent, abs=0.03)

@@ -14,12 +14,13 @@ def find_harmonics(
 
     ``limits`` has each one's lower limit, centre and upper limit, and ``weights`` its
     channels. A harmonic's phase follows that of its fundamental, so the stretches'
-    ``coupling`` points one way. Otherwise the statistic is nearly exponential.
+    ``coupling`` points one way. Otherwise the statistic is nearly exponential, with a
+    mean and a deviation of one.
     """
     (low, centre, high), freqs = limits.T, freqs[: coupling.shape[-1]]
     sources = np.full(len(limits), -1)
     for k in range(len(limits)):
-        best = -np.log(constants.LEVEL)
+        best = 1 + constants.DOUBT
         for j in np.flatnonzero(high < low[k]):
             multiple = round(centre[k] / centre[j])
             # The band of the one must map onto the middle of the other.

@@ -308,6 +308,6 @@ def better_law(
             fitters = [Fitter(freqs, own, each) for each in declarations]
             fits = [(*x.start(bare, own * clear), x) for x in fitters]
             point, left, fitter = min(fits, key=lambda each: each[1])
-            if misfit > constants.MENDED * np.hypot(left, ripple) and point[0, 0] > 0:
+            if misfit > constants.MENDED * max(left, ripple) and point[0, 0] > 0:
                 return fitter.values(point)[0], lowest
     return None

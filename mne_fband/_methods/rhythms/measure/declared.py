@@ -6,12 +6,12 @@ from scipy.special import expit, logit, ndtr
 
 from ...._base.types import Array
 from ...._stats.bands.labels import name_of
-from .. import constants
 from ..model.declaration import Declaration, RhythmPrior
 from ..model.prior import Prior
 from ..model.shape import limits
 from .reading import Pins
 
+_SURPRISE = 0.005  # the chance, in one tail, at which data contradict a prior
 _IMPOSSIBLE = 1e6
 
 
@@ -36,7 +36,7 @@ def _cost(rhythm: RhythmPrior, values: Array) -> float:
     near = rhythm.peak.share_between(peak - (high - low) / 6, peak + (high - low) / 6)
     centre = float(rhythm.peak.at(0.0))
     alike = name_of(centre) is not None and name_of(centre) == name_of(float(peak))
-    if near < constants.LEVEL and not (alike or low <= centre <= high):
+    if near < _SURPRISE and not (alike or low <= centre <= high):
         return _IMPOSSIBLE
     distance = abs(np.log(peak / centre))
     return float(-np.log(near + 1e-6) - 2 * np.log1p(max(values[4], 0)) + distance)
@@ -74,8 +74,7 @@ def conflict(what: str, prior: Prior, values: Array, unit: str) -> list[str]:
     """Compare a prior with an estimate (row 0) and its draws."""
     scores = np.linspace(-5, 5, 201)
     beyond = ndtr((values[0] - prior.at(scores)) / _error(values))
-    chance = np.average(beyond, weights=np.exp(-(scores**2) / 2))
-    if min(chance, 1 - chance) > constants.LEVEL:
+    if _SURPRISE < np.average(beyond, weights=np.exp(-(scores**2) / 2)) < 1 - _SURPRISE:
         return []
     return [
         f"The data contradict the prior on {what}: it allows "

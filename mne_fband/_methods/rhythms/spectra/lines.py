@@ -40,7 +40,7 @@ def find_lines(
     below, above = near[0] - far[0], far[1] - near[1]
     slope = np.sign(below) * np.sqrt((below * above).clip(0))
     lesser = spectra - np.maximum(near[0] + slope, near[1] - slope)
-    sharp = (excess > least) & (lesser > np.maximum(fall, least) / 2)
+    sharp = (excess > least) & (lesser > np.maximum(fall / 2, least))
     scores = np.where(sharp & (fall == maximum_filter1d(fall, 3)), excess / least, 0)
     best = scores.max(axis=0)
     bases = np.array([*MAINS, line_freq or MAINS[0]])
@@ -101,5 +101,5 @@ def _noise(data: Stretches, reach: int) -> Array:
         falls = each - _beside(each, reach).mean(axis=0)
         variances[0] = np.maximum(variances[0], falls.var(axis=0, ddof=1) / n)
     n_tests = n_bins * np.r_[1, np.full(n_channels, n_channels)]
-    scores = -ndtri(constants.LEVEL / n_tests)
+    scores = -ndtri(constants.LINE_LEVEL / n_tests)
     return np.maximum(scores[:, None] * np.sqrt(variances), constants.RIPPLE)
