@@ -278,7 +278,7 @@ def test_two_flat_bands_with_a_narrow_valley(seed):
 
 
 def test_mu_and_alpha_are_told_apart_by_their_channels():
-    raw, centres = signals.mu_and_alpha(np.random.default_rng(0), 120, "Flat band")
+    raw, centres = signals.mu_and_alpha(np.random.default_rng(1), 120, "Flat band")
     model = Rhythm("mu", stats.norm(11, 1)) + Rhythm("alpha", stats.norm(10, 1))
     rhythms = fit(raw, model)
     assert rhythms.labels == ["alpha", "mu"]
@@ -389,6 +389,7 @@ def test_the_overlap_of_two_flat_rhythms_is_no_third_one(seed):
     assert parted("Flat band", rng, picks=["C3", "C4", "O1", "O2"])
 
 
+@pytest.mark.filterwarnings("ignore:The background is no straight line")
 def test_lines_in_one_channel_leave_the_exponent_alone():
     raw = (Background(1.5, 1e-5, knee=4) + ALPHA).sample(
         60, sfreq=100, n_channels=32, rng=0

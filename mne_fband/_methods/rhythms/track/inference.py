@@ -129,11 +129,12 @@ def track(
         window = float(prior.at(-3)), float(prior.at(3))
         scene.release(*window)
         _add(scene, scanners, window)
-    while scene.release():
+    n_declared = len(scene.found)
+    while len(scene.found) < _MOST and scene.release():
         _add(scene, scanners, None)
     while len(scene.found) < _MOST and _add(scene, scanners, None):
         pass
-    _join_relays(scene, len(declared))
+    _join_relays(scene, n_declared)
     _part_windows(scene)
     for k in reversed(range(len(scene.found))):
         followed, seed, window, pattern = scene.found[k]
