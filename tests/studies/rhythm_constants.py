@@ -25,10 +25,7 @@ SETS = ("rest19", "headset", "children")
 # These shape the spectra, which must then be made again.
 SPECTRAL = ("POOL", "STRETCH", "STRETCHES")
 # These have no part in the fit of one recording.
-APART = (
-    "SPREAD", "SPREAD_DB", "CROOKED", "MENDED", "CHARGE", "LOWEST", "MISSED",
-    "EVIDENCE",
-)  # fmt: skip
+APART = ("SPREAD", "MENDED", "MISSED", "EVIDENCE")
 # The least change that is shown.
 LEAST = dict(twice=0.02, center=0.02, peak=0.02, low=0.02, high=0.02, jumps=0.015)
 LEAST |= dict(valid=0.01, z=0.08, covered=0.03, false=0.03, hard=0.06, lines=0.03)

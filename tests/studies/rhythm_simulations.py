@@ -34,6 +34,20 @@ def covered(name, shape, rng):
     return [*((low <= truths) & (truths <= high)), high[0] - low[0]]
 
 
+def covers_the_long_run(name, rng):
+    """Tell at each length whether the intervals hold what two hours would give."""
+    seed, tables = rng.integers(2**32), []
+    for seconds in (7200, *LENGTHS.values()):
+        raw, truth = signals.known_rhythm(
+            np.random.default_rng(seed), (4, seconds), name
+        )
+        draws = fit(raw, n_draws=400, rng=rng).get_draws((truth["low"], truth["high"]))
+        tables.append([draws[key] if draws else np.full(400, np.nan) for key in KEYS])
+    low, high = np.quantile(tables[1:], [0.025, 0.975], axis=2)
+    target = np.mean(tables[0], axis=1)
+    return (low <= target) & (target <= high)
+
+
 def parted(profile, rng, seconds=120, picks=None, peer=False):
     raw, centres = signals.mu_and_alpha(rng, seconds, profile)
     found = (
@@ -86,10 +100,20 @@ def main():
             (OWN, options.intervals),
             ("Gaussian in power", options.intervals),
             ("Lorentzian", options.runs),
+            ("Flat band", options.runs),
         )
         for length, seconds in LENGTHS.items()
     ]
     publish(options, "coverage", ["Rhythm", "Length", *HEADS, "Width (Hz)"], rows)
+
+    rows = [
+        [name, length, *shares]
+        for name in ("Lorentzian", "Flat band")
+        for length, shares in zip(
+            LENGTHS, mean(covers_the_long_run, name, runs=50), strict=True
+        )
+    ]
+    publish(options, "long-run", ["Rhythm", "Length", *HEADS], rows)
 
     rows = [
         [

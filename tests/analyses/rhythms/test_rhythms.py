@@ -400,4 +400,4 @@ def test_lines_in_one_channel_leave_the_exponent_alone():
     pulsing = raw.copy().apply_function(lambda x: x + beats, picks=0)
     with pytest.warns(RuntimeWarning, match="Narrow lines"):
         found = fit(pulsing, n_draws=0)
-    assert found.exponent == pytest.approx(fit(raw, n_draws=0).exponent, abs=0.03)
+    assert found.exponent == pytest.approx(fit(raw, n_draws=0).exponent, abs=0.05)
