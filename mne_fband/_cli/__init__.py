@@ -87,7 +87,7 @@ def _make_parser() -> argparse.ArgumentParser:
         "--replicates",
         type=int,
         metavar="N",
-        help="null replicates (default: from 200 to 1000, as many as are needed)",
+        help="null replicates (default: from 100 to 1000, as many as are needed)",
     )
     add("--seed", type=int, metavar="N", help="seed that makes the run repeatable")
     add(

@@ -277,7 +277,7 @@ def main():
                 name,
                 *(
                     np.mean(
-                        run(partial(straight, name, x, False), f"{name} {x}", n), 0
+                        run(partial(straight, name, x, False), f"{name} {x}", 3 * n), 0
                     )[0]
                     for x in (30, 120, 600)
                 ),

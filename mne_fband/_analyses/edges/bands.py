@@ -76,7 +76,7 @@ def compute_bands(
         For ``"meba"``, whether to remove a line from each channel and scale it to
         unit variance. ``"relative"`` never depends on scale.
     n_bootstraps : int | None
-        The number of null replicates. By default ``"relative"`` draws 200, and goes on
+        The number of null replicates. By default ``"relative"`` draws 100, and goes on
         to 1000 only while an edge is in doubt; ``"meba"`` draws 1000. The smallest
         p-value is one over their number.
     n_draws : int

@@ -97,15 +97,15 @@ def shared_rhythms(fits: list[Rhythms]) -> dict[str, Array]:
     unnamed = 0
     for rows in match_rhythms(centres, weights):
         labels = [x.labels[k] for x, k in zip(fits, rows, strict=True) if k >= 0]
-        name = Counter(re.sub(r" \d+$", "", x) for x in labels).most_common(1)[0][0]
-        low, high = REACHES.get(name, (0, np.inf))
-        # Whoever has only a beta does not lend it to alpha, however rare beta is.
-        rows[
-            [
-                k >= 0 and not low <= x[k] <= high
-                for x, k in zip(centres, rows, strict=True)
-            ]
-        ] = -1
+        names = Counter(re.sub(r" \d+$", "", x) for x in labels).most_common()
+        # Whoever has only a beta does not lend it to alpha, however rare beta is. But
+        # a rhythm that lies between two names may reach as far as either.
+        name, usual = names[0][0], [x for x, n in names if 4 * n >= max(len(labels), 8)]
+        ends = [REACHES.get(x, (0, np.inf)) for x in (name, *usual)]
+        places = np.array(
+            [x[k] if k >= 0 else 0 for x, k in zip(centres, rows, strict=True)]
+        )
+        rows[(places < np.min(ends)) | (places > np.max(ends))] = -1
         unnamed += name == "rhythm"
         shared.setdefault(f"rhythm {unnamed}" if name == "rhythm" else name, rows)
     for fit, own in zip(fits, weights, strict=True):

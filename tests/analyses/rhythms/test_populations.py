@@ -76,6 +76,11 @@ def test_a_name_does_not_cut_a_rhythm_in_two():
     assert (row.n_first, row.difference) == (5, pytest.approx(0.9, abs=0.1))
 
 
+def test_a_slow_cohort_keeps_its_fastest_person():
+    group = fb.fit_group_rhythms(cohort([6, 6.2, 6.4, 6.6, 8, 9.6]), rng=0)
+    assert group.to_data_frame()["population"].tolist() == ["theta"] * 6
+
+
 def test_subjects_are_found_by_name(group):
     assert group["p4"] is group.subjects[4]
     assert group.select(["p0", "p1"]).get_peak("alpha") == pytest.approx(9.3, abs=0.2)
