@@ -33,8 +33,9 @@ _MULTITAPER = (
 _ROUGHNESS = (
     "The spectrum has too few epochs or segments to show its own error. The intervals "
     "rest on how rough it is from one frequency to the next. They leave out how the "
-    "signal varies over time, and are too narrow if it was smoothed. For honest ones, "
-    "pass the recording, an EpochsSpectrum, or Welch's segments (average=False)."
+    "signal varies over time, and are too narrow if it was smoothed. A few large "
+    "artefacts can also swamp a mean spectrum. For honest results, pass the recording, "
+    "an EpochsSpectrum, or Welch's segments (average=False)."
 )
 
 
