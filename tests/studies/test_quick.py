@@ -115,7 +115,7 @@ def test_mu_beside_alpha():
 
 def test_rhythms_of_real_people(shared_root):
     with mne.use_log_level("error"):
-        paths = shared.list_set("rest19")[-6:]
+        paths = shared.list_set("rest19")[-10:]
         scores = rhythm_people.score(
             [rhythm_people.person(rhythm_people.ours, x) for x in paths]
         )
