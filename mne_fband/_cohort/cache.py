@@ -80,6 +80,7 @@ class Cache:
                 survey.stretches.decibels,
                 survey.stretches.squares,
                 survey.stretches.coupling,
+                survey.stretches.advances,
                 layout.SETTINGS.dump(survey.settings),
                 layout.INFO.dump(survey.info),
                 layout.TEXTS.dump(survey.warnings),

@@ -1,4 +1,4 @@
-"""Phase coupling between each frequency and its multiples."""
+"""The phase of each frequency, and its coupling to those of the multiples."""
 
 import numpy as np
 
@@ -7,22 +7,22 @@ from .jit import kernel
 
 
 @kernel
-def couple(dft: Array, blocks: Array, low: int, high: int, sums: Array) -> None:
-    """Add each window of ``dft`` to its block of ``sums``.
+def couple(dft: Array, blocks: Array, low: int, units: Array, sums: Array) -> None:
+    """Put the phases of the bins from ``low`` up in ``units``, as unit vectors.
 
     ``sums[block, channel, m - 2, k - low]`` gets the unit vector whose angle is m times
-    the phase of bin k, less the phase of bin m k, unless that lies above ``high``.
+    the phase of bin k, less the phase of bin m k, unless that lies beyond ``units``.
     """
-    units = np.empty(high + 1, np.complex128)
+    high = low + units.shape[2] - 1
     for window in range(dft.shape[0]):
         for channel in range(dft.shape[1]):
+            unit, own = units[window, channel], sums[blocks[window], channel]
             for k in range(low, high + 1):
                 value = dft[window, channel, k]
                 scale = 1 / (np.sqrt(value.real**2 + value.imag**2) + 1e-300)
-                units[k] = complex(value.real * scale, value.imag * scale)
-            own = sums[blocks[window], channel]
+                unit[k - low] = complex(value.real * scale, value.imag * scale)
             for k in range(low, min(high // 2 + 1, low + own.shape[1])):
-                power = units[k]
+                power = unit[k - low]
                 for m in range(2, min(high // k, own.shape[0] + 1) + 1):
-                    power *= units[k]
-                    own[m - 2, k - low] += power * units[m * k].conjugate()
+                    power *= unit[k - low]
+                    own[m - 2, k - low] += power * unit[m * k - low].conjugate()

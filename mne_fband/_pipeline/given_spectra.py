@@ -107,7 +107,7 @@ def survey_spectra(
             for name, x in zip(chosen, own, strict=True)
             if design
         },
-        lambda: (Chunk(slice(0), x, None, np.empty(0)) for x in blocks),
+        lambda: (Chunk(slice(0), x, np.empty(0)) for x in blocks),
         np.empty(0),
         warnings + [_ROUGHNESS] * (not all(map(is_enough, stretches))),
     )

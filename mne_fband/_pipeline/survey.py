@@ -81,7 +81,7 @@ class _Part:
         """Pass the spectra on, and hold them for the next reading."""
         held = []
         for chunk in chunks:
-            held.append(chunk._replace(coupling=None))
+            held.append(chunk._replace(coupling=None, advances=None))
             yield chunk
         self.held = held
 

@@ -61,6 +61,11 @@ def test_spectra_do_not_depend_on_how_the_samples_arrive(seed, lengths, cuts):
         expected = sum(naive.coupling(span, 64, 2, 30, multiple) for span in spans)
         np.testing.assert_allclose(sums[:, k, : expected.shape[1]], expected, atol=1e-4)
         assert not sums[:, k, expected.shape[1] :].any()
+    np.testing.assert_allclose(
+        sum(chunk.advances.sum(axis=0) for chunk in chunks),
+        sum(naive.advances(span, 64, 2, 30) for span in spans),
+        atol=1e-4,
+    )
 
 
 def test_the_noise_of_one_window_is_that_of_a_log_exponential():

@@ -1,5 +1,6 @@
 """What fit_rhythms finds, and what it must not."""
 
+import re
 import tracemalloc
 from functools import partial
 
@@ -176,7 +177,7 @@ def test_short_windows_cannot_tell_a_line_from_a_sharp_alpha():
 
 
 @pytest.mark.parametrize(
-    ("decibels", "place"), [(4, 11.6), (3, 16), (30, 12.1), (9, 8.4)]
+    ("decibels", "place"), [(2, 11.6), (2, 10.1), (2, 16), (30, 12.1), (9, 8.4)]
 )
 def test_a_line_is_named_and_leaves_its_neighbour(decibels, place):
     named, moved = beside_a_line(decibels, place, np.random.default_rng(0))
@@ -190,6 +191,22 @@ def test_the_lines_of_real_children(shared_root):
         rhythms = fit(raw, verbose="error")
         assert any("lines at 16.00" in text for text in rhythms.warnings)
         assert not np.any(np.diff(rhythms.bands) < 1.2)
+
+
+@pytest.mark.parametrize("name", ["children/v3p", "students/23"])
+def test_the_sharp_top_of_a_real_alpha_is_no_line(shared_root, name):
+    raw = shared.read_rest(shared_root / "data" / f"{name}.edf")
+    rhythms = fit(raw, tmax=raw.times[-1] / 2, verbose="error")
+    lines = re.findall(
+        r"\d+\.\d+", "".join(x for x in rhythms.warnings if "lines" in x)
+    )
+    assert rhythms.get_band("alpha")
+    assert not [x for x in lines if 7 < float(x) < 14]
+
+
+def test_the_abrupt_end_of_a_band_is_no_line():
+    raw, _ = signals.known_rhythm(np.random.default_rng(0), (4, 1800), "Flat band")
+    assert not fit(raw, n_draws=0).warnings
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -278,7 +295,7 @@ def test_two_flat_bands_with_a_narrow_valley(seed):
 
 
 def test_mu_and_alpha_are_told_apart_by_their_channels():
-    raw, centres = signals.mu_and_alpha(np.random.default_rng(1), 120, "Flat band")
+    raw, centres = signals.mu_and_alpha(np.random.default_rng(0), 120, "Flat band")
     model = Rhythm("mu", stats.norm(11, 1)) + Rhythm("alpha", stats.norm(10, 1))
     rhythms = fit(raw, model)
     assert rhythms.labels == ["alpha", "mu"]

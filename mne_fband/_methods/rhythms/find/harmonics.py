@@ -14,8 +14,8 @@ def find_harmonics(
 
     ``limits`` has each one's lower limit, centre and upper limit, and ``weights`` its
     channels. A harmonic's phase follows that of its fundamental, so the stretches'
-    ``coupling`` points one way. Otherwise the statistic is nearly exponential, with a
-    mean and a deviation of one.
+    ``coupling`` points one way. Otherwise the statistic is exponential, with a mean
+    and a deviation of one, however few the stretches.
     """
     (low, centre, high), freqs = limits.T, freqs[: coupling.shape[-1]]
     sources = np.full(len(limits), -1)
@@ -29,8 +29,9 @@ def find_harmonics(
                 continue
             band = (freqs >= low[j]) & (freqs <= high[j])
             sums = coupling[:, :, MULTIPLES.index(multiple), band].sum(axis=2)
-            spread = np.sum(np.abs(sums) ** 2, axis=0) + 1e-12
-            statistic = weights[k] @ (np.abs(sums.sum(axis=0)) ** 2 / spread)
+            spread = np.mean(np.abs(sums) ** 2, axis=0) * (1 + 1e-9) + 1e-12
+            shares = np.abs(sums.mean(axis=0)) ** 2 / spread
+            statistic = (1 - len(sums)) * np.log1p(-weights[k] @ shares)
             if statistic > best:
                 best, sources[k] = statistic, j
         # A fourth harmonic follows the second too.

@@ -80,9 +80,22 @@ def read(
         # No shape is exact, which shows where a long recording leaves little noise.
         top, foot = constants.RIPPLE / 4 * gauge.scores[::-1, :2].T
         values[1:, 1] += (top + foot) / max(values[0, 4], 1)
+        values[1:, 1] += (
+            _blurred(values[0], gauge.background.step) * gauge.scores[::-1, 2]
+        )
         values[1:, 4] += top - foot
         own[1:, 0] += top
     return Reading(values, centres, own, curves, pinned)
+
+
+def _blurred(values: Array, step: float) -> float:
+    """Return the error of a log width whose flanks are too steep for the bins.
+
+    The window's smear is allowed for to first order, and this is the next.
+    """
+    width, exponent = np.exp(values[[1, 3]])
+    fall = NEPERS * max(values[4], 0) * exponent * np.log(2) * step / width
+    return float(min(fall**2 / 3, 1 / 2) * step / width)
 
 
 def _doubted(gauge: Gauge, corrections: Array) -> Array:

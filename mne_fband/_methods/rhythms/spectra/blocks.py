@@ -15,6 +15,7 @@ from .. import constants
 _LEAKY = 4  # the lowest bins, into which slow drift leaks unless its slope is removed
 _CHUNK = 2**18  # samples transformed at once
 MULTIPLES = (2, 3, 4)  # of a rhythm's frequency, at which harmonics are sought
+_APART = 4  # hops, after which two windows share no sample
 _N_LAGS = 3  # a Hann window does not correlate bins that lie further apart
 
 
@@ -44,8 +45,10 @@ class Chunk(NamedTuple):
 
     blocks: slice
     decibels: Array  # (n_blocks, n_channels, n_bins): the density, without bias
-    coupling: Array | None  # (n_blocks, n_channels, n_multiples, n_bins // 2)
     below: Array  # (n_blocks, n_channels, grid.low): the density under the range
+    coupling: Array | None = None  # (n_blocks, n_channels, n_multiples, n_bins // 2)
+    # (n, n_channels, n_bins): each phase less that one window earlier, as a unit vector
+    advances: Array | None = None
 
 
 class Noise(NamedTuple):
@@ -80,7 +83,7 @@ def log_spectra(
     sfreq: float,
     phases: bool = False,
 ) -> Iterator[Chunk]:
-    """Yield the blocks' spectra, and with ``phases`` their coupling to harmonics.
+    """Yield the blocks' spectra, and with ``phases`` what tells harmonics and tones.
 
     Each span arrives in pieces, so that a long recording is never held whole.
     """
@@ -88,7 +91,7 @@ def log_spectra(
     first = 0
     for span, pieces in enumerate(spans):
         last = int(np.searchsorted(blocks.spans, span, "right"))
-        held = None
+        held = past = None
         for piece in pieces:
             held = piece if held is None else np.hstack([held, piece])
             most = max(_CHUNK // (len(held) * grid.size * constants.POOL), 1)
@@ -100,12 +103,17 @@ def log_spectra(
                 some = slice(first, first + n)
                 sizes = blocks.sizes[some]
                 dft = _transform(held, sizes, grid)
-                yield Chunk(
+                chunk = Chunk(
                     some,
                     _decibels(dft, sizes, grid, sfreq) - bias[some, None, None],
-                    _coupling(dft, sizes, grid) if phases else None,
                     _density(dft[..., : grid.low], sizes, grid, sfreq),
                 )
+                if phases:
+                    units, coupling = _phases(dft, sizes, grid)
+                    past = units if past is None else np.vstack([past[-_APART:], units])
+                    advances = past[_APART:] * past[:-_APART].conj()
+                    chunk = chunk._replace(coupling=coupling, advances=advances)
+                yield chunk
                 held, first = held[:, ends[n - 1] * grid.hop :], first + n
 
 
@@ -122,14 +130,15 @@ def _transform(data: Array, sizes: Array, grid: Grid) -> Array:
     return dft
 
 
-def _coupling(dft: Array, sizes: Array, grid: Grid) -> Array:
-    """Sum, as unit vectors, m times each bin's phase less that of its m-th multiple."""
+def _phases(dft: Array, sizes: Array, grid: Grid) -> tuple[Array, Array]:
+    """Return each window's phases, and each block's coupling to their multiples."""
     from ...._kernels.phases import couple
 
     shape = len(sizes), dft.shape[1], len(MULTIPLES), grid.n_bins // 2
     sums = np.zeros(shape, np.complex64)
-    couple(dft, np.repeat(np.arange(len(sizes)), sizes), grid.low, grid.high, sums)
-    return sums
+    units = np.empty((*dft.shape[:2], grid.n_bins), np.complex64)
+    couple(dft, np.repeat(np.arange(len(sizes)), sizes), grid.low, units, sums)
+    return units, sums
 
 
 def _density(dft: Array, sizes: Array, grid: Grid, sfreq: float) -> Array:

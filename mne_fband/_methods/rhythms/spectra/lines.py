@@ -42,6 +42,11 @@ def find_lines(
     lesser = spectra - np.maximum(near[0] + slope, near[1] - slope)
     sharp = (excess > least) & (lesser > np.maximum(fall / 2, least))
     scores = np.where(sharp & (fall == maximum_filter1d(fall, 3)), excess / least, 0)
+    # A tone's phase runs on evenly, which shows it even on the flank of a rhythm.
+    (steady, surprise), share = _persistence(data), -np.expm1(-NEPERS * lesser.clip(0))
+    holds = ~(steady < share / 2)
+    tone = holds & (lesser > constants.RIPPLE) & (surprise > 1)
+    scores = np.where(tone & (scores == 0), 1 - 1 / surprise.clip(1), scores)
     best = scores.max(axis=0)
     bases = np.array([*MAINS, line_freq or MAINS[0]])
     # Short windows make a sharp theta or alpha look as narrow as a line.
@@ -56,7 +61,12 @@ def find_lines(
                 continue
             row = scores[:, k].argmax()
             rises = spectra[row, k - 1 : k + 2] - near[:, row, k].mean()
-            if _is_sharp_alpha(rises, freqs[k], freqs[peaks[peaks != k]]):
+            if (
+                name_of(freqs[k]) == "alpha"
+                and not tone[row, k]
+                and (not holds[row, k] or _is_wide(rises))
+                and not _in_comb(freqs[k], freqs[peaks[peaks != k]])
+            ):
                 continue
             others.append(float(freqs[k]))
         # A tone's side lobes fall with the sixth power of the distance.
@@ -66,20 +76,43 @@ def find_lines(
     return Lines(mask, others)
 
 
-def _is_sharp_alpha(rises: Array, frequency: float, others: Array) -> bool:
-    """Tell whether a peak, given as three bins in dB, is an alpha and no pure tone.
+def _persistence(data: Stretches) -> tuple[Array, Array]:
+    """Return how alike the phase's advances are, in all channels and in each.
 
-    A machine's line may wander and be as wide, but is then a tooth of a comb.
+    The first array goes from 0 to 1, and is NaN if no two windows lie end to end. The
+    second exceeds 1 where chance would seldom make them so alike.
     """
-    # The width of a weak peak is mostly noise.
-    if name_of(frequency) != "alpha" or rises[1] < constants.SHARPEST / 2:
-        return False
+    sums, (squares, counts) = data.advances[:-2], data.advances[-2:].real
+    n = counts[0] or np.nan
+    steady = np.abs(np.vstack([sums.mean(axis=0), sums])) / n
+    shares = steady**2
+    shares[0] /= squares / n + 1e-12
+    # Windows that overlap by half are as good as independent.
+    logs = (n / 2 - 1) * np.log1p(-shares.clip(max=1 - 1e-9))
+    return steady, np.nan_to_num(logs / np.log(_levels(data)))
+
+
+def _is_wide(rises: Array) -> bool:
+    """Tell whether a peak, given as three bins in dB, is clearly wider than a tone."""
     below, top, above = np.expm1(NEPERS * rises).clip(0)
+    # A Hann window gives a tone's neighbours at most a quarter of its power.
+    return bool(rises[1] > constants.SHARPEST / 2 and np.sqrt(below * above) > top / 3)
+
+
+def _in_comb(frequency: float, others: Array) -> bool:
+    """Tell whether it is a tooth, as a line that wanders and so is wide may be."""
     spacings = np.abs(others - frequency)
     teeth = np.round(frequency / spacings)
-    comb = (teeth > 1) & (np.abs(frequency - teeth * spacings) <= constants.LINE_REACH)
-    # A Hann window gives a tone's neighbours at most a quarter of its power.
-    return bool(np.sqrt(below * above) > top / 3 and not comb.any())
+    reach = np.minimum(constants.LINE_REACH, spacings / 4)
+    near = np.abs(frequency - teeth * spacings) <= reach
+    return bool(np.any((teeth > 1) & near))
+
+
+def _levels(data: Stretches) -> Array:
+    """Share the chance of a false line out, between the channels' mean and each."""
+    n_channels, n_bins = data.means.shape
+    n_tests = n_bins * np.r_[1, np.full(n_channels, n_channels)]
+    return constants.LINE_LEVEL / n_tests[:, None]
 
 
 def _beside(spectra: Array, distance: int) -> Array:
@@ -100,6 +133,4 @@ def _noise(data: Stretches, reach: int) -> Array:
         each = data.decibels.mean(axis=1)
         falls = each - _beside(each, reach).mean(axis=0)
         variances[0] = np.maximum(variances[0], falls.var(axis=0, ddof=1) / n)
-    n_tests = n_bins * np.r_[1, np.full(n_channels, n_channels)]
-    scores = -ndtri(constants.LINE_LEVEL / n_tests)
-    return np.maximum(scores[:, None] * np.sqrt(variances), constants.RIPPLE)
+    return np.maximum(-ndtri(_levels(data)) * np.sqrt(variances), constants.RIPPLE)

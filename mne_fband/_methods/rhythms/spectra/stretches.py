@@ -29,6 +29,7 @@ class Stretches:
     n_blocks: float  # as many independent ones would be as good
     n_channels: float  # likewise
     below: Array  # (n_channels, n_lower_bins): the mean density under the range
+    advances: Array  # (n_channels + 2, n_bins): see ``_sum_advances``
     conditions: tuple["Stretches", ...] = ()  # whose stretches these are, in order
 
     @classmethod
@@ -64,6 +65,7 @@ class Stretches:
             float(n),
             n_channels,
             np.empty((p, 0)),
+            np.zeros((p + 2, n_bins), complex),
         )
 
     @cached_property
@@ -122,6 +124,7 @@ def pool(conditions: Sequence[Stretches]) -> Stretches:
         sum(each.n_blocks for each in conditions),
         float(np.average(every("n_channels"), 0, shares)),
         np.average(every("below"), 0, shares),
+        np.sum(every("advances"), axis=0),
         tuple(conditions),
     )
 
@@ -145,8 +148,9 @@ def accumulate(
     decibels, power = np.zeros((2, n, *shape))
     coupling = np.zeros((n, n_channels, len(MULTIPLES), n_bins // 2), np.complex64)
     squares, ripple = np.zeros((n_bins, n_bins)), np.zeros(2)
-    below = np.zeros(())
-    for some, logs, phases, lower in chunks:
+    below, advances = np.zeros(()), np.zeros((n_channels + 2, n_bins), complex)
+    for some, logs, lower, phases, turns in chunks:
+        advances += 0 if turns is None else _sum_advances(turns)
         below = below + np.tensordot((shares[owners] * counts)[some], lower, 1)
         for k, block in enumerate(range(n_blocks)[some]):
             owner = owners[block]
@@ -175,7 +179,14 @@ def accumulate(
         float(n_blocks / (1 + 2 * carry * joined)),
         float(np.clip(ripple[0] / max(ripple[1], 1e-12), 1, n_channels)),
         below,
+        advances,
     )
+
+
+def _sum_advances(advances: Array) -> Array:
+    """Sum each channel's, then the squares of their mean, and last count them."""
+    squares = np.sum(np.abs(advances.mean(axis=1)) ** 2, axis=0)
+    return np.vstack([advances.sum(axis=0), squares, len(advances) + 0 * squares])
 
 
 def _ripple(decibels: Array) -> Array:
