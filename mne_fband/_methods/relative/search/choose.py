@@ -87,7 +87,7 @@ def choose_steps(
     family = np.any(3 * np.abs(bins - peaks[:, None]) <= widths[0], axis=0)
 
     def accept(edge: Edge) -> Edge | None:
-        inside = (lows - widths[0] < edge.bin) & (edge.bin < highs + widths[0])
+        inside = (lows - edge.width < edge.bin) & (edge.bin < highs + edge.width)
         (pool, scale), n = divmod(edge.row, len(widths)), len(widths)
         if inside.any() or (pool and not beyond_power(edge, scores, n, _OUTSCORE)):
             return None
@@ -116,13 +116,13 @@ def choose_steps(
     return anchors
 
 
-def without_echoes(anchors: list[Anchor], positions: Array, grid: Grid) -> list[Anchor]:
+def without_echoes(anchors: list[Anchor], positions: Array) -> list[Anchor]:
     """Drop the steps that have a rhythm's limit in a side, once that is placed."""
     limits = positions[[x.test is not None for x in anchors]]
     return [
         x
         for x in anchors
-        if x.test is not None or np.all(np.abs(limits - x.position) > grid.widths[0])
+        if x.test is not None or np.all(np.abs(limits - x.position) > x.edge.width)
     ]
 
 

@@ -56,9 +56,7 @@ def find_edges(
     if anchors:
         n_independent = len(relative.windows.spans) / relative.windows.block
         placement = Placement(anchors, modulation(), n_independent)
-        if len(kept := without_echoes(anchors, placement.positions, grid)) < len(
-            anchors
-        ):
+        if len(kept := without_echoes(anchors, placement.positions)) < len(anchors):
             anchors, placement = kept, Placement(kept, modulation(), n_independent)
         fit = placement.fit()
         draws = _resample(relative, flanks, nulls, anchors, placement, settings, runner)

@@ -46,7 +46,8 @@ def propose(series: Series, settings: Settings, neural: bool) -> list[Proposal]:
         return []
     grid = Grid(size, round(size / 4), first, last, np.empty(0))
     blocks = Blocks.of(series.lengths, grid)
-    spectra = log_spectra(([x] for x in series.spans), blocks, grid, settings.sfreq)
+    spans = ([x] for x in series.spans)
+    spectra = log_spectra(spans, blocks, grid, settings.sfreq, phases=True)
     data = accumulate(spectra, blocks, (len(series.data), grid.n_bins))
     freqs = np.arange(first, last + 1) * settings.sfreq / size
     peaks = _peaks(data, freqs, neural)
