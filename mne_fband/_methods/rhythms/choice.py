@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -16,7 +17,8 @@ from .model.shape import channel_weights, tapered_shapes
 from .spectra.stretches import Stretches
 
 N_FOLDS = 5
-_PLACES = np.linspace(-2, 2, 13)  # the normal scores of a peak that are tried first
+# The normal scores of the peaks and widths that are tried first.
+_STARTS = np.array(list(product(np.linspace(-2, 2, 9), (-1.5, 0))))
 _MOST_CHANNELS = 8  # spatial components, which hold all that a few rhythms can show
 
 
@@ -101,8 +103,8 @@ class _Problem:
             )
 
         for k in 2 * list(range(4, len(point), 5)):
-            trials = np.repeat(point[None], len(_PLACES), 0)
-            trials[:, k] = _PLACES
+            trials = np.repeat(point[None], len(_STARTS), 0)
+            trials[:, k : k + 2] = _STARTS
             point = min(trials, key=rough)
         best = least_squares(costs, point, ftol=1e-4, xtol=1e-4, max_nfev=40)
         return best.cost, self.predict(best.x, blur)

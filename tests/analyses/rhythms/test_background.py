@@ -17,6 +17,7 @@ import mne_fband as fb
 from mne_fband._methods.rhythms.model.law import law_slopes
 from mne_fband.model import Background, Band, Rhythm
 
+from ... import shared
 from ...helpers import ALPHA, GROUND, NAMES, in_turn, person, resting
 
 INFO = resting(1).info
@@ -259,3 +260,17 @@ def test_a_knee_is_never_much_worse_than_the_line_that_it_contains(shared_root):
     rhythms = Rhythm("alpha", (7, 14)) + Rhythm("beta", (15, 30))
     models = dict(line=Background() + rhythms, knee=Background(knee=(1, 40)) + rhythms)
     assert fb.compare_models(raw, models, rng=0).loc["knee", "difference"] < 40
+
+
+@pytest.mark.parametrize("knee", [8, 14, 20])
+def test_a_steep_knee_is_no_filter(knee):
+    model = Background(4, 1e-5, knee=knee) + Rhythm("alpha", 10, 3, height=10)
+    with pytest.warns(RuntimeWarning, match="has a knee near"):
+        rhythms = fb.fit_rhythms(model.sample(60, sfreq=128, n_channels=4, rng=0))
+    assert rhythms.get_center("alpha") == pytest.approx(10, abs=0.3)
+
+
+def test_a_flat_spectrum_that_then_falls_has_a_knee(shared_root):
+    raw = shared.read_rest(shared_root / "data" / "rest19" / "MDD21_closed.edf")
+    warnings = fb.fit_rhythms(raw, n_draws=0, rng=0, verbose="error").warnings
+    assert any("has a knee near" in text for text in warnings)

@@ -204,6 +204,17 @@ def test_the_sharp_top_of_a_real_alpha_is_no_line(shared_root, name):
     assert not [x for x in lines if 7 < float(x) < 14]
 
 
+def test_a_dense_comb_leaves_a_spectrum_to_fit():
+    raw = resting()
+    beats = np.arange(2, 45)[:, None]
+    comb = np.sum(np.sin(2 * np.pi * beats * (raw.times + beats / 7)) / beats, axis=0)
+    comb *= 3 * fit(raw).get_spectrum("background").get_data()[0, 0] ** 0.5 / 2
+    with pytest.warns(RuntimeWarning, match="Narrow lines"):
+        combed = fit(with_data(raw, raw.get_data() + comb))
+    assert combed.get_center("alpha") == pytest.approx(10, abs=0.15)
+    assert combed.exponent == pytest.approx(fit(raw).exponent, abs=0.15)
+
+
 def test_the_abrupt_end_of_a_band_is_no_line():
     raw, _ = signals.known_rhythm(np.random.default_rng(0), (4, 1800), "Flat band")
     assert not fit(raw, n_draws=0).warnings

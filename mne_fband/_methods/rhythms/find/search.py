@@ -156,13 +156,17 @@ def _filters(freqs: Array) -> tuple[Array, Array]:
     logs = np.log(freqs)
     # A range that one rhythm can fill says nothing of filters.
     furthest = min(np.ptp(logs) / 2, np.ptp(logs) - 2 * np.log(constants.NEAR))
-    inward = np.arange(0, furthest, _CORNERS)[:, None]
+    # A low-pass corner that lay further in would be the background's own knee.
+    reaches = furthest, min(furthest, 2 * np.log(constants.NEAR))
+    ends = zip(reaches, (logs - logs[0], logs[-1] - logs), strict=True)
     losses = [
         np.logaddexp(0, 2 * order * (inward - distance)) / NEPERS
-        for distance in (logs - logs[0], logs[-1] - logs)
+        for reach, distance in ends
         for order in _ORDERS
+        for inward in np.arange(0, reach, _CORNERS)
     ]
-    return np.vstack(losses), np.repeat([0, 1], len(_ORDERS) * len(inward))
+    both = np.reshape(losses, (-1, len(freqs)))
+    return both, both[:, -1] > both[:, 0]
 
 
 def _grid(background: SmoothBackground) -> Array:

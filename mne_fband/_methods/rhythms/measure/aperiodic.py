@@ -295,7 +295,7 @@ def better_law(
     )
     if np.count_nonzero(usable) < 10:
         return None
-    misfit = Fitter(freqs, usable, Declaration()).start(bare, usable * clear)[1]
+    line, misfit = Fitter(freqs, usable, Declaration()).start(bare, usable * clear)
     knee = Declaration(knee=Prior.of("knee", (freqs[0], freqs[-1])))
     floor = Declaration(floor=Prior.of("floor", (0, 3 * level)))
     # Slow waves can pile up on the plateau below a knee, as under anaesthesia.
@@ -310,4 +310,10 @@ def better_law(
             point, left, fitter = min(fits, key=lambda each: each[1])
             if misfit > constants.MENDED * max(left, ripple) and point[0, 0] > 0:
                 return fitter.values(point)[0], lowest
+    # A steep knee passes for a low-pass filter on a spectrum that hardly falls.
+    if (loss := background.loss)[-1] > HALF_POWER and line[0, 0] < 1 / 2:
+        unfiltered = replace(background, loss=np.minimum.accumulate(loss))
+        own = usable_weights(unfiltered, spectrum, 0) * (unfiltered.loss < 1)
+        fitter = Fitter(freqs, own, knee)
+        return fitter.values(fitter.start(bare, own * clear)[0])[0], 0
     return None

@@ -71,7 +71,9 @@ def find_lines(
             others.append(float(freqs[k]))
         # A tone's side lobes fall with the sixth power of the distance.
         rise = np.max((fall + skirt)[scores[:, k] > 0, k])
-        width = max(reach, round(10 ** (rise / 60)))
+        # Between the teeth of a dense comb, some of the spectrum must be left to fit.
+        room = (np.abs(peaks[peaks != k] - k).min(initial=len(freqs)) - 1) // 2
+        width = max(min(reach, room), round(10 ** (rise / 60)))
         mask[max(k - width, 0) : k + width + 1] = True
     return Lines(mask, others)
 
