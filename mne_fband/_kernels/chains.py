@@ -33,46 +33,71 @@ def smooth_walk(values: Array, noise: Array, steps: Array, out: Array) -> float:
 
 
 @kernel
+def weigh_walks(values: Array, noise: Array, steps: Array, out: Array) -> None:
+    """Put in ``out`` the log likelihood of the walk with each row of ``steps``."""
+    course = np.empty((2, len(values)))
+    for k in range(len(steps)):
+        out[k] = smooth_walk(values, noise, steps[k], course)
+
+
+@kernel
 def _drift(states: Array, taps: Array, out: Array) -> None:
     n, reach = len(states) - 1, len(taps) // 2
-    for j in range(n):
-        total = 0.0
-        for k in range(max(j - reach, 0), min(j + reach + 1, n)):
-            total += taps[k - j + reach] * states[k]
-        out[j] = total
+    out[:] = 0
+    for k in range(-reach, reach + 1):
+        first, last = max(-k, 0), max(min(n - k, n), 0)
+        source, target = states[first + k : last + k], out[first:last]
+        for j in range(last - first):
+            target[j] += taps[k + reach] * source[j]
+
+
+@kernel
+def _forward(
+    odds: Array, entry: Array, taps: Array, rates: Array, gaps: Array, out: Array
+) -> float:
+    off, total = odds.shape[1] - 1, 0.0
+    for t in range(len(odds)):
+        now = out[t]
+        if t:
+            _drift(out[t - 1], taps, now)
+            before = out[t - 1, off]
+            up, down = (rates[2], rates[2]) if gaps[t] else (rates[0], rates[1])
+            for j in range(off):
+                now[j] = (1 - down) * now[j] + up * before * entry[j]
+            now[off] = (1 - up) * before + down * (1 - before)
+        else:
+            for j in range(off):
+                now[j] = entry[j] / 2
+            now[off] = 0.5
+        size = 1e-300
+        for j in range(off + 1):
+            now[j] *= odds[t, j]
+            size += now[j]
+        for j in range(off + 1):
+            now[j] /= size
+        total += np.log(size)
+    return total
 
 
 @kernel
 def follow(
-    odds: Array, entry: Array, taps: Array, rates: Array, gaps: Array, out: Array
+    odds: Array, entry: Array, taps: Array, choices: Array, gaps: Array, out: Array
 ) -> float:
     """Infer at which of some places a rhythm is; the last place means off.
 
     ``odds`` is (n, n_places + 1), and holds the likelihoods. From one time to the next,
     the rhythm moves by the symmetric ``taps``, comes on with the chance ``rates[0]`` at
     a place drawn from ``entry``, or goes off with ``rates[1]``. Both chances are
-    ``rates[2]`` at the times that follow ``gaps``. ``out`` gets the posterior. The log
-    likelihood is returned.
+    ``rates[2]`` at the times that follow ``gaps``. The rates are the likeliest row of
+    ``choices``. ``out`` gets the posterior. The log likelihood is returned.
     """
-    n, off = odds.shape[0], odds.shape[1] - 1
-    moved, back, total = np.empty(off + 1), np.ones(off + 1), 0.0
-    for t in range(n):
-        if t:
-            _drift(out[t - 1], taps, moved)
-            before = out[t - 1, off]
-            up, down = (rates[2], rates[2]) if gaps[t] else (rates[0], rates[1])
-            for j in range(off):
-                out[t, j] = (1 - down) * moved[j] + up * before * entry[j]
-            out[t, off] = (1 - up) * before + down * (1 - before)
-        else:
-            out[0, :off], out[0, off] = entry / 2, 0.5
-        size = 1e-300
-        for j in range(off + 1):
-            out[t, j] *= odds[t, j]
-            size += out[t, j]
-        for j in range(off + 1):
-            out[t, j] /= size
-        total += np.log(size)
+    n, off, best, rates = odds.shape[0], odds.shape[1] - 1, -np.inf, choices[0]
+    for trial in choices:
+        total = _forward(odds, entry, taps, trial, gaps, out)
+        if total > best:
+            best, rates = total, trial
+    _forward(odds, entry, taps, rates, gaps, out)
+    moved, back = np.empty(off + 1), np.ones(off + 1)
     for t in range(n - 2, -1, -1):
         entering = 0.0
         up, down = (rates[2], rates[2]) if gaps[t + 1] else (rates[0], rates[1])
@@ -90,4 +115,4 @@ def follow(
         for j in range(off + 1):
             back[j] /= size
             out[t, j] *= back[j]
-    return total
+    return best

@@ -42,6 +42,24 @@ def _evaluate(values: Array, freqs: Array, own: Array, out: Array) -> tuple[int,
 
 
 @kernel
+def move_shape(values: Array, shifts: Array, freqs: Array, out: Array) -> None:
+    """Put a shape of height 1 at each shift in Hz, and its slope by that, in ``out``.
+
+    ``out`` is (2, n_shifts, n_bins), and holds zeros. ``freqs`` is padded by a bin.
+    """
+    own, both = np.empty((6, len(freqs))), np.empty((6, len(freqs) - 2))
+    moved, peak = values.copy(), np.exp(values[0])
+    moved[4] = height = max(values[4], 1.0)
+    for t in range(len(shifts)):
+        place = max(peak + shifts[t], 1e-3 * peak)
+        moved[0] = np.log(place)
+        first, last = _evaluate(moved, freqs, own, both)
+        for k in range(first, last):
+            out[0, t, k] = both[5, k] / height
+            out[1, t, k] = both[0, k] / (height * place)
+
+
+@kernel
 def _solve(matrix: Array, vector: Array) -> None:
     """Solve a small positive definite system, leaving the result in ``vector``."""
     n = len(vector)

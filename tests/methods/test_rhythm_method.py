@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from mne_fband._kernels.shapes import find_centres, own_spectra
+from mne_fband._kernels.shapes import find_centres, move_shape, own_spectra
 from mne_fband._methods.rhythms import constants
 from mne_fband._methods.rhythms.measure.declared import condition
 from mne_fband._methods.rhythms.measure.weights import draw_weights
@@ -156,6 +156,29 @@ def test_the_fitted_shape_is_the_least_squares_one(seed):
     (values,), (fitted,) = background.fit(spectrum[None], mean, mean, prior, 1.0)
     np.testing.assert_allclose(fitted, curve(values), atol=2e-3)
     assert cost(values) < optimize.minimize(cost, truth).fun + 0.02
+
+
+@given(SEEDS, st.floats(-3, 3))
+def test_a_moved_shape_and_its_slope(seed, shift):
+    values, found = (
+        some_rhythm(np.random.default_rng(seed)),
+        np.zeros((2, 1, len(FREQS))),
+    )
+    move_shape(values, np.array([shift]), np.arange(1, 32) / 2, found)
+    below, curve, above = (
+        shape.tapered_shapes(values, values[4], FREQS - shift - x)
+        for x in (-1e-5, 0, 1e-5)
+    )
+    np.testing.assert_allclose(found[:, 0], [curve, (above - below) / 2e-5], atol=1e-3)
+
+
+def test_the_background_of_a_few_spectra_is_that_of_the_smoother():
+    rng = np.random.default_rng(0)
+    background = SmoothBackground.of(FREQS, FREQS == 9, True)
+    spectra, ignored = rng.normal(-100, 3, (2, len(FREQS))), 9 * rng.random(len(FREQS))
+    np.testing.assert_allclose(
+        background.under(spectra, ignored), spectra @ background.smoother(ignored), 1e-5
+    )
 
 
 @given(SEEDS, st.floats(0.1, 300))

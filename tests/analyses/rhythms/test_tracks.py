@@ -16,7 +16,7 @@ from scipy.linalg import toeplitz
 
 import mne_fband as fb
 from mne_fband._cli import main
-from mne_fband._kernels.chains import follow, smooth_walk
+from mne_fband._kernels.chains import follow, smooth_walk, weigh_walks
 from mne_fband.model import Background, Rhythm
 
 from ...studies import tracks as study
@@ -73,6 +73,8 @@ def test_the_walk_equals_a_gaussian_process(seed, n, size):
     assert_allclose(out, [gain @ values, excess * np.diag(prior - gain @ prior)])
     expected = stats.multivariate_normal(cov=excess * both).logpdf(values)
     assert_allclose(likelihood, expected + n / 2 * np.log(2 * np.pi))
+    weigh_walks(values, noise, np.array([steps, 2 * steps]), logs := np.empty(2))
+    assert_allclose(logs, [likelihood, smooth_walk(values, noise, 2 * steps, out)])
 
 
 @given(seed=st.integers(0, 999))
@@ -90,9 +92,13 @@ def test_following_equals_a_sum_over_all_paths(seed):
             [1, 2, 3], path[:-1], path[1:]
         ].prod()
         expected[range(4), path] += chance * odds[range(4), path].prod()
-    likelihood = follow(odds, entry, taps, rates, gaps, out := np.empty((4, 4)))
+    likelihood = follow(odds, entry, taps, rates[None], gaps, out := np.empty((4, 4)))
     assert_allclose(likelihood, np.log(expected[0].sum()))
     assert_allclose(out, expected / expected[0].sum())
+    choices, each = rng.uniform(0.05, 0.5, (3, 3)), np.empty((3, 4, 4))
+    logs = [follow(odds, entry, taps, choices[[k]], gaps, each[k]) for k in range(3)]
+    assert follow(odds, entry, taps, choices, gaps, out) == max(logs)
+    assert_array_equal(out, each[np.argmax(logs)])
 
 
 def test_a_rhythm_that_comes_and_goes(tracks):

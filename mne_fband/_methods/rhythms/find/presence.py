@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_expit, log_ndtr, logsumexp
+from scipy.special import log_expit, log_ndtr
 
 from ...._base.types import Array
 from ...._stats.bands.labels import CENTRES
@@ -75,7 +75,7 @@ class Judge:
 
     def weigh(self, curves: Array, covariance: Array) -> Evidence:
         """Try (n, n_bins) curves as widespread, and as focal in any one channel."""
-        data, n_channels = self.data, len(self.data.means)
+        data = self.data
         noise = data.error / np.sqrt(data.n_channels) + np.eye(len(covariance))
         filters = np.linalg.solve(covariance + noise, curves.T).T
         filters /= np.sum(filters * curves, axis=1, keepdims=True)
@@ -89,7 +89,7 @@ class Judge:
             focal = _score(own.T, error, smooth).T.clip(0) ** 2 / 2
             bumps += [
                 wide.clip(0) ** 2 / 2,
-                logsumexp(focal, 1, constants.FOCAL / n_channels),
+                _log_mean_exp(focal) + np.log(constants.FOCAL),
             ]
             scores.append(wide)
         evidence = np.max(bumps, 0) - np.log(len(self.parts))
@@ -144,6 +144,12 @@ class Judge:
         # So is one that a filter could have made.
         unseen |= np.interp([low, high], freqs, self.background.loss).max() > HALF_POWER
         return float(log - unseen)
+
+
+def _log_mean_exp(values: Array) -> Array:
+    """Reduce the rows, in a fraction of the time that SciPy's logsumexp takes."""
+    most = values.max(axis=1)
+    return most + np.log(np.exp(values - most[:, None]).mean(axis=1))
 
 
 def _score(heights: Array, noise: Array, smooth: Array) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from ...._base.types import Array
 from .. import constants
@@ -44,6 +45,18 @@ class SmoothBackground:
         """The distance between bins in Hz."""
         return float(self.freqs[1] - self.freqs[0])
 
+    @cached_property
+    def padded(self) -> Array:
+        """The frequencies and one more at each end, as the kernels take them."""
+        return self.freqs[0] + self.step * np.arange(-1, len(self.freqs) + 1)
+
+    @cached_property
+    def _bounds(self) -> Array:
+        low, high = self.freqs[[0, -1]]
+        lowest = [np.log(low), np.log(self.step), -2, 0, -200]
+        highest = [np.log(high), np.log(high - low), 2, 3, 200]
+        return np.array([lowest, highest, _LONGEST_STEPS])
+
     def width(self, peak: Array) -> Array:
         """Return the width in Hz of a typical rhythm at some frequencies."""
         return constants.WIDTH * (peak + self.knee)
@@ -73,6 +86,12 @@ class SmoothBackground:
         misfit = np.diag(1 + FREE**2 * self.mask + ignored)
         return _levelled(np.linalg.solve(self.covariance + misfit, self.covariance))
 
+    def under(self, spectra: Array, ignored: Array) -> Array:
+        """Return the background of a few spectra, as :meth:`smoother` would."""
+        levels = spectra.mean(axis=1, keepdims=True)
+        both = self.covariance + np.diag(1 + FREE**2 * self.mask + ignored)
+        return levels + dposv(both, (spectra - levels).T)[1].T @ self.covariance
+
     def filters(self, shapes: Array) -> Array:
         """Return the weights that read the heights of (n, n_bins) shapes together."""
         weighted = shapes @ self.precision
@@ -90,19 +109,16 @@ class SmoothBackground:
         """
         from ...._kernels.shapes import fit_shapes
 
-        freqs, shape = self.freqs, (len(spectra), 5)
-        lowest = [np.log(freqs[0]), np.log(self.step), -2, 0, -200]
-        highest = [np.log(freqs[-1]), np.log(freqs[-1] - freqs[0]), 2, 3, 200]
-        values = np.broadcast_to(start, shape).copy()
-        curves = np.zeros(spectra.shape)
+        zeros, curves = np.zeros((len(spectra), 5)), np.zeros(spectra.shape)
+        values = start + zeros
         fit_shapes(
             np.ascontiguousarray(spectra - spectra.mean(axis=1, keepdims=True)),
-            np.r_[freqs[0] - self.step, freqs, freqs[-1] + self.step],
+            self.padded,
             1.0 * ~self.mask,
             np.ascontiguousarray(self.basis),
-            np.broadcast_to(means, shape).copy(),
+            means + zeros,
             prior.T @ prior * scale**2,
-            np.array([lowest, highest, _LONGEST_STEPS]),
+            self._bounds,
             (0.03 if len(spectra) > 1 else 3e-3) * scale**2,  # a draw need not be exact
             values,
             curves,
@@ -111,8 +127,10 @@ class SmoothBackground:
 
     def typical(self, peak: Array, height: Array | float = 0.0) -> Array:
         """Return the (..., 5) values of a typical rhythm."""
-        columns = np.log(peak), np.log(self.width(peak)), *SHAPE_MEAN[2:], height
-        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+        values = np.empty((*np.shape(peak), 5))
+        values[..., 0], values[..., 1] = np.log(peak), np.log(self.width(peak))
+        values[..., 2:4], values[..., 4] = SHAPE_MEAN[2:], height
+        return values
 
 
 def shape_prior(tie: float = 0.0) -> Array:
@@ -120,7 +138,7 @@ def shape_prior(tie: float = 0.0) -> Array:
 
     ``tie`` is one over the deviation of the logarithm of the band's middle.
     """
-    rows = np.diag(np.r_[tie, 1 / SHAPE_DEVIATION, 0])
+    rows = np.diag([tie, *1 / SHAPE_DEVIATION, 0])
     rows[0, 2] = tie * np.exp(SHAPE_MEAN[1]) / 4
     return rows
 

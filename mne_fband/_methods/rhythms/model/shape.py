@@ -34,18 +34,15 @@ def shapes(parameters: Array, freqs: Array) -> Array:
     return np.exp2(-np.minimum(distance ** np.exp(parameters[..., 3:4]), 60))
 
 
-def tapered_shapes(
-    parameters: Array, heights: Array, freqs: Array, n: int = 1
-) -> Array:
+def tapered_shapes(parameters: Array, heights: Array, freqs: Array) -> Array:
     """Return the shapes as a Hann window sees them, at (...) heights in dB.
 
-    The window smears power over its bins, each of ``n`` steps of ``freqs``. That widens
-    a tall and narrow peak in dB.
+    The window smears power over its bins, which widens a tall and narrow peak in dB.
     """
-    padded = freqs[0] + (freqs[1] - freqs[0]) * np.arange(-n, len(freqs) + n)
+    padded = freqs[0] + (freqs[1] - freqs[0]) * np.arange(-1, len(freqs) + 1)
     scale = NEPERS * heights[..., None]
     excess = np.expm1(scale * shapes(parameters, padded))
-    smeared = (excess[..., : -2 * n] + 4 * excess[..., n:-n] + excess[..., 2 * n :]) / 6
+    smeared = (excess[..., :-2] + 4 * excess[..., 1:-1] + excess[..., 2:]) / 6
     return np.log1p(smeared) / scale
 
 

@@ -9,7 +9,7 @@ from ...._base.types import Array
 from .. import constants
 from ..model.shape import NEPERS
 from .blocks import noise_of
-from .stretches import MOST_STRETCHES, Stretches, correlations
+from .stretches import Stretches, correlations, count_stretches
 
 _LEAST = 1e-4  # dB squared, for a spectrum without noise
 _MOST_BLOCKS = 256
@@ -53,14 +53,7 @@ def as_stretches(power: Array) -> tuple[Stretches, Array]:
     decibels = np.log(blocks) / NEPERS
     noise, together = _noise(decibels), _noise(decibels.mean(axis=1, keepdims=True))
     decibels -= _bias(noise[0, 0])
-    parts = np.array_split(
-        np.arange(len(blocks)),
-        min(
-            max(len(blocks) // constants.STRETCH, constants.STRETCHES),
-            MOST_STRETCHES,
-            len(blocks),
-        ),
-    )
+    parts = count_stretches(len(blocks))
     n_channels = float(np.clip(noise[0, 0] / together[0, 0], 1, power.shape[1]))
     return Stretches.of_blocks(decibels, blocks, parts, noise, n_channels), decibels
 

@@ -38,27 +38,27 @@ class Stretches:
     ) -> "Stretches":
         """Make one stretch of (n_channels, n_bins) spectra; ``variance`` is in dB²."""
         noise = variance * correlations(means.shape[1])
-        return cls.of_blocks(
-            means[None], welch[None], [np.zeros(1, int)], noise, n_channels
-        )
+        return cls.of_blocks(means[None], welch[None], 1, noise, n_channels)
 
     @classmethod
     def of_blocks(
         cls,
         decibels: Array,
         power: Array,
-        parts: list[Array],
+        n_parts: int,
         noise: Array,
         n_channels: float,
     ) -> "Stretches":
-        """Average ``parts`` of (n_blocks, n_channels, n_bins) independent spectra."""
+        """Average equal parts of (n_blocks, n_channels, n_bins) independent spectra."""
         n, p, n_bins = decibels.shape
         rows = (decibels - decibels.mean(axis=2, keepdims=True)).reshape(-1, n_bins)
+        sizes = n // n_parts + (np.arange(n_parts) < n % n_parts)
+        firsts = np.cumsum(sizes) - sizes
         return cls(
-            np.array([len(part) / n for part in parts]),
-            np.array([decibels[part].mean(axis=0) for part in parts]),
-            np.array([power[part].mean(axis=0) for part in parts]),
-            np.zeros((len(parts), p, len(MULTIPLES), n_bins // 2), np.complex64),
+            sizes / n,
+            np.add.reduceat(decibels, firsts) / sizes[:, None, None],
+            np.add.reduceat(power, firsts) / sizes[:, None, None],
+            np.zeros((n_parts, p, len(MULTIPLES), n_bins // 2), np.complex64),
             rows.T @ rows / len(rows),
             noise,
             n,
@@ -99,6 +99,12 @@ class Stretches:
         return self.squares - self.steady - self.noise
 
 
+def count_stretches(n_blocks: int) -> int:
+    """Return into how many stretches some blocks are averaged."""
+    usual = max(n_blocks // constants.STRETCH, constants.STRETCHES)
+    return min(usual, MOST_STRETCHES, n_blocks)
+
+
 def correlations(n_bins: int) -> Array:
     """Return how the errors of a spectrum's bins go together."""
     lags = noise_of(constants.POOL).covariance
@@ -134,11 +140,7 @@ def accumulate(
 ) -> Stretches:
     """Average log spectra of ``shape`` (n_channels, n_bins), each by its precision."""
     (n_channels, n_bins), n_blocks = shape, len(blocks.sizes)
-    n = min(
-        max(n_blocks // constants.STRETCH, constants.STRETCHES),
-        MOST_STRETCHES,
-        n_blocks,
-    )
+    n = count_stretches(n_blocks)
     owners = np.arange(n_blocks) * n // n_blocks
     errors = [noise_of(size) for size in blocks.sizes.tolist()]
     weights = np.array([1 / error.covariance[0] for error in errors])

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...._base.types import Array
 from .. import constants
-from ..model.background import HALF_POWER, shape_prior
+from ..model.background import HALF_POWER, SmoothBackground, shape_prior
 from ..model.declaration import SHAPE_DEVIATION
 from ..model.shape import limits, shapes, tapered_shapes
 from .blocks import View
@@ -15,7 +14,6 @@ from .paths import Path
 from .smoothing import Smoothed, drift_pvalue, smooth
 
 _N_PARTS = 8  # of the jackknife that gives the shape's error
-_FINER = 16  # steps to a bin, at which a shape is laid out
 
 
 class Followed(NamedTuple):
@@ -57,7 +55,7 @@ def measure(
         values = _shapes_at(view, flat, centres.values, presence, n_parts)
         shape, middles = values[0], _centre(values, freqs)
         # The first row is not moved, and gives the noise.
-        both = np.array(_moved(shape, np.r_[0, centres.values - middles[0]], freqs))
+        both = _moved(shape, np.append(0, centres.values - middles[0]), own.background)
         readers = both @ own.remover
         sizes = np.sum(readers**2, axis=2) + 1e-6
         noise = view.variances(readers[:, 0] / sizes[:, :1]) * sizes[:, 0]
@@ -75,7 +73,7 @@ def measure(
         placed = moved, noise[1] / (tall * presence) ** 2
         centres = smooth(*placed, own.elapsed, scale, returns)
         centres = centres._replace(values=centres.values.clip(*path.window))
-    curves = _moved(shape, centres.values - middles[0], freqs)[0]
+    curves = _moved(shape, centres.values - middles[0], own.background)[0]
     added = curves * (heights.values.clip(0) * path.presence)[:, None]
     if not final:
         return Followed(view, path, shape, centres, heights, centres, curves, 1, added)
@@ -101,19 +99,13 @@ def _centre(values: Array, freqs: Array) -> Array:
     return squares @ fine / squares.sum(axis=-1)
 
 
-def _moved(shape: Array, shifts: Array, freqs: Array) -> tuple[Array, Array]:
+def _moved(shape: Array, shifts: Array, background: SmoothBackground) -> Array:
     """Return a shape as the windows see it at each shift, and its slope by that."""
-    fine, n = (freqs[1] - freqs[0]) / _FINER, _FINER * (len(freqs) - 1)
-    (whole, parts), lowest = (
-        np.divmod(-shifts / fine, 1),
-        np.floor(-shifts.max() / fine),
-    )
-    rows = (whole - lowest).astype(int)
-    places = freqs[0] + fine * (lowest + np.arange(rows.max() + n + 2))
-    table = tapered_shapes(shape, shape[4].clip(1), places, _FINER)
-    table = sliding_window_view(table, n + 1)[:, ::_FINER]
-    steps = np.diff(table, axis=0)[rows]
-    return table[rows] + parts[:, None] * steps, steps / -fine
+    from ...._kernels.shapes import move_shape
+
+    out = np.zeros((2, len(shifts), len(background.freqs)))
+    move_shape(shape, shifts, background.padded, out)
+    return out
 
 
 def _shapes_at(

@@ -91,8 +91,8 @@ class _Scene:
         filters *= (weights / weights.sum() / (np.sum(filters**2, axis=1) + 1e-6))[
             :, None
         ]
-        heights = np.einsum(
-            "tcf,tf->c", own.decibels, filters.astype(np.float32), optimize=True
+        heights = (own.decibels @ filters.astype(np.float32)[..., None]).sum(
+            axis=(0, 2)
         )
         return heights - left @ filters.sum(axis=0)
 

@@ -1,5 +1,6 @@
 """What the mean spectrum tells before tracks are sought."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,9 +39,14 @@ def read_mean(
         else:
             narrow.append(peak)
             mask = mask & (runs != runs[k])
-    judge = Judge(data, SmoothBackground.of(freqs, mask, neural), neural)
-    found = search(judge)[0].without_notches()
-    mask = found.mask | (found.loss > constants.RIPPLE)
+    background = SmoothBackground.of(freqs, mask, neural)
+    foot = along_the_foot(background, data.means)
+    if _dips(data, background, foot):
+        found = search(Judge(data, background, neural))[0].without_notches()
+        background = replace(
+            background, mask=found.mask | (found.loss > constants.RIPPLE)
+        )
+        foot = along_the_foot(background, data.means)
     notes = {
         "Steady tones at {} Hz were set aside, as a machine or a stimulus leaves "
         "them.": tones,
@@ -49,23 +55,29 @@ def read_mean(
         "tell.": narrow,
     }
     warnings = [x.format(", ".join(map(hertz, own))) for x, own in notes.items() if own]
-    background = SmoothBackground.of(freqs, mask, neural)
-    return background, _steady(data, background), warnings
+    return background, _steady(data, background, foot), warnings
+
+
+def _dips(data: Stretches, background: SmoothBackground, foot: Array) -> bool:
+    """Tell whether anything lies under a straight foot, as filters and notches do."""
+    line = np.vander(np.log(background.freqs), 2)
+    left = data.means.mean(axis=0) - line @ np.linalg.lstsq(line, foot.mean(axis=0))[0]
+    return bool(left.min() < -constants.DOUBT * np.sqrt(data.error[0, 0]))
 
 
 def along_the_foot(background: SmoothBackground, spectra: Array) -> Array:
     """Return the smooth curves under the bumps of (n_channels, n_bins) spectra."""
     ignored = np.zeros(spectra.shape[1])
     for _ in range(5):
-        foot = spectra @ background.smoother(ignored)
+        foot = background.under(spectra, ignored)
         ignored = ((spectra - foot).mean(axis=0).clip(0) / constants.MISSED) ** 4
     return foot
 
 
-def _steady(data: Stretches, background: SmoothBackground) -> list[Steady]:
+def _steady(data: Stretches, background: SmoothBackground, foot: Array) -> list[Steady]:
     """Share the rise out among its peaks, and keep those that vary by under a half."""
     freqs = background.freqs
-    rises = (data.means - along_the_foot(background, data.means)) * ~background.mask
+    rises = (data.means - foot) * ~background.mask
     rise, error = rises.mean(axis=0), np.sqrt(data.error[0, 0]) + constants.RIPPLE
     peaks = find_peaks(rise, HALF_POWER, prominence=2 * error)[0]
     if len(peaks) < 2:

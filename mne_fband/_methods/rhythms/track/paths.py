@@ -66,12 +66,8 @@ class Scanner:
         if first >= _RIM and len(places) >= 2 * _RIM:
             odds[:, :_RIM] /= below.clip(1)
         entry = np.exp(-2 * (np.log(places / seed) / np.log(constants.NEAR)) ** 2)
-        best, posterior, trial = -np.inf, np.empty(odds.shape), np.empty(odds.shape)
-        gaps = self.view.timeline.elapsed > 1.5
-        for rates in _RATES:
-            own = follow(odds, entry / entry.sum(), _TAPS, rates, gaps, trial)
-            if own > best:
-                best, posterior, trial = own, trial, posterior
+        posterior, gaps = np.empty(odds.shape), self.view.timeline.elapsed > 1.5
+        best = follow(odds, entry / entry.sum(), _TAPS, _RATES, gaps, posterior)
         on = posterior[:, :-1] + 1e-300
         presence = on.sum(axis=1)
         centres = on @ places / presence

@@ -174,7 +174,7 @@ def follow_all(
 
 def _pool(decibels: Array, variance: float) -> Stretches:
     some = decibels[:: len(decibels) // _MOST_POOLED + 1].astype(float)
-    parts = np.array_split(np.arange(len(some)), min(len(some), MOST_STRETCHES))
+    parts = min(len(some), MOST_STRETCHES)
     noise = variance * correlations(some.shape[2])
     return Stretches.of_blocks(some, np.exp(NEPERS * some), parts, noise, 1.0)
 

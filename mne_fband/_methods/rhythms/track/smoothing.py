@@ -1,6 +1,6 @@
 """Let neighbouring times share strength, as much as the data choose."""
 
-from itertools import product
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from ...._base.types import Array
 
+_BRISK = 4  # blocks, the time scale under which walks are favoured
 _FREE = 1e6  # times the noise, a step that forgets the past
 
 
@@ -30,39 +31,43 @@ def smooth(
     ``scale`` fixes the blocks over which that smooths. ``jumps`` are alternative
     variances of further steps.
     """
-    return Smoothed(*_likeliest(values, noise, elapsed, scale, jumps)[1])
+    from ...._kernels.chains import smooth_walk
+
+    centre, steps, scales, logs = _walks(values, noise, elapsed, scale, jumps)
+    # A few blocks cannot show that a quantity holds still, so brisk walks are favoured.
+    best = (logs - np.log(np.minimum(scales, _BRISK))).argmax()
+    smooth_walk(
+        values - centre, noise, steps[best], course := np.empty((2, len(noise)))
+    )
+    return Smoothed(course[0] + centre, course[1])
 
 
 def drift_pvalue(values: Array, noise: Array, elapsed: Array) -> float:
     """Test by the likelihood ratio whether a quantity changes at all."""
-    best, flat = (_likeliest(values, noise, elapsed, x)[0] for x in (None, np.inf))
+    logs = _walks(values, noise, elapsed, None, (0.0,))[-1]
+    gain = logs.max() - logs[0]
     # No change is the end of the parameter's range, which halves the chance.
-    return float(chdtrc(1, 2 * (best - flat)) / 2) if best > flat else 1.0
+    return float(chdtrc(1, 2 * gain) / 2) if gain > 0 else 1.0
 
 
-def _likeliest(
+def _walks(
     values: Array,
     noise: Array,
     elapsed: Array,
     scale: float | None,
-    jumps: tuple[Array | float, ...] = (0.0,),
-) -> tuple[float, Array]:
-    """Return the best walk's log likelihood, and its (2, n_times) course."""
-    from ...._kernels.chains import smooth_walk
+    jumps: tuple[Array | float, ...],
+) -> tuple[float, Array, Array, Array]:
+    """Return the mean, and each walk's steps, time scale and log likelihood."""
+    from ...._kernels.chains import weigh_walks
 
-    n, weights = len(values), 1 / noise / np.sum(1 / noise)
-    usual, centre = 1 / (weights @ (1 / noise)), weights @ values
+    n, precisions = len(values), 1 / noise
+    total = precisions.sum()
+    usual, centre = total / (precisions @ precisions), precisions @ values / total
     # A walk with steps of usual / scale ** 2 is smoothed over about that many blocks.
-    scales = (
-        [np.inf, *(n / 2.0 ** np.arange(np.log2(n) + 3))] if scale is None else [scale]
-    )
+    scales = [scale or math.inf]
+    scales += [n / 2**k for k in range(0 if scale else math.ceil(math.log2(n) + 3))]
     starts = np.isinf(elapsed)
-    spans, fresh = np.where(starts, 0, usual * elapsed), _FREE * usual * starts
-    best, course, trial = -np.inf, np.empty((2, n)), np.empty((2, n))
-    values = values - centre
-    for own, more in product(scales, jumps):
-        likelihood = smooth_walk(values, noise, spans / own**2 + fresh + more, trial)
-        if likelihood > best:
-            best, course, trial = likelihood, trial, course
-    course[0] += centre
-    return best, course
+    steps = np.where(starts, 0, elapsed) / np.square(scales)[:, None] + _FREE * starts
+    steps = np.concatenate([usual * steps + more for more in jumps])
+    weigh_walks(values - centre, noise, steps, logs := np.empty(len(steps)))
+    return centre, steps, np.array(scales * len(jumps)), logs
