@@ -1,6 +1,7 @@
 """The ``mne-fband`` command."""
 
 import argparse
+import atexit
 import gc
 import io
 import signal
@@ -172,6 +173,8 @@ def _ending_tidily() -> Iterator[None]:
 @contextmanager
 def _collecting_seldom() -> Iterator[None]:
     """Spare Python's search for garbage, which else takes a tenth of a short run."""
+    # As Python exits, it would search all that the libraries hold, for nearly a second.
+    atexit.register(gc.freeze)
     thresholds = gc.get_threshold()
     gc.set_threshold(100_000, *thresholds[1:])
     try:

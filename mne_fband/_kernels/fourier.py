@@ -61,6 +61,42 @@ def _by_four(work: Array, length: int, turns: Array) -> None:
 
 
 @kernel
+def _by_two(work: Array, length: int, turns: Array) -> None:
+    """Do as ``_by_four`` with two."""
+    n, m = work.shape[0], length // 2
+    for j in range(m):
+        k = j * (n // length)
+        c, s = spread(turns, (k, 0)), spread(turns, (k, 1))
+        for block in range(n // length):
+            a = block * length + j
+            x0, y0 = load(work, (a, 0)), load(work, (a, 1))
+            x1, y1 = load(work, (a + m, 0)), load(work, (a + m, 1))
+            store(work, (a, 0), x0 + x1)
+            store(work, (a, 1), y0 + y1)
+            x, y = x0 - x1, y0 - y1
+            store(work, (a + m, 0), x * c - y * s)
+            store(work, (a + m, 1), x * s + y * c)
+
+
+@kernel
+def _last_by_three(work: Array) -> None:
+    """Finish transforms of three samples, which need no turns."""
+    half, sine = fill(work, 0.5), fill(work, 0.75**0.5)
+    for block in range(work.shape[0] // 3):
+        a, b, c = 3 * block, 3 * block + 1, 3 * block + 2
+        x1, y1 = load(work, (b, 0)), load(work, (b, 1))
+        x2, y2 = load(work, (c, 0)), load(work, (c, 1))
+        x, y = load(work, (a, 0)), load(work, (a, 1))
+        store(work, (a, 0), x + (x1 + x2))
+        store(work, (a, 1), y + (y1 + y2))
+        x, y = x - half * (x1 + x2), y - half * (y1 + y2)
+        store(work, (b, 0), x + sine * (y1 - y2))
+        store(work, (b, 1), y - sine * (x1 - x2))
+        store(work, (c, 0), x - sine * (y1 - y2))
+        store(work, (c, 1), y + sine * (x1 - x2))
+
+
+@kernel
 def _by_any(work: Array, length: int, radix: int, turns: Array, spare: Array) -> None:
     """Do as ``_by_four`` for any radix, straight from the definition."""
     n, m = work.shape[0], length // radix
@@ -111,6 +147,10 @@ def transform_windows(
         for step in range(radices.size):
             if radices[step] == 4:
                 _by_four(work, length, turns)
+            elif radices[step] == 2:
+                _by_two(work, length, turns)
+            elif length == 3:
+                _last_by_three(work)
             else:
                 _by_any(work, length, radices[step], turns, spare)
             length //= radices[step]

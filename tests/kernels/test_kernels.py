@@ -167,7 +167,7 @@ def test_band_courses(seed, p, length):
     assert_allclose(found / found.mean(0), expected / expected.mean(0), rtol=1e-4)
 
 
-@pytest.mark.parametrize("size", [2, 15, 64, 34, 360, 385, 52])
+@pytest.mark.parametrize("size", [2, 15, 64, 34, 96, 360, 385, 52])
 @given(seed=seeds, p=st.sampled_from([1, 7, 16]), n_windows=st.integers(2, 5))
 def test_local_spectra(size, seed, p, n_windows):
     rng = np.random.default_rng(seed)
