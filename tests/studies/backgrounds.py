@@ -254,7 +254,7 @@ def main():
         joblib.Parallel(options.jobs),
     )
     if n := options.runs:
-        rows = [
+        rows = (
             [
                 name,
                 *(
@@ -265,14 +265,14 @@ def main():
                 ),
             ]
             for name in BESIDE
-        ]
+        )
         publish(
             options,
             "exponent",
             ["Beside the law", "Ours", "specparam", "PyRASA"],
             rows,
         )
-        rows = [
+        rows = (
             [
                 name,
                 *(
@@ -283,7 +283,7 @@ def main():
                 ),
             ]
             for name in ("Nothing", "Alpha and a broad beta")
-        ]
+        )
         publish(
             options,
             "exponent-coverage",
@@ -296,12 +296,12 @@ def main():
             "PyRASA: mean error",
             "Ours: inside the interval",
         )
-        rows = [
+        rows = (
             [x, *y]
             for x, y in zip(names, np.mean(run(knees, "knees", n), 0), strict=True)
-        ]
+        )
         publish(options, "knees", ["Measure", "Knee (Hz)", "Exponent"], rows)
-        rows = [
+        rows = (
             [
                 name,
                 *(
@@ -310,7 +310,7 @@ def main():
                 ),
             ]
             for name in CHOICES
-        ]
+        )
         publish(
             options,
             "choice",
@@ -336,10 +336,10 @@ def main():
             icc(np.array(parallel(map(joblib.delayed(pyrasa_halves), own))))
             for own in sets
         ]
-        rows = [
+        rows = (
             ["PyRASA's exponent: ICC between halves", np.mean(scores)],
             ["Our fits that warn of a bend", shares[0, 2]],
-        ]
+        )
         publish(options, "pyrasa", ["Real people", "Figure"], rows)
 
 

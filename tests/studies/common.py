@@ -18,6 +18,7 @@ def parse_options(description, **sizes):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--tables", nargs="+", help="measure only these tables")
     parser.add_argument("--write", action="store_true", help="update the page in doc/")
     return parser.parse_args()
 
@@ -38,7 +39,12 @@ def is_correct(edges, truth, tolerance):
 
 
 def publish(options, name, header, rows):
-    """Print a table; with ``--write``, put it in the manual in place of ``name``."""
+    """Print a table; with ``--write``, put it in the manual in place of ``name``.
+
+    If ``rows`` is a generator, a table that is not wanted costs nothing.
+    """
+    if options.tables and name not in options.tables:
+        return
     cells = [
         [f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows
     ]

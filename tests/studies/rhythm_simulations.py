@@ -94,7 +94,7 @@ def main():
         task = partial(function, *args, **kwargs)
         return np.nanmean(repeat(task, str(args), runs, options.seed, options.jobs), 0)
 
-    rows = [
+    rows = (
         [name, length, *mean(covered, name, (4, seconds), runs=runs)]
         for name, runs in (
             (OWN, options.intervals),
@@ -103,26 +103,26 @@ def main():
             ("Flat band", options.runs),
         )
         for length, seconds in LENGTHS.items()
-    ]
+    )
     publish(options, "coverage", ["Rhythm", "Length", *HEADS, "Width (Hz)"], rows)
 
-    rows = [
+    rows = (
         [name, length, *shares]
         for name in ("Lorentzian", "Flat band")
         for length, shares in zip(
             LENGTHS, mean(covers_the_long_run, name, runs=50), strict=True
         )
-    ]
+    )
     publish(options, "long-run", ["Rhythm", "Length", *HEADS], rows)
 
-    rows = [
+    rows = (
         [
             name,
             *(mean(any_rhythm, name, x, runs=options.nulls) for x in SIZES.values()),
             mean(any_rhythm, name, (8, 120), peer=True),
         ]
         for name in signals.NO_RHYTHM
-    ]
+    )
     publish(options, "false", ["Signal", *SIZES, "specparam"], rows)
 
     variants = {
@@ -131,32 +131,32 @@ def main():
         "30 s": dict(seconds=30),
         "specparam": dict(peer=True),
     }
-    rows = [
+    rows = (
         [name, *(mean(parted, name, **variant) for variant in variants.values())]
         for name in signals.PROFILES
-    ]
+    )
     publish(options, "mu", ["Rhythms", *variants], rows)
 
-    rows = [
+    rows = (
         [name, *(mean(harmonic, locked, seconds) for seconds in LENGTHS.values())]
         for name, locked in (("A harmonic", True), ("An independent rhythm", False))
-    ]
+    )
     publish(options, "harmonics", ["The faster wave is", *LENGTHS], rows)
 
     places = (8, 13)
-    rows = [
+    rows = (
         [f"{decibels} dB, {length}"]
         + [f"{mean(pulled, x, decibels, LENGTHS[length]):+.2f}" for x in places]
         for decibels in (3, 6)
         for length in ("30 s", "2 min")
-    ]
+    )
     publish(options, "faint", ["Rhythm", *(f"At {x} Hz" for x in places)], rows)
 
-    rows = [
+    rows = (
         [f"{decibels} dB at {place} Hz", *mean(beside_a_line, decibels, place, runs=50)]
         for decibels in (2, 4, 20)
         for place in (11.6, 16.1)
-    ]
+    )
     publish(options, "lines", ["Line", "Named", "Alpha's centre moves (Hz)"], rows)
 
 

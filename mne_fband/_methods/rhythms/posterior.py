@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.types import Array
 from .model.law import law_slopes
-from .model.shape import combine, from_limits, tapered_shapes
+from .model.shape import channel_weights, combine, from_limits, tapered_shapes
 
 QUANTITIES = ("peak", "low", "high", "height", "center", "power", "bandwidth")
 LAW = ("exponent", "offset", "knee", "floor")
@@ -56,6 +56,11 @@ class Posterior:
             self.channel_peaks[kept],
             self.courses[kept],
         )
+
+    @property
+    def typical_heights(self) -> Array:
+        """Each topography's mean over the channels that show it, in dB."""
+        return np.sum(channel_weights(self.topographies) * self.topographies, axis=1)
 
     @property
     def clear(self) -> Array:

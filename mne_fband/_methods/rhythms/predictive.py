@@ -7,7 +7,7 @@ from ..._stats.bands.labels import CENTRES, name_of
 from .model.declaration import Declaration, RhythmPrior
 from .model.law import law_curves
 from .model.prior import Prior
-from .model.shape import channel_weights, combine, limits, shapes, tapered_shapes
+from .model.shape import combine, limits, shapes, tapered_shapes
 from .posterior import N_QUANTITIES, FittedSpectrum, Posterior, parameters_of
 from .spectra.stretches import correlations
 
@@ -72,10 +72,7 @@ def predict_spectra(
     if smooth:
         estimate = _filled(np.full((1, 4), np.nan), spectrum)
         spectra += spectrum.background.mean(axis=0) - law_curves(estimate, freqs)
-    typical = np.sum(
-        channel_weights(posterior.topographies) * posterior.topographies, 1
-    )
-    patterns = posterior.topographies / typical.clip(0.1)[:, None]
+    patterns = posterior.topographies / posterior.typical_heights.clip(0.1)[:, None]
     heights = rhythms[..., 3]
     curves = tapered_shapes(
         parameters_of(rhythms[..., : N_QUANTITIES + 1]), heights.clip(1), freqs

@@ -7,7 +7,7 @@ from scipy import fft, signal
 
 from ..._base.types import Array
 from .model.law import law_curves
-from .model.shape import channel_weights, combine, shapes
+from .model.shape import combine, shapes
 from .posterior import FittedSpectrum, Posterior, parameters_of
 
 
@@ -34,9 +34,7 @@ def draw_scene(
     if len(posterior.draws):
         k = rng.integers(len(posterior.draws))
         values, drawn = posterior.draws[k], spectrum.law_draws[k]
-    typical = np.sum(
-        channel_weights(posterior.topographies) * posterior.topographies, 1
-    )
+    typical = posterior.typical_heights
     swings = posterior.courses - posterior.courses.mean(axis=1, keepdims=True)
     return Scene(
         freqs,

@@ -18,7 +18,7 @@ from ... import shared
 from ...helpers import ALPHA, GROUND, resting, with_data
 from ...studies import rhythm_signals as signals
 from ...studies.common import repeat
-from ...studies.rhythm_simulations import beside_a_line, parted
+from ...studies.rhythm_simulations import beside_a_line, covered, parted
 
 
 def fit(inst, model=None, **options):
@@ -213,6 +213,22 @@ def test_a_dense_comb_leaves_a_spectrum_to_fit():
         combed = fit(with_data(raw, raw.get_data() + comb))
     assert combed.get_center("alpha") == pytest.approx(10, abs=0.15)
     assert combed.exponent == pytest.approx(fit(raw).exponent, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_side_lobes_of_a_strong_tone_are_no_lines(seed):
+    rng, times = (
+        np.random.default_rng(seed),
+        np.arange(60 * signals.SFREQ) / signals.SFREQ,
+    )
+    tone = 30 * np.sin(2 * np.pi * rng.uniform(20, 30) * times)
+    with pytest.warns(RuntimeWarning, match=r"lines at [\d.]+ Hz were"):
+        fit(signals.as_raw(signals.noise(rng, (8, 60)) + tone), n_draws=0)
+
+
+def test_the_limits_of_a_flat_band_lie_in_their_intervals():
+    runs = repeat(partial(covered, "Flat band", (4, 240)), "flat", 8)
+    assert np.mean(runs, axis=0)[2:4].mean() >= 0.75
 
 
 def test_the_abrupt_end_of_a_band_is_no_line():

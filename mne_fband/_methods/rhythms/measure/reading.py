@@ -79,10 +79,8 @@ def read(
     if pins is None:
         # No shape is exact, which shows where a long recording leaves little noise.
         top, foot = constants.RIPPLE / 4 * gauge.scores[::-1, :2].T
-        values[1:, 1] += (top + foot) / max(values[0, 4], 1)
-        values[1:, 1] += (
-            _blurred(values[0], gauge.background.step) * gauge.scores[::-1, 2]
-        )
+        blur = _blurred(values[0], gauge.background.step) * gauge.scores[::-1, 2]
+        values[1:, 1] += (top + foot) / max(values[0, 4], 1) + blur
         values[1:, 4] += top - foot
         own[1:, 0] += top
     return Reading(values, centres, own, curves, pinned)

@@ -42,11 +42,8 @@ def find_lines(
     lesser = spectra - np.maximum(near[0] + slope, near[1] - slope)
     sharp = (excess > least) & (lesser > np.maximum(fall / 2, least))
     scores = np.where(sharp & (fall == maximum_filter1d(fall, 3)), excess / least, 0)
-    # A tone's phase runs on evenly, which shows it even on the flank of a rhythm.
-    (steady, surprise), share = _persistence(data), -np.expm1(-NEPERS * lesser.clip(0))
-    holds = ~(steady < share / 2)
-    tone = holds & (lesser > constants.RIPPLE) & (surprise > 1)
-    scores = np.where(tone & (scores == 0), 1 - 1 / surprise.clip(1), scores)
+    holds, tones = _by_phase(data, spectra, lesser, reach)
+    scores = np.where(scores > 0, scores, tones)
     best = scores.max(axis=0)
     bases = np.array([*MAINS, line_freq or MAINS[0]])
     # Short windows make a sharp theta or alpha look as narrow as a line.
@@ -63,7 +60,7 @@ def find_lines(
             rises = spectra[row, k - 1 : k + 2] - near[:, row, k].mean()
             if (
                 name_of(freqs[k]) == "alpha"
-                and not tone[row, k]
+                and not tones[row, k]
                 and (not holds[row, k] or _is_wide(rises))
                 and not _in_comb(freqs[k], freqs[peaks[peaks != k]])
             ):
@@ -78,20 +75,28 @@ def find_lines(
     return Lines(mask, others)
 
 
-def _persistence(data: Stretches) -> tuple[Array, Array]:
-    """Return how alike the phase's advances are, in all channels and in each.
+def _by_phase(
+    data: Stretches, spectra: Array, rises: Array, reach: int
+) -> tuple[Array, Array]:
+    """Tell where the phase allows a rise to be a tone, and score from 0 to 1 its proof.
 
-    The first array goes from 0 to 1, and is NaN if no two windows lie end to end. The
-    second exceeds 1 where chance would seldom make them so alike.
+    A tone's phase advances alike from each window to the next, which shows it even on
+    the flank of a rhythm. Where no two windows lie end to end, any rise is allowed.
     """
     sums, (squares, counts) = data.advances[:-2], data.advances[-2:].real
-    n = counts[0] or np.nan
-    steady = np.abs(np.vstack([sums.mean(axis=0), sums])) / n
-    shares = steady**2
+    if not (n := counts[0]):
+        return np.ones(rises.shape, bool), np.zeros(rises.shape)
+    alike = np.abs(np.vstack([sums.mean(axis=0), sums])) / n
+    holds = alike > -np.expm1(-NEPERS * rises.clip(0)) / 2
+    shares = alike**2
     shares[0] /= squares / n + 1e-12
     # Windows that overlap by half are as good as independent.
     logs = (n / 2 - 1) * np.log1p(-shares.clip(max=1 - 1e-9))
-    return steady, np.nan_to_num(logs / np.log(_levels(data)))
+    surprise = (logs / np.log(_levels(data))).clip(1)
+    # The side lobes of a strong tone have its phase too.
+    own = alike * np.exp(NEPERS * (spectra - spectra.max()))
+    peaked = (own == maximum_filter1d(own, 2 * reach + 1)) & (rises > constants.RIPPLE)
+    return holds, holds * peaked * (1 - 1 / surprise)
 
 
 def _is_wide(rises: Array) -> bool:
