@@ -230,8 +230,10 @@ def main():
         ("I", first_challenge, (0, 1, 2, 7, 4, 5, 6)),
         ("II", second_challenge, (0, 3, 7, 4, 5, 6)),
     ):
-        contest(challenge, np.random.default_rng(0))  # compiles the kernels
-        sums = np.sum(run(partial(contest, challenge), name, options.runs // 2), axis=0)
+        runs = run(partial(contest, challenge), name, options.runs // 2)
+        sums = np.sum(runs, axis=0)
+        # Each worker's first run loads the kernels.
+        sums[:, -1] = np.median(runs, axis=0)[:, -1]
         means = sums[..., 0] / sums[..., 1].clip(1)
         own, peer = np.c_[means, means[:, 4:6].mean(axis=1)]
         rows += [
