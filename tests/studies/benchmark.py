@@ -230,7 +230,7 @@ def main():
     }
     with threadpool_limits(1):
         for name, (header, rows) in tables.items():
-            publish(options, name, header, list(rows))
+            publish(options, name, header, rows)
 
 
 if __name__ == "__main__":
