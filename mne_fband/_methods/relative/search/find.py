@@ -161,9 +161,8 @@ def _resample(
             peaks = nearby_peaks(evidence, edges) - [x.bin for x in edges]
             shifts = np.where(np.isnan(shifts), peaks, shifts)
         held = [holds(x, scores, limits) for x in anchors]
-        return placement.positions + shifts, (
-            np.abs(shifts) <= max(narrow / 6, 1)
-        ) & held
+        near = np.abs(shifts) <= max(narrow / 6, 1)
+        return placement.positions + shifts, near & held
 
     return resample_edges(
         len(edges),

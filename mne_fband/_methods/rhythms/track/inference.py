@@ -91,10 +91,8 @@ class _Scene:
         filters *= (weights / weights.sum() / (np.sum(filters**2, axis=1) + 1e-6))[
             :, None
         ]
-        heights = (own.decibels @ filters.astype(np.float32)[..., None]).sum(
-            axis=(0, 2)
-        )
-        return heights - left @ filters.sum(axis=0)
+        heights = own.decibels @ filters.astype(np.float32)[..., None]
+        return heights.sum(axis=(0, 2)) - left @ filters.sum(axis=0)
 
     def measured(
         self, view: View, path: Path, skip: int = -1
