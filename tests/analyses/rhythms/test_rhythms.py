@@ -177,7 +177,8 @@ def test_short_windows_cannot_tell_a_line_from_a_sharp_alpha():
 
 
 @pytest.mark.parametrize(
-    ("decibels", "place"), [(2, 11.6), (2, 10.1), (2, 16), (30, 12.1), (9, 8.4)]
+    ("decibels", "place"),
+    [(4, 11.6), (3, 16), (2, 11.6), (2, 10.1), (2, 16), (30, 12.1), (9, 8.4)],
 )
 def test_a_line_is_named_and_leaves_its_neighbour(decibels, place):
     named, moved = beside_a_line(decibels, place, np.random.default_rng(0))

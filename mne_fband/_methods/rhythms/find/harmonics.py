@@ -14,8 +14,8 @@ def find_harmonics(
 
     ``limits`` has each one's lower limit, centre and upper limit, and ``weights`` its
     channels. A harmonic's phase follows that of its fundamental, so the stretches'
-    ``coupling`` points one way. Otherwise the statistic is exponential, with a mean
-    and a deviation of one, however few the stretches.
+    ``coupling`` points one way. Otherwise the statistic is nearly exponential, with a
+    mean and a deviation of one.
     """
     (low, centre, high), freqs = limits.T, freqs[: coupling.shape[-1]]
     sources = np.full(len(limits), -1)

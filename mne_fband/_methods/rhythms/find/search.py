@@ -158,15 +158,14 @@ def _filters(freqs: Array) -> tuple[Array, Array]:
     furthest = min(np.ptp(logs) / 2, np.ptp(logs) - 2 * np.log(constants.NEAR))
     # A low-pass corner that lay further in would be the background's own knee.
     reaches = furthest, min(furthest, 2 * np.log(constants.NEAR))
-    ends = zip(reaches, (logs - logs[0], logs[-1] - logs), strict=True)
+    low, high = (np.arange(0, reach, _CORNERS)[:, None] for reach in reaches)
     losses = [
-        np.logaddexp(0, 2 * order * (inward - distance)) / NEPERS
-        for reach, distance in ends
+        np.logaddexp(0, 2 * order * beyond) / NEPERS
+        for beyond in (low - (logs - logs[0]), high - (logs[-1] - logs))
         for order in _ORDERS
-        for inward in np.arange(0, reach, _CORNERS)
     ]
-    both = np.reshape(losses, (-1, len(freqs)))
-    return both, both[:, -1] > both[:, 0]
+    counts = len(_ORDERS) * len(low), len(_ORDERS) * len(high)
+    return np.vstack(losses), np.repeat([0, 1], counts)
 
 
 def _grid(background: SmoothBackground) -> Array:

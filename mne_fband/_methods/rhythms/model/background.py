@@ -83,13 +83,15 @@ class SmoothBackground:
 
         ``ignored`` is a further variance for each bin.
         """
-        misfit = np.diag(1 + FREE**2 * self.mask + ignored)
-        return _levelled(np.linalg.solve(self.covariance + misfit, self.covariance))
+        return _levelled(np.linalg.solve(self._with_misfit(ignored), self.covariance))
+
+    def _with_misfit(self, ignored: Array | float) -> Array:
+        return self.covariance + np.diag(1 + FREE**2 * self.mask + ignored)
 
     def under(self, spectra: Array, ignored: Array) -> Array:
         """Return the background of a few spectra, as :meth:`smoother` would."""
         levels = spectra.mean(axis=1, keepdims=True)
-        both = self.covariance + np.diag(1 + FREE**2 * self.mask + ignored)
+        both = self._with_misfit(ignored)
         return levels + dposv(both, (spectra - levels).T)[1].T @ self.covariance
 
     def filters(self, shapes: Array) -> Array:

@@ -1,6 +1,5 @@
 """Let neighbouring times share strength, as much as the data choose."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +63,9 @@ def _walks(
     total = precisions.sum()
     usual, centre = total / (precisions @ precisions), precisions @ values / total
     # A walk with steps of usual / scale ** 2 is smoothed over about that many blocks.
-    scales = [scale or math.inf]
-    scales += [n / 2**k for k in range(0 if scale else math.ceil(math.log2(n) + 3))]
+    scales = (
+        [np.inf, *(n / 2.0 ** np.arange(np.log2(n) + 3))] if scale is None else [scale]
+    )
     starts = np.isinf(elapsed)
     steps = np.where(starts, 0, elapsed) / np.square(scales)[:, None] + _FREE * starts
     steps = np.concatenate([usual * steps + more for more in jumps])
