@@ -63,10 +63,8 @@ def relative_differences(z, centre, width, floor=0.0):
 def lagged_differences(z, centre, width):
     """Return the sides' difference in imaginary parts, over its own root square."""
     products = np.einsum("tfa,tfb->tfab", z, z.conj()).imag
-    below, above = (
-        products[:, max(centre - width, 0) : centre],
-        products[:, centre + 1 : centre + 1 + width],
-    )
+    below = products[:, max(centre - width, 0) : centre]
+    above = products[:, centre + 1 : centre + 1 + width]
     terms = np.concatenate([below / below.shape[1], -above / above.shape[1]], axis=1)
     return terms.sum(axis=1) / np.sqrt((terms**2).sum(axis=1) + 1e-30)
 
@@ -135,10 +133,8 @@ def centre_of(curve, freqs, place, anchor, half_width, faint, n_steps):
     """Move a window towards the centre of gravity under it, and return the last."""
     for _ in range(n_steps):
         weights = np.exp(-(((freqs - place) / half_width) ** 4)) * curve.clip(0) ** 2
-        centre, mass = (
-            np.average(freqs, weights=weights),
-            weights.sum() * (freqs[1] - freqs[0]),
-        )
+        centre = np.average(freqs, weights=weights)
+        mass = weights.sum() * (freqs[1] - freqs[0])
         free = mass**2 / (mass**2 + faint**2)
         place = free * centre + (1 - free) * anchor
     return centre, mass
@@ -146,10 +142,8 @@ def centre_of(curve, freqs, place, anchor, half_width, faint, n_steps):
 
 def own_spectrum(height, ground, freqs):
     """Return the power in dB and the width at half power, from fine curves in dB."""
-    own, step = (
-        10 ** ((ground + height) / 10) - 10 ** (ground / 10),
-        freqs[1] - freqs[0],
-    )
+    own = 10 ** ((ground + height) / 10) - 10 ** (ground / 10)
+    step = freqs[1] - freqs[0]
     return 10 * np.log10(own.sum() * step), np.sum(own > own.max() / 2) * step
 
 

@@ -185,11 +185,9 @@ def _read_epochs(
         source, [[span] for span in spans], channels, source.warnings + warnings
     )
     plan = defaults.plan(request, clean.outline)
-    settings, grid, (_, first, last) = (
-        plan.settings,
-        Grid.of(plan.settings),
-        source.whole[0],
-    )
+    settings = plan.settings
+    grid = Grid.of(plan.settings)
+    _, first, last = source.whole[0]
     size, hop = grid.size * plan.factor, grid.hop * plan.factor
     if (n := (last - first - size) // hop + 1) < _LEAST_WINDOWS:
         raise ValueError(

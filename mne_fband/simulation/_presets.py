@@ -46,10 +46,8 @@ def paper_scheme(name: str, n_channels: int = 10, *, printed: bool = False) -> M
         except in WN1B and TD1B, which have none.
     """
     check_option("name", name, ("WN1B", "L3B", "S3B", "M3B-1", "M3B-2", "TD1B"))
-    p, printed = (
-        check_count("n_channels", n_channels, 1),
-        check_flag("printed", printed),
-    )
+    p = check_count("n_channels", n_channels, 1)
+    printed = check_flag("printed", printed)
     info = mne.create_info(p, 1.0)
     if name == "TD1B" or (name == "WN1B" and not printed):
         gain = _FALL if name == "TD1B" else 1.0

@@ -160,10 +160,8 @@ def test_the_fitted_shape_is_the_least_squares_one(seed):
 
 @given(SEEDS, st.floats(-3, 3))
 def test_a_moved_shape_and_its_slope(seed, shift):
-    values, found = (
-        some_rhythm(np.random.default_rng(seed)),
-        np.zeros((2, 1, len(FREQS))),
-    )
+    values = some_rhythm(np.random.default_rng(seed))
+    found = np.zeros((2, 1, len(FREQS)))
     move_shape(values, np.array([shift]), np.arange(1, 32) / 2, found)
     below, curve, above = (
         shape.tapered_shapes(values, values[4], FREQS - shift - x)
@@ -195,11 +193,9 @@ def test_centres(seed, faint):
 @given(SEEDS)
 def test_own_power_and_bandwidth(seed):
     rng, fine = np.random.default_rng(seed), np.arange(1, 15, 1e-3)
-    values, ground, found = (
-        some_rhythm(rng),
-        -rng.uniform(0, 9) * np.log(FREQS),
-        np.empty((1, 2)),
-    )
+    values = some_rhythm(rng)
+    ground = -rng.uniform(0, 9) * np.log(FREQS)
+    found = np.empty((1, 2))
     own_spectra(values[None], FREQS, ground[None], found)
     height = values[4] * shape.shapes(values, fine)
     expected = naive.own_spectrum(height, np.interp(fine, FREQS, ground), fine)

@@ -141,10 +141,8 @@ def knees(rng):
     ]
 
 
-ONE, TWO = (
-    Background() + Rhythm("alpha", (7, 14)),
-    Background() + Rhythm("alpha", (7, 10.5)) + Rhythm("alpha 2", (10, 14)),
-)
+ONE = Background() + Rhythm("alpha", (7, 14))
+TWO = Background() + Rhythm("alpha", (7, 10.5)) + Rhythm("alpha 2", (10, 14))
 TWINS = Rhythm("a", (8.5, 9.5), 1.8, height=(6, 10)) + Rhythm(
     "b", (11, 12), 1.8, height=(6, 10)
 )
@@ -249,10 +247,8 @@ def pyrasa_halves(path):
 
 def main():
     options = parse_options(__doc__, runs=100, people=1)
-    run, parallel = (
-        partial(repeat, seed=options.seed, jobs=options.jobs),
-        joblib.Parallel(options.jobs),
-    )
+    run = partial(repeat, seed=options.seed, jobs=options.jobs)
+    parallel = joblib.Parallel(options.jobs)
     if n := options.runs:
         rows = (
             [

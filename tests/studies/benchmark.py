@@ -75,10 +75,8 @@ def numpy_replicate(roots, rng, size=126, widths=(15, 23, 31)):
     gram = (inner.real**2 + inner.imag**2).mean(axis=0) - (means @ means.conj().T).real
     curves = []
     for width in widths:
-        centres, k = (
-            np.arange(width, len(gram) - width)[:, None],
-            np.arange(1, width + 1),
-        )
+        centres = np.arange(width, len(gram) - width)[:, None]
+        k = np.arange(1, width + 1)
         i, j = centres - k, centres + k
         curves.append((gram[i, i] + gram[j, j] - 2 * gram[i, j]).mean(axis=1))
     return curves

@@ -67,10 +67,8 @@ def reactive_range(path):
         freqs, power = signal.welch(data, size / 4, nperseg=size, average="median")
         logs.append(10 * np.log10(power).mean(axis=0))
     inside = (freqs >= 4) & (freqs <= 17)
-    freqs, gain = (
-        freqs[inside],
-        ndimage.gaussian_filter1d(logs[0] - logs[1], 1.5)[inside],
-    )
+    freqs = freqs[inside]
+    gain = ndimage.gaussian_filter1d(logs[0] - logs[1], 1.5)[inside]
     top = np.where((freqs >= 7) & (freqs <= 14), gain, -np.inf).argmax()
     runs = ndimage.label(gain > gain[top] / 2)[0]
     return (

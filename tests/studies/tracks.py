@@ -66,10 +66,8 @@ def synthesize(law, peaks, rng):
     stft = signal.ShortTimeFFT(
         signal.get_window("hann", SFREQ), SFREQ // 8, SFREQ, mfft=4 * SFREQ
     )
-    at, freqs = (
-        (stft.t(len(CLOCK)) * SFREQ).astype(int).clip(0, len(CLOCK) - 1),
-        stft.f[:, None],
-    )
+    at = (stft.t(len(CLOCK)) * SFREQ).astype(int).clip(0, len(CLOCK) - 1)
+    freqs = stft.f[:, None]
     logs = law[1][at] - law[0][at] * np.log10(freqs.clip(0.5))
     for centre, height, width in peaks:
         logs += height[at] * np.exp(-((freqs - centre[at]) ** 2) / (2 * width**2))
@@ -211,10 +209,8 @@ def rise(subject):
 
 def main():
     options = parse_options(__doc__, runs=200)
-    run, parallel = (
-        partial(repeat, seed=options.seed, jobs=options.jobs),
-        joblib.Parallel(options.jobs),
-    )
+    run = partial(repeat, seed=options.seed, jobs=options.jobs)
+    parallel = joblib.Parallel(options.jobs)
     names = (
         "Exponent",
         "Alpha's peak (Hz)",

@@ -35,10 +35,8 @@ def plan(
     factor = choose_factor(size, _choose_range(request, outline, size).high)
     size, outline = size // factor, outline.decimated(factor)
     overlap = 2 if outline.lengths.sum() > _LONG * size else 4
-    window, hop = (
-        size / outline.sfreq,
-        choose_hop(request, outline, size, size / overlap),
-    )
+    window = size / outline.sfreq
+    hop = choose_hop(request, outline, size, size / overlap)
     outline = replace(outline, passband=passband or outline.passband)
     used = _choose_range(request, outline, size)
     default = _default_widths(outline.neural, window, used.high - used.low)

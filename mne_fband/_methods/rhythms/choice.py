@@ -52,10 +52,8 @@ class _Problem:
             (-1, 5),
         )
         shapes = tapered_shapes(values, values[:, 4].clip(1, 40), self.freqs)
-        curve, basis = (
-            (curve + blur)[self.kept],
-            np.vstack([*slopes[:2], shapes])[:, self.kept],
-        )
+        curve = (curve + blur)[self.kept]
+        basis = np.vstack([*slopes[:2], shapes])[:, self.kept]
         gram = basis @ basis.T + np.diag([1e-9, 1e-9] + [1e-3] * len(shapes))
         sizes = np.linalg.solve(gram, basis @ (self.spectra[:, self.kept] - curve).T)
         # The means over channels are the model's own, and no rhythm is a dip.

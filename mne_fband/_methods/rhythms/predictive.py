@@ -32,10 +32,8 @@ def draw_prior(
         if isinstance(prior, Prior):
             own = prior.at(rng.standard_normal(n))
             law[:, k] = 20 * np.log10(own) if k % 2 else own
-    grounds, draws = (
-        law_curves(_filled(law, spectrum), freqs),
-        np.empty(posterior.draws.shape),
-    )
+    grounds = law_curves(_filled(law, spectrum), freqs)
+    draws = np.empty(posterior.draws.shape)
     for k, (label, peak) in enumerate(
         zip(posterior.labels, posterior.estimates[:, 0], strict=True)
     ):

@@ -66,10 +66,8 @@ class Clean(NamedTuple):
 
     def read(self, factor: int) -> Series:
         """Read every stretch, unless the source holds them already."""
-        chains, lengths = (
-            [*map(tuple, self.chains)],
-            self.outline.decimated(factor).lengths,
-        )
+        chains = [*map(tuple, self.chains)]
+        lengths = self.outline.decimated(factor).lengths
         series, spans = self.source.held.get(self._key(factor), (None, {}))
         if series is not None and list(spans) == chains:
             return series

@@ -71,10 +71,8 @@ def _cliff(decibels: Array, upward: bool) -> int | None:
     trials = np.unique(np.geomspace(8, n - 4, 80).astype(int))
     for k in trials if upward else trials[::-1]:
         if upward:
-            passed, stopped = (
-                decibels[k // 4 : k],
-                decibels[min(int(k * _SLOPE), n - 4) :],
-            )
+            passed = decibels[k // 4 : k]
+            stopped = decibels[min(int(k * _SLOPE), n - 4) :]
         else:
             passed, stopped = decibels[k : 4 * k], decibels[: int(k / _SLOPE)]
         stop = stopped.max() + _CLIFF

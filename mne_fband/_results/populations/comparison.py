@@ -284,10 +284,8 @@ class Comparison(Result):
 
     def _facts(self) -> dict[str, str]:
         facts = {"Difference": f"{self.sides[1]} minus {self.sides[0]} ({self.design})"}
-        table, shown = (
-            self.to_data_frame(),
-            ["center", "peak", "height", "power", LAW[0]],
-        )
+        table = self.to_data_frame()
+        shown = ["center", "peak", "height", "power", LAW[0]]
         for label, rows in table.groupby("rhythm", sort=False):
             facts[label] = ", ".join(
                 f"{x.quantity} {x.difference:+.2f} {x.unit}".strip()

@@ -392,10 +392,8 @@ class Rhythms(RhythmExports):
         return self.get_band("alpha") if own else None
 
     def _columns(self) -> dict[str, Array]:
-        estimates, intervals = (
-            self._posterior.estimates,
-            interval(self._posterior.draws),
-        )
+        estimates = self._posterior.estimates
+        intervals = interval(self._posterior.draws)
         columns = dict(rhythm=np.array(self.labels, object))
         columns |= {x: estimates[:, i].copy() for i, x in enumerate(FIRST_QUANTITIES)}
         columns["probability"] = self.probabilities

@@ -123,10 +123,8 @@ class Formula:
         partners = [x for own in self._named if name in own for x in own if x != name]
         by = next((x for x in partners if table[x].dtype == "category"), None)
         if column.dtype == "category":
-            levels, places = (
-                list(column.cat.categories),
-                column.cat.codes.to_numpy(float),
-            )
+            levels = list(column.cat.categories)
+            places = column.cat.codes.to_numpy(float)
             grid = np.arange(len(levels), dtype=float)
         else:
             levels, places = [], column.to_numpy(float)

@@ -27,10 +27,8 @@ class Linear(NamedTuple):
 
     def test(self, columns: list[int]) -> float:
         """Return Wald's p-value that all of some coefficients are zero."""
-        own, block = (
-            self.coefficients[columns],
-            self.covariance[np.ix_(columns, columns)],
-        )
+        own = self.coefficients[columns]
+        block = self.covariance[np.ix_(columns, columns)]
         if not np.all(np.diag(block) > 0):
             return np.nan
         ratio = own @ np.linalg.solve(block, own) / len(own)

@@ -97,10 +97,8 @@ def _draw_rhythm(
     ax: Axes, posterior: Posterior, k: int, freqs: Array, ground: Array, curve: Array
 ) -> None:
     """Shade the whole rhythm lightly, and its band more strongly."""
-    centre, (low, high) = (
-        frequency_of(posterior.estimates[k]),
-        posterior.estimates[k, 1:3],
-    )
+    centre = frequency_of(posterior.estimates[k])
+    low, high = posterior.estimates[k, 1:3]
     label = (
         f"{_name(posterior, k)}\n{hertz(float(centre))} Hz ({hertz_range(low, high)})"
     )

@@ -27,10 +27,8 @@ BENT = dict(knee=Background(2.5, 1e-5, knee=10), floor=Background(2, 1e-6, floor
 
 @given(st.floats(0.5, 4), st.floats(-90, 9), st.floats(1, 30), st.floats(-50, 0))
 def test_the_law_and_its_slopes_match_the_formula(exponent, offset, knee, below):
-    freqs, values = (
-        np.arange(1.0, 45),
-        np.array([exponent, offset, knee, offset + below]),
-    )
+    freqs = np.arange(1.0, 45)
+    values = np.array([exponent, offset, knee, offset + below])
 
     def slow(x):
         return 10 * np.log10(
@@ -232,10 +230,8 @@ def test_arviz_gets_every_group(bands):
 
 @pytest.mark.parametrize("truth", ["plain", "knee", "two"])
 def test_the_true_model_wins(truth):
-    alpha, pair = (
-        Rhythm("alpha", (7, 14)),
-        Rhythm("a", (7, 10.5)) + Rhythm("b", (10, 14)),
-    )
+    alpha = Rhythm("alpha", (7, 14))
+    pair = Rhythm("a", (7, 10.5)) + Rhythm("b", (10, 14))
     models = dict(
         plain=Background() + alpha,
         knee=Background(knee=(1, 40)) + alpha,

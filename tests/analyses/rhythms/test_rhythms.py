@@ -218,10 +218,8 @@ def test_a_dense_comb_leaves_a_spectrum_to_fit():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_side_lobes_of_a_strong_tone_are_no_lines(seed):
-    rng, times = (
-        np.random.default_rng(seed),
-        np.arange(60 * signals.SFREQ) / signals.SFREQ,
-    )
+    rng = np.random.default_rng(seed)
+    times = np.arange(60 * signals.SFREQ) / signals.SFREQ
     tone = 30 * np.sin(2 * np.pi * rng.uniform(20, 30) * times)
     with pytest.warns(RuntimeWarning, match=r"lines at [\d.]+ Hz were"):
         fit(signals.as_raw(signals.noise(rng, (8, 60)) + tone), n_draws=0)

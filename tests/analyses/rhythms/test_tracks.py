@@ -42,10 +42,8 @@ def switching(seconds=90, rng=0, on=(1 / 3, 2 / 3), name="alpha"):
 
 def sliding(seconds=120):
     """A rhythm that slides from 13 to 8 Hz; also its frequency at each sample."""
-    raw, rng = (
-        Background(1).sample(seconds, sfreq=100, n_channels=2, rng=0),
-        np.random.default_rng(1),
-    )
+    raw = Background(1).sample(seconds, sfreq=100, n_channels=2, rng=0)
+    rng = np.random.default_rng(1)
     freqs = np.linspace(13, 8, raw.n_times)
     noise = rng.standard_normal((2, raw.n_times, 2)) @ [1, 1j]
     slow = signal.sosfilt(signal.butter(2, 0.8, fs=100, output="sos"), noise)
@@ -65,10 +63,8 @@ def test_the_walk_equals_a_gaussian_process(seed, n, size):
     values, (noise, steps) = size * rng.standard_normal(n), rng.uniform(0.1, 2, (2, n))
     prior = np.minimum.outer(*[np.cumsum(steps)] * 2)
     both = prior + np.diag(noise)
-    gain, excess = (
-        prior @ np.linalg.inv(both),
-        max(values @ np.linalg.solve(both, values) / n, 1),
-    )
+    gain = prior @ np.linalg.inv(both)
+    excess = max(values @ np.linalg.solve(both, values) / n, 1)
     likelihood = smooth_walk(values, noise, steps, out := np.empty((2, n)))
     assert_allclose(out, [gain @ values, excess * np.diag(prior - gain @ prior)])
     expected = stats.multivariate_normal(cov=excess * both).logpdf(values)

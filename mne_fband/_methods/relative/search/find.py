@@ -104,10 +104,8 @@ def _draw_nulls(
         stages(alpha, most, N_SURROGATES * n_pieces) if occasion.may_stop else [most]
     ):
         null = summarise(observed, curves(n), n, occasion.for_group, make_roots=slopes)
-        nulls, held = (
-            (null, FlankNull.of(np.array(variances), flanks.expected)),
-            null.held,
-        )
+        nulls = null, FlankNull.of(np.array(variances), flanks.expected)
+        held = null.held
         if n == most:
             break
         strict, lax = (

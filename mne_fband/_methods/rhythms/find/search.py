@@ -114,11 +114,9 @@ def _place(judge: Judge) -> tuple[Judge, Array]:
     """
     background, covariance = judge.background, judge.covariance
     freqs, grid, placed = background.freqs, _grid(background), []
-    curves, prices, (losses, ends) = (
-        shapes(grid, freqs),
-        judge.price(grid),
-        _filters(freqs),
-    )
+    curves = shapes(grid, freqs)
+    prices = judge.price(grid)
+    losses, ends = _filters(freqs)
     (low, peak, high), (free, far) = limits(grid), np.ones((2, len(grid)), bool)
     while len(open_ := np.flatnonzero(free)):
         evidence, deepest = judge.weigh(curves[open_], covariance), losses.max(axis=1)

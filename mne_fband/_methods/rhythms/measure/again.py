@@ -107,11 +107,9 @@ class Remainder:
         reader -= reader.mean()
         heights = self._spectrum.observed @ reader
         weights = channel_weights(np.where(np.isnan(topography), 0, topography))
-        table, values, own = (
-            np.full((n, N_QUANTITIES), np.nan),
-            np.empty((n, 5)),
-            np.empty((n, 2)),
-        )
+        table = np.full((n, N_QUANTITIES), np.nan)
+        values = np.empty((n, 5))
+        own = np.empty((n, 2))
         table[:, 3] = weights @ heights
         if scores.any():
             share = np.interp(weights @ weights, [1 / len(weights), 1], [0, 1])

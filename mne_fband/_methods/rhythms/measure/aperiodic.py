@@ -67,10 +67,8 @@ class Fitter:
 
     def values(self, points: Array) -> Array:
         """Turn (n, 4) points into the law's values."""
-        values, (knee, floor) = (
-            points.copy(),
-            (self.declaration.knee, self.declaration.floor),
-        )
+        values = points.copy()
+        knee, floor = self.declaration.knee, self.declaration.floor
         values[:, 2] = knee.at(points[:, 2]) if knee else np.nan
         values[:, 3] = 20 * np.log10(floor.at(points[:, 3])) if floor else np.nan
         return values
@@ -148,10 +146,8 @@ class Fitter:
         rng: np.random.Generator,
     ) -> Array:
         """Fit each of (n, n_bins) spectra, with its own draw of the priors' centre."""
-        points, centres = (
-            np.repeat(point, len(spectra), 0),
-            rng.standard_normal((len(spectra), 4)),
-        )
+        points = np.repeat(point, len(spectra), 0)
+        centres = rng.standard_normal((len(spectra), 4))
         for _ in range(_N_STEPS if self.curved else 3):
             points, left = self.step(points, spectra, weights, centres)
             weights = self.usable * self.trust(self.smooth(left) / scale)
@@ -266,11 +262,9 @@ def _misfits(
 
 def free_bend(fitter: Fitter, spectrum: Array, weights: Array) -> Array:
     """Return the knee and the floor of a bare spectrum, under wide priors."""
-    own, freqs, level = (
-        fitter.declaration,
-        fitter.freqs,
-        np.exp(NEPERS * spectrum.min() / 2),
-    )
+    own = fitter.declaration
+    freqs = fitter.freqs
+    level = np.exp(NEPERS * spectrum.min() / 2)
     wide = own._replace(
         knee=own.knee
         if not own.knee or own.knee.fixed
@@ -289,10 +283,8 @@ def better_law(
     """Return a bent law that shows a line to be wrong, and its start in Hz."""
     freqs, bare = background.freqs, spectrum - rhythms
     usable = usable_weights(background, spectrum, 0) * (background.loss < 1)
-    clear, level = (
-        1 / (1 + (rhythms / constants.CLEAN) ** 2),
-        np.exp(NEPERS * bare.min() / 2),
-    )
+    clear = 1 / (1 + (rhythms / constants.CLEAN) ** 2)
+    level = np.exp(NEPERS * bare.min() / 2)
     if np.count_nonzero(usable) < 10:
         return None
     line, misfit = Fitter(freqs, usable, Declaration()).start(bare, usable * clear)

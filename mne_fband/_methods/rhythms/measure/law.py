@@ -34,11 +34,9 @@ def measure_background(
     says how each draw changes the channels' mean spectrum, and the rhythms in it.
     ``first_type`` marks the channels whose unit the offset and the floor have.
     """
-    smoother, rhythms, freqs = (
-        background.smoother(),
-        combine(shapes, heights),
-        background.freqs,
-    )
+    smoother = background.smoother()
+    rhythms = combine(shapes, heights)
+    freqs = background.freqs
     # What is not reported counts as background, so that the two add up to the fit.
     hidden = rhythms - combine(shapes[shown], heights[shown])
     mean, bumps = data.means.mean(axis=0), rhythms.mean(axis=0)
@@ -109,10 +107,8 @@ def _of_bends(
         what = f"has a knee near {hertz(better[2])} Hz"
         mend = f"knee=({freqs[0]:.3g}, {freqs[-1]:.3g})"
     else:
-        what, mend = (
-            "levels off at a floor of white noise",
-            f"floor=(0, {3 * 10 ** (better[3] / 20):.1g})",
-        )
+        what = "levels off at a floor of white noise"
+        mend = f"floor=(0, {3 * 10 ** (better[3] / 20):.1g})"
     return [
         f"The background is no straight line, but {what}. Allowing for that, its "
         f"exponent is about {better[0]:.1f}, and a line gives {exponent:.1f}. To fit "
@@ -129,11 +125,9 @@ def law_within(
     span: tuple[float, float],
 ) -> FittedSpectrum:
     """Fit exponents and offsets again over ``span``, with any knee and floor held."""
-    freqs, mean, (knee, floor) = (
-        background.freqs,
-        spectrum.observed.mean(axis=0),
-        spectrum.bend,
-    )
+    freqs = background.freqs
+    mean = spectrum.observed.mean(axis=0)
+    knee, floor = spectrum.bend
     held = Declaration(
         knee=None if np.isnan(knee) else Prior.of("knee", knee),
         floor=None if np.isnan(floor) else Prior.of("floor", 10 ** (floor / 20)),
@@ -143,10 +137,8 @@ def law_within(
         * (freqs > span[0] - 1e-9)
         * (freqs < span[1] + 1e-9)
     )
-    usable, bumps = (
-        usable * (freqs if held.knee or held.floor else 1),
-        rhythms.mean(axis=0),
-    )
+    usable = usable * (freqs if held.knee or held.floor else 1)
+    bumps = rhythms.mean(axis=0)
     law = fit_law(
         Fitter(freqs, usable, held), mean[None], bumps[None], np.random.default_rng(0)
     )

@@ -21,18 +21,14 @@ def law_slopes(values: Array, freqs: Array) -> tuple[Array, list[Array]]:
     """Return the curves, and their derivatives by each value."""
     exponent, offset, knee, floor = np.moveaxis(values, -1, 0)[..., None]
     logs, none = np.log(freqs), np.zeros(len(freqs))
-    curves, slopes = (
-        offset - exponent * logs / NEPERS,
-        [-logs / NEPERS, none + 1, none, none],
-    )
+    curves = offset - exponent * logs / NEPERS
+    slopes = [-logs / NEPERS, none + 1, none, none]
     if not np.isnan(knee).all():
         below = np.log(knee) - logs
         share = expit(exponent * below)
         curves = curves - np.logaddexp(0, exponent * below) / NEPERS
-        slopes[0], slopes[2] = (
-            slopes[0] - share * below / NEPERS,
-            -share * exponent / knee / NEPERS,
-        )
+        slopes[0] = slopes[0] - share * below / NEPERS
+        slopes[2] = -share * exponent / knee / NEPERS
     if not np.isnan(floor).all():
         share = expit(NEPERS * (curves - floor))
         curves = np.logaddexp(NEPERS * curves, NEPERS * floor) / NEPERS

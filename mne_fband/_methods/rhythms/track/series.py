@@ -75,10 +75,8 @@ class TrackSet:
         shown = np.add.reduceat(np.nan_to_num(spectra), firsts) / np.where(
             counts, counts, np.nan
         )
-        times, limits = (
-            np.insert(times, places, added.mean(axis=1)),
-            np.insert(limits, places, added, axis=0),
-        )
+        times = np.insert(times, places, added.mean(axis=1))
+        limits = np.insert(limits, places, added, axis=0)
         return TrackSet(name, times, limits, rhythms, presence, law, shown)
 
 
@@ -101,10 +99,8 @@ def follow_all(
     scale: float | None,
 ) -> Outcome:
     """Track and name the rhythms."""
-    (decibels, chance, pool, counts), (neural, line_freq, regions, first_type) = (
-        blocks,
-        channels,
-    )
+    decibels, chance, pool, counts = blocks
+    neural, line_freq, regions, first_type = channels
     grid, noise, n_channels = Grid.of(settings), noise_of(pool), decibels.shape[1]
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
     pooled = _pool(decibels, float(noise.covariance[0] / counts.mean()))
