@@ -1,7 +1,8 @@
 """Halve and double each tuned constant of the rhythms, and see which scores move."""
 
+from contextlib import ExitStack
 from functools import cache
-from types import SimpleNamespace
+from unittest.mock import patch
 
 import joblib
 import mne
@@ -9,9 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mne_fband._methods.rhythms import constants, defaults, inference
+from mne_fband._methods.rhythms.measure import law
 from mne_fband._methods.rhythms.model.declaration import Declaration
-from mne_fband._methods.rhythms.spectra.blocks import Blocks, log_spectra
-from mne_fband._methods.rhythms.spectra.stretches import accumulate
 from mne_fband._pipeline.fit import find_rhythms, survey_of
 from mne_fband._recording.io.source import Selection
 
@@ -24,12 +24,11 @@ N_DRAWS = 60
 SETS = ("rest19", "headset", "children")
 # These shape the spectra, which must then be made again.
 SPECTRAL = ("POOL", "STRETCH", "STRETCHES")
-# These have no part in the fit of one recording.
-APART = ("SPREAD", "MENDED", "MISSED", "EVIDENCE")
+# These have no part in the rhythms of one recording.
+APART = ("SPREAD", "MENDED")
 # The least change that is shown.
 LEAST = dict(twice=0.02, center=0.02, peak=0.02, low=0.02, high=0.02, jumps=0.015)
 LEAST |= dict(valid=0.01, z=0.08, covered=0.03, false=0.03, hard=0.06, lines=0.03)
-
 
 # Each has its number of rhythms, and of harmonics among them.
 HARD = [
@@ -46,30 +45,16 @@ HARD = [
 
 def survey(raw):
     request = defaults.request(None, None, None, N_DRAWS, 0)
-    return survey_of(
-        raw, Selection(None, "bads", None, None, False, True), request, None, []
-    )
-
-
-def reduced_again(data):
-    (part,), sfreq = data.parts, data.plan.settings.sfreq
-    spans = (part.clean.stream(x, data.plan.factor) for x in part.clean.chains)
-    blocks = Blocks.of(part.lengths, part.grid)
-    chunks = list(log_spectra(spans, blocks, part.grid, sfreq, phases=True))
-    return replace_spectra(
-        data, accumulate(chunks, blocks, data.stretches.means.shape), chunks
-    )
-
-
-def replace_spectra(data, stretches, chunks):
-    part = SimpleNamespace(spectra=lambda: iter(chunks))
-    whole = data.whole._replace(times=np.arange(stretches.n_times))
-    return data._replace(stretches=stretches, parts=[part], whole=whole)
+    return survey_of(raw, Selection(), request, None, [])
 
 
 @cache
 def cases(seed):
-    """Read everything once in each worker."""
+    """Read everything once in each worker, and keep each Raw with its spectra."""
+
+    def both(raw):
+        return raw, survey(raw)
+
     rng, real = np.random.default_rng(seed), []
     for name in SETS:
         real.append([])
@@ -77,44 +62,39 @@ def cases(seed):
             raws = people.versions(path, rng)
             # The sped-up half is left out, and the deals are of one set only.
             raws = raws[:2] + raws[3:] * (name == "rest19")
-            real[-1].append((list(map(survey, raws)), people.reactive_range(path)))
-    nulls = [
-        survey(f(rng, (4, 60))) for f in signals.NO_RHYTHM.values() for _ in range(7)
-    ]
-    hard = [(survey(f(rng)), n, k) for f, n, k in HARD for _ in range(4)]
-    return real, nulls, hard
+            real[-1].append((list(map(both, raws)), people.reactive_range(path)))
+    makers = [f for f in signals.NO_RHYTHM.values() for _ in range(7)]
+    nulls = [both(f(rng, (4, 60))) for f in makers]
+    return real, nulls, [(both(f(rng)), n, k) for f, n, k in HARD for _ in range(4)]
 
 
 def scores(name, factor, seed):
-    inference._LEAST_DRAWS = N_DRAWS
-    usual = getattr(constants, name)
+    def fit(case):
+        data = survey(case[0]) if name in SPECTRAL else case[1]
+        return find_rhythms(data, Declaration())
 
-    def fit(data):
-        return find_rhythms(
-            reduced_again(data) if name in SPECTRAL else data, Declaration()
-        )
-
-    with mne.use_log_level("error"), threadpool_limits(1):
-        real, nulls, hard = cases(seed)
-        setattr(constants, name, type(usual)(usual * factor))
-        try:
-            sets, lined = [], []
-            for own in real:
-                fits = [list(map(fit, raws)) for raws, _ in own]
-                lined += ["Narrow lines" in " ".join(x[0].warnings) for x in fits]
-                numbers = [list(map(people.numbers_of, x)) for x in fits]
-                numbers = [[*x[:2], np.nan * x[0], *x[2:]] for x in numbers]
-                sets.append(
-                    people.score([(a, b[1]) for a, b in zip(numbers, own, strict=True)])
-                )
-            found = [(fit(data), n, k) for data, n, k in hard]
-            right = [
-                (len(x.labels), sum(map(bool, x.harmonic_of))) == (n, k)
-                for x, n, k in found
-            ]
-            false = np.mean([bool(fit(data).labels) for data in nulls])
-        finally:
-            setattr(constants, name, usual)
+    with mne.use_log_level("error"), threadpool_limits(1), ExitStack() as changed:
+        (real, nulls, hard), usual = cases(seed), getattr(constants, name)
+        for place, key, value in (
+            (constants, name, type(usual)(usual * factor)),
+            (inference, "_LEAST_DRAWS", N_DRAWS),
+            (law, "better_law", lambda *args: None),  # a slow warning, and not scored
+        ):
+            changed.enter_context(patch.object(place, key, value))
+        sets, lined = [], []
+        for own in real:
+            fits = [list(map(fit, versions)) for versions, _ in own]
+            lined += ["Narrow lines" in " ".join(x[0].warnings) for x in fits]
+            numbers = [list(map(people.numbers_of, x)) for x in fits]
+            numbers = [[*x[:2], np.nan * x[0], *x[2:]] for x in numbers]
+            ranges = [reactive for _, reactive in own]
+            sets.append(people.score(list(zip(numbers, ranges, strict=True))))
+        found = [(fit(case), n, k) for case, n, k in hard]
+        right = [
+            (len(x.labels), sum(map(bool, x.harmonic_of))) == (n, k)
+            for x, n, k in found
+        ]
+        false = np.mean([bool(fit(case).labels) for case in nulls])
     return people.over_sets(sets) | dict(
         false=false, hard=np.mean(right), lines=np.mean(lined)
     )
@@ -136,16 +116,10 @@ def main():
     usual, *found = joblib.Parallel(options.jobs, "multiprocessing", verbose=10)(tasks)
     print({key: round(float(value), 3) for key, value in usual.items()})
     rows = [
-        [
-            name,
-            f"{getattr(constants, name):g}",
-            changes(half, usual),
-            changes(double, usual),
-        ]
-        for name, half, double in zip(names, found[::2], found[1::2], strict=True)
+        [name, f"{getattr(constants, name):g}", *(changes(x, usual) for x in pair)]
+        for name, *pair in zip(names, found[::2], found[1::2], strict=True)
     ]
-    header = ["Constant", "Value", "Halved", "Doubled"]
-    publish(options, "constants", header, rows)
+    publish(options, "constants", ["Constant", "Value", "Halved", "Doubled"], rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Every tuned constant of the method, with its reason.
+"""The tuned constants of a fit, each with its reason.
 
 ``tests/studies/rhythm_constants.py`` halves and doubles each one. Other modules read
 them as ``constants.NAME`` when they run, so that the study can change them.
@@ -39,6 +39,8 @@ LINE_LEVEL = 1e-3
 
 # A typical rhythm's width, over its frequency plus the knee: 3.2 Hz for alpha.
 WIDTH = 0.23
+# The deviation of real widths from that, in their logarithm.
+UNUSUAL = 0.7
 # Log odds against a rhythm at one place, which pay for trying so many places.
 ODDS = 5.5
 # What is taken off those in the middle of the alpha range, or in a declared one.
@@ -70,15 +72,10 @@ FAINT = 12.0
 CLEAN = 0.4
 # How many times misfit counts beside noise, as it does not average out over bins.
 MISFIT = 4.0
+# dB by which even the best shape or law is off, which shows in a long recording.
+INEXACT = 0.05
 # In widths, how far the middle of a band is expected to lie from its centre.
 TIE = 0.17
-
-# Tracks
-
-# dB by which a block's height may be wrong, however many channels or trials it has.
-MISSED = 0.7
-# The log likelihood ratio that a track needs. Noise seldom reaches it.
-EVIDENCE = 3.0
 
 # Populations
 

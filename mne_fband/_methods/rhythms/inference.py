@@ -23,7 +23,6 @@ from .measure.reading import read
 from .measure.weights import draw_weights, with_stand_ins
 from .model.background import SmoothBackground
 from .model.declaration import Declaration
-from .model.shape import limits
 from .posterior import FittedSpectrum, Posterior
 from .spectra.blocks import Chunk
 from .spectra.lines import find_lines
@@ -142,16 +141,6 @@ def _find_and_read(
     found, background = settle(bumps, probabilities), bumps.without_notches()
     scores = rng.standard_normal((len(found), len(weights) - 1, 5))
     gauges = make_gauges(data, levels, background, found, judge.neural, scores)
-    return _distinct([Measured(x, read(x, weights)) for x in gauges]), background
-
-
-def _distinct(rhythms: list[Measured]) -> list[Measured]:
-    """Drop what has no height once it is measured, or has run into a taller rhythm."""
-    kept: list[Measured] = []
-    for new in sorted(rhythms, key=lambda x: -x.reading.values[0, 4]):
-        peak, height = np.exp(new.reading.values[0, 0]), new.reading.values[0, 4]
-        rivals = [x for x in kept if not x.gauge.found.is_twin_of(new.gauge.found)]
-        bands = [limits(x.reading.values[0])[::2] for x in rivals]
-        if height > constants.RIPPLE and not any(a < peak < b for a, b in bands):
-            kept.append(new)
-    return sorted(kept, key=lambda x: x.reading.values[0, 0])
+    rhythms = [Measured(x, read(x, weights)) for x in gauges]
+    rhythms = [x for x in rhythms if x.reading.values[0, 4] > constants.RIPPLE]
+    return sorted(rhythms, key=lambda x: x.reading.values[0, 0]), background

@@ -205,6 +205,12 @@ def test_the_sharp_top_of_a_real_alpha_is_no_line(shared_root, name):
     assert not [x for x in lines if 7 < float(x) < 14]
 
 
+def test_a_real_alpha_that_fades_into_beta_is_found(shared_root):
+    raw = shared.read_rest(shared_root / "data" / "rest19" / "MDD29_closed.edf")
+    rhythms = fit(raw, tmin=raw.n_times / 2 / raw.info["sfreq"], verbose="error")
+    assert rhythms.get_center("alpha") == pytest.approx(11.3, abs=0.6)
+
+
 def test_a_dense_comb_leaves_a_spectrum_to_fit():
     raw = resting()
     beats = np.arange(2, 45)[:, None]

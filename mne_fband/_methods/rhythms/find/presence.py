@@ -15,7 +15,6 @@ from ...._base.types import Array
 from ...._stats.bands.labels import CENTRES
 from .. import constants
 from ..model.background import FREE, HALF_POWER, SmoothBackground
-from ..model.declaration import SHAPE_DEVIATION
 from ..model.prior import Prior
 from ..model.shape import channel_weights, limits, shapes
 from ..spectra.stretches import Stretches
@@ -70,8 +69,7 @@ class Judge:
         peaks = np.exp(values[:, 0])
         odds = constants.ODDS - constants.FAVOUR * self.expectation(peaks)
         unusual = values[:, 1] - np.log(self.background.width(peaks))
-        # Real widths spread twice as far as those that a model draws by default.
-        return odds + (unusual / (2 * SHAPE_DEVIATION[0])) ** 2 / 2
+        return odds + (unusual / constants.UNUSUAL) ** 2 / 2
 
     def weigh(self, curves: Array, covariance: Array) -> Evidence:
         """Try (n, n_bins) curves as widespread, and as focal in any one channel."""
@@ -138,12 +136,10 @@ class Judge:
         rise = max(rise, min(climb, fall / 2))
         # Blinks have a real fall, so among them the rise alone decides.
         rise -= needed * (self.neural and low < CENTRES["delta"][1])
-        log += log_ndtr(rise - needed) + log_ndtr(fall - needed)
+        # A plateau of faster activity can hide the fall, but cannot count against it.
+        log += log_ndtr(rise - needed) + log_ndtr(max(fall, 0) - needed)
         # A limit beyond the range is a flank that nobody saw.
-        unseen = low < freqs[0] or high > freqs[-1]
-        # So is one that a filter could have made.
-        unseen |= np.interp([low, high], freqs, self.background.loss).max() > HALF_POWER
-        return float(log - unseen)
+        return float(log - (low < freqs[0] or high > freqs[-1]))
 
 
 def _log_mean_exp(values: Array) -> Array:

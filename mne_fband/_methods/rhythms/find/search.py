@@ -117,12 +117,10 @@ def _place(judge: Judge) -> tuple[Judge, Array]:
     curves = shapes(grid, freqs)
     prices = judge.price(grid)
     losses, ends = _filters(freqs)
-    (low, peak, high), (free, far) = limits(grid), np.ones((2, len(grid)), bool)
+    (low, peak, high), free = limits(grid), np.ones(len(grid), bool)
     while len(open_ := np.flatnonzero(free)):
         evidence, deepest = judge.weigh(curves[open_], covariance), losses.max(axis=1)
-        bump = evidence.bump - prices[open_]
-        # The foot of a steep rhythm is no dip.
-        dip = np.where(far[open_], evidence.dip - constants.ODDS, -np.inf)
+        bump, dip = evidence.bump - prices[open_], evidence.dip - constants.ODDS
         filters = judge.weigh(losses / deepest[:, None], covariance)
         passes = -filters.heights.mean(axis=1) / deepest
         gains = np.where(passes > np.sqrt(0.5), filters.dip - constants.ODDS, -np.inf)
@@ -140,9 +138,7 @@ def _place(judge: Judge) -> tuple[Judge, Array]:
             weights = channel_weights(heights) if bump[best] > dip[best] else None
             placed.append(np.r_[grid[k, :4], np.average(heights, weights=weights)])
             curve, covariance = curves[k], covariance + slack(placed[-1], freqs)
-            gap = np.maximum(low[k] - high, low - high[k])
-            free &= gap >= 0
-            far &= gap >= high[k] - low[k]
+            free &= (high <= low[k]) | (high[k] <= low)
         else:
             break
         covariance = covariance + FREE * np.outer(curve, curve)

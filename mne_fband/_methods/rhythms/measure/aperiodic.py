@@ -133,7 +133,7 @@ class Fitter:
             point = self.step(point, spectrum, weights)[0]
             left = self.smooth(spectrum - law_curves(self.values(point), self.freqs))[0]
             misfit = float(np.sqrt(left**2 @ weights / weights.sum()))
-            own = scale or np.hypot(misfit, constants.RIPPLE / 4)
+            own = scale or np.hypot(misfit, constants.INEXACT)
             weights = base * self.trust(left / own)
         return point, weights, own
 
@@ -253,7 +253,7 @@ def _misfits(
     shape, which the law only sums up, and so its size levels off.
     """
     noise = fitter.smooth(spectra[1:] - spectra[0]) ** 2 @ weights / weights.sum()
-    excess = max(scale**2 - (constants.RIPPLE / 4) ** 2 - np.median(noise), 0)
+    excess = max(scale**2 - constants.INEXACT**2 - np.median(noise), 0)
     size = np.sqrt(excess / (1 + excess / constants.RIPPLE**2))
     rates, first, second = rng.standard_normal((3, len(spectra) - 1, 1))
     phases = rates * np.log(fitter.freqs) / constants.WIDTH

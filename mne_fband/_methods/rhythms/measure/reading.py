@@ -78,7 +78,7 @@ def read(
     own = _own(gauge, welch, values, pins)
     if pins is None:
         # No shape is exact, which shows where a long recording leaves little noise.
-        top, foot = constants.RIPPLE / 4 * gauge.scores[::-1, :2].T
+        top, foot = constants.INEXACT * gauge.scores[::-1, :2].T
         blur = _blurred(values[0], gauge.background.step) * gauge.scores[::-1, 2]
         values[1:, 1] += (top + foot) / max(values[0, 4], 1) + blur
         values[1:, 4] += top - foot

@@ -83,8 +83,8 @@ def _by_phase(
     A tone's phase advances alike from each window to the next, which shows it even on
     the flank of a rhythm. Where no two windows lie end to end, any rise is allowed.
     """
-    sums, (squares, counts) = data.advances[:-2], data.advances[-2:].real
-    if not (n := counts[0]):
+    sums, squares = data.advances.sums, data.advances.squares
+    if not (n := data.advances.count):
         return np.ones(rises.shape, bool), np.zeros(rises.shape)
     alike = np.abs(np.vstack([sums.mean(axis=0), sums])) / n
     holds = alike > -np.expm1(-NEPERS * rises.clip(0)) / 2

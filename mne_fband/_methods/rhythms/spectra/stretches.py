@@ -16,6 +16,31 @@ MOST_STRETCHES = 32  # stretches; a longer recording gets longer ones
 
 
 @dataclass(frozen=True, eq=False)
+class Advances:
+    """How each bin's phase advances from a window to the next, summed over time."""
+
+    sums: Array  # (n_channels, n_bins) of unit vectors
+    squares: Array  # (n_bins,): of the squared length of the channels' mean
+    count: int
+
+    @classmethod
+    def of(cls, units: Array) -> "Advances":
+        """Sum (n, n_channels, n_bins) unit vectors."""
+        squares = np.sum(np.abs(units.mean(axis=1)) ** 2, axis=0, dtype=float)
+        return cls(units.sum(axis=0).astype(complex), squares, len(units))
+
+    def __add__(self, other: "Advances") -> "Advances":
+        return Advances(
+            self.sums + other.sums,
+            self.squares + other.squares,
+            self.count + other.count,
+        )
+
+
+_NO_ADVANCES = Advances(np.zeros(()), np.zeros(()), 0)
+
+
+@dataclass(frozen=True, eq=False)
 class Stretches:
     """The mean spectra of consecutive stretches of time."""
 
@@ -29,7 +54,7 @@ class Stretches:
     n_blocks: float  # as many independent ones would be as good
     n_channels: float  # likewise
     below: Array  # (n_channels, n_lower_bins): the mean density under the range
-    advances: Array  # (n_channels + 2, n_bins): see ``_sum_advances``
+    advances: Advances = _NO_ADVANCES
     conditions: tuple["Stretches", ...] = ()  # whose stretches these are, in order
 
     @classmethod
@@ -65,7 +90,6 @@ class Stretches:
             float(n),
             n_channels,
             np.empty((p, 0)),
-            np.zeros((p + 2, n_bins), complex),
         )
 
     @cached_property
@@ -130,7 +154,7 @@ def pool(conditions: Sequence[Stretches]) -> Stretches:
         sum(each.n_blocks for each in conditions),
         float(np.average(every("n_channels"), 0, shares)),
         np.average(every("below"), 0, shares),
-        np.sum(every("advances"), axis=0),
+        sum((each.advances for each in conditions), _NO_ADVANCES),
         tuple(conditions),
     )
 
@@ -150,9 +174,9 @@ def accumulate(
     decibels, power = np.zeros((2, n, *shape))
     coupling = np.zeros((n, n_channels, len(MULTIPLES), n_bins // 2), np.complex64)
     squares, ripple = np.zeros((n_bins, n_bins)), np.zeros(2)
-    below, advances = np.zeros(()), np.zeros((n_channels + 2, n_bins), complex)
+    below, advances = np.zeros(()), _NO_ADVANCES
     for some, logs, lower, phases, turns in chunks:
-        advances += 0 if turns is None else _sum_advances(turns)
+        advances += _NO_ADVANCES if turns is None else Advances.of(turns)
         below = below + np.tensordot((shares[owners] * counts)[some], lower, 1)
         for k, block in enumerate(range(n_blocks)[some]):
             owner = owners[block]
@@ -183,12 +207,6 @@ def accumulate(
         below,
         advances,
     )
-
-
-def _sum_advances(advances: Array) -> Array:
-    """Sum each channel's, then the squares of their mean, and last count them."""
-    squares = np.sum(np.abs(advances.mean(axis=1)) ** 2, axis=0)
-    return np.vstack([advances.sum(axis=0), squares, len(advances) + 0 * squares])
 
 
 def _ripple(decibels: Array) -> Array:

@@ -9,8 +9,7 @@ from scipy.linalg import toeplitz
 from ...._base.types import Array
 from ..model.background import FREE, SmoothBackground
 from ..spectra.blocks import Noise
-
-_WILD = 3.5  # robust deviations, beyond which a step is an artefact's or a real change
+from .constants import WILD
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +82,7 @@ class View:
         own = self.timeline
         steady = np.sum(filters @ own.covariance * filters, axis=1)
         seen = np.abs(self.chance @ filters.T)
-        usual = seen <= _WILD * 1.48 * np.median(seen, axis=0)
+        usual = seen <= WILD * 1.48 * np.median(seen, axis=0)
         seen = np.sum(usual * seen**2, axis=0) / usual.sum(axis=0)
         return np.maximum(steady * (self.channels @ self.channels), seen) * (
             1 + 2 * own.noise.carry

@@ -1,5 +1,6 @@
 """From block spectra to tracks: find the rhythms one by one, then measure all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from typing import NamedTuple
@@ -9,20 +10,16 @@ from scipy.ndimage import label
 
 from ...._base.types import Array
 from .. import constants
-from ..model.background import HALF_POWER
 from ..model.prior import Prior
 from ..model.shape import channel_weights, limits
 from .blocks import Timeline, View
+from .constants import EVIDENCE, FOLLOWED, RELAY, SOUGHT
 from .courses import Followed, measure
 from .mean import Steady, along_the_foot
 from .paths import Path, Scanner
 from .smoothing import Smoothed, drift_pvalue, smooth
 
 _MOST = 8  # rhythms
-_RELAY = 3  # blocks within which a rhythm must go on
-# Times the least height. A search takes one at a time, which gives more evidence. A
-# rhythm that has been found may have any, so that it is followed while it fades.
-_SOUGHT, _FOLLOWED = np.array([[1.0], [2.5]]), np.array([0.5, 1, 2, 4])
 
 
 class Tracked(NamedTuple):
@@ -102,9 +99,9 @@ class _Scene:
         heights = self.pattern(followed, self.bends + self.steady()).clip(1e-3)
         return followed, heights / (view.channels @ heights)
 
-    def odds(self, scanner: Scanner, heights: Array, skip: int = -1) -> Array:
+    def odds(self, scanner: Scanner, heights: Sequence[float], skip: int = -1) -> Array:
         """Scan for a rhythm that keeps clear of those that were found before it."""
-        odds = scanner.scan(self.left(scanner.view, skip), HALF_POWER * heights)
+        odds = scanner.scan(self.left(scanner.view, skip), heights)
         for own, *_ in self.found[: skip if skip >= 0 else None]:
             apart = np.abs(scanner.places - own.centres.values[:, None])
             taken = (apart < np.exp(own.shape[1])) & (own.path.presence > 0.5)[:, None]
@@ -139,7 +136,7 @@ def track(
         scanner = scanners[0]
         if len(pattern) > 1:
             scanner = Scanner(timeline.view(channel_weights(pattern)))
-        path = scanner.follow(scene.odds(scanner, _FOLLOWED, k), seed, window)
+        path = scanner.follow(scene.odds(scanner, FOLLOWED, k), seed, window)
         if path.evidence > 0:
             followed, pattern = scene.measured(scanner.view, path, k)
             scene.found[k] = _Found(followed, seed, window, pattern)
@@ -166,8 +163,8 @@ def _add(
 ) -> bool:
     """Add the rhythm with the most evidence, if it has enough."""
     trials = []
-    for scanner, height in product(scanners, _SOUGHT):
-        odds, places = scene.odds(scanner, height), scanner.places
+    for scanner, height in product(scanners, SOUGHT):
+        odds, places = scene.odds(scanner, [height]), scanner.places
         # The best run of blocks at one place favours a rhythm over the noise.
         sums = np.cumsum(np.log(odds), axis=0)
         runs = np.max(sums - np.minimum.accumulate(sums.clip(max=0)), axis=0)
@@ -178,7 +175,7 @@ def _add(
         window = declared if declared and declared[0] < declared[1] else window
         trials.append((scanner.follow(odds, seed, window), scanner.view, seed, window))
     path, view, seed, window = max(trials, key=lambda each: each[0].evidence)
-    if path.evidence <= constants.EVIDENCE:
+    if path.evidence <= EVIDENCE:
         return False
     followed, pattern = scene.measured(view, path)
     scene.found.append(_Found(followed, seed, window, pattern))
@@ -206,7 +203,7 @@ def _hands_over(first: Followed, second: Followed) -> bool:
     at_end = own & (np.abs(here[:, None] - first.path.window).min(axis=1) < reach / 2)
     at_end &= first.heights.values > first.size / own.sum() / 2
     met = np.zeros(len(own), bool)
-    for k in range(-_RELAY, _RELAY + 1):
+    for k in range(-RELAY, RELAY + 1):
         near = np.abs(np.roll(here, k) - second.path.centres) < reach
         met |= np.roll(at_end, k) & near & other
     episodes = label(other)[0]

@@ -15,6 +15,7 @@ from ..find.search import search
 from ..model.background import HALF_POWER, SmoothBackground
 from ..spectra.lines import find_lines
 from ..spectra.stretches import Stretches
+from .constants import MISSED
 
 
 class Steady(NamedTuple):
@@ -70,7 +71,7 @@ def along_the_foot(background: SmoothBackground, spectra: Array) -> Array:
     ignored = np.zeros(spectra.shape[1])
     for _ in range(5):
         foot = background.under(spectra, ignored)
-        ignored = ((spectra - foot).mean(axis=0).clip(0) / constants.MISSED) ** 4
+        ignored = ((spectra - foot).mean(axis=0).clip(0) / MISSED) ** 4
     return foot
 
 

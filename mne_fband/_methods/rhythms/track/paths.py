@@ -1,5 +1,6 @@
 """Find where and when a rhythm is on, by weighing every path that it could take."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,11 @@ import numpy as np
 from ...._base.types import Array
 from .. import constants
 from .blocks import View
+from .constants import GAP_RATE, LIMIT, MISSED, RATES, WIDTHS
 
-_WIDTHS = np.array([1.1, 2.2])  # standard deviations in bins, of the bumps tried
-_LIMIT = 8  # No block's log likelihood ratio is larger, as it could be an artefact's.
 _TAPS = np.array([1, 4, 6, 4, 1]) / 16  # a block's move, in half bins
 _RIM = 3  # half bins, over which a bump's flank is high
-# The chances of coming on and of going off in a block, and of either in a gap.
-_RATES = np.array([[0.1, 0.1], [0.02, 0.1], [0.02, 0.01], [1e-3, 0.1], [1e-3, 1e-3]])
-_RATES = np.c_[_RATES, np.full(len(_RATES), 0.3)]
+_RATES = np.array([(*each, GAP_RATE) for each in RATES])
 
 
 class Path(NamedTuple):
@@ -35,20 +33,20 @@ class Scanner:
         freqs, step = own.background.freqs, own.background.step
         # Both flanks must be seen.
         self.places = np.arange(freqs[1], freqs[-2] + step / 4, step / 2)
-        apart = (freqs - self.places[:, None]) / step / _WIDTHS[:, None, None]
+        apart = (freqs - self.places[:, None]) / step / np.reshape(WIDTHS, (-1, 1, 1))
         bumps = (np.exp(-(apart**2) / 2) @ own.remover).reshape(-1, len(freqs))
         filters = bumps / (np.sum(bumps**2, axis=1, keepdims=True) + 1e-6)
-        variances = view.variances(filters) / own.counts[:, None] + constants.MISSED**2
+        variances = view.variances(filters) / own.counts[:, None] + MISSED**2
         self._filters = filters.astype(np.float32)
         self._variances = variances.astype(np.float32)
 
-    def scan(self, left: Array, heights: Array) -> Array:
+    def scan(self, left: Array, heights: Sequence[float]) -> Array:
         """Turn (n_times, n_bins) dB into each place's odds of any of some heights."""
         seen = left.astype(np.float32) @ self._filters.T
         odds = np.zeros_like(seen)
-        for height in heights.tolist():
+        for height in heights:
             ratios = height * (seen - height / 2) / self._variances
-            odds += np.exp(ratios.clip(-_LIMIT, _LIMIT, out=ratios), out=ratios)
+            odds += np.exp(ratios.clip(-LIMIT, LIMIT, out=ratios), out=ratios)
         narrow, wide = np.hsplit(odds, 2)
         return (narrow + wide) / (2 * len(heights))
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ...._base.types import Array
+from .constants import BRISK
 
-_BRISK = 4  # blocks, the time scale under which walks are favoured
 _FREE = 1e6  # times the noise, a step that forgets the past
 
 
@@ -33,8 +33,7 @@ def smooth(
     from ...._kernels.chains import smooth_walk
 
     centre, steps, scales, logs = _walks(values, noise, elapsed, scale, jumps)
-    # A few blocks cannot show that a quantity holds still, so brisk walks are favoured.
-    best = (logs - np.log(np.minimum(scales, _BRISK))).argmax()
+    best = (logs - np.log(np.minimum(scales, BRISK))).argmax()
     smooth_walk(
         values - centre, noise, steps[best], course := np.empty((2, len(noise)))
     )
