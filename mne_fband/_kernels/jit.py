@@ -22,7 +22,9 @@ def kernel(function: F) -> F:
     """Compile on first call, serially and without the GIL."""
     # Numba names its cache after the function, and watches only that one's file.
     function.__qualname__ += f"_{_VERSION:08x}"
+    # A helper that stayed a call would round differently once it came from the cache.
+    options = _OPTIONS | dict(forceinline=function.__name__.startswith("_"))
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can hold the cache
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)

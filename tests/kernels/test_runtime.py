@@ -35,6 +35,15 @@ print(mne_fband.__file__, add_run.stats.cache_path, len(add_run.stats.cache_miss
 """
 
 
+FIT = """
+import hashlib, mne_fband as fb
+model = fb.model.Background() + fb.model.Rhythm("alpha", 10)
+raw = model.sample(30, sfreq=100, n_channels=2, rng=0)
+fit = fb.fit_rhythms(raw, rng=0, verbose=False)
+print(hashlib.sha256(fit.get_draws("alpha")["peak"]).hexdigest())
+"""
+
+
 def python(code, **options):
     result = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, **options
@@ -86,8 +95,11 @@ def test_install_without_a_writable_cache(tmp_path):
         path.touch()
     blocked = str(tmp_path / "blocked" / "cache")
     env = os.environ | dict(XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR=blocked)
-    file, cache, _ = python(ANALYSE, cwd=tmp_path, env=env)[-3:]
+    file, cache, _, draws = python(ANALYSE + FIT, cwd=tmp_path, env=env)[-4:]
     assert (Path(file).parent, cache) == (package, "None")
+    # Freshly compiled kernels round as the cached ones do, so workers agree.
+    python(FIT)
+    assert python(FIT)[-1] == draws
 
 
 def test_a_change_to_any_kernel_file_renews_the_cache(tmp_path):
