@@ -12,7 +12,6 @@ from ...._base.types import Array
 from ...._planning.settings import Grid
 from .. import constants
 
-_LEAKY = 4  # the lowest bins, into which slow drift leaks unless its slope is removed
 _CHUNK = 2**18  # samples transformed at once
 MULTIPLES = (2, 3, 4)  # of a rhythm's frequency, at which harmonics are sought
 _APART = 4  # hops, after which two windows share no sample
@@ -123,10 +122,10 @@ def _transform(data: Array, sizes: Array, grid: Grid) -> Array:
     frames = frames - frames.mean(axis=2, keepdims=True, dtype=float)
     taper, ramp = _taper(grid.size), np.linspace(-1, 1, grid.size)
     dft = fft.rfft(frames * taper)
-    if grid.low < _LEAKY:
-        # The bins under the range keep the slope, which is part of their power.
-        slopes = frames @ ramp / (ramp @ ramp)
-        dft[..., grid.low :] -= slopes[..., None] * fft.rfft(ramp * taper)[grid.low :]
+    # Slow drift would leak into the range. Under it, the slope is part of the power.
+    slopes = frames @ ramp / (ramp @ ramp)
+    inside = slice(grid.low, grid.high + 1)
+    dft[..., inside] -= slopes[..., None] * fft.rfft(ramp * taper)[inside]
     return dft
 
 
