@@ -3,12 +3,14 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Protocol, TypeVar, cast
+from itertools import chain, islice
+from typing import Protocol, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -18,6 +20,8 @@ U = TypeVar("U")
 # Independent streams of random numbers.
 REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS, CONDITIONS, PEOPLE, FLIPS = range(8)
 PREDICTIONS = 8
+_MOST_FED = 4  # threads that one reader can keep busy
+_THREADS = ContextVar("threads", default=1)
 
 
 def spawn(seed: int, stream: int, index: int = 0) -> np.random.Generator:
@@ -43,33 +47,52 @@ class Runner:
 
     def map(self, function: Callable[[int], T], n: int, label: str) -> Iterator[T]:
         """Yield ``function(0)`` to ``function(n - 1)``, in order."""
-        return iter(self.progress(self._results(function, n), n, label))
+        results = _in_order(function, range(n), self.n_threads, 4)
+        return iter(self.progress(results, n, label))
 
-    def each(self, function: Callable[[U], T], items: Sequence[U]) -> list[T]:
-        """Apply a function to a few items, without showing progress."""
-        return list(self._results(lambda k: function(items[k]), len(items)))
+    def for_small_jobs(self) -> "Runner":
+        """Take back the threads that had no memory for a replicate each."""
+        return replace(self, n_threads=max(self.n_threads, _THREADS.get()))
 
-    def both(self, first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
-        """Run two jobs side by side."""
-        jobs: list[Callable[[], object]] = [first, second]
-        return cast(tuple[T, U], self.each(lambda job: job(), jobs))
-
-    def _results(self, function: Callable[[int], T], n: int) -> Iterator[T]:
-        if self.n_threads == 1 or n == 1:
-            yield from map(function, range(n))
-            return
-        # Few tasks are queued at a time, which bounds memory and the wait on Ctrl-C.
-        pending: deque[Future[T]] = deque()
-        pool = ThreadPoolExecutor(self.n_threads)
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Let :func:`on_threads` use these threads, and BLAS only one."""
+        token = _THREADS.set(min(self.n_threads, _MOST_FED))
         try:
-            for index in range(n):
-                pending.append(pool.submit(serial_blas()(function), index))
-                if len(pending) > 4 * self.n_threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            with serial_blas():
+                yield
         finally:
-            pool.shutdown(cancel_futures=True)
+            _THREADS.reset(token)
+
+
+def on_threads(function: Callable[[U], T], pieces: Iterable[U]) -> Iterator[T]:
+    """Map over a recording's pieces, which only the calling thread reads.
+
+    Within a task that is on a thread already, such as a replicate, this is serial.
+    """
+    return _in_order(function, pieces, _THREADS.get(), 2)
+
+
+def _in_order(
+    function: Callable[[U], T], items: Iterable[U], n_threads: int, ahead: int
+) -> Iterator[T]:
+    """Queue few tasks ``ahead`` of each thread, to bound memory and Ctrl-C's wait."""
+    items = iter(items)
+    firsts = list(islice(items, 2 * (n_threads > 1)))
+    if len(firsts) < 2:
+        yield from map(function, chain(firsts, items))
+        return
+    pending: deque[Future[T]] = deque()
+    pool = ThreadPoolExecutor(n_threads)
+    try:
+        for item in chain(firsts, items):
+            pending.append(pool.submit(serial_blas()(function), item))
+            if len(pending) > ahead * n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 SERIAL = Runner(1, lambda items, n, label: items)

@@ -230,7 +230,8 @@ def _analyse_one(
     aliases = Aliases(options.anonymize)
     folder.add("bands", aliases.result(bands))
     folder.add_table("bands", band_table(bands))
-    compute = partial(contributions_of, source, runner=make_runner(options.n_jobs))
+    runner = make_runner(options.n_jobs)
+    compute = partial(contributions_of, source, runner=runner)
     contributions, lagged = _test(compute, bands, options, folder, aliases)
     print_results(bands, contributions, truth)
     comparisons = {}
@@ -244,7 +245,7 @@ def _analyse_one(
     tracks = (
         track_one(source, options, picks, folder, aliases) if options.track else None
     )
-    report = make_report(
+    report = runner.working()(make_report)(
         None if options.anonymize else source,
         aliases.result(bands),
         contributions,

@@ -41,9 +41,9 @@ def _normalise(
 
 @kernel
 def _add(moments: Array, n: int, term: int, part: int, delta: Vector) -> None:
-    last = moments.shape[2] - 1
-    store(moments, (n, term, part), load(moments, (n, term, part)) + delta)
-    store(moments, (n, term, last), load(moments, (n, term, last)) + delta * delta)
+    last = moments.shape[0] - 1
+    store(moments, (part, n, term), load(moments, (part, n, term)) + delta)
+    store(moments, (last, n, term), load(moments, (last, n, term)) + delta * delta)
 
 
 @kernel

@@ -3,7 +3,7 @@
 ``z`` (n_windows, n_bins, 2, n_lanes) holds local spectra, of which ``rows`` are taken
 in turn. Each row of ``chunks`` is a first row, a number of rows, and the stretch of the
 record that they lie in. ``sides`` (n_widths, n_bins, 2) holds one over the number of
-bins below and above each candidate. ``moments`` (n, n_terms, n_parts + 1, LANES) gets
+bins below and above each candidate. ``moments`` (n_parts + 1, n, n_terms, LANES) gets
 the sums in each stretch, and last the sum of the squares. Kernels allocate nothing,
 because NumPy's operations are slow to compile.
 """
@@ -39,36 +39,34 @@ def unit_gains(z: Array, rows: Array, gains: Array) -> None:
 
 
 @kernel
-def variances(
-    moments: Array, n_windows: int, basis: Array, cuts: Array, out: Array
-) -> None:
+def variances(moments: Array, n_windows: int, basis: Array, out: Array) -> None:
     """Write the terms' summed variance to ``out`` (n_scales, n, LANES), and clear them.
 
-    ``basis`` (n_cosines, n_parts) turns the sums into cosine coefficients, the mean
-    first. The first scale is all of time, and ``cuts`` lists how many cosines each of
-    the others keeps.
+    ``basis`` (10, n_parts) turns the sums into cosine coefficients, the mean first. The
+    first scale is all of time, and the others keep 1, 3 and 9 cosines.
     """
     n_parts, zero = basis.shape[1], fill(out, 0)
-    for n in range(moments.shape[0]):
-        slow, scale = zero, 0
-        for k in range(basis.shape[0]):
-            squares = whole = zero
-            for term in range(moments.shape[1]):
-                value = zero
-                for part in range(n_parts):
-                    weight = spread(basis, (k, part))
-                    value = value + load(moments, (n, term, part)) * weight
-                squares = squares + value * value
-                whole = whole + load(moments, (n, term, n_parts))
-            if k == 0:
-                store(out, (0, n), whole / fill(out, n_windows) - squares)
-            else:
-                slow = slow + squares
-            while scale < cuts.size and cuts[scale] == k:
-                scale += 1
-                store(out, (scale, n), slow)
-        for k in range(moments.shape[1] * (n_parts + 1)):
-            store(moments, (n, 0, k), zero)
+    for n in range(moments.shape[1]):
+        whole = first = few = many = zero
+        for term in range(moments.shape[2]):
+            v0 = v1 = v2 = v3 = v4 = v5 = v6 = v7 = v8 = v9 = zero
+            for k in range(n_parts):
+                x = load(moments, (k, n, term))
+                store(moments, (k, n, term), zero)
+                v0, v1 = v0 + x * spread(basis, (0, k)), v1 + x * spread(basis, (1, k))
+                v2, v3 = v2 + x * spread(basis, (2, k)), v3 + x * spread(basis, (3, k))
+                v4, v5 = v4 + x * spread(basis, (4, k)), v5 + x * spread(basis, (5, k))
+                v6, v7 = v6 + x * spread(basis, (6, k)), v7 + x * spread(basis, (7, k))
+                v8, v9 = v8 + x * spread(basis, (8, k)), v9 + x * spread(basis, (9, k))
+            whole = whole + load(moments, (n_parts, n, term)) / fill(out, n_windows)
+            store(moments, (n_parts, n, term), zero)
+            whole, first = whole - v0 * v0, first + v1 * v1
+            few = few + v2 * v2 + v3 * v3
+            many = many + v4 * v4 + v5 * v5 + v6 * v6 + v7 * v7 + v8 * v8 + v9 * v9
+        store(out, (0, n), whole)
+        store(out, (1, n), first)
+        store(out, (2, n), first + few)
+        store(out, (3, n), first + few + many)
 
 
 @kernel
@@ -87,7 +85,7 @@ def add_channels(
 
     ``sums`` (n_bins + 1, CHUNK, LANES) is room for running sums, and starts with zeros.
     """
-    n_bins, last = z.shape[1], moments.shape[2] - 1
+    n_bins, last = z.shape[1], moments.shape[0] - 1
     zero, floor = fill(z, 0), fill(z, FLOOR)
     for k in range(chunks.shape[0]):
         first, size, part = chunks[k, 0], chunks[k, 1], chunks[k, 2]
@@ -110,8 +108,8 @@ def add_channels(
                     above = (load(sums, (high, t)) - load(sums, (c + 1, t))) * up
                     delta = (below - above) / (below + above + floor)
                     added, squares = added + delta, squares + delta * delta
-                store(moments, (n, 0, part), load(moments, (n, 0, part)) + added)
-                store(moments, (n, 0, last), load(moments, (n, 0, last)) + squares)
+                store(moments, (part, n), load(moments, (part, n)) + added)
+                store(moments, (last, n), load(moments, (last, n)) + squares)
 
 
 @kernel
@@ -180,7 +178,7 @@ def add_pairs(
     Each shift is a term. ``sums`` is (n_bins + 1, CHUNK + 1, N_SHIFTS, LANES), and
     ``usual`` is room for (N_SHIFTS, LANES).
     """
-    n_bins, last, mean = z.shape[1], moments.shape[2] - 1, sums.shape[1] - 1
+    n_bins, last, mean = z.shape[1], moments.shape[0] - 1, sums.shape[1] - 1
     zero, floor, share = fill(z, 0), fill(z, FLOOR), fill(z, 0.5 / rows.size)
     one, twice = fill(z, 1), fill(z, 2**0.5)
     # A lag makes the sides differ even on average. With FLOOR that difference would
@@ -208,6 +206,7 @@ def add_pairs(
                     ) * down
                     above = load(sums, (high, mean, s)) - load(sums, (c + 1, mean, s))
                     store(usual, (s,), below - above * up)
+                squares = zero
                 for t in range(size):
                     own = norm = other = other_norm = zero
                     for s in range(N_SHIFTS):
@@ -223,10 +222,9 @@ def add_pairs(
                         # These shifts stand for their mirror images too.
                         weight = twice if 0 < s < N_SHIFTS - 1 else one
                         delta = delta * (norm * weight * other_norm)
-                        store(
-                            moments, (n, s, part), load(moments, (n, s, part)) + delta
-                        )
-                        squares = load(moments, (n, s, last)) + delta * delta
-                        store(moments, (n, s, last), squares)
+                        added = load(moments, (part, n, s)) + delta
+                        store(moments, (part, n, s), added)
+                        squares = squares + delta * delta
                         other = rotate(other, other)
                         other_norm = rotate(other_norm, other_norm)
+                store(moments, (last, n), load(moments, (last, n)) + squares)

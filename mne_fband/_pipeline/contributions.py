@@ -8,7 +8,7 @@ import numpy as np
 from .._base.checks import check_count, check_number, check_option, make_seed
 from .._base.mne_api import Data, warn
 from .._base.text import hertz
-from .._base.threads import Runner, serial_blas
+from .._base.threads import Runner
 from .._base.types import Array, Seed
 from .._methods import get_method
 from .._methods.relative.defaults import on_same_windows
@@ -56,7 +56,7 @@ def contributions_of(
         settings, edges, roles = bands.settings, bands.edges, bands._edge_roles()
     check_pairs(pairs, settings)
     settings = retest(settings, n_bootstraps, alpha, rng, correction)
-    with serial_blas():
+    with runner.working():
         found = find_contributions(
             inst, bands, edges, roles, settings, pairs, correction, limits, runner
         )
@@ -119,7 +119,7 @@ def find_contributions(
         )
         swings = measure_swings(series, settings, edges, roles) if swing else None
         del series
-        components = [assess_components(x, settings, correction, runner) for x in tests]
+        components = [assess_components(x, settings, correction) for x in tests]
     warnings = too_few(settings, correction, p) if len(edges) else []
     return [
         Contributions(

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.mne_api import logger, make_runner, warn
 from .._base.text import hertz
-from .._base.threads import Runner, serial_blas
+from .._base.threads import Runner
 from .._methods import get_method
 from .._methods.interface import Occasion
 from .._planning.settings import Grid, Request, Settings
@@ -107,7 +107,7 @@ def find_bands(
     warnings = (
         recording.warnings + too_few(settings, "maxstat", 1) + _lines(recording, found)
     )
-    data = recording.coverage, samples, welch_decibels(series, settings, runner)
+    data = recording.coverage, samples, welch_decibels(series, settings)
     bands = FrequencyBands(recording.info, settings, warnings, found, curves, *data)
     return bands, summary
 
@@ -148,10 +148,9 @@ def search_source(
     source: Source, request: Request, limits: Limits, n_jobs: int | None
 ) -> FrequencyBands:
     runner = make_runner(n_jobs)
-    with serial_blas():
-        bands = find_bands(prepare(source, request, limits, runner.n_threads), runner)[
-            0
-        ]
+    with runner.working():
+        recording = prepare(source, request, limits, runner.n_threads)
+        bands = find_bands(recording, runner)[0]
     for message in bands.warnings:
         warn(message)
     logger.info(f"Found {len(bands.edges)} edge(s). {bands._why_no_band()}".rstrip())

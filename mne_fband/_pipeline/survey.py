@@ -20,7 +20,7 @@ from .._stats.signals.series import Series
 from .checks import citing, keep_to_passband
 
 _EXCERPT = 60  # windows' lengths from which an unstated filter is judged
-_HELD = 2**23  # values of the log spectra that are kept, to spare a second reading
+_HELD = 2**25  # values of the log spectra that are kept, to spare a second reading
 
 
 class Share(NamedTuple):
@@ -81,7 +81,7 @@ class _Part:
         """Pass the spectra on, and hold them for the next reading."""
         held = []
         for chunk in chunks:
-            held.append(chunk._replace(coupling=None, advances=None))
+            held.append(Chunk(chunk.blocks, chunk.decibels.astype("f4"), chunk.below))
             yield chunk
         self.held = held
 

@@ -9,7 +9,6 @@ from scipy import signal
 from scipy.interpolate import make_lsq_spline
 
 import mne_fband as fb
-from mne_fband._base.threads import SERIAL
 from mne_fband._kernels.meba import colour
 from mne_fband._kernels.relative import FLOOR
 from mne_fband._methods.meba.null import local_roots
@@ -185,7 +184,7 @@ def test_local_spectra(size, seed, p, n_windows):
 
 def test_relative_replicates_keep_the_cross_spectrum():
     relative = fit(Relative, draw_spans(0, 19, [1024]), 64, 16, 1, 31, (4,))
-    drawn = np.hstack(list(relative.surrogates(SERIAL).draw(np.random.default_rng(0))))
+    drawn = np.hstack(list(relative.surrogates().draw(np.random.default_rng(0))))
     before, after = (
         np.fft.rfft(x, axis=0) for x in (np.hstack(relative.blocks), drawn)
     )

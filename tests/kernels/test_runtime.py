@@ -22,7 +22,7 @@ from mne_fband._base.mne_api import progress
 from mne_fband._base.threads import SERIAL
 from mne_fband._pipeline.contributions import contributions_of
 from mne_fband._pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
-from mne_fband.simulation import paper_scheme
+from mne_fband.simulation import Background, Band, blocks, paper_scheme
 
 from ..helpers import QUICK, simulate
 
@@ -146,8 +146,28 @@ def test_threads_give_way_to_the_memory_limit(raw, bands, monkeypatch):
     options = dict(n_jobs=4096, max_memory=0.3)
     assert fb.compute_bands(raw, **options, **QUICK) == bands
     fb.compute_contributions(raw, bands, n_bootstraps=19, **options)
-    assert len(counts) == 2
-    assert max(counts) < 100
+    assert 1 < max(counts) < 100
+
+
+def test_threads_that_share_a_recordings_pieces_change_nothing(monkeypatch):
+    for module in ("_recording.io.source", "_stats.signals.band_powers"):
+        monkeypatch.setattr(f"mne_fband.{module}._CHUNK", 2**15)
+    model = Background() + Band(8, 12, course=blocks(6, 0.2, 1))
+    raw = model.sample(60, sfreq=400, n_channels=20, rng=0)
+    raw[3, 9000] = 1e4
+    raw[:, 15000:15400] = 0.0
+
+    def analyse(n_jobs):
+        # This leaves room for one replicate at a time, whose blocks are shared out.
+        monkeypatch.setattr("mne_fband._pipeline.limits._FOR_THREADS", 0)
+        with pytest.warns(RuntimeWarning, match="left out"):
+            bands = fb.compute_bands(raw, n_bootstraps=39, rng=0, n_jobs=n_jobs)
+        maps = fb.compute_contributions(raw, bands, n_bootstraps=39, n_jobs=n_jobs)
+        return bands, maps, fb.fit_rhythms(raw, rng=0, n_jobs=n_jobs, verbose="error")
+
+    bands, *_ = alone = analyse(1)
+    assert len(bands.edges) == len(bands.warnings) == 2
+    assert analyse(3) == alone
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

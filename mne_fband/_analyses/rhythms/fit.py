@@ -1,11 +1,9 @@
 """The rhythms of one recording."""
 
 import mne
-from scipy import fft
 
 from ..._base.checks import make_seed
 from ..._base.mne_api import Instance, Spectra, logger, make_runner, warn
-from ..._base.threads import serial_blas
 from ..._base.types import Exclude, Picks, Seed, Verbose
 from ..._methods.rhythms import defaults
 from ..._pipeline.fit import find_rhythms, survey_of
@@ -78,8 +76,8 @@ def fit_rhythms(
         The source of randomness for the draws. It moves an estimate by far less than
         its error. The result records its seed.
     n_jobs : int | None
-        The number of threads for the Fourier transforms; -1 uses every core. It never
-        changes the result.
+        The number of threads that screen and transform the data; -1 uses every core, up
+        to four. It never changes the result.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -111,8 +109,7 @@ def fit_rhythms(
     declaration = declare(model)
     request = defaults.request(fmin, fmax, window, n_draws, make_seed(rng))
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
-    n_threads = make_runner(n_jobs).n_threads
-    with mne.use_log_level(verbose), serial_blas(), fft.set_workers(n_threads):
+    with mne.use_log_level(verbose), make_runner(n_jobs).working():
         data = survey_of(inst, selection, request, ConditionRule.of(conditions), [])
         rhythms = find_rhythms(data, declaration)
         for message in rhythms.warnings:

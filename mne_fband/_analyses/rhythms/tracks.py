@@ -1,11 +1,9 @@
 """Rhythms through time."""
 
 import mne
-from scipy import fft
 
 from ..._base.checks import check_number, make_seed
 from ..._base.mne_api import Instance, logger, make_runner, warn
-from ..._base.threads import serial_blas
 from ..._base.types import Exclude, Picks, Seed, Verbose
 from ..._methods.rhythms import defaults
 from ..._pipeline.timeline import follow_recording
@@ -77,7 +75,7 @@ def track_rhythms(
     rng : int | numpy.random.Generator | None
         The same holds for this; nothing in a track is random.
     n_jobs : int | None
-        The number of threads for the Fourier transforms. It never changes the result.
+        The number of threads, as in :func:`fit_rhythms`.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -115,8 +113,7 @@ def track_rhythms(
         time_scale = check_number("time_scale", time_scale, 0)
     with (
         mne.use_log_level(verbose),
-        serial_blas(),
-        fft.set_workers(make_runner(n_jobs).n_threads),
+        make_runner(n_jobs).working(),
     ):
         tracks = follow_recording(
             inst, selection, request, design, declaration, time_scale

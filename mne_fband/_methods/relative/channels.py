@@ -7,7 +7,7 @@ from itertools import tee
 
 import numpy as np
 
-from ..._base.threads import COMPONENTS, Runner
+from ..._base.threads import COMPONENTS, Runner, on_threads
 from ..._base.types import Array
 from ..._kernels import LANES, Scratch
 from ..._planning.settings import Settings
@@ -34,7 +34,7 @@ def channel_tests(
     runner: Runner,
 ) -> list[ChannelTest]:
     """Go as wide as the neighbouring edges allow, so that they do not contribute."""
-    steady = Steady(series, settings, runner)
+    steady = Steady(series, settings)
     gaps = np.diff(np.r_[-np.inf, bins, np.inf])
     room = np.minimum(gaps[:-1], gaps[1:]) - 2
     widths = room.clip(steady.grid.widths[0], steady.grid.widths[-1]).astype(int)
@@ -53,7 +53,7 @@ def channel_tests(
                 replace(steady.grid, high=steady.grid.low + max(bins + widths))
             ),
         )
-    surrogates = steady.surrogates(runner, size if steady.period == 1 else None)
+    surrogates = steady.surrogates(size if steady.period == 1 else None)
     matrices = Matrices(steady, bins, widths, size)
     n_pieces = count_pieces(steady.n_independent, n)
     single = np.equal(*np.tril_indices(steady.n_channels))
@@ -164,7 +164,9 @@ class Matrices:
         unit_gains(z, np.arange(len(z)), gains)
         shape = n_pieces, N_SCALES, len(lagged), len(self._edges), len(self._entries)
         tests = np.empty(shape, np.float32)
-        for piece, test, k in np.ndindex(shape[0], *shape[2:4]):
+
+        def measure_one(which: tuple[int, ...]) -> None:
+            piece, test, k = which
             own, out = z[piece * n : (piece + 1) * n], tests[piece, :, test, k]
             sides = self._scratch.get("sides", n, 2, z.shape[3])
             fence = n // 2 if lagged[test] and n_pieces == 1 else n
@@ -177,6 +179,8 @@ class Matrices:
                 below, above = sides[..., : self._p].swapaxes(0, 1)
                 ratios = (below - above) / (below + above)
                 out[:, self._diagonal] = scales_of(n).variances_of(ratios)
+
+        list(on_threads(measure_one, np.ndindex(shape[0], *shape[2:4])))
         tests *= tests[:, :1] > _ROUNDING
         return tests
 
@@ -195,7 +199,7 @@ class Matrices:
         (bins, n_below, weights), scales = self._edges[k], scales_of(len(z))
         room, n_rows = self._scratch.get, self._n_rows
         near = room(f"near {len(bins)}", len(bins), 2, z.shape[3])
-        moments = room(f"moments {scales.n_rows}", n_rows, 2, scales.n_rows, LANES)
+        moments = room(f"moments {scales.n_rows}", scales.n_rows, n_rows, 2, LANES)
         plan = self._padded * pairs, bins, n_below, gains[bins] * weights, scales.parts
         add_entries(z, *plan, lagged, near, sides, moments)
         values = room("values", N_SCALES, n_rows, LANES)

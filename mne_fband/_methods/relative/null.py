@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from ..._base.threads import SERIAL, Runner
+from ..._base.threads import on_threads
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
 from ..._stats.signals.series import Series
@@ -25,7 +25,6 @@ class PhaseSurrogates:
         self,
         blocks: list[Array],
         period: int = 1,
-        runner: Runner = SERIAL,
         sizes: tuple[int, int] | None = None,
     ) -> None:
         old, new = sizes or (1, 1)
@@ -37,18 +36,21 @@ class PhaseSurrogates:
             spectrum = fft.rfft(block.reshape(n, -1), padded * old, 0)
             return spectrum[: self._n // 2 + 1].copy() if new < old else spectrum
 
-        self._spectra = runner.each(transform, blocks)
+        self._spectra = list(on_threads(transform, blocks))
 
     def draw(self, rng: np.random.Generator) -> Iterator[Array]:
-        """Yield the blocks of one surrogate, so that only one is held at a time."""
+        """Yield the blocks of one surrogate, so that few are held at a time."""
         angles = 2 * np.pi * rng.random(self._n // 2 + 1, np.float32)
         phases = np.cos(angles) + 1j * np.sin(angles)
         phases[0] = 1
         if self._n % 2 == 0:
             phases[-1] = np.copysign(1, phases[-1].real)
-        for spectrum in self._spectra:
+
+        def invert(spectrum: Array) -> Array:
             block = fft.irfft(spectrum * phases[:, None], self._n, 0, overwrite_x=True)
-            yield block[: self._kept].reshape(self._kept * self._period, -1)
+            return block[: self._kept].reshape(self._kept * self._period, -1)
+
+        return on_threads(invert, self._spectra)
 
 
 def draw_null(series: Series, settings: Settings, rng: np.random.Generator) -> Array:

@@ -8,7 +8,7 @@ from ..._base.types import Array
 from ..._kernels import CHUNK
 
 _N_PARTS = 16  # stretches of the record, on which the slow scales are defined
-_COSINES = np.array([1, 3, 9])  # the slowest cosines that each slow scale keeps
+_COSINES = np.array([1, 3, 9])  # that each slow scale keeps, here and in the kernel
 N_COSINES = int(_COSINES[-1])
 N_SCALES = len(_COSINES) + 1  # the first is all of the variance
 
@@ -40,18 +40,18 @@ class Scales:
         orders = np.arange(min(_COSINES[-1] + 1, n_parts))
         cosines = np.cos(np.pi * np.outer(np.arange(n_parts) + 0.5, orders) / n_parts)
         basis = np.linalg.qr(cosines * np.sqrt(sizes)[:, None])[0].T
-        self._basis = np.ascontiguousarray(basis / np.sqrt(sizes * n_windows), "f4")
-        self._cuts = np.minimum(_COSINES, len(basis) - 1)
+        self._basis = np.zeros((N_COSINES + 1, n_parts), np.float32)
+        self._basis[orders] = basis / np.sqrt(sizes * n_windows)
 
     def variances(self, moments: Array, out: Array) -> None:
         """Turn a kernel's ``moments`` into (N_SCALES, n, LANES), and clear them."""
         from ..._kernels.relative import variances
 
-        variances(moments, len(self.parts), self._basis, self._cuts, out)
+        variances(moments, len(self.parts), self._basis, out)
 
     def variances_of(self, series: Array) -> Array:
         """Return the (N_SCALES, ...) variances of (n_windows, ...) values."""
         series = series - series.mean(axis=0)
         cosines = np.tensordot(self._basis, np.add.reduceat(series, self.firsts), 1)
-        slow = np.cumsum(cosines**2, axis=0)[self._cuts]
+        slow = np.cumsum(cosines**2, axis=0)[_COSINES]
         return np.concatenate([np.mean(series**2, axis=0)[None], slow])

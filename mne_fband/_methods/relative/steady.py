@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base.threads import SERIAL, Runner
+from ..._base.threads import on_threads
 from ..._base.types import Array
 from ..._kernels import LANES
 from ..._planning.settings import Grid, Settings
@@ -19,12 +19,10 @@ _LEAST_EPOCHS = 16  # fewer have too few phases to randomise across them
 class Steady:
     """Blocks of channels, each (n_times, <= LANES), and the windows in them."""
 
-    def __init__(
-        self, series: Series, settings: Settings, runner: Runner = SERIAL
-    ) -> None:
+    def __init__(self, series: Series, settings: Settings) -> None:
         self.grid, self.n_channels = Grid.of(settings), len(series.data)
         grid, size = self.grid, reduced_size(self.grid)
-        white = whiten(series, grid, runner)
+        white = whiten(series, grid)
         self.spectra = LocalSpectra(size, np.arange(grid.low, grid.high + 1))
         hop = max(round(grid.hop * size / grid.size), 1)
         starts, spans = window_starts(white.lengths, size, hop)
@@ -45,17 +43,15 @@ class Steady:
             kept, self.period = (starts[:, None] + np.arange(size)).ravel(), size
             starts = size * np.arange(len(starts))
         self.starts, self._gain = starts, gain[kept, None]
-        self.blocks = runner.each(
-            lambda first: np.divide(
-                white.data[first : first + LANES, kept].T, self._gain, order="C"
-            ),
-            range(0, self.n_channels, LANES),
+        rows = np.split(white.data, range(LANES, self.n_channels, LANES))
+        self.blocks = list(
+            on_threads(lambda x: np.divide(x[:, kept].T, self._gain, order="C"), rows)
         )
 
-    def surrogates(self, runner: Runner, size: int | None = None) -> PhaseSurrogates:
+    def surrogates(self, size: int | None = None) -> PhaseSurrogates:
         """Prepare surrogates, in which a window may have a smaller ``size``."""
         sizes = None if size is None else (self.spectra.size, size)
-        return PhaseSurrogates(self.blocks, self.period, runner, sizes)
+        return PhaseSurrogates(self.blocks, self.period, sizes)
 
     def power(self) -> Array:
         """Return the (n_windows, n_bins, n_channels) power of the data with their gain.

@@ -5,7 +5,7 @@ from scipy import fft, signal
 from scipy.interpolate import make_interp_spline, make_lsq_spline
 from scipy.ndimage import gaussian_filter1d
 
-from ..._base.threads import SERIAL, Runner
+from ..._base.threads import on_threads
 from ..._base.types import Array
 from ..._planning.settings import Grid
 from ..._stats.signals.series import Series
@@ -39,7 +39,7 @@ def remove_drift(span: Array, size: int) -> Array:
     return span - trend(times).T
 
 
-def whiten(series: Series, grid: Grid, runner: Runner = SERIAL) -> Series:
+def whiten(series: Series, grid: Grid) -> Series:
     """Flatten each channel's spectrum, and drop the frequencies outside the range.
 
     The filter has zero phase and never reaches across a gap. A window of the result
@@ -67,7 +67,7 @@ def whiten(series: Series, grid: Grid, runner: Runner = SERIAL) -> Series:
             spectrum = fft.dct(span, norm="ortho")[:, :n] * gain
             target[rows] = fft.idct(spectrum, norm="ortho")
 
-    runner.each(flatten, range(0, len(series.data), n_rows))
+    list(on_threads(flatten, range(0, len(series.data), n_rows)))
     return white
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft
 from scipy.signal.windows import hann
 
+from ..._base.threads import on_threads
 from ..._base.types import Array
-from ..io.source import Source, Span
+from ..io.source import Source
 from .screen import screen
 
 
@@ -27,15 +28,25 @@ def densities(
     sides = np.where(2 * np.arange(size // 2 + 1) % size, 2, 1)
     scale = sides / (source.sfreq * (taper @ taper))
     n = max(2**19 // (size * source.info["nchan"]), 1)
-    for span in screen(source).spans:
-        starts = np.arange(span.start, span.stop - size + 1, hop)
-        for some in np.split(starts, range(n, len(starts), n)) if len(starts) else ():
-            data = source.read(*Span(span.segment, int(some[0]), int(some[-1]) + size))
-            frames = np.lib.stride_tricks.sliding_window_view(data, size, axis=1)
-            frames = frames[:, ::hop].transpose(1, 0, 2).copy()
-            dft = fft.rfft((frames - frames @ line @ line.T) * taper)
-            times = source.first_time + (some + size / 2) / source.sfreq
-            yield span.segment, times, (dft.real**2 + dft.imag**2) * scale
+
+    def pieces() -> Iterator[tuple[int, Array, Array]]:
+        for segment, start, stop in screen(source).spans:
+            starts = np.arange(start, stop - size + 1, hop)
+            for some in (starts[k : k + n] for k in range(0, len(starts), n)):
+                data = source.read(segment, int(some[0]), int(some[-1]) + size)
+                yield segment, some, data
+
+    def transform(piece: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
+        segment, starts, data = piece
+        frames = np.lib.stride_tricks.sliding_window_view(data, size, axis=1)
+        rows = frames[:, ::hop].transpose(1, 0, 2).copy().reshape(-1, size)
+        rows = rows - rows @ line @ line.T
+        dft = fft.rfft(np.multiply(rows, taper, out=rows))
+        density = (dft.real**2 + dft.imag**2) * scale
+        times = source.first_time + (starts + size / 2) / source.sfreq
+        return segment, times, density.reshape(len(starts), len(data), -1)
+
+    return on_threads(transform, pieces())
 
 
 def band_power(

@@ -17,28 +17,32 @@ Finding = tuple[int, Span]  # a channel, and where
 
 
 class Faults(NamedTuple):
-    """What has been found so far."""
+    """What has been found."""
 
     flats: list[Finding]
     spikes: list[Finding]
     bursts: list[Finding]  # huge, but not isolated
     jumps: list[Finding]  # of most channels at once; their spans are empty
 
-    def add(self, segment: int, first: int, data: Array, least: int) -> None:
+    @classmethod
+    def of(cls, segment: int, first: int, data: Array, least: int) -> "Faults":
         """Search some samples; a flat run needs ``least`` of them."""
         if data.shape[1] < FLAT_SAMPLES:
-            return
+            return cls([], [], [], [])
         steps = np.diff(data, axis=1)
         # A straight line, such as a column of times, is as empty as a flat one.
         straight = np.ptp(steps, axis=1) <= 1e-7 * np.abs(steps[:, 0])
         steps = np.abs(steps, out=steps)
         still = (steps <= 1e-12 * np.abs(data[:, 1:])) | straight[:, None]
-        self.flats.extend(_flat_runs(still, min(least, data.shape[1]), segment, first))
         typical = np.median(steps[:, :: max(steps.shape[1] // 1000, 1)], axis=1)
         steps /= np.where(typical > 0, typical, np.inf)[:, None]
-        for finding, isolated in _huge_steps(steps, segment, first):
-            (self.spikes if isolated else self.bursts).append(finding)
-        self.jumps.extend(_jumps(steps, segment, first))
+        huge = _huge_steps(steps, segment, first)
+        return cls(
+            _flat_runs(still, min(least, data.shape[1]), segment, first),
+            [finding for finding, isolated in huge if isolated],
+            [finding for finding, isolated in huge if not isolated],
+            _jumps(steps, segment, first),
+        )
 
 
 def _flat_runs(still: Array, least: int, segment: int, first: int) -> list[Finding]:

@@ -3,6 +3,8 @@
 Both survive filtering, which leaves no sample exactly flat and no step sharp.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, signal
 
@@ -17,6 +19,15 @@ _RINGING = 6.0  # dB above nearly every block of the interior
 _LONGEST = 20  # blocks for which a filter may ring
 
 
+class Piece(NamedTuple):
+    """The spectra in dB of some consecutive blocks."""
+
+    places: list[tuple[int, int]]  # each block's segment and start
+    levels: Array  # (n_channels, n_blocks), the mean over bins
+    spectra: Array  # (n_blocks, n_bins), the mean over channels
+    typical: Array  # (n_channels, n_bins), the median over blocks
+
+
 class Levels:
     """Takes a source's samples piece by piece, in blocks of ``size``."""
 
@@ -26,16 +37,13 @@ class Levels:
         # The two lowest bins hold the trend.
         self._bins = slice(2, max(int(top * self.size / source.sfreq), 7) + 1)
         self._taper = signal.get_window("hann", self.size - 1).astype(np.float32)
-        self._places: list[tuple[int, int]] = []  # each block's segment and start
-        self._levels: list[Array] = []  # (n_channels, n_blocks), the mean over bins
-        self._spectra: list[Array] = []  # (n_blocks, n_bins), the mean over channels
-        self._typical: list[tuple[int, Array]] = []
+        self.pieces: list[Piece] = []
 
-    def add(self, segment: int, first: int, data: Array) -> None:
+    def measure(self, segment: int, first: int, data: Array) -> list[Piece]:
         """Measure the whole blocks of some samples, which begin at ``first``."""
         n = data.shape[1] // self.size
         if not n:
-            return
+            return []
         blocks = data[:, : n * self.size].reshape(len(data), n, self.size)
         # Differences flatten the spectrum, so that a short taper leaks little.
         steps = np.diff(blocks).astype(np.float32)
@@ -43,23 +51,27 @@ class Levels:
         decibels = np.abs(fft.rfft(steps, self.size))
         decibels += np.finfo(np.float32).tiny
         decibels = 20 * np.log10(decibels, out=decibels)
-        self._places += [(segment, first + k * self.size) for k in range(n)]
-        self._levels.append(decibels[..., self._bins].mean(axis=2))
-        self._spectra.append(decibels.mean(axis=0))
+        places = [(segment, first + k * self.size) for k in range(n)]
+        levels = decibels[..., self._bins].mean(axis=2)
         some = decibels[:, :: max(n // 200, 1), : self._bins.stop]
-        self._typical.append((n, np.median(some, axis=1)))
+        return [Piece(places, levels, decibels.mean(axis=0), np.median(some, axis=1))]
 
     def __bool__(self) -> bool:
-        return bool(self._places)
+        return bool(self.pieces)
+
+    @property
+    def _places(self) -> Array:
+        return np.vstack([x.places for x in self.pieces])
 
     def typical(self) -> Array:
         """Return each channel's usual spectrum in dB."""
-        weights, spectra = zip(*self._typical, strict=True)
+        weights = [len(x.places) for x in self.pieces]
+        spectra = [x.typical for x in self.pieces]
         return np.quantile(spectra, 0.5, 0, weights=weights, method="inverted_cdf")
 
     def dropouts(self, known: list[tuple[int, Span]]) -> list[tuple[int, Span]]:
         """List each channel's stretches with almost no signal, unless ``known``."""
-        places, levels = np.array(self._places), np.hstack(self._levels)
+        places, levels = self._places, np.hstack([x.levels for x in self.pieces])
         new = np.ones(levels.shape, bool)
         index = _Index(places)
         for channel, span in known:
@@ -81,7 +93,7 @@ class Levels:
 
     def ringing(self, spans: list[Span]) -> list[Span]:
         """List the ends of long spans that hold a transient, as filters leave."""
-        places, spectra = np.array(self._places), np.vstack(self._spectra)
+        places, spectra = self._places, np.vstack([x.spectra for x in self.pieces])
         index = _Index(places)
         inside = {span: index.starting(span, 0, self.size - 1) for span in spans}
         inside = {span: k for span, k in inside.items() if len(k) > 3 * _LONGEST}

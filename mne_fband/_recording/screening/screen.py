@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.text import some
+from ..._base.threads import on_threads
 from ..._base.types import Array
 from ..channels.kinds import label_channels
 from ..channels.names import is_scalp
 from ..io import foreign
 from ..io.source import Source, Span, cut
 from .faults import FLAT_SAMPLES, FLAT_SECONDS, Faults, Finding
-from .levels import Levels
+from .levels import Levels, Piece
 
 _COSTLY = 0.2  # beyond this share, it costs less to lose a channel than its faults
 _BREAK = 2.0  # s that a break in a brain signal costs, in windows that do not fit
@@ -105,11 +106,20 @@ def _magnitudes(source: Source, spans: list[Span]) -> list[str]:
 def _scan(source: Source) -> tuple[Faults, Levels]:
     least = max(round(FLAT_SECONDS * source.sfreq), FLAT_SAMPLES)
     faults, levels = Faults([], [], [], []), Levels(source)
-    for span in source.spans:
-        for first, data in source.chunks(span, least, levels.size):
-            check_finite(source, span.segment, first, data)
-            faults.add(span.segment, first, data, least)
-            levels.add(span.segment, first, data)
+
+    def examine(chunk: tuple[int, int, Array]) -> tuple[Faults, list[Piece]]:
+        check_finite(source, *chunk)
+        return Faults.of(*chunk, least), levels.measure(*chunk)
+
+    chunks = (
+        (span.segment, *chunk)
+        for span in source.spans
+        for chunk in source.chunks(span, least, levels.size)
+    )
+    for found, pieces in on_threads(examine, chunks):
+        levels.pieces += pieces
+        for known, new in zip(faults, found, strict=True):
+            known += new
     return faults, levels
 
 

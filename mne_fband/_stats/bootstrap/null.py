@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.threads import SERIAL, Runner
+from ..._base.threads import on_threads
 from ..._base.types import Array
 
 HELD_BYTES = 2**27  # of replicates held at once; later ones are folded in singly
@@ -80,7 +80,6 @@ def summarise(
     n: int,
     hold_all: bool = False,
     n_scales: int = 1,
-    runner: Runner = SERIAL,
     make_roots: Callable[[Array], Roots] | None = None,
 ) -> Null:
     """Consume ``n`` replicates of ``observed``.
@@ -100,7 +99,7 @@ def summarise(
         root = make_roots((added / n_held).astype(held.dtype))
     roots = np.empty((len(values), *root(observed).shape), observed.dtype)
     parts = [slice(k, k + _AT_ONCE) for k in range(0, len(values), _AT_ONCE)]
-    runner.each(lambda rows: np.copyto(roots[rows], root(values[rows])), parts)
+    list(on_threads(lambda rows: np.copyto(roots[rows], root(values[rows])), parts))
 
     def rank(values: Array, scores: Array) -> Array:
         if n_scales == 1:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.stats import false_discovery_control
 
 from ..._base.checks import check_option
-from ..._base.threads import Runner
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
 from ..bootstrap.null import Null, familywise, summarise
@@ -86,7 +85,7 @@ def edge_bins(edges: Array, settings: Settings) -> Array:
 
 
 def assess_components(
-    test: ChannelTest, settings: Settings, correction: str, runner: Runner
+    test: ChannelTest, settings: Settings, correction: str
 ) -> Components:
     """Compare every entry with its replicates."""
     n, (tests, sizes) = settings.n_bootstraps, test.observed
@@ -98,7 +97,7 @@ def assess_components(
             added[1] += entries.sizes.astype(float) ** 2
             yield np.concatenate(entries.tests)
 
-    null = summarise(np.concatenate(tests), stacked(), n, False, len(tests), runner)
+    null = summarise(np.concatenate(tests), stacked(), n, False, len(tests))
     raw = test.pvalues(null.counts)
     corrected = CORRECTIONS[correction](raw, null)
     single = np.equal(*np.tril_indices(sizes.shape[1]))

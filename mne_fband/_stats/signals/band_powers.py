@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal, special
 
+from ..._base.threads import on_threads
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
 from .series import Series
@@ -32,15 +33,21 @@ class BandPowers(NamedTuple):
         weights = np.diff(fences.clip(ranges[:, :1], ranges[:, 1:]), axis=1) + 1e-30
         weights /= weights.sum(axis=1, keepdims=True)
         units = np.ptp(series.data, axis=1)[:, None, None] + np.finfo(float).tiny
-        parts, total, n = [], np.zeros((p, size // 2 + 1)), max(_CHUNK // size // p, 1)
-        for span in (x for x in series.spans if x.shape[1] >= size):
-            frames = sliding_window_view(span, size, axis=1)[:, :: size // 2]
-            for first in range(0, frames.shape[1], n):
-                some = frames[:, first : first + n] / units
-                dft = fft.rfft((some - some.mean(axis=2, keepdims=True)) * taper)
-                density = dft.real**2 + dft.imag**2
-                parts.append((density @ weights.T).T.astype(np.float32))
-                total += density.sum(axis=1)
+
+        def measure(frames: Array) -> tuple[Array, Array]:
+            frames = frames / units
+            dft = fft.rfft((frames - frames.mean(axis=2, keepdims=True)) * taper)
+            density = dft.real**2 + dft.imag**2
+            return (density @ weights.T).T.astype(np.float32), density.sum(axis=1)
+
+        spans = (x for x in series.spans if x.shape[1] >= size)
+        n = max(_CHUNK // size // p, 1)
+        framed = (sliding_window_view(x, size, axis=1)[:, :: size // 2] for x in spans)
+        pieces = (x[:, k : k + n] for x in framed for k in range(0, x.shape[1], n))
+        parts, total = [], np.zeros((p, size // 2 + 1))
+        for part, added in on_threads(measure, pieces):
+            parts.append(part)
+            total += added
         power = np.concatenate(parts, axis=1)
         power += 1e-9 * power.mean(axis=1, keepdims=True) + np.finfo(np.float32).tiny
         return cls(power, np.array([_chance(total * each) for each in weights]))

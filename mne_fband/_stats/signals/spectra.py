@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.signal.windows import hann, tukey
 
-from ..._base.threads import SERIAL, Runner
+from ..._base.threads import on_threads
 from ..._base.types import Array
 from ..._kernels import LANES, Scratch, aligned_empty
 from ..._planning.settings import Grid, Settings
@@ -108,18 +108,16 @@ def mean_spectrum(spans: list[Array], taper: Array) -> Array:
     return added / count
 
 
-def welch_decibels(
-    series: Series, settings: Settings, runner: Runner = SERIAL
-) -> Array:
+def welch_decibels(series: Series, settings: Settings) -> Array:
     """Return the spectral density in dB over the range, (n_channels, n_bins)."""
     grid = Grid.of(settings)
     spans = [span for span in series.spans if span.shape[1] >= grid.size]
     taper = hann(grid.size, sym=False)
-    parts = runner.each(
+    parts = on_threads(
         lambda k: mean_spectrum([span[k : k + LANES] for span in spans], taper),
         range(0, len(series.data), LANES),
     )
     bins = np.arange(grid.low, grid.high + 1)
     sides = np.where(2 * bins % grid.size, 2, 1)
-    density = np.vstack(parts)[:, bins] * sides / (settings.sfreq * (taper @ taper))
+    density = np.vstack([*parts])[:, bins] * sides / (settings.sfreq * (taper @ taper))
     return 10 * np.log10(density + np.finfo(float).tiny)

@@ -31,10 +31,8 @@ def find_edges(
     series: Series, settings: Settings, runner: Runner, occasion: Occasion
 ) -> Findings:
     """Take the limits of rhythms that come and go, and any other abrupt steps."""
-    relative, proposals = runner.both(
-        partial(Relative, series, settings, runner, occasion.for_group),
-        partial(propose, series, settings, occasion.neural),
-    )
+    proposals = propose(series, settings, occasion.neural)
+    relative = Relative(series, settings, occasion.for_group)
     grid = relative.grid
     flanks = Flanks.of(proposals, grid, relative.n_channels, relative.covariance)
 
@@ -78,7 +76,7 @@ def _draw_nulls(
 ) -> Nulls:
     """Stop once a clearly stricter and a clearly laxer level give the same edges."""
     most, alpha, grid = settings.n_bootstraps, settings.alpha, relative.grid
-    pool, surrogates = partial(relative.pool, flanks), relative.surrogates(runner)
+    pool, surrogates = partial(relative.pool, flanks), relative.surrogates()
     observed, own = pool(relative.measure(relative.sample(relative.blocks), flanks)[0])
     n_pieces = count_pieces(relative.n_independent, most)
 
@@ -135,7 +133,7 @@ def _resample(
     needed = critical_value(null.maxima, settings.alpha)
     share = count_pieces(relative.n_independent, np.inf)
     contrasts = relative.contrasts(flanks)
-    observed = relative.hold(runner) if steps else []
+    observed = relative.hold() if steps else []
 
     def measure(counts: Array | None) -> tuple[Array, Array]:
         rows = np.repeat(np.arange(len(contrasts)), 1 if counts is None else counts)
@@ -169,6 +167,6 @@ def _resample(
         measure,
         locate,
         settings,
-        runner,
+        runner.for_small_jobs(),
         share,
     )

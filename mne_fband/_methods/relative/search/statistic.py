@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...._base.threads import SERIAL, Runner
+from ...._base.threads import on_threads
 from ...._base.types import Array
 from ...._kernels import CHUNK, LANES, N_PAIRED, N_SHIFTS, Scratch
 from ...._planning.settings import Settings
@@ -27,17 +27,13 @@ class Relative(Steady):
     """
 
     def __init__(
-        self,
-        series: Series,
-        settings: Settings,
-        runner: Runner = SERIAL,
-        for_group: bool = False,
+        self, series: Series, settings: Settings, for_group: bool = False
     ) -> None:
-        super().__init__(series, settings, runner)
+        super().__init__(series, settings)
         self._n_blocks, self._scratch = len(self.blocks), Scratch()
         self.order = np.arange(self.n_channels)
         if self.n_channels > N_PAIRED:
-            for k, row in enumerate(self._paired_channels(runner)):
+            for k, row in enumerate(self._paired_channels()):
                 first, (block, lane) = self.blocks[0], divmod(row, LANES)
                 first[:, k], self.blocks[block][:, lane] = (
                     self.blocks[block][:, lane].copy(),
@@ -57,7 +53,7 @@ class Relative(Steady):
             self.spectra.fill(block, self.starts, z)
             yield z
 
-    def hold(self, runner: Runner) -> list[Array]:
+    def hold(self) -> list[Array]:
         """Return the spectra of all the data's blocks at once."""
 
         def transform(block: Array) -> Array:
@@ -66,7 +62,7 @@ class Relative(Steady):
             return z
 
         self._scratch = Scratch()
-        return runner.each(transform, self.blocks)
+        return list(on_threads(transform, self.blocks))
 
     def covariance(self, first: int, last: int) -> Array:
         """Return that of the channels within some bins, which the surrogates keep."""
@@ -140,11 +136,11 @@ class Relative(Steady):
         room, scales = self._scratch.get, scales_of(len(rows))
         n, n_sums = out.shape[2], self.grid.n_bins + 1
         plan = z, rows, scales.chunks, gains, centres, self._widths, self._sides
-        moments = room("channels", n, 1, scales.n_rows, LANES)
+        moments = room("channels", scales.n_rows, n, 1, LANES)
         add_channels(*plan, room("sums", n_sums, CHUNK, LANES), moments)
         scales.variances(moments, out[index])
         if not index:
-            moments = room("pairs", n, N_SHIFTS, scales.n_rows, LANES)
+            moments = room("pairs", scales.n_rows, n, N_SHIFTS, LANES)
             sums = room("cross", n_sums, CHUNK + 1, N_SHIFTS, LANES)
             add_pairs(*plan, sums, room("usual", N_SHIFTS, LANES), moments)
             scales.variances(moments, out[-1])
@@ -175,14 +171,14 @@ class Relative(Steady):
         out[..., :margin] = out[..., -margin:] = np.nan
         return np.maximum(out, 0)
 
-    def _paired_channels(self, runner: Runner) -> list[int]:
+    def _paired_channels(self) -> list[int]:
         """Choose the pairs whose mean coherence varies most with frequency.
 
         The surrogates keep the mean cross-spectrum, so the choice biases no test.
         Spatial components would not do: a mixture of lagged channels is a filter,
         whose time course changes with frequency where no channel's does.
         """
-        p, observed = self.n_channels, self.hold(runner)
+        p, observed = self.n_channels, self.hold()
 
         def coherence(bins: Array) -> Array:
             own = [block[:, bins[0] : bins[-1] + 1] for block in observed]
@@ -193,7 +189,7 @@ class Relative(Steady):
 
         n_groups = int(np.clip(self.grid.n_bins // flank(self.grid.widths), 2, 32))
         groups = np.array_split(np.arange(self.grid.n_bins), n_groups)
-        spreads = np.std(runner.each(coherence, groups), axis=0)
+        spreads = np.std(list(on_threads(coherence, groups)), axis=0)
         pairs = np.transpose(np.triu_indices(p, 1))
         order = np.argsort(-spreads[*pairs.T], kind="stable")
         return sorted(list(dict.fromkeys(pairs[order].ravel().tolist()))[:N_PAIRED])

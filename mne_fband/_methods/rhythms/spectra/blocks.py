@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
+from ...._base.threads import on_threads
 from ...._base.types import Array
 from ...._planning.settings import Grid
 from .. import constants
@@ -62,10 +63,10 @@ class Noise(NamedTuple):
 def noise_of(n_windows: int) -> Noise:
     """Measure the error on white noise, since it has no closed form."""
     grid = Grid(size=64, hop=16, low=3, high=29, widths=np.empty(0))
-    n_blocks = 5000
-    white = np.random.default_rng(0).standard_normal(16 * n_windows * n_blocks + 48)
-    sizes = np.full(n_blocks, n_windows)
-    error = _decibels(_transform(white[None], sizes, grid), sizes, grid, 2.0)[:, 0]
+    sizes, step = np.full(100, n_windows), 100 * n_windows * grid.hop
+    white = np.random.default_rng(0).standard_normal((1, 50 * step + 48))
+    dfts = (_transform(white[:, k * step :], sizes, grid) for k in range(50))
+    error = np.vstack([_decibels(dft, sizes, grid, 2.0)[:, 0] for dft in dfts])
     bias = error.mean()
     error -= bias
     lags = [np.mean(error[:, k:] * error[:, : grid.n_bins - k]) for k in range(_N_LAGS)]
@@ -87,10 +88,32 @@ def log_spectra(
     Each span arrives in pieces, so that a long recording is never held whole.
     """
     bias = np.array([noise_of(size).bias for size in blocks.sizes.tolist()])
+
+    def measure(piece: tuple[slice, Array]) -> tuple[Chunk, Array | None]:
+        some, data = piece
+        sizes = blocks.sizes[some]
+        dft = _transform(data, sizes, grid)
+        units, coupling = _phases(dft, sizes, grid) if phases else (None, None)
+        decibels = _decibels(dft, sizes, grid, sfreq) - bias[some, None, None]
+        below = _density(dft[..., : grid.low], sizes, grid, sfreq)
+        return Chunk(some, decibels, below, coupling), units
+
+    firsts, past = set(np.flatnonzero(np.diff(blocks.spans, prepend=-1))), np.empty(0)
+    for chunk, units in on_threads(measure, _whole_blocks(spans, blocks, grid)):
+        if units is not None:
+            fresh = chunk.blocks.start in firsts
+            past = units if fresh else np.vstack([past[-_APART:], units])
+            chunk = chunk._replace(advances=past[_APART:] * past[:-_APART].conj())
+        yield chunk
+
+
+def _whole_blocks(
+    spans: Iterable[Iterable[Array]], blocks: Blocks, grid: Grid
+) -> Iterator[tuple[slice, Array]]:
+    """Yield a few blocks at a time, with samples that start at their first window."""
     first = 0
     for span, pieces in enumerate(spans):
-        last = int(np.searchsorted(blocks.spans, span, "right"))
-        held = past = None
+        last, held = int(np.searchsorted(blocks.spans, span, "right")), None
         for piece in pieces:
             held = piece if held is None else np.hstack([held, piece])
             most = max(_CHUNK // (len(held) * grid.size * constants.POOL), 1)
@@ -99,20 +122,7 @@ def log_spectra(
                 n = int(np.sum((ends - 1) * grid.hop + grid.size <= held.shape[1]))
                 if not n:
                     break
-                some = slice(first, first + n)
-                sizes = blocks.sizes[some]
-                dft = _transform(held, sizes, grid)
-                chunk = Chunk(
-                    some,
-                    _decibels(dft, sizes, grid, sfreq) - bias[some, None, None],
-                    _density(dft[..., : grid.low], sizes, grid, sfreq),
-                )
-                if phases:
-                    units, coupling = _phases(dft, sizes, grid)
-                    past = units if past is None else np.vstack([past[-_APART:], units])
-                    advances = past[_APART:] * past[:-_APART].conj()
-                    chunk = chunk._replace(coupling=coupling, advances=advances)
-                yield chunk
+                yield slice(first, first + n), held
                 held, first = held[:, ends[n - 1] * grid.hop :], first + n
 
 
