@@ -2,84 +2,8 @@
 
 from importlib.metadata import version as _version
 
-from . import datasets, model, simulation
-from ._analyses.edges.bands import compute_bands, compute_bands_array
-from ._analyses.edges.contributions import compute_contributions
-from ._analyses.edges.group_bands import compute_group_bands
-from ._analyses.edges.group_contributions import compute_group_contributions
-from ._analyses.edges.planning import PowerEstimate, estimate_power
-from ._analyses.power.band_change import compute_band_change
-from ._analyses.power.band_power import compute_band_power
-from ._analyses.rhythms.comparisons import compare_rhythms
-from ._analyses.rhythms.fit import fit_rhythms
-from ._analyses.rhythms.group_fit import fit_group_rhythms
-from ._analyses.rhythms.models import compare_models
-from ._analyses.rhythms.regression import regress_rhythms
-from ._analyses.rhythms.tracks import track_rhythms
-from ._planning.settings import Settings
-from ._recording.io.source_space import from_label_time_courses
-from ._report import make_report
-from ._results.edges.bands import FrequencyBands, read_bands
-from ._results.edges.contributions import (
-    Contributions,
-    GroupContributions,
-    read_contributions,
-    read_group_contributions,
-)
-from ._results.edges.group_bands import GroupBands, read_group_bands
-from ._results.edges.null_model import NullModel
-from ._results.members import Failure
-from ._results.populations.comparison import Comparison, read_comparison
-from ._results.populations.group_rhythms import GroupRhythms, read_group_rhythms
-from ._results.populations.regression import Regression, read_regression
-from ._results.rhythms.fit import Rhythms, read_rhythms
-from ._results.rhythms.tracks import Tracks, read_tracks
-from ._study.study import Study, read_study
+import lazy_loader as _lazy
 
+# The public names stand in __init__.pyi. As in MNE, each is imported on first use.
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
 __version__ = _version("mne-fband")
-
-__all__ = [
-    "Comparison",
-    "Contributions",
-    "Failure",
-    "FrequencyBands",
-    "GroupBands",
-    "GroupContributions",
-    "GroupRhythms",
-    "NullModel",
-    "PowerEstimate",
-    "Regression",
-    "Rhythms",
-    "Settings",
-    "Study",
-    "Tracks",
-    "compare_models",
-    "compare_rhythms",
-    "compute_band_change",
-    "compute_band_power",
-    "compute_bands",
-    "compute_bands_array",
-    "compute_contributions",
-    "compute_group_bands",
-    "compute_group_contributions",
-    "datasets",
-    "estimate_power",
-    "fit_group_rhythms",
-    "fit_rhythms",
-    "from_label_time_courses",
-    "make_report",
-    "model",
-    "read_bands",
-    "read_comparison",
-    "read_contributions",
-    "read_group_bands",
-    "read_group_contributions",
-    "read_group_rhythms",
-    "read_regression",
-    "read_rhythms",
-    "read_study",
-    "read_tracks",
-    "regress_rhythms",
-    "simulation",
-    "track_rhythms",
-]

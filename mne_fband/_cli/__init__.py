@@ -1,8 +1,6 @@
 """The ``mne-fband`` command."""
 
 import argparse
-import atexit
-import gc
 import io
 import signal
 import sys
@@ -170,19 +168,6 @@ def _ending_tidily() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """Spare Python's search for garbage, which else takes a tenth of a short run."""
-    # As Python exits, it would search all that the libraries hold, for nearly a second.
-    atexit.register(gc.freeze)
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000, *thresholds[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
@@ -202,7 +187,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with (
             _ending_tidily(),
-            _collecting_seldom(),
             warnings.catch_warnings(),
             mne.use_log_level("warning" if options.quiet else "info"),
         ):

@@ -75,7 +75,7 @@ def test_after_a_fork():
 
 
 def test_import_loads_neither_kernels_nor_pyplot():
-    loaded = python("import sys, mne_fband; print(*sys.modules)")
+    loaded = python("import sys; from mne_fband import *; print(*sys.modules)")
     assert not {"mne_fband._kernels.jit", "matplotlib.pyplot"} & set(loaded)
 
 

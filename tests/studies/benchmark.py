@@ -30,9 +30,8 @@ EEG = (
     + Band(18, 24, 0.5, course=blocks(5, 0.2, 1))
 )
 COMMAND = """
-import sys
-from mne_fband._cli import main
-assert not main(sys.argv[1:])
+from mne_fband.__main__ import _start
+assert not _start()
 from tests.studies.benchmark import peak_gigabytes
 print(peak_gigabytes())
 """
@@ -40,6 +39,7 @@ FIRST_USE = """
 import time
 start = time.perf_counter()
 import mne_fband as fb
+fb.compute_bands
 imported = time.perf_counter()
 raw = fb.simulation.eyes_open_closed().sample(40, rng=0)
 bands = fb.compute_bands(raw, n_bootstraps=19, n_draws=1, rng=0, verbose=False)
@@ -210,7 +210,7 @@ def start_up():
             output = subprocess.check_output([sys.executable, "-c", FIRST_USE], env=env)
             importing, working = map(float, output.split())
             yield f"A first small analysis, {label}", f"{working:.1f} s"
-    yield "Importing the package", f"{importing:.1f} s"
+    yield "Importing the package, with MNE and SciPy", f"{importing:.1f} s"
 
 
 def main():
