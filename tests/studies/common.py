@@ -20,7 +20,12 @@ def parse_options(description, **sizes):
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--tables", nargs="+", help="measure only these tables")
     parser.add_argument("--write", action="store_true", help="update the page in doc/")
-    return parser.parse_args()
+    options = parser.parse_args()
+    pages = "".join(path.read_text("utf-8") for path in DOC.glob("*.rst"))
+    for name in options.tables or ():
+        if f".. table {name}\n" not in pages:
+            parser.error(f"the manual has no table called {name!r}")
+    return options
 
 
 def _quietly(function, seed):

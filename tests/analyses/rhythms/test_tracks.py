@@ -199,6 +199,17 @@ def test_slow_drift_leaves_the_exponent():
     assert_allclose(fb.track_rhythms(with_tone(0.05, 100)).exponent, 1.5, atol=0.1)
 
 
+def test_the_exponent_weights_the_octaves_alike_as_a_fit_does():
+    raw = Background(2, 1.0, floor=0.05).sample(120, sfreq=100, n_channels=4, rng=0)
+    tracks, freqs = fb.track_rhythms(raw, fmin=2, fmax=40), np.arange(2, 41.0)
+    decibels = np.log(freqs**-2 + 0.05**2)
+    by_octave, by_bin = (
+        -np.polyfit(np.log(freqs), decibels, 1, w=freqs**x)[0] for x in (-0.5, 0)
+    )
+    assert by_octave - by_bin > 0.15
+    assert_allclose(tracks.exponent, by_octave, atol=0.06)
+
+
 def test_a_narrow_range_gets_longer_windows():
     found = fb.track_rhythms(switching(), fmin=7, fmax=13)
     assert (found.labels, found.settings.window) == (["alpha"], 2)

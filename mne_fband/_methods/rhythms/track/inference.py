@@ -244,6 +244,7 @@ def _law(scene: _Scene, view: View) -> tuple[tuple[Smoothed, Smoothed], float]:
     # What was taken off is known only roughly, so those bins count for less.
     doubt = view.spectra - bends - left + own.blur
     weights = ~own.background.mask / (1 + (doubt / constants.CLEAN) ** 2)
+    weights /= own.background.freqs  # as in a fit, each octave counts alike
     weighted = own.line * weights[:, None]
     readers = np.linalg.solve(weighted @ own.line.T, weighted)
     usual = readers.mean(axis=0)

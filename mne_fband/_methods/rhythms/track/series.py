@@ -13,7 +13,7 @@ from .. import constants
 from ..inference import locate_rhythms
 from ..measure.aperiodic import Fitter, fit_law, usable_weights
 from ..model.declaration import Declaration
-from ..model.law import law_curves, law_slopes
+from ..model.law import law_slopes, smear
 from ..model.shape import NEPERS
 from ..spectra.blocks import noise_of
 from ..spectra.stretches import MOST_STRETCHES, Stretches, correlations
@@ -113,8 +113,7 @@ def follow_all(
         if fitter.curved
         else np.r_[np.polyfit(-np.log(freqs) / NEPERS, mean, 1), np.nan, np.nan]
     )
-    near = law_curves(values, freqs + background.step * np.array([[-1], [0], [1]]))
-    blur = np.log([1 / 6, 4 / 6, 1 / 6] @ np.exp(NEPERS * (near - near[1]))) / NEPERS
+    blur = smear(values, freqs)
     curve, (slope, level, *_) = law_slopes(values, freqs)
     # Measured from the middle of the range, the level does not depend on the exponent.
     middle = np.average(slope * level, weights=~background.mask) / np.average(
