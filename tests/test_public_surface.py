@@ -1,6 +1,8 @@
 """A program written against any release keeps working."""
 
+import gc
 import json
+from importlib.metadata import entry_points
 
 import pytest
 
@@ -73,6 +75,14 @@ def test_flags():
             if flag in ("--n-bootstraps", "--replicates"):
                 old = old | dict(default=None)
             assert now[flag] | dict(choices=old["choices"]) == old, flag
+
+
+def test_a_program_can_call_the_command_with_its_own_arguments(tmp_path, capsys):
+    main = entry_points(group="console_scripts")["mne-fband"].load()
+    before = gc.get_freeze_count()
+    assert main([str(tmp_path / "absent.edf"), "--out", str(tmp_path / "out")]) == 1
+    assert "absent.edf" in capsys.readouterr().err
+    assert gc.get_freeze_count() == before
 
 
 def test_columns_and_files():

@@ -30,8 +30,8 @@ EEG = (
     + Band(18, 24, 0.5, course=blocks(5, 0.2, 1))
 )
 COMMAND = """
-from mne_fband.__main__ import _start
-assert not _start()
+from mne_fband.__main__ import main
+assert not main()
 from tests.studies.benchmark import peak_gigabytes
 print(peak_gigabytes())
 """
