@@ -145,6 +145,8 @@ def test_threads_give_way_to_the_memory_limit(raw, bands, monkeypatch):
     monkeypatch.setattr("mne_fband._base.threads.ThreadPoolExecutor", pool)
     options = dict(n_jobs=4096, max_memory=0.3)
     assert fb.compute_bands(raw, **options, **QUICK) == bands
+    assert 1 < max(counts) < 100
+    counts.clear()
     fb.compute_contributions(raw, bands, n_bootstraps=19, **options)
     assert 1 < max(counts) < 100
 
