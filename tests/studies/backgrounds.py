@@ -23,9 +23,9 @@ BETA = Rhythm("beta", (18, 24), (8, 12), height=(3, 7))
 KNEE = Background(knee=(1, 40))
 
 
-def butterworth(order, corner, kind):
+def butterworth(order, corner, kind, apply=signal.sosfiltfilt):
     sos = signal.butter(order, corner, kind, fs=INFO["sfreq"], output="sos")
-    return lambda raw: raw.apply_function(partial(signal.sosfiltfilt, sos))
+    return lambda raw: raw.apply_function(partial(apply, sos))
 
 
 # What lies beside the power law, given its amplitude at 30 Hz, and what is done after.
@@ -62,6 +62,14 @@ BESIDE = {
     "Alpha, high-pass 2 Hz, order 4": (lambda level: ALPHA, butterworth(4, 2, "high")),
     "Alpha, low-pass 30 Hz, order 4": (lambda level: ALPHA, butterworth(4, 30, "low")),
     "Alpha, low-pass 35 Hz, order 2": (lambda level: ALPHA, butterworth(2, 35, "low")),
+    "The same, one way only": (
+        lambda level: ALPHA,
+        butterworth(2, 35, "low", signal.sosfilt),
+    ),
+    "Alpha, high-pass 0.5 Hz, order 1": (
+        lambda level: ALPHA,
+        butterworth(1, 0.5, "high"),
+    ),
 }
 
 
@@ -170,6 +178,11 @@ def prefers_richer(name, seconds, n_channels, rng):
 
 INPUTS = {
     "Raw, Welch, MNE's defaults": lambda raw: raw.compute_psd(),
+    "Raw, Welch, Hann windows of 4 s": lambda raw: raw.compute_psd(
+        n_fft=round(4 * raw.info["sfreq"]),
+        n_overlap=round(2 * raw.info["sfreq"]),
+        window="hann",
+    ),
     "Raw, Welch's segments of 4 s": lambda raw: raw.compute_psd(
         n_fft=round(4 * raw.info["sfreq"]), average=False
     ),
@@ -194,11 +207,15 @@ def agreement(path):
         centres, exponents = np.array(
             [(x.get_center("alpha"), x.exponent) for x in fits], float
         ).T
-    same = (np.abs(centres[1:] - centres[0]) <= 0.25) | (
-        np.isnan(centres[1:]) & np.isnan(centres[0])
-    )
+    apart = np.abs(centres[1:] - centres[0])
+    same = (apart <= 0.25) | (np.isnan(centres[1:]) & np.isnan(centres[0]))
     bent = any("no straight line" in text for text in fits[0].warnings)
-    return np.c_[same, np.abs(exponents[1:] - exponents[0]) <= 0.25, 0 * same + bent]
+    return np.c_[
+        same,
+        np.where(np.isnan(apart), np.nan, same),
+        np.abs(exponents[1:] - exponents[0]) <= 0.25,
+        0 * same + bent,
+    ]
 
 
 def read_spectra(name):
@@ -315,11 +332,12 @@ def main():
         )
     if options.people:
         sets = [shared.list_set(name) for name in shared.SETS]
-        shares = np.mean(
-            parallel(joblib.delayed(agreement)(x) for own in sets for x in own[::2]), 0
+        shares = np.nanmean(
+            parallel(joblib.delayed(agreement)(x) for own in sets for x in own), 0
         )
-        rows = [[name, *own[:2]] for name, own in zip(INPUTS, shares, strict=True)]
-        publish(options, "spectra-in", ["Spectrum", "Centre", "Exponent"], rows)
+        rows = [[name, *own[:3]] for name, own in zip(INPUTS, shares, strict=True)]
+        header = ["Spectrum", "Centre", "Centre, if both find alpha", "Exponent"]
+        publish(options, "spectra-in", header, rows)
         header = [
             "Data",
             "Warned of a bend",
@@ -334,7 +352,7 @@ def main():
         ]
         rows = (
             ["PyRASA's exponent: ICC between halves", np.mean(scores)],
-            ["Our fits that warn of a bend", shares[0, 2]],
+            ["Our fits that warn of a bend", shares[0, 3]],
         )
         publish(options, "pyrasa", ["Real people", "Figure"], rows)
 

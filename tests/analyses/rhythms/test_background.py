@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mne.time_frequency import SpectrumArray
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 import mne_fband as fb
 from mne_fband._methods.rhythms.model.law import law_slopes
@@ -55,6 +55,18 @@ def test_the_exponent_is_unbiased(beside):
         found = fit(raw, n_draws=0)
     assert found.exponent == pytest.approx(1.5, abs=0.05)
     assert (found.background_range, found.knee, found.floor) == ((2, 45), None, None)
+
+
+def test_a_gentle_low_pass_hardly_steepens_the_exponent():
+    sos = signal.butter(2, 35, fs=200, output="sos")
+    raws = (
+        (Background(1.5, 1e-6) + ALPHA)
+        .sample(120, sfreq=200, n_channels=8, rng=k)
+        .apply_function(partial(signal.sosfiltfilt, sos))
+        for k in range(6)
+    )
+    found = [fit(raw, n_draws=0, verbose="error").exponent for raw in raws]
+    assert np.mean(found) == pytest.approx(1.5, abs=0.04)
 
 
 def test_a_law_that_misses_gets_a_wider_interval():

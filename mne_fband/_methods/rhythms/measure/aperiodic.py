@@ -11,7 +11,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ...._base.types import Array
 from .. import constants
@@ -134,7 +133,7 @@ class Fitter:
             left = self.smooth(spectrum - law_curves(self.values(point), self.freqs))[0]
             misfit = float(np.sqrt(left**2 @ weights / weights.sum()))
             own = scale or np.hypot(misfit, constants.INEXACT)
-            weights = base * self.trust(left / own)
+            weights = base * self.trust(left, own)
         return point, weights, own
 
     def draw(
@@ -150,13 +149,19 @@ class Fitter:
         centres = rng.standard_normal((len(spectra), 4))
         for _ in range(_N_STEPS if self.curved else 3):
             points, left = self.step(points, spectra, weights, centres)
-            weights = self.usable * self.trust(self.smooth(left) / scale)
+            weights = self.usable * self.trust(self.smooth(left), scale)
         return points
 
-    def trust(self, ratios: Array) -> Array:
-        """Distrust a rise twice as much as a dip, since rhythms only add."""
+    def trust(self, residuals: Array, scale: float) -> Array:
+        """Distrust a rise more than a dip, as far as rhythms may be left in.
+
+        Noise widens the scale, or else chasing it would waste half of the data.
+        """
+        chance = 2 * self.noise * np.sum(self._nearby**2, axis=0)
+        ratios = residuals / np.sqrt(scale**2 + 2 * chance)
+        dips = -ratios / (2 - self.hardness / 2)
         far = self.hardness * (ratios / constants.DOUBT) ** 2
-        return 1 / (1 + np.maximum(ratios, -ratios / 2) ** 2) / (1 + far)
+        return 1 / (1 + np.maximum(ratios, dips) ** 2) / (1 + far)
 
     def given(self, exact: float) -> "Fitter":
         """Trust the range's ends, and shut departures out, as far as a line is exact.
@@ -164,16 +169,31 @@ class Fitter:
         In a real spectrum, drift and muscle make the ends its least steady parts.
         """
         low, high = self.freqs[self.usable > 0][0], self.freqs[-1]
-        taper = (1.01 - (low / self.freqs) ** 2) * (1.01 - (self.freqs / high) ** 2)
+        taper = (1.01 - (low / self.freqs) ** 4) * (1.01 - (self.freqs / high) ** 2)
         usable = self.usable * (exact + (1 - exact) * taper)
         return replace(self, usable=usable, hardness=exact**2)
 
+    def roll_off(self, point: Array, spectrum: Array) -> Array:
+        """Return the dB that a fall at the top of the range may take from each bin.
+
+        It reaches furthest if it is that of a filter of second order.
+        """
+        fall = self.smooth(law_curves(self.values(point), self.freqs) - spectrum)[0, -1]
+        clear = max(fall - constants.DOUBT * constants.RIPPLE, 0)
+        return clear * (self.freqs / self.freqs[-1]) ** 4
+
     def smooth(self, residuals: Array) -> Array:
         """Average (..., n_bins) residuals over the usable bins nearby."""
-        used = self.usable > 0
-        return gaussian_filter1d(residuals * used, 2) / (
-            gaussian_filter1d(1.0 * used, 2) + 1e-9
-        )
+        return residuals @ self._nearby
+
+    @cached_property
+    def _nearby(self) -> Array:
+        """The smoother. Beside an exact law it is wide, to take in faint tails."""
+        freqs = self.freqs
+        wide = self.hardness * constants.WIDTH / 2 * freqs
+        apart = (freqs[:, None] - freqs) / np.hypot(2 * (freqs[1] - freqs[0]), wide)
+        weights = np.exp(-np.minimum(apart**2 / 2, 30)) * (self.usable[:, None] > 0)
+        return weights / weights.sum(axis=0)
 
 
 def _scores(prior: Prior | None, values: Array) -> Array:
@@ -223,7 +243,11 @@ def fit_law(
     early, share = point, 1.0 if fitter.curved else 1 - doubt(scale)
     spectra = spectra - share * rhythms - smear(fitter.values(point)[0], freqs)
     fitter = fitter if fitter.curved else fitter.given(share)
+    # A rhythm is taken off less exactly than the law shows beside it.
+    under, usable = share**2 * rhythms[0] / constants.CLEAN, fitter.usable
     for _ in range(2):
+        tail = share * fitter.roll_off(point, spectra[0]) / (constants.RIPPLE / 2)
+        fitter = replace(fitter, usable=usable / (1 + (under + tail) ** 2))
         point, weights, scale = fitter.settle(
             point, spectra[0], fitter.usable, weights, None
         )
@@ -232,7 +256,8 @@ def fit_law(
         missed = _misfits(fitter, spectra, weights, scale, rng)
         draws = fitter.draw(point, spectra[1:] + missed, weights, scale, rng)
         # No resampling shows how far the fit turns on what it takes for rhythms.
-        draws += rng.standard_normal((len(draws), 1)) * (early - point) / 2
+        turn = (early - point) * np.sqrt(share / 3)
+        draws += rng.standard_normal((len(draws), 1)) * turn
         # Draws hold the noise twice, which would shift them.
         draws += point - np.median(draws, axis=0)
         values = np.vstack([values, fitter.values(draws)])

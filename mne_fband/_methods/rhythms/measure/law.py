@@ -12,6 +12,7 @@ from ..model.declaration import Declaration
 from ..model.prior import Prior
 from ..model.shape import NEPERS, combine
 from ..posterior import FittedSpectrum
+from ..spectra.given import roughness
 from ..spectra.stretches import Stretches
 from .aperiodic import Fitter, better_law, fit_law, free_bend, usable_weights
 from .declared import condition, conflict
@@ -47,7 +48,7 @@ def measure_background(
     if own.knee or own.floor:
         # These are told by the high frequencies, so every bin counts alike.
         usable *= freqs
-    fitter = Fitter(freqs, usable, own, float(np.median(changes[0].var(axis=0))))
+    fitter = Fitter(freqs, usable, own, roughness(mean))
     law = fit_law(fitter, mean + level + changes[0], bumps + changes[1], rng)
     apart = data.means - mean - law.share * (rhythms - bumps)
     apart = law.reader(freqs) @ apart.T
@@ -139,9 +140,8 @@ def law_within(
     )
     usable = usable * (freqs if held.knee or held.floor else 1)
     bumps = rhythms.mean(axis=0)
-    law = fit_law(
-        Fitter(freqs, usable, held), mean[None], bumps[None], np.random.default_rng(0)
-    )
+    fitter = Fitter(freqs, usable, held, roughness(mean))
+    law = fit_law(fitter, mean[None], bumps[None], np.random.default_rng(0))
     apart = (
         law.reader(freqs) @ (spectrum.observed - mean - law.share * (rhythms - bumps)).T
     )

@@ -31,8 +31,7 @@ def as_stretches(power: Array) -> tuple[Stretches, Array]:
     if len(power) < constants.FEWEST:
         mean = power.mean(axis=0)
         one, every = (
-            _roughness(x)
-            for x in (np.log(mean) / NEPERS, np.log(mean).mean(0) / NEPERS)
+            roughness(x) for x in (np.log(mean) / NEPERS, np.log(mean).mean(0) / NEPERS)
         )
         decibels = np.log(mean) / NEPERS - _bias(one)
         n_channels = float(np.clip(one / every, 1, len(mean)))
@@ -58,7 +57,7 @@ def as_stretches(power: Array) -> tuple[Stretches, Array]:
     return Stretches.of_blocks(decibels, blocks, parts, noise, n_channels), decibels
 
 
-def _roughness(decibels: Array) -> float:
+def roughness(decibels: Array) -> float:
     """Return the variance of a bin, from how it differs from those two bins away."""
     rough = decibels[..., 4:] - 2 * decibels[..., 2:-2] + decibels[..., :-4]
     return max(
