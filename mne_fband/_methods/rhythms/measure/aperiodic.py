@@ -153,15 +153,14 @@ class Fitter:
         return points
 
     def trust(self, residuals: Array, scale: float) -> Array:
-        """Distrust a rise more than a dip, as far as rhythms may be left in.
+        """Distrust a rise twice as much as a dip, since rhythms only add.
 
         Noise widens the scale, or else chasing it would waste half of the data.
         """
         chance = 2 * self.noise * np.sum(self._nearby**2, axis=0)
-        ratios = residuals / np.sqrt(scale**2 + 2 * chance)
-        dips = -ratios / (2 - self.hardness / 2)
+        ratios = residuals / np.sqrt(scale**2 + (2 - self.hardness) * chance)
         far = self.hardness * (ratios / constants.DOUBT) ** 2
-        return 1 / (1 + np.maximum(ratios, dips) ** 2) / (1 + far)
+        return 1 / (1 + np.maximum(ratios, -ratios / 2) ** 2) / (1 + far)
 
     def given(self, exact: float) -> "Fitter":
         """Trust the range's ends, and shut departures out, as far as a line is exact.
@@ -176,11 +175,11 @@ class Fitter:
     def roll_off(self, point: Array, spectrum: Array) -> Array:
         """Return the dB that a fall at the top of the range may take from each bin.
 
-        It reaches furthest if it is that of a filter of second order.
+        It reaches furthest if it is that of a filter of second order. A small fall
+        may only be the far side of a broad rhythm.
         """
         fall = self.smooth(law_curves(self.values(point), self.freqs) - spectrum)[0, -1]
-        clear = max(fall - constants.DOUBT * constants.RIPPLE, 0)
-        return clear * (self.freqs / self.freqs[-1]) ** 4
+        return 2 * max(fall - HALF_POWER, 0) * (self.freqs / self.freqs[-1]) ** 4
 
     def smooth(self, residuals: Array) -> Array:
         """Average (..., n_bins) residuals over the usable bins nearby."""
@@ -190,7 +189,7 @@ class Fitter:
     def _nearby(self) -> Array:
         """The smoother. Beside an exact law it is wide, to take in faint tails."""
         freqs = self.freqs
-        wide = self.hardness * constants.WIDTH / 2 * freqs
+        wide = self.hardness * constants.WIDTH * 2 / 3 * freqs
         apart = (freqs[:, None] - freqs) / np.hypot(2 * (freqs[1] - freqs[0]), wide)
         weights = np.exp(-np.minimum(apart**2 / 2, 30)) * (self.usable[:, None] > 0)
         return weights / weights.sum(axis=0)
@@ -256,7 +255,7 @@ def fit_law(
         missed = _misfits(fitter, spectra, weights, scale, rng)
         draws = fitter.draw(point, spectra[1:] + missed, weights, scale, rng)
         # No resampling shows how far the fit turns on what it takes for rhythms.
-        turn = (early - point) * np.sqrt(share / 3)
+        turn = (early - point) * np.sqrt(share / 2)
         draws += rng.standard_normal((len(draws), 1)) * turn
         # Draws hold the noise twice, which would shift them.
         draws += point - np.median(draws, axis=0)
