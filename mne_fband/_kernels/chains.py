@@ -5,39 +5,75 @@ import numpy as np
 from .._base.types import Array
 from .jit import kernel
 
+_FREE = 1e6  # times the noise, a step that forgets the past
+
 
 @kernel
-def smooth_walk(values: Array, noise: Array, steps: Array, out: Array) -> float:
-    """Smooth a random walk that is seen through ``noise``; return its log likelihood.
-
-    ``steps[t]`` is the variance added on the way to time t, and ``steps[0]`` that of
-    the start around zero. All variances are scaled up together if the values scatter
-    more than they allow. ``out`` is (2, n), and gets the means and the variances.
-    """
-    n, mean, variance, logs, squares = len(values), 0.0, 0.0, 0.0, 0.0
+def _filter(
+    values: Array, noise: Array, steps: Array, out: Array
+) -> tuple[float, float]:
+    """Filter a random walk; return its log likelihood, and how far it overscatters."""
+    n, mean, variance, logs, product, squares = len(values), 0.0, 0.0, 0.0, 1.0, 0.0
     for t in range(n):
         variance += steps[t]
         both, miss = variance + noise[t], values[t] - mean
-        logs += np.log(both)
+        product *= both
+        if t % 8 == 7:  # logarithms are slow
+            logs, product = logs + np.log(product), 1.0
         squares += miss * miss / both
         mean += variance / both * miss
         variance *= noise[t] / both
         out[0, t], out[1, t] = mean, variance
-    for t in range(n - 2, -1, -1):
-        gain = out[1, t] / (out[1, t] + steps[t + 1])
-        out[0, t] += gain * (out[0, t + 1] - out[0, t])
-        out[1, t] = gain * (steps[t + 1] + gain * out[1, t + 1])
     excess = max(squares / n, 1.0)
-    out[1] *= excess
-    return -(logs + n * np.log(excess) + squares / excess) / 2
+    return -(logs + np.log(product) + n * np.log(excess) + squares / excess) / 2, excess
 
 
 @kernel
-def weigh_walks(values: Array, noise: Array, steps: Array, out: Array) -> None:
-    """Put in ``out`` the log likelihood of the walk with each row of ``steps``."""
-    course = np.empty((2, len(values)))
-    for k in range(len(steps)):
-        out[k] = smooth_walk(values, noise, steps[k], course)
+def smooth_walk(
+    values: Array,
+    noise: Array,
+    elapsed: Array,
+    scales: Array,
+    priors: Array,
+    jumps: Array,
+    out: Array,
+) -> float:
+    """Smooth the most probable of some random walks that are seen through ``noise``.
+
+    A walk smooths over about one of the ``scales``, which have log ``priors``. It
+    starts anew where infinite time has ``elapsed``, and may take further steps with the
+    variances in one row of ``jumps``. All variances are scaled up together if the
+    values scatter more than they allow. ``out`` is (2, n), and gets the means and the
+    variances. The walk's log likelihood ratio against the first one is returned.
+    """
+    n, total, squares, centre = len(values), 0.0, 0.0, 0.0
+    for t in range(n):
+        total, squares = total + 1 / noise[t], squares + 1 / noise[t] ** 2
+        centre += values[t] / noise[t]
+    usual, centre = total / squares, centre / total
+    centred, steps, kept = np.empty(n), np.empty(n), np.empty(n)
+    for t in range(n):
+        centred[t] = values[t] - centre
+    best, first, gain = -np.inf, 0.0, 0.0
+    for j in range(len(jumps)):
+        for k in range(len(scales)):
+            for t in range(n):
+                own = _FREE if elapsed[t] == np.inf else elapsed[t] / scales[k] ** 2
+                steps[t] = usual * own + jumps[j, t]
+            log = _filter(centred, noise, steps, out)[0]
+            first = first if j or k else log
+            if log + priors[k] > best or not (j or k):
+                best, gain = log + priors[k], log - first
+                steps, kept = kept, steps
+    excess = _filter(centred, noise, kept, out)[1]
+    for t in range(n - 2, -1, -1):
+        share = out[1, t] / (out[1, t] + kept[t + 1])
+        out[0, t] += share * (out[0, t + 1] - out[0, t])
+        out[1, t] = share * (kept[t + 1] + share * out[1, t + 1])
+    for t in range(n):
+        out[0, t] += centre
+        out[1, t] *= excess
+    return gain
 
 
 @kernel

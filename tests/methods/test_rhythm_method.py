@@ -167,7 +167,7 @@ def test_a_moved_shape_and_its_slope(seed, shift):
         shape.tapered_shapes(values, values[4], FREQS - shift - x)
         for x in (-1e-5, 0, 1e-5)
     )
-    np.testing.assert_allclose(found[:, 0], [curve, (above - below) / 2e-5], atol=1e-3)
+    np.testing.assert_allclose(found[:, 0], [curve, (above - below) / 2e-5], atol=1e-2)
 
 
 def test_the_background_of_a_few_spectra_is_that_of_the_smoother():

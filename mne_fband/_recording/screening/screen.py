@@ -35,7 +35,7 @@ def screen(source: Source) -> Screening:
     faults, levels = source.held[key]
     dropouts = levels.dropouts(faults.flats) if levels else []
     names, empty = source.info.ch_names, faults.flats + dropouts
-    if source.by_type and levels:
+    if source.by_type and levels and len(names) > 1:
         costly = _unshared(empty + faults.spikes, names)
         odd = foreign.by_behaviour(source.info, levels.typical(), costly)
         flat = _shares(faults.flats, source, 0) >= 0.99

@@ -16,7 +16,7 @@ from scipy.linalg import toeplitz
 
 import mne_fband as fb
 from mne_fband._cli import main
-from mne_fband._kernels.chains import follow, smooth_walk, weigh_walks
+from mne_fband._kernels.chains import follow, smooth_walk
 from mne_fband.model import Background, Rhythm
 
 from ...studies import tracks as study
@@ -57,20 +57,27 @@ def tracks():
     return fb.track_rhythms(switching(), rng=0)
 
 
-@given(seed=st.integers(0, 999), n=st.integers(2, 12), size=st.sampled_from([0.1, 9]))
-def test_the_walk_equals_a_gaussian_process(seed, n, size):
+@given(seed=st.integers(0, 999), n=st.integers(2, 20), size=st.sampled_from([0.1, 9]))
+def test_the_walk_equals_the_likeliest_gaussian_process(seed, n, size):
     rng = np.random.default_rng(seed)
-    values, (noise, steps) = size * rng.standard_normal(n), rng.uniform(0.1, 2, (2, n))
-    prior = np.minimum.outer(*[np.cumsum(steps)] * 2)
-    both = prior + np.diag(noise)
-    gain = prior @ np.linalg.inv(both)
-    excess = max(values @ np.linalg.solve(both, values) / n, 1)
-    likelihood = smooth_walk(values, noise, steps, out := np.empty((2, n)))
-    assert_allclose(out, [gain @ values, excess * np.diag(prior - gain @ prior)])
-    expected = stats.multivariate_normal(cov=excess * both).logpdf(values)
-    assert_allclose(likelihood, expected + n / 2 * np.log(2 * np.pi))
-    weigh_walks(values, noise, np.array([steps, 2 * steps]), logs := np.empty(2))
-    assert_allclose(logs, [likelihood, smooth_walk(values, noise, 2 * steps, out)])
+    values, (noise, elapsed) = size * rng.normal(size=n), rng.uniform(0.1, 2, (2, n))
+    scales, priors, jumps = np.array([np.inf, 3, 1]), rng.random(3), rng.random((2, n))
+    centre = np.average(values, weights=1 / noise)
+    usual, left, walks = np.sum(1 / noise) / np.sum(noise**-2), values - centre, []
+    for more, (scale, odds) in product(jumps, zip(scales, priors, strict=True)):
+        steps = usual * np.r_[1e6, elapsed[1:] / scale**2] + more
+        prior = np.minimum.outer(*[np.cumsum(steps)] * 2)
+        both = prior + np.diag(noise)
+        gain = np.linalg.solve(both, prior).T
+        excess = max(left @ np.linalg.solve(both, left) / n, 1)
+        log = stats.multivariate_normal(cov=excess * both).logpdf(left)
+        course = centre + gain @ left, excess * np.diag(gain) * noise
+        walks.append((log + odds, log, course))
+    _, log, course = max(walks, key=lambda walk: walk[0])
+    elapsed[0], out = np.inf, np.empty((2, n))
+    ratio = smooth_walk(values, noise, elapsed, scales, priors, jumps, out)
+    assert_allclose(out, course, atol=1e-5)
+    assert ratio == pytest.approx(log - walks[0][1], abs=1e-5)
 
 
 @given(seed=st.integers(0, 999))

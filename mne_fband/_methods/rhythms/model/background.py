@@ -86,7 +86,9 @@ class SmoothBackground:
         return _levelled(np.linalg.solve(self._with_misfit(ignored), self.covariance))
 
     def _with_misfit(self, ignored: Array | float) -> Array:
-        return self.covariance + np.diag(1 + FREE**2 * self.mask + ignored)
+        both = self.covariance.copy()
+        both.flat[:: len(both) + 1] += 1 + FREE**2 * self.mask + ignored
+        return both
 
     def under(self, spectra: Array, ignored: Array) -> Array:
         """Return the background of a few spectra, as :meth:`smoother` would."""

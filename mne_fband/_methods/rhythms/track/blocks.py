@@ -80,10 +80,10 @@ class View:
         Overlapping blocks average out slowly, which counts as further noise.
         """
         own = self.timeline
-        steady = np.sum(filters @ own.covariance * filters, axis=1)
-        seen = np.abs(self.chance @ filters.T)
-        usual = seen <= WILD * 1.48 * np.median(seen, axis=0)
-        seen = np.sum(usual * seen**2, axis=0) / usual.sum(axis=0)
+        steady = np.vecdot(filters @ own.covariance, filters)
+        seen = np.sort((filters @ self.chance.T) ** 2)
+        usual = seen <= (WILD * 1.48) ** 2 * seen[:, [len(self.chance) // 2]]
+        seen = np.vecdot(seen, usual) / usual.sum(axis=1)
         return np.maximum(steady * (self.channels @ self.channels), seen) * (
             1 + 2 * own.noise.carry
         )

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gamma
 
 from ...._base.types import Array
 from .. import constants
 from ..model.background import HALF_POWER, SmoothBackground, shape_prior
 from ..model.declaration import SHAPE_DEVIATION
-from ..model.shape import limits, shapes, tapered_shapes
+from ..model.shape import limits, tapered_shapes
 from .blocks import View
 from .paths import Path
 from .smoothing import Smoothed, drift_pvalue, smooth
@@ -43,30 +44,30 @@ def measure(
     Unless it is ``final``, the result only serves to take the rhythm off the spectra.
     """
     own, presence = view.timeline, path.presence.clip(1e-6)
-    freqs, step = own.background.freqs, own.background.step
+    step = own.background.step
     flat = left @ own.remover
     # It may come back at another frequency, and its height leaps when it does.
-    changes = np.diff(presence, prepend=presence[0])
-    returns = 0.0, changes.clip(0) * (4 * step) ** 2
+    changes = presence - np.concatenate([presence[:1], presence[:-1]])
+    returns = changes.clip(0) * (4 * step) ** 2
     # The path has been smoothed already, and so needs only its gaps filled.
     rough = (path.variances + step**2 / 16) / presence**2
     centres = smooth(path.centres, rough, own.elapsed, scale or 1, returns)
     for n_parts in (0, _N_PARTS) if final else (0,):
         values = _shapes_at(view, flat, centres.values, presence, n_parts)
-        shape, middles = values[0], _centre(values, freqs)
+        shape, middles = values[0], _centre(values)
         # The first row is not moved, and gives the noise.
         both = _moved(shape, np.append(0, centres.values - middles[0]), own.background)
         readers = both @ own.remover
-        sizes = np.sum(readers**2, axis=2) + 1e-6
+        sizes = np.vecdot(readers, readers) + 1e-6
         noise = view.variances(readers[:, 0] / sizes[:, :1]) * sizes[:, 0]
         (curves, slopes), sizes = both[:, 1:], sizes[:, 1:]
         noise = noise[:, None] / sizes / own.counts
-        seen = np.sum(flat * curves, axis=1) / sizes[0], noise[0]
-        leaps = 0.0, np.abs(changes) * shape[4] ** 2
+        seen = np.vecdot(flat, curves) / sizes[0], noise[0]
+        leaps = np.abs(changes) * shape[4] ** 2
         heights = smooth(*seen, own.elapsed, scale, leaps)
         tall = heights.values.clip(HALF_POWER / 2)
         missed = flat - tall[:, None] * readers[0, 1:]
-        moves = np.sum(missed * slopes, axis=1) / sizes[1] / tall
+        moves = np.vecdot(missed, slopes) / sizes[1] / tall
         # A step is linear only within the shape's width, and so is clipped to that.
         reach = np.exp(shape[1]) + np.sqrt(noise[1]) / tall
         moved = centres.values + moves.clip(-reach, reach)
@@ -92,11 +93,11 @@ def measure(
     return Followed(view, path, shape, centres, heights, peaks, curves, pvalue, added)
 
 
-def _centre(values: Array, freqs: Array) -> Array:
+def _centre(values: Array) -> Array:
     """Return the centre of gravity of the squares of (..., 5) shapes."""
-    fine = np.linspace(freqs[0] / 2, 1.2 * freqs[-1], 4 * len(freqs))
-    squares = shapes(values, fine) ** 2
-    return squares @ fine / squares.sum(axis=-1)
+    (low, peak, high), root = limits(values), np.exp(-values[..., 3])
+    lever = gamma(2 * root) / gamma(root) / np.log(4) ** root
+    return peak + (low + high - 2 * peak) * lever
 
 
 def _moved(shape: Array, shifts: Array, background: SmoothBackground) -> Array:
@@ -119,19 +120,18 @@ def _shapes_at(
     own = view.timeline
     background, weights = own.background, presence**2 * own.counts
     freqs, n_bins = background.freqs, len(background.freqs)
-    middle = np.average(centres, weights=weights)
+    middle = centres @ weights / weights.sum()
     # Each spectrum's line is read beside the rhythm, or it would move with that.
     near = np.abs(freqs - centres[:, None]) < background.width(centres)[:, None]
     gain = n_bins / (~near).sum(axis=1, keepdims=True).clip(n_bins / 2)
+    beside = gain * ~(near | background.mask)
     for _ in range(3):
-        beside = np.where(near | background.mask, 0, bare)
-        bare = bare - gain * (beside @ own.reader.T) @ own.line
+        bare = bare - (beside * bare) @ own.reader.T @ own.line
     # Whole bins keep the shape sharp, and the fit allows for the rest.
     shifts = np.rint((centres - middle) / background.step).astype(int)
-    columns = np.arange(n_bins) + shifts[:, None]
-    lined = np.take_along_axis(bare, columns.clip(0, n_bins - 1), 1) * (
-        (columns >= 0) & (columns < n_bins)
-    )
+    padded, rows = np.zeros((len(bare), 3 * n_bins)), np.arange(len(bare))[:, None]
+    padded[rows, n_bins - shifts[:, None] + np.arange(n_bins)] = bare
+    lined = padded[:, n_bins:-n_bins]
     parts = (n_parts * (np.cumsum(weights) - weights / 2) / weights.sum()).astype(int)
     left_out = np.arange(-2 if n_parts else -1, n_parts)
     shares = weights * (parts != left_out[:, None]) + 1e-12
