@@ -142,9 +142,9 @@ def contest(challenge, rng):
     ]
 
 
-def race(rng):
-    """Return our seconds and specparam's, on ten runs of the first challenge joined."""
-    data = [synthesize(*first_challenge(rng), rng).get_data() for _ in range(10)]
+def race(minutes, rng):
+    """Return our seconds and specparam's, on some runs of the first challenge joined."""
+    data = [synthesize(*first_challenge(rng), rng).get_data() for _ in range(minutes)]
     raw = mne.io.RawArray(np.hstack(data), mne.create_info(1, SFREQ, "eeg"))
     clock = [time.process_time()]
     for method in (fb.track_rhythms, sliding_specparam):
@@ -183,7 +183,9 @@ def surgery(path):
     )
     index = pd.read_csv(path.with_suffix(".tsv"), sep="\t").query("bis > 0")
     at = np.searchsorted(tracks.times, index["time"]).clip(max=len(tracks.times) - 1)
-    courses = tracks.get_center((6, 16)), tracks.exponent
+    centres, there = tracks.get_center((6, 16)), tracks.get_probability((6, 16))
+    present = None if centres is None else np.where(there > 0.5, centres, np.nan)
+    courses = centres, present, tracks.exponent
     return [
         np.nan
         if x is None
@@ -236,8 +238,10 @@ def main():
             [name, names[k], f"{own[k]:.3f}", f"{peer[k]:.3f}", own[k] / peer[k]]
             for k in shown
         ]
-    own, peer = np.mean(run(race, "race", 3), axis=0)
-    rows.append(["I, for 10 min", names[6], f"{own:.3f}", f"{peer:.3f}", own / peer])
+    for minutes in 3, 10:
+        own, peer = np.median(run(partial(race, minutes), "race", 5), axis=0)
+        name = f"I, for {minutes} min"
+        rows.append([name, names[6], f"{own:.3f}", f"{peer:.3f}", own / peer])
     publish(
         options,
         "challenges",
@@ -267,7 +271,7 @@ def main():
     publish(options, "steady", header, rows)
 
     paths = sorted((shared.ROOT / "data" / "surgery").glob("*.edf"))
-    centre, exponent = np.median(
+    centre, present, exponent = np.median(
         np.nan_to_num(parallel(map(joblib.delayed(surgery), paths))), axis=0
     )
     delays = np.array(
@@ -279,6 +283,7 @@ def main():
     )
     rows = [
         ["Rank correlation with the index: centre of the 6-16 Hz rhythm", centre],
+        ["The same: that centre, while the rhythm is there", present],
         ["The same: exponent", exponent],
         [
             f"Median seconds until alpha is half way up ({len(delays)} people)",

@@ -202,6 +202,14 @@ def test_a_rhythm_that_slides_far_is_still_one():
     assert_allclose(found.get_center("alpha"), 6 + found.times / 12, atol=0.5)
 
 
+def test_slow_waves_do_not_carry_on_a_broad_rhythm():
+    broad = Rhythm("alpha", 7.5, 7, height=12, course=lambda u: 1.0 * (u < 0.8))
+    slow = Rhythm("delta", 3, 2, height=12, course=lambda u: 1.0 * (u > 0.8))
+    raw = (Background(1) + broad + slow).sample(200, sfreq=100, n_channels=1, rng=0)
+    tracks = fb.track_rhythms(raw)
+    assert tracks.get_probability((6, 16))[tracks.times > 165].mean() < 0.2
+
+
 def test_slow_drift_leaves_the_exponent():
     assert_allclose(fb.track_rhythms(with_tone(0.05, 100)).exponent, 1.5, atol=0.1)
 

@@ -199,7 +199,9 @@ def _hands_over(first: Followed, second: Followed) -> bool:
     own, other = (x.path.presence > 0.5 for x in (first, second))
     if 4 * np.sum(own & other) > min(own.sum(), other.sum()):
         return False
-    reach, here = np.exp(first.shape[1]), first.path.centres
+    # A broad rhythm is placed as well as a usual one, and so gets no more room.
+    here, usual = first.path.centres, first.view.timeline.background.width
+    reach = np.minimum(np.exp(first.shape[1]), usual(here))
     at_end = own & (np.abs(here[:, None] - first.path.window).min(axis=1) < reach / 2)
     at_end &= first.heights.values > first.size / own.sum() / 2
     met = np.zeros(len(own), bool)
