@@ -3,6 +3,7 @@
 import textwrap
 
 from .._base.text import hertz, hertz_range, probability
+from .._report.channels import marked_channels
 from .._report.effects import tell_effects
 from .._report.fit import compare_alpha
 from .._results.edges.band_set import BandSet
@@ -21,7 +22,9 @@ def print_results(
     for edge, low, high, pvalue, _, _, label in zip(
         *bands._edge_columns().values(), strict=True
     ):
-        top = ", ".join(contributions.get_top_channels(edge, 4))
+        top = (
+            ", ".join(marked_channels(contributions, edge)[:4]) or "none is significant"
+        )
         p = probability(pvalue, bands.settings.n_bootstraps)
         rows.append([hertz(edge), f"{hertz(low)}-{hertz(high)}", p, label, top])
     if truth is not None:

@@ -6,7 +6,7 @@ from .._base.threads import SERIAL
 from .._methods.rhythms.model.declaration import Declaration
 from .._pipeline.fit import find_rhythms, survey_of
 from .._pipeline.limits import Limits
-from .._pipeline.search import find_bands, prepare
+from .._pipeline.search import find_bands, read_samples
 from .._planning.settings import Request
 from .._recording.io.source import Selection
 from .._recording.screening.conditions import ConditionRule
@@ -22,7 +22,7 @@ def search_subject(
     entry: Entry,
     request: Request,
 ) -> Subject:
-    recording = prepare(open_source(entry, selection), request, limits)
+    recording = read_samples(open_source(entry, selection), request, limits)
 
     def compute() -> Subject:
         bands, summary = find_bands(recording, SERIAL, for_group=True)

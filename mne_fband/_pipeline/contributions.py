@@ -14,7 +14,7 @@ from .._methods import get_method
 from .._methods.relative.defaults import on_same_windows
 from .._planning.settings import Plan, Request, Settings
 from .._recording.channels.kinds import is_neural
-from .._recording.screening.coverage import reload
+from .._recording.coverage import reload
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.contributions import Contributions
 from .._results.rhythms.fit import Rhythms

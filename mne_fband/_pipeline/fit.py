@@ -6,19 +6,15 @@ import joblib
 import numpy as np
 
 from .._base.mne_api import Instance, Spectra
-from .._base.text import hertz
-from .._base.types import Array
 from .._methods.rhythms import doubts
 from .._methods.rhythms.inference import Sensors, infer
 from .._methods.rhythms.model.declaration import Declaration
-from .._methods.rhythms.posterior import Posterior
 from .._planning.settings import Request
 from .._recording.channels.kinds import is_neural
 from .._recording.channels.regions import find_regions
 from .._recording.io.source import Selection, open_instance
 from .._recording.screening.conditions import ConditionRule, locate
 from .._results.rhythms.fit import Rhythms
-from .._stats.bands.labels import name_of
 from .._storage.rhythm_layout import Condition
 from .given_spectra import survey_spectra
 from .survey import Survey, survey
@@ -52,7 +48,7 @@ def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
         data.stretches, data.spectra, settings, declaration, channels
     )
     (posterior, spectrum), order = fits[0], np.argsort(data.whole.times, kind="stable")
-    warnings += _mention(data.lines, posterior)
+    warnings += doubts.of_switching(data.lines, posterior)
     if data.whole.coverage.kind != "spectrum":
         seconds = [x.coverage.used for x in data.conditions.values() or [data.whole]]
         warnings += doubts.of_length(data.stretches, seconds, settings.window, neural)
@@ -75,17 +71,3 @@ def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
         None,
         joblib.hash([posterior.estimates, spectrum.observed], "sha1"),
     )
-
-
-def _mention(lines: Array, posterior: Posterior) -> list[str]:
-    """Warn of narrow lines that come and go; alpha and theta can be that sharp."""
-    for peak, low, high in posterior.estimates[:, :3]:
-        if name_of(peak) in ("theta", "alpha"):
-            lines = lines[(lines < low) | (lines > high)]
-    if not len(lines):
-        return []
-    return [
-        f"A narrow line comes and goes at {', '.join(map(hertz, lines))} Hz, as a "
-        "flickering stimulus or a machine can cause. The model has no such part, so "
-        "the line is either left out or shown as a rhythm that is too wide."
-    ]

@@ -18,9 +18,9 @@ from .._planning.resolve import NEURAL_WINDOWS, make_settings, usual_range
 from .._planning.settings import Grid, Outline, Request
 from .._recording.channels.kinds import is_neural
 from .._recording.channels.picks import pick_info
+from .._recording.coverage import Coverage
 from .._recording.io.source import Selection
 from .._recording.screening.conditions import ConditionRule, locate_epochs
-from .._recording.screening.coverage import Coverage
 from .survey import Share, Survey
 
 _COARSEST = 1.0  # Hz between the frequencies of a brain signal

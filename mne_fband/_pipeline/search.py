@@ -1,7 +1,6 @@
 """The way of one recording: screen it, settle the settings, run a method, wrap up."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import mne
@@ -12,10 +11,11 @@ from .._base.text import hertz
 from .._base.threads import Runner
 from .._methods import get_method
 from .._methods.interface import Occasion
-from .._planning.settings import Grid, Request, Settings
+from .._planning.settings import Grid, Plan, Request, Settings
+from .._recording.coverage import Coverage, Probes, cover
 from .._recording.io.source import Source
-from .._recording.screening.clean import clean_source, unscreened
-from .._recording.screening.coverage import Coverage, Probes, cover, log_use
+from .._recording.prepare import Needs, prepare
+from .._recording.screening.clean import Clean, unscreened
 from .._results.edges.bands import FrequencyBands
 from .._stats.bands.found import EdgeSet
 from .._stats.edges.components import replicates_needed
@@ -23,7 +23,6 @@ from .._stats.edges.group_test import Summary
 from .._stats.signals.lines import switching_lines
 from .._stats.signals.series import Series
 from .._stats.signals.spectra import welch_decibels
-from .checks import citing, keep_to_passband
 from .limits import Limits
 
 
@@ -41,33 +40,27 @@ class Recording(NamedTuple):
     may_stop: bool  # whether the number of replicates was left to us
 
 
-def prepare(
+def read_samples(
     source: Source, request: Request, limits: Limits, n_threads: int = 1
 ) -> Recording:
     """Screen and read a source, unless the request is too large."""
-    method = get_method(request.method)
+
+    def read(clean: Clean, plan: Plan) -> Series:
+        limits.enforce(request, clean.outline, plan, 1)
+        return clean.read(plan.factor)
+
     refuse_early(source, request, limits)
-    clean = clean_source(source)
-    outline = clean.outline
-    with citing(clean.warnings):
-        plan = method.plan(request, outline)
-    n_threads = limits.enforce(request, outline, plan, n_threads)
-    size = Grid.of(plan.settings).size
-    clean = clean.holding(size, plan.factor)
-    series = clean.read(plan.factor)
-    narrow = partial(method.plan, request, outline)
-    plan, notes = keep_to_passband(plan, outline, series, narrow)
-    log_use(clean, plan, request)
-    coverage = cover(clean, Probes.of(series).fingerprint, plan)
+    needs = Needs(get_method(request.method).plan, read, "an edge")
+    clean, _, plan, series, warnings = prepare(source, request, needs)
     return Recording(
         series,
         plan.settings,
         clean.info,
-        coverage,
-        clean.warnings + notes,
-        outline.neural,
-        outline.passband[1],
-        n_threads,
+        cover(clean, Probes.of(series).fingerprint, plan),
+        warnings,
+        source.neural,
+        source.passband[1],
+        limits.enforce(request, clean.outline, plan, n_threads),
         request.n_bootstraps is None,
     )
 
@@ -149,7 +142,7 @@ def search_source(
 ) -> FrequencyBands:
     runner = make_runner(n_jobs)
     with runner.working():
-        recording = prepare(source, request, limits, runner.n_threads)
+        recording = read_samples(source, request, limits, runner.n_threads)
         bands = find_bands(recording, runner)[0]
     for message in bands.warnings:
         warn(message)

@@ -17,11 +17,12 @@ from .._planning.settings import Grid, Request, Settings
 from .._recording.channels.kinds import is_neural
 from .._recording.channels.regions import find_regions
 from .._recording.io.source import Selection, Source, Span, open_instance
+from .._recording.prepare import prepare
 from .._recording.screening.clean import Clean, unscreened
 from .._recording.screening.conditions import ConditionRule, locate, within
 from .._recording.screening.screen import screen
 from .._results.rhythms.tracks import Tracks
-from .survey import plan_spectra
+from .survey import SPECTRA
 
 _LEAST_BLOCKS, _LEAST_WINDOWS = 10, 4  # in a recording, and in an epoch
 
@@ -121,7 +122,7 @@ def _read_raw(
     if regions:
         wanted = [span for own in regions.values() for span in own]
         source = replace(source, spans=within(source.spans, wanted))
-    clean, plan, _, _, warnings = plan_spectra(source, request, None, False)
+    clean, _, plan, _, warnings = prepare(source, request, SPECTRA)
     settings, grid = plan.settings, Grid.of(plan.settings)
     lengths = clean.outline.decimated(plan.factor).lengths
     blocks = Blocks.of(lengths, grid)

@@ -62,6 +62,7 @@ class Outline:
     passband: tuple[float, float]
     neural: bool  # EEG, MEG or intracranial: defaults are set in seconds and Hz
     epoched: bool
+    trial: int | None = None  # the typical length in the most broken condition
 
     @property
     def typical_length(self) -> int:

@@ -9,7 +9,7 @@ from .._base.mne_api import Data
 from .._base.text import html_table
 from .._base.types import Verbose
 from .._cohort.workers import SEE_SUBJECTS
-from .._recording.screening.coverage import reload
+from .._recording.coverage import reload
 from .._results.base import Result
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.channel_maps import ChannelMaps

@@ -66,6 +66,13 @@ def add_contributions(
             )
 
 
+def marked_channels(maps: ChannelMaps, edge: float) -> list[str]:
+    """List the significant channels at the nearest edge, the strongest first."""
+    marked = np.diag(maps._marked()[0][np.abs(maps.edges - edge).argmin()])
+    ranked = maps.get_top_channels(edge, len(maps.ch_names))
+    return [name for name in ranked if marked[maps.ch_names.index(name)]]
+
+
 def _leading(maps: ChannelMaps) -> str:
     leading = maps.leading if isinstance(maps, Contributions) else None
     rows = []

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._recording.coverage import Coverage
 from .._recording.io.files import READER_WARNED
-from .._recording.screening.coverage import Coverage
 from .._study.design import session_order
 from .members import Members, places
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from .._methods import METHODS
 from .._planning.settings import Grid, Settings
+from .._recording.coverage import Coverage
 from .._recording.io.source import Selection
-from .._recording.screening.coverage import Coverage
 from .._stats.bands.found import Curves, EdgeSet
 from .._stats.edges.components import CORRECTIONS, PAIRS
 from .._stats.edges.group_test import Summary

@@ -12,7 +12,7 @@ from .._methods.rhythms.population.regression import Response
 from .._methods.rhythms.posterior import LAW, N_QUANTITIES, FittedSpectrum, Posterior
 from .._methods.rhythms.track.series import TRACKED, TrackSet
 from .._planning.settings import Grid
-from .._recording.screening.coverage import Coverage
+from .._recording.coverage import Coverage
 from .._stats.estimates.formula import Design, Effect
 from .codecs import Field, Items, Maybe, Numbers, Options, Place, Record, Text
 from .layout import (

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_fband as fb
 from mne_fband._recording.channels.names import is_other, site
 from mne_fband._recording.io.source import Selection, open_instance
-from mne_fband._recording.screening.clean import clean_source
+from mne_fband._recording.prepare import clean_source
 
 from ..helpers import GROUND, NAMES, QUICK, TRUTH, assert_edges, simulate, with_data
 

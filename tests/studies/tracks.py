@@ -143,7 +143,7 @@ def contest(challenge, rng):
 
 
 def race(minutes, rng):
-    """Return our seconds and specparam's, on some runs of the first challenge joined."""
+    """Return our seconds and specparam's, on joined runs of the first challenge."""
     data = [synthesize(*first_challenge(rng), rng).get_data() for _ in range(minutes)]
     raw = mne.io.RawArray(np.hstack(data), mne.create_info(1, SFREQ, "eeg"))
     clock = [time.process_time()]

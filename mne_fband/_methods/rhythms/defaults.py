@@ -33,21 +33,15 @@ def request(
 
 
 def plan(
-    request: Request,
-    outline: Outline,
-    passband: tuple[float, float] | None = None,
-    trial: int | None = None,
+    request: Request, outline: Outline, passband: tuple[float, float] | None = None
 ) -> Plan:
-    """Take the edges' windows and range, unless that makes too many bins.
-
-    ``trial`` is the typical length of a stretch in the most broken condition.
-    """
+    """Take the edges' windows and range, unless that makes too many bins."""
 
     def bins(outline: Outline, size: int) -> tuple[int, int]:
         default = usual_range(request, outline)
         return choose_range(request, outline.sfreq, size, default, SKIPPED)[2:]
 
-    size = usual_size(outline)
+    size, trial = usual_size(outline), outline.trial
     if trial is not None and trial < 2 * size:
         # A lone window would taper most of a trial away.
         short = short_size(outline) if outline.neural else size

@@ -6,12 +6,13 @@ from ..._base.text import hertz, hertz_range
 from ..._base.types import Array
 from ..._planning.resolve import NEURAL_WINDOWS
 from ..._planning.settings import Settings
-from ..._stats.bands.labels import CENTRES
+from ..._stats.bands.labels import CENTRES, name_of
 from . import constants
 from .measure.describe import Measured
 from .measure.weights import is_enough
 from .model.declaration import Declaration
 from .model.shape import shapes
+from .posterior import Posterior
 from .spectra.lines import Lines
 from .spectra.stretches import Stretches
 
@@ -24,6 +25,20 @@ def of_lines(lines: Lines) -> list[str]:
         f"Narrow lines at {', '.join(map(hertz, lines.others))} Hz were set aside. "
         "A machine, a stimulus or the heart leaves such lines, and they are not "
         "reported as rhythms. Look at rhythms.plot() to see what they cover."
+    ]
+
+
+def of_switching(lines: Array, posterior: Posterior) -> list[str]:
+    """Warn of narrow lines that come and go; alpha and theta can be that sharp."""
+    for peak, low, high in posterior.estimates[:, :3]:
+        if name_of(peak) in ("theta", "alpha"):
+            lines = lines[(lines < low) | (lines > high)]
+    if not len(lines):
+        return []
+    return [
+        f"A narrow line comes and goes at {', '.join(map(hertz, lines))} Hz, as a "
+        "flickering stimulus or a machine can cause. The model has no such part, so "
+        "the line is either left out or shown as a rhythm that is too wide."
     ]
 
 

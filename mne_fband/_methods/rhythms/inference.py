@@ -89,8 +89,7 @@ def infer(
     labels = labels or label_peaks(peaks, heights, harmonics, neural, central)
     courses = np.empty((0, data.n_times))
     if listed:
-        # They may have been held in single precision, which must change nothing.
-        each = (x.decibels.astype("f4") @ whole.filters.T for x in chunks())
+        each = (x.decibels @ whole.filters.T for x in chunks())
         courses = np.hstack([np.einsum("tck,kc->kt", x, shares) for x in each])
     ends = np.cumsum([part.n_times for part in data.conditions], dtype=int)
     own_courses = [courses, *np.split(courses, ends[:-1], axis=1)]

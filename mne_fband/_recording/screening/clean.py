@@ -1,4 +1,4 @@
-"""Screen a source, and read what is left."""
+"""Read what is left of a source once it has been screened."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,15 +6,12 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..._base.mne_api import logger
 from ..._base.types import Array
-from ..._planning.settings import Outline
-from ..._stats.signals.series import Series
+from ..._planning.settings import Grid, Outline, Plan
+from ..._stats.signals.series import Series, count_samples_used
 from ..io.source import Source, Span
-from .conditions import within
 from .decimate import decimate
-from .overlap import chain_length, chain_spans, find_origins
-from .screen import screen
+from .overlap import chain_length
 
 _PIECE = 2**19  # values that are passed on at once
 _LARGE = 2**24  # values, beyond which they are held in single precision
@@ -50,6 +47,19 @@ class Clean(NamedTuple):
             neural=source.neural,
             epoched=source.kind != "raw",
         )
+
+    def onset(self, chain: list[Span]) -> float:
+        """Return when a stretch starts, in seconds, with epochs laid end to end."""
+        (segment, first, _), (_, start, stop) = chain[0], self.source.whole[0]
+        if self.source.kind != "raw":
+            first += segment * (stop - start) - start
+        return first / self.source.sfreq
+
+    def seconds_used(self, plan: Plan) -> float:
+        """Return how much lies in some window."""
+        grid, outline = Grid.of(plan.settings), self.outline.decimated(plan.factor)
+        used = count_samples_used(outline.lengths, grid.size, grid.hop)
+        return min(used / plan.settings.sfreq, self.source.duration)
 
     def holding(self, size: int, factor: int) -> "Clean":
         """Keep the stretches that hold ``size`` samples after decimation."""
@@ -130,33 +140,3 @@ def unscreened(source: Source) -> Clean:
     """Take a source as it is, without reading a sample."""
     chains = [[span] for span in source.spans]
     return Clean(source, chains, np.arange(source.info["nchan"]), [])
-
-
-def clean_source(source: Source) -> Clean:
-    """Leave out what holds no signal, and join epochs that share samples."""
-    spans, channels, warnings = screen(source)
-    chains = chain_spans(spans, find_origins(source, channels))
-    if len(chains) < len(spans):
-        logger.info("Overlapping epochs were joined, so that each sample counts once")
-    return Clean(source, chains, channels, source.warnings + warnings)
-
-
-def clean_conditions(
-    source: Source, regions: dict[str, list[Span]]
-) -> dict[str, Clean]:
-    """Screen a source once, and share out what is left among the conditions."""
-    spans, channels, warnings = screen(source)
-    origins = find_origins(source, channels)
-    own = {name: within(spans, region) for name, region in regions.items()}
-    chains = {name: chain_spans(each, origins) for name, each in own.items()}
-    counted = sum(chain_length(x) for each in chains.values() for x in each)
-    every = [span for each in own.values() for span in each]
-    distinct = sum(map(chain_length, chain_spans(every, origins)))
-    if counted > 1.01 * distinct:
-        warnings.append(
-            f"The conditions overlap: {1 - distinct / counted:.0%} of their samples "
-            "also count in another, which blurs any difference between them. Shorten "
-            "the annotations, or the epochs with tmin and tmax."
-        )
-    warnings = source.warnings + warnings
-    return {name: Clean(source, x, channels, warnings) for name, x in chains.items()}

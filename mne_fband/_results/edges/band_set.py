@@ -10,8 +10,8 @@ from ..._base.checks import check_number, check_option, require
 from ..._base.mne_api import Data
 from ..._base.text import hertz, hertz_range
 from ..._base.types import Array, ArrayData, BandName, Picks
+from ..._recording.band_power import band_power
 from ..._recording.io.source import Selection, Source, is_array, open_instance
-from ..._recording.screening.band_power import band_power
 from ..._stats.bands.found import EdgeSet, intervals
 from ..._stats.bands.labels import find_band, name_bands
 from ..._stats.bands.roles import label_of

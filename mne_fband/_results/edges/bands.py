@@ -13,8 +13,8 @@ from ..._methods import get_method
 from ..._planning.settings import Settings
 from ..._recording.channels.kinds import is_neural
 from ..._recording.channels.picks import pick_info
+from ..._recording.coverage import Coverage
 from ..._recording.io.source import Selection, Source, open_array
-from ..._recording.screening.coverage import Coverage
 from ..._stats.bands.found import Curves, EdgeSet
 from ..._stats.signals.series import Series
 from ..._stats.signals.spectra import welch_decibels

@@ -11,7 +11,7 @@ from ..._base.mne_api import Data
 from ..._base.types import Array, Seed
 from ..._methods import get_method
 from ..._planning.settings import Settings
-from ..._recording.screening.coverage import Coverage
+from ..._recording.coverage import Coverage
 from ..._stats.signals.series import Series
 from ...model._samples import as_array, as_epochs, as_raw
 

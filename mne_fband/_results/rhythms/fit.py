@@ -24,7 +24,7 @@ from ..._methods.rhythms.synthesis import draw_scene, synthesize
 from ..._planning.settings import Settings
 from ..._recording.channels.kinds import is_neural
 from ..._recording.channels.regions import as_seen
-from ..._recording.screening.coverage import Coverage
+from ..._recording.coverage import Coverage
 from ..._stats.bands.labels import CENTRES, find_peak, name_of
 from ..._stats.estimates.intervals import interval
 from ..._storage.rhythm_layout import RHYTHMS, Condition

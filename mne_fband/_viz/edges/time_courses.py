@@ -9,8 +9,8 @@ from scipy import fft
 
 from ..._base.text import hertz, plain
 from ..._base.types import Array, ColourLimits
+from ..._recording.band_power import densities, window_size
 from ..._recording.io.source import Source
-from ..._recording.screening.band_power import densities, window_size
 from ..._stats.bands.found import EdgeSet, intervals
 from ..common import COLOURS, FREQUENCY, finish, get_axes, tidy, units_of
 from ..types import AxesLike, Colours

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..._base.mne_api import Data, logger
-from ..._base.types import Array
-from ..._planning.settings import Grid, Outline, Plan, Request
-from ..._stats.signals.series import Series, count_samples_used
-from ..channels.kinds import why_neural
-from ..io.source import Selection, Source, Span, is_array, open_array, open_instance
-from .clean import Clean
-from .overlap import chain_length
+from .._base.mne_api import Data
+from .._base.types import Array
+from .._planning.settings import Outline, Plan
+from .._stats.signals.series import Series
+from .io.source import Selection, Source, Span, is_array, open_array, open_instance
+from .screening.clean import Clean
+from .screening.overlap import chain_length
 
 
 class Coverage(NamedTuple):
@@ -70,32 +69,6 @@ class Probes:
         return (values / np.where(scales > 0, scales, 1)).astype(np.float32)
 
 
-def _used(clean: Clean, plan: Plan) -> float:
-    grid, lengths = Grid.of(plan.settings), clean.outline.decimated(plan.factor).lengths
-    used = count_samples_used(lengths, grid.size, grid.hop) / plan.settings.sfreq
-    return min(used, clean.source.duration)
-
-
-def log_use(clean: Clean, plan: Plan, request: Request) -> None:
-    """Log which data and which defaults are used, and why."""
-    source, settings, used = clean.source, plan.settings, _used(clean, plan)
-    logger.info(
-        f"Using {used:.1f} of {source.duration:.1f} s ({used / source.duration:.0%}) "
-        f"in {len(clean.chains)} clean span(s), {len(clean.channels)} channel(s), "
-        f"{settings.fmin:.4g}-{settings.fmax:.4g} Hz, {settings.window:.4g} s windows"
-    )
-    if request.method == "meba":
-        logger.info("Defaults: the paper's, because the method is 'meba'")
-    elif reason := why_neural(source.info):
-        logger.info(f"Defaults: those for brain signals, because {reason}")
-    else:
-        logger.info(
-            "Defaults: general ones, which follow the length of the data, because no "
-            "channel is EEG, MEG, intracranial or named after a source-space label. "
-            "For label time courses, see from_label_time_courses"
-        )
-
-
 def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
     """Describe what was read."""
     source = clean.source
@@ -107,7 +80,7 @@ def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
         lengths=clean.outline.lengths,
         factor=plan.factor,
         duration=source.duration,
-        used=_used(clean, plan),
+        used=clean.seconds_used(plan),
         fingerprint=fingerprint,
         unmarked=np.array(source.spans),
     )

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 from scipy.signal.windows import hann
 
-from ..._base.threads import on_threads
-from ..._base.types import Array
-from ..io.source import Source
-from .screen import screen
+from .._base.threads import on_threads
+from .._base.types import Array
+from .io.source import Source
+from .screening.screen import screen
 
 
 def window_size(source: Source, window: float) -> int:
