@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import mne_fband as fb
 from mne_fband._cli import main
+from mne_fband._cli.output import print_results
 from mne_fband._recording.channels.montage import place_channels
 
 from ..helpers import TRUTH, simulate
@@ -33,6 +34,18 @@ def test_demo(capsys, tmp_path):
     assert float(line.split()[0]) == pytest.approx(11.9, abs=0.4)
     assert "Oz" in line
     assert "Topomaps" in (tmp_path / "here" / "report.html").read_text(encoding="utf-8")
+
+
+def test_only_significant_channels_are_printed(capsys):
+    raw = mne.io.read_raw("a_raw.fif")
+    bands = fb.compute_bands(raw, n_bootstraps=19, rng=0)
+    maps = fb.compute_contributions(raw, bands, n_bootstraps=19)
+    maps.pvalues[0] = 1
+    maps.pvalues[1, 1:] = 1
+    print_results(bands, maps)
+    lower, upper = (x for x in capsys.readouterr().out.splitlines() if "alpha," in x)
+    assert lower.endswith("none is significant")
+    assert upper.endswith("edge  O1..")
 
 
 def test_rhythms_are_fitted_too(capsys):
