@@ -26,6 +26,7 @@ class Findings(NamedTuple):
     curves: Curves
     summary: Summary | None  # for a group's test, if it was asked for
     n_replicates: int
+    lines: Sequence[float] = ()  # Hz: narrow ones in the mean spectrum, but for mains
 
 
 class Occasion(NamedTuple):

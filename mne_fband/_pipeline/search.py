@@ -9,6 +9,7 @@ import numpy as np
 from .._base.mne_api import logger, make_runner, warn
 from .._base.text import hertz
 from .._base.threads import Runner
+from .._base.types import Array
 from .._methods import get_method
 from .._methods.interface import Occasion
 from .._planning.settings import Grid, Plan, Request, Settings
@@ -90,16 +91,17 @@ def find_bands(
     occasion = Occasion(
         recording.neural, for_group, recording.may_stop and not for_group
     )
-    found, curves, summary, n = method.find_edges(series, settings, runner, occasion)
+    found, curves, summary, n, lines = method.find_edges(
+        series, settings, runner, occasion
+    )
     settings = replace(settings, n_bootstraps=n)
     samples = None if for_group else series.data
     if (
         samples is not None and samples.dtype != np.float32
     ):  # else it is centred already
         samples = (samples - samples.mean(axis=1, keepdims=True)).astype(np.float32)
-    warnings = (
-        recording.warnings + too_few(settings, "maxstat", 1) + _lines(recording, found)
-    )
+    warnings = recording.warnings + too_few(settings, "maxstat", 1)
+    warnings += _lines(recording, found) + _beside(found, np.array(lines))
     data = recording.coverage, samples, welch_decibels(series, settings)
     bands = FrequencyBands(recording.info, settings, warnings, found, curves, *data)
     return bands, summary
@@ -119,6 +121,22 @@ def _lines(recording: Recording, found: EdgeSet) -> list[str]:
         f"A narrow line comes and goes at {', '.join(map(hertz, lines))} Hz. It is too "
         "narrow to have edges, and was set aside. A flickering stimulus, a machine or "
         "a very regular rhythm makes such a line; look at the recording's spectrum."
+    ]
+
+
+def _beside(found: EdgeSet, lines: Array) -> list[str]:
+    """Mention the edges that lie within half the narrowest width of a line."""
+    near = np.abs(found.edges[:, None] - lines) < found.widths[0] / 2
+    if not near.any():
+        return []
+    edges, places = (
+        ", ".join(map(hertz, x))
+        for x in (found.edges[near.any(axis=1)], lines[near.any(axis=0)])
+    )
+    return [
+        f"The edges at {edges} Hz lie beside narrow lines at {places} Hz, as a machine, "
+        "a stimulus or the heart leaves them. They may mark those lines and no rhythm, "
+        "whatever their bands are named. Look at the recording's spectrum."
     ]
 
 

@@ -295,7 +295,7 @@ def main():
                     for x in (30, 120, 600)
                 ),
             ]
-            for name in ("Nothing", "Alpha and a broad beta")
+            for name in ("Nothing", "Alpha and a broad beta", "Three that overlap")
         )
         publish(
             options,

@@ -206,6 +206,17 @@ def test_rat_theta(shared_root):
         assert np.abs(result.edges - 6.6).min() > 0.4
 
 
+def test_edges_around_a_machines_lines_get_a_warning(shared_root):
+    raw = mne.concatenate_raws(
+        [
+            mne.io.read_raw_edf(shared_root / f"data/rest19/H13_{x}.edf").crop(0, 60)
+            for x in ("open", "closed")
+        ]
+    )
+    bands = fb.compute_bands(raw, **QUICK | dict(verbose="error"))
+    assert any("beside narrow lines at 5.00" in text for text in bands.warnings)
+
+
 def test_fmri_and_meg(shared_root):
     table = pd.read_csv(shared_root / "data" / "other" / "fmri_rois.csv").iloc[:, 3:]
     bands = fb.compute_bands_array(

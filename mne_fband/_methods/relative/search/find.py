@@ -31,7 +31,7 @@ def find_edges(
     series: Series, settings: Settings, runner: Runner, occasion: Occasion
 ) -> Findings:
     """Take the limits of rhythms that come and go, and any other abrupt steps."""
-    proposals = propose(series, settings, occasion.neural)
+    proposals, lines = propose(series, settings, occasion.neural)
     relative = Relative(series, settings, occasion.for_group)
     grid = relative.grid
     flanks = Flanks.of(proposals, grid, relative.n_channels, relative.covariance)
@@ -63,7 +63,8 @@ def find_edges(
         root = allow_in_group(grid, nulls[0].mean.astype(np.float32))
         summary = summarise_subject(nulls[0], root, modulation().swing(), FAMILIES)
     edges = [x.edge for x in anchors]
-    return gather(settings, nulls[0], edges, fit, draws, summary, narrow_widths(grid))
+    found = gather(settings, nulls[0], edges, fit, draws, summary, narrow_widths(grid))
+    return found._replace(lines=lines)
 
 
 def _draw_nulls(

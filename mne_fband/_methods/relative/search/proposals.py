@@ -13,6 +13,7 @@ from ...rhythms.defaults import LEAST_BINS, SKIPPED, USUAL_BINS
 from ...rhythms.inference import locate_rhythms
 from ...rhythms.model.shape import limits
 from ...rhythms.spectra.blocks import Blocks, log_spectra
+from ...rhythms.spectra.lines import find_lines
 from ...rhythms.spectra.stretches import Stretches, accumulate
 from .gradual import is_roomy, with_reference
 
@@ -36,14 +37,16 @@ class Proposal(NamedTuple):
     joined: bool = False  # whether it is made of several
 
 
-def propose(series: Series, settings: Settings, neural: bool) -> list[Proposal]:
-    """Return a recording's rhythms, the tallest first."""
+def propose(
+    series: Series, settings: Settings, neural: bool
+) -> tuple[list[Proposal], list[float]]:
+    """Return a recording's rhythms, the tallest first, and its narrow lines in Hz."""
     own = Grid.of(settings)
     size = min(own.size, own.size * USUAL_BINS // own.n_bins)
     first = max(-(-own.low * size // own.size), SKIPPED)
     last = min(own.high * size // own.size, size // 2 - SKIPPED)
     if last - first < LEAST_BINS or not (neural or is_roomy(own)):
-        return []
+        return [], []
     grid = Grid(size, round(size / 4), first, last, np.empty(0))
     blocks = Blocks.of(series.lengths, grid)
     spans = ([x] for x in series.spans)
@@ -61,7 +64,7 @@ def propose(series: Series, settings: Settings, neural: bool) -> list[Proposal]:
         tested &= high - low <= broadest or (neural and expected)
         joined = (low, high) not in [x[:2] for x in peaks]
         proposals.append(Proposal(a, b, channels, expected and tested, tested, joined))
-    return proposals
+    return proposals, find_lines(data, freqs, neural, None).others
 
 
 def _peaks(data: Stretches, freqs: Array, neural: bool) -> list[Peak]:
