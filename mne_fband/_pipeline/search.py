@@ -134,9 +134,9 @@ def _beside(found: EdgeSet, lines: Array) -> list[str]:
         for x in (found.edges[near.any(axis=1)], lines[near.any(axis=0)])
     )
     return [
-        f"The edges at {edges} Hz lie beside narrow lines at {places} Hz, as a machine, "
-        "a stimulus or the heart leaves them. They may mark those lines and no rhythm, "
-        "whatever their bands are named. Look at the recording's spectrum."
+        f"The edges at {edges} Hz lie beside narrow lines at {places} Hz, as a "
+        "machine, a stimulus or the heart leaves them. They may mark those lines and "
+        "no rhythm, whatever their bands are named. Look at the recording's spectrum."
     ]
 
 

@@ -155,9 +155,10 @@ class Fitter:
     def trust(self, residuals: Array, scale: float) -> Array:
         """Distrust a rise twice as much as a dip, since rhythms only add.
 
-        Noise widens the scale, or else chasing it would waste half of the data.
+        Noise widens a line's scale, or else chasing it would waste half of the data. A
+        knee would then drift to the slow waves that pile up on its plateau.
         """
-        chance = 2 * self.noise * np.sum(self._nearby**2, axis=0)
+        chance = 0 if self.curved else 2 * self.noise * np.sum(self._nearby**2, axis=0)
         ratios = residuals / np.sqrt(scale**2 + (2 - self.hardness) * chance)
         far = self.hardness * (ratios / constants.DOUBT) ** 2
         return 1 / (1 + np.maximum(ratios, -ratios / 2) ** 2) / (1 + far)
@@ -239,13 +240,14 @@ def fit_law(
         point, bare - blur, first, first, constants.RIPPLE
     )
     point, weights, scale = fitter.settle(point, bare - blur, usable, weights, None)
-    early, share = point, 1.0 if fitter.curved else 1 - doubt(scale)
+    early, exact = point, 1 - doubt(scale)
+    share = 1.0 if fitter.curved else exact
     spectra = spectra - share * rhythms - smear(fitter.values(point)[0], freqs)
-    fitter = fitter if fitter.curved else fitter.given(share)
+    fitter = fitter if fitter.curved else fitter.given(exact)
     # A rhythm is taken off less exactly than the law shows beside it.
-    under, usable = share**2 * rhythms[0] / constants.CLEAN, fitter.usable
+    under, usable = exact**2 * rhythms[0] / constants.CLEAN, fitter.usable
     for _ in range(2):
-        tail = share * fitter.roll_off(point, spectra[0]) / (constants.RIPPLE / 2)
+        tail = exact * fitter.roll_off(point, spectra[0]) / (constants.RIPPLE / 2)
         fitter = replace(fitter, usable=usable / (1 + (under + tail) ** 2))
         point, weights, scale = fitter.settle(
             point, spectra[0], fitter.usable, weights, None
