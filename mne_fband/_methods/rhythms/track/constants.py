@@ -28,6 +28,8 @@ RELAY = 3
 
 # Smoothing
 
-# A few blocks cannot show that a quantity holds still, so walks that smooth over fewer
-# than this are favoured.
-BRISK = 4
+# A few blocks cannot show that a quantity holds still, so the walk that smooths over
+# this many is favoured.
+BRISK = 0.7
+# The log likelihood ratio by which a walk that is much smoother must beat that one.
+STEADY = 3.0

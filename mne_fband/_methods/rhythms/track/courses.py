@@ -52,7 +52,7 @@ def measure(
     # The path has been smoothed already, and so needs only its gaps filled.
     rough = (path.variances + step**2 / 16) / presence**2
     centres = smooth(path.centres, rough, own.elapsed, scale or 1, returns)
-    for n_parts in (0, _N_PARTS) if final else (0,):
+    for n_parts in (0, 0, _N_PARTS) if final else (0,):
         values = _shapes_at(view, flat, centres.values, presence, n_parts)
         shape, middles = values[0], _centre(values)
         # The first row is not moved, and gives the noise.
@@ -65,7 +65,8 @@ def measure(
         seen = np.vecdot(flat, curves) / sizes[0], noise[0]
         leaps = np.abs(changes) * shape[4] ** 2
         heights = smooth(*seen, own.elapsed, scale, leaps)
-        tall = heights.values.clip(HALF_POWER / 2)
+        # A block in which it happens to be strong shows its place better.
+        tall = ((heights.values + seen[0]) / 2).clip(HALF_POWER / 2)
         missed = flat - tall[:, None] * readers[0, 1:]
         moves = np.vecdot(missed, slopes) / sizes[1] / tall
         # A step is linear only within the shape's width, and so is clipped to that.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ...._base.types import Array
-from .constants import BRISK
+from .constants import BRISK, STEADY
 
 
 class Smoothed(NamedTuple):
@@ -53,6 +53,6 @@ def drift_pvalue(values: Array, noise: Array, elapsed: Array) -> float:
 @lru_cache(16)
 def _scales(n: int, scale: float | None) -> tuple[Array, Array]:
     """Return the time scales to try, the first without change, and their log priors."""
-    halved = n / 2.0 ** np.arange(np.log2(n) + 3)
-    scales = np.r_[np.inf, halved] if scale is None else np.array([scale], float)
-    return scales, -np.log(np.minimum(scales, BRISK))
+    doubled = BRISK * 2.0 ** np.arange(-2, np.log2(n) + 1)
+    scales = np.r_[np.inf, doubled] if scale is None else np.array([scale], float)
+    return scales, -STEADY * (np.log2(scales / BRISK) / 1.5).clip(0, 1)
