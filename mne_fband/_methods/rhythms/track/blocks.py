@@ -22,7 +22,7 @@ class Timeline:
     noise: Noise  # of one usual block
     chance: Array | None  # like ``decibels``: noise alone, if trials can show it
     background: SmoothBackground
-    line: Array  # (2, n_bins): how a level in dB, and the exponent, shape a spectrum
+    line: Array  # (2, n_bins): how the offset in dB, and the exponent, shape a spectrum
     blur: Array  # (n_bins,): the dB that the window adds to the mean background
 
     @cached_property
@@ -37,7 +37,7 @@ class Timeline:
 
     @cached_property
     def reader(self) -> Array:
-        """The (2, n_bins) weights that read the level and the exponent."""
+        """The (2, n_bins) weights that read the offset and the exponent."""
         return np.linalg.pinv((self.line * ~self.background.mask).T)
 
     @cached_property

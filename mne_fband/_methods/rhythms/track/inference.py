@@ -27,7 +27,7 @@ class Tracked(NamedTuple):
 
     rhythms: list[Followed]  # in order of frequency
     topographies: Array  # (n_rhythms, n_channels): mean heights in dB while it is on
-    law: tuple[Smoothed, Smoothed]  # the level and the exponent of ``Timeline.line``
+    law: tuple[Smoothed, Smoothed]  # the offset and the exponent of ``Timeline.line``
     pvalue: float  # of no change in anything
 
 
@@ -240,7 +240,7 @@ def _stands(rhythm: Followed, scene: _Scene) -> bool:
 
 
 def _law(scene: _Scene, view: View) -> tuple[tuple[Smoothed, Smoothed], float]:
-    """Smooth the level and the exponent, read at each time beside its rhythms."""
+    """Smooth the offset and the exponent, read at each time beside its rhythms."""
     own, bends = scene.timeline, view.channels @ scene.bends
     left = scene.left(view)
     # What was taken off is known only roughly, so those bins count for less.
@@ -249,6 +249,11 @@ def _law(scene: _Scene, view: View) -> tuple[tuple[Smoothed, Smoothed], float]:
     weights /= own.background.freqs  # as in a fit, each octave counts alike
     weighted = own.line * weights[:, None]
     readers = np.linalg.solve(weighted @ own.line.T, weighted)
+    # The level is smoothed at the frequency where its error is not the exponent's.
+    usual = readers.mean(axis=0)
+    doubts, errors = usual @ bends, usual @ own.covariance @ usual.T
+    lever = errors[0, 1] / errors[1, 1]
+    readers[:, 0] -= lever * readers[:, 1]
     usual = readers.mean(axis=0)
     seen = (readers @ (left - own.blur)[..., None])[..., 0] + usual @ bends
     steady = np.sum(readers @ own.covariance * readers, axis=2)
@@ -258,12 +263,16 @@ def _law(scene: _Scene, view: View) -> tuple[tuple[Smoothed, Smoothed], float]:
         smooth(x, y, own.elapsed, scene.scale)
         for x, y in zip(seen.T, noise.T, strict=True)
     )
+    offset = Smoothed(
+        level.values + lever * exponent.values,
+        level.variances + lever**2 * exponent.variances,
+    )
     # A steady bend may be a rhythm's tails, and would then not belong to the law.
-    level, exponent = (
+    offset, exponent = (
         x._replace(variances=x.variances + bool(scene.found) * y**2 / 2)
-        for x, y in zip((level, exponent), usual @ bends, strict=True)
+        for x, y in zip((offset, exponent), doubts, strict=True)
     )
     pvalue = min(
         drift_pvalue(x, y, own.elapsed) for x, y in zip(seen.T, noise.T, strict=True)
     )
-    return (level, exponent), min(2 * pvalue, 1.0)
+    return (offset, exponent), min(2 * pvalue, 1.0)

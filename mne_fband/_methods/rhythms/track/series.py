@@ -115,11 +115,7 @@ def follow_all(
     )
     blur = smear(values, freqs)
     curve, (slope, level, *_) = law_slopes(values, freqs)
-    # Measured from the middle of the range, the level does not depend on the exponent.
-    middle = np.average(slope * level, weights=~background.mask) / np.average(
-        level**2, weights=~background.mask
-    )
-    line = np.array([level, slope - middle * level])
+    line = np.array([level, slope])
     if n_channels > 1:  # a rhythm in a few channels is lost in the mean of all
         views += [weights for _, weights in locate_rhythms(pooled, freqs, neural)]
     timeline = Timeline(
@@ -127,18 +123,12 @@ def follow_all(
     )
     found = track(timeline, views, steady, [x.peak for x in declaration.rhythms], scale)
 
-    start = curve @ timeline.reader.T
-    levels, exponents = (
-        x._replace(values=x.values - y) for x, y in zip(found.law, start, strict=True)
-    )
-    own = (
-        timeline.means[first_type].mean(axis=0) - timeline.means.mean(axis=0)
-    ) @ timeline.reader.T
-    offsets = values[1] + levels.values + own[0] - middle * (exponents.values + own[1])
+    own = timeline.means[first_type].mean(axis=0) - timeline.means.mean(axis=0)
+    starts = values[1::-1] - timeline.reader @ curve + [timeline.reader[0] @ own, 0]
     law = [
-        [values[0] + exponents.values, np.sqrt(exponents.variances)],
-        [offsets, np.sqrt(levels.variances + middle**2 * exponents.variances)],
-    ]
+        (start + x.values, np.sqrt(x.variances))
+        for start, x in zip(starts, found.law, strict=True)
+    ][::-1]
     rows, labels, warnings = _name(
         found.rhythms, found.topographies, declaration, neural, regions
     )
