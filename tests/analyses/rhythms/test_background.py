@@ -69,6 +69,12 @@ def test_a_gentle_low_pass_hardly_steepens_the_exponent():
     assert np.mean(found) == pytest.approx(1.5, abs=0.04)
 
 
+def test_a_steep_low_pass_does_not_cost_the_upper_octaves(shared_root):
+    raw = shared.read_rest(shared_root / "data/rest19/MDD01_closed.edf").crop(0, 120)
+    whole, below = (fit(raw, fmax=x, n_draws=0, verbose="error") for x in (45, 30))
+    assert whole.exponent == pytest.approx(below.exponent, abs=0.25)
+
+
 def test_a_law_that_misses_gets_a_wider_interval():
     def deviation(beside):
         raw = (Background(1.5, 1e-6) + beside).sample(400, INFO, rng=0)

@@ -177,10 +177,11 @@ class Fitter:
         """Return the dB that a fall at the top of the range may take from each bin.
 
         It reaches furthest if it is that of a filter of second order. A small fall
-        may only be the far side of a broad rhythm.
+        may only be the far side of a broad rhythm, and a large one is a steep filter's.
         """
         fall = self.smooth(law_curves(self.values(point), self.freqs) - spectrum)[0, -1]
-        return 2 * max(fall - HALF_POWER, 0) * (self.freqs / self.freqs[-1]) ** 4
+        size = 4 * np.clip(fall - HALF_POWER, 0, HALF_POWER)
+        return size * (self.freqs / self.freqs[-1]) ** 4
 
     def smooth(self, residuals: Array) -> Array:
         """Average (..., n_bins) residuals over the usable bins nearby."""
@@ -245,10 +246,10 @@ def fit_law(
     spectra = spectra - share * rhythms - smear(fitter.values(point)[0], freqs)
     fitter = fitter if fitter.curved else fitter.given(exact)
     # A rhythm is taken off less exactly than the law shows beside it.
-    under, usable = exact**2 * rhythms[0] / constants.CLEAN, fitter.usable
+    under, usable = rhythms[0] / constants.CLEAN, fitter.usable
     for _ in range(2):
-        tail = exact * fitter.roll_off(point, spectra[0]) / (constants.RIPPLE / 2)
-        fitter = replace(fitter, usable=usable / (1 + (under + tail) ** 2))
+        tail = fitter.roll_off(point, spectra[0]) / (constants.RIPPLE / 2)
+        fitter = replace(fitter, usable=usable / (1 + (exact**2 * (under + tail)) ** 2))
         point, weights, scale = fitter.settle(
             point, spectra[0], fitter.usable, weights, None
         )
