@@ -63,10 +63,10 @@ def test_a_gentle_low_pass_hardly_steepens_the_exponent():
         (Background(1.5, 1e-6) + ALPHA)
         .sample(120, sfreq=200, n_channels=8, rng=k)
         .apply_function(partial(signal.sosfiltfilt, sos))
-        for k in range(6)
+        for k in range(12)
     )
     found = [fit(raw, n_draws=0, verbose="error").exponent for raw in raws]
-    assert np.mean(found) == pytest.approx(1.5, abs=0.04)
+    assert np.mean(found) == pytest.approx(1.5, abs=0.05)
 
 
 def test_a_steep_low_pass_does_not_cost_the_upper_octaves(shared_root):

@@ -18,7 +18,6 @@ from ..model.background import HALF_POWER, SmoothBackground
 from ..model.declaration import Declaration
 from ..model.law import law_curves, law_slopes, smear
 from ..model.prior import Prior
-from ..model.shape import NEPERS
 from .gauge import doubt
 
 _N_STEPS = 10  # of one stage
@@ -285,54 +284,3 @@ def _misfits(
     rates, first, second = rng.standard_normal((3, len(spectra) - 1, 1))
     phases = rates * np.log(fitter.freqs) / constants.WIDTH
     return size * (first * np.cos(phases) + second * np.sin(phases))
-
-
-def free_bend(fitter: Fitter, spectrum: Array, weights: Array) -> Array:
-    """Return the knee and the floor of a bare spectrum, under wide priors."""
-    own = fitter.declaration
-    freqs = fitter.freqs
-    level = np.exp(NEPERS * spectrum.min() / 2)
-    wide = own._replace(
-        knee=own.knee
-        if not own.knee or own.knee.fixed
-        else Prior.of("knee", (0, 2 * freqs[-1])),
-        floor=own.floor
-        if not own.floor or own.floor.fixed
-        else Prior.of("floor", (0, 3 * level)),
-    )
-    fitter = replace(fitter, declaration=wide)
-    return fitter.values(fitter.start(spectrum, weights)[0])[0, 2:]
-
-
-def better_law(
-    background: SmoothBackground, spectrum: Array, rhythms: Array
-) -> tuple[Array, float] | None:
-    """Return a bent law that shows a line to be wrong, and its start in Hz."""
-    freqs, bare = background.freqs, spectrum - rhythms
-    usable = usable_weights(background, spectrum, 0) * (background.loss < 1)
-    clear = 1 / (1 + (rhythms / constants.CLEAN) ** 2)
-    level = np.exp(NEPERS * bare.min() / 2)
-    if np.count_nonzero(usable) < 10:
-        return None
-    line, misfit = Fitter(freqs, usable, Declaration()).start(bare, usable * clear)
-    knee = Declaration(knee=Prior.of("knee", (freqs[0], freqs[-1])))
-    floor = Declaration(floor=Prior.of("floor", (0, 3 * level)))
-    # Slow waves can pile up on the plateau below a knee, as under anaesthesia.
-    for doubts, lowest, declarations in (
-        (1, 0, (knee, floor)),
-        (3, background.knee, (knee,)),
-    ):
-        own, ripple = usable * (freqs >= lowest), doubts * constants.RIPPLE
-        if misfit > constants.MENDED * ripple and np.count_nonzero(own) >= 10:
-            fitters = [Fitter(freqs, own, each) for each in declarations]
-            fits = [(*x.start(bare, own * clear), x) for x in fitters]
-            point, left, fitter = min(fits, key=lambda each: each[1])
-            if misfit > constants.MENDED * max(left, ripple) and point[0, 0] > 0:
-                return fitter.values(point)[0], lowest
-    # A steep knee passes for a low-pass filter on a spectrum that hardly falls.
-    if (loss := background.loss)[-1] > HALF_POWER and line[0, 0] < 1 / 2:
-        unfiltered = replace(background, loss=np.minimum.accumulate(loss))
-        own = usable_weights(unfiltered, spectrum, 0) * (unfiltered.loss < 1)
-        fitter = Fitter(freqs, own, knee)
-        return fitter.values(fitter.start(bare, own * clear)[0])[0], 0
-    return None

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...._base.text import hertz
 from ...._base.types import Array
 from ..model.background import SmoothBackground
 from ..model.declaration import Declaration
@@ -14,7 +13,8 @@ from ..model.shape import NEPERS, combine
 from ..posterior import FittedSpectrum
 from ..spectra.given import roughness
 from ..spectra.stretches import Stretches
-from .aperiodic import Fitter, better_law, fit_law, free_bend, usable_weights
+from . import bends
+from .aperiodic import Fitter, fit_law, usable_weights
 from .declared import condition, conflict
 
 
@@ -72,51 +72,10 @@ def measure_background(
         freqs[usable > 0][[0, -1]],
     )
     if fitter.curved:
-        warnings += _of_ranges(own, free_bend(fitter, mean + level - bumps, usable))
-    if not (fitter.curved or own.exponent):
-        warnings += _of_bends(
-            better_law(background, mean + level, bumps), table[0, 0], freqs
-        )
+        warnings += bends.of_ranges(fitter, mean + level - bumps)
+    elif not own.exponent:
+        warnings += bends.of_line(background, mean + level, bumps, table[0, 0])
     return spectrum, warnings
-
-
-def _of_ranges(declaration: Declaration, bend: Array) -> list[str]:
-    found = dict(
-        knee=(declaration.knee, bend[0], " Hz"),
-        floor=(declaration.floor, 10 ** (bend[1] / 20), ""),
-    )
-    return [
-        f"The data put the background's {name} at {value:.3g}{unit}, beyond its prior "
-        f"({prior.describe()}{unit}), which distorts the exponent. Widen the prior, "
-        f"or fit without a {name}."
-        for name, (prior, value, unit) in found.items()
-        if prior
-        and not prior.fixed
-        and not prior.at(-4) <= value <= prior.at(4)
-        # A floor that is too low to be seen may be anywhere below.
-        and (name == "knee" or value > prior.at(4))
-    ]
-
-
-def _of_bends(
-    found: tuple[Array, float] | None, exponent: float, freqs: Array
-) -> list[str]:
-    if found is None:
-        return []
-    better, lowest = found
-    if np.isnan(better[3]):
-        what = f"has a knee near {hertz(better[2])} Hz"
-        mend = f"knee=({freqs[0]:.3g}, {freqs[-1]:.3g})"
-    else:
-        what = "levels off at a floor of white noise"
-        mend = f"floor=(0, {3 * 10 ** (better[3] / 20):.1g})"
-    return [
-        f"The background is no straight line, but {what}. Allowing for that, its "
-        f"exponent is about {better[0]:.1f}, and a line gives {exponent:.1f}. To fit "
-        f"it so, pass the model Background({mend})"
-        + f" and fmin={lowest:.3g}" * bool(lowest)
-        + "."
-    ]
 
 
 def law_within(
