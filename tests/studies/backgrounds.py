@@ -271,7 +271,7 @@ def main():
             [
                 name,
                 *(
-                    f"{x:+.2f}"
+                    f"{x:+z.2f}"
                     for x in np.mean(
                         run(partial(straight, name, 60, True), name, n // 5), 0
                     )[1:]

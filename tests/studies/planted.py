@@ -188,7 +188,7 @@ def main():
                 EFFECTS, means, widest, strict=True
             ):
                 rows.append(
-                    [design, effect, f"{false:.3f}", power, f"{bias:+.2f}", ratio]
+                    [design, effect, f"{false:.3f}", power, f"{bias:+z.2f}", ratio]
                 )
             any_rows.append(
                 [f"Comparison: {design.lower()}", "", "", f"{np.mean(wrong):.3f}"]

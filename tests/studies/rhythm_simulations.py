@@ -146,7 +146,7 @@ def main():
     places = (8, 13)
     rows = (
         [f"{decibels} dB, {length}"]
-        + [f"{mean(pulled, x, decibels, LENGTHS[length]):+.2f}" for x in places]
+        + [f"{mean(pulled, x, decibels, LENGTHS[length]):+z.2f}" for x in places]
         for decibels in (3, 6)
         for length in ("30 s", "2 min")
     )
