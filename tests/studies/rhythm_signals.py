@@ -1,5 +1,7 @@
 """Simulated EEG for the studies of rhythms, made without the package's own model."""
 
+from functools import partial
+
 import mne
 import numpy as np
 from scipy import ndimage, signal
@@ -95,6 +97,24 @@ NO_RHYTHM = {
     "A changing slope": changing_slope,
     "Muscle": muscle,
     "Blinks": blinks,
+}
+
+
+def switching(first, second, rng, shape):
+    """Return noise whose density changes once, within the first half."""
+    before, after = (noise(rng, shape, x) for x in (first, second))
+    n = int(after.shape[1] * rng.uniform(0.15, 0.5))
+    return as_raw(np.hstack([before[:, :n], after[:, n:]]))
+
+
+def kneed(freqs):
+    return 0.1 / (1 + (freqs / 10) ** 3)
+
+
+BENDING = {
+    "A knee, then a line": partial(switching, kneed, pink),
+    "A floor, then a line": partial(switching, lambda f: pink(f) + 0.015, pink),
+    "A floor, then a knee": partial(switching, lambda f: (1 + f) ** -2.5 + 1e-3, kneed),
 }
 
 # Power at a distance from the centre, in half-widths.

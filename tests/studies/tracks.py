@@ -14,11 +14,13 @@ from mne_fband.model import Background, Rhythm
 
 from .. import shared
 from . import real_alpha
+from . import rhythm_signals as signals
 from .common import parse_options, publish, repeat
 
 SFREQ, SECONDS = 200, 60
 CLOCK = np.arange(SFREQ * SECONDS) / SFREQ
 NEAR = 2.5  # standard deviations within which a peak is the true one
+NO_RHYTHM = signals.NO_RHYTHM | signals.BENDING
 
 
 def episodes(*spans):
@@ -176,6 +178,16 @@ def steady(height, seconds, n_channels, rng):
     return *shares, tracks.pvalue <= 0.05, len(tracks.labels) > bool(height)
 
 
+def invented(name, n_channels, rng):
+    """Tell whether any rhythm is reported, and for which share of the time."""
+    raw = NO_RHYTHM[name](rng, (8, 120))
+    if n_channels == 1:  # the one with the most blinks or muscle
+        raw.pick([raw.get_data().var(axis=1).argmax()])
+    tracks = fb.track_rhythms(raw)
+    on = [tracks.get_probability(x) > 0.5 for x in tracks.labels]
+    return bool(on), np.mean(np.any(on, axis=0))
+
+
 def surgery(path):
     """Rank-correlate the centre and the exponent with the bispectral index."""
     tracks = fb.track_rhythms(
@@ -269,6 +281,13 @@ def main():
         "A false rhythm",
     ]
     publish(options, "steady", header, rows)
+
+    def cell(name, n):
+        shares = np.mean(run(partial(invented, name, n), name, options.runs // 2), 0)
+        return "{:.2f} ({:.2f})".format(*shares)
+
+    rows = ([name, cell(name, 8), cell(name, 1)] for name in NO_RHYTHM)
+    publish(options, "invented", ["Signal", "8 channels", "1 channel"], rows)
 
     paths = sorted((shared.ROOT / "data" / "surgery").glob("*.edf"))
     centre, present, exponent = np.median(

@@ -210,6 +210,20 @@ def test_slow_waves_do_not_carry_on_a_broad_rhythm():
     assert tracks.get_probability((6, 16))[tracks.times > 165].mean() < 0.2
 
 
+@pytest.mark.parametrize("name", ["A broad dip", "A knee, then a line"])
+def test_the_bends_of_the_background_are_no_rhythms(name):
+    runs = repeat(lambda rng: study.invented(name, 8, rng)[0], name, 8)
+    assert sum(runs) <= 1
+
+
+def test_a_broad_rhythm_that_comes_is_no_bend():
+    beta = Rhythm("beta", 20, 12, height=6, course=lambda u: 1.0 * (u > 0.5))
+    raw = (Background(1.5) + beta).sample(120, sfreq=128, n_channels=4, rng=0)
+    tracks = fb.track_rhythms(raw)
+    on = tracks.get_probability((13, 27)) > 0.5
+    assert np.mean(on == (tracks.times > 60)) > 0.95
+
+
 def test_slow_drift_leaves_the_exponent():
     assert_allclose(fb.track_rhythms(with_tone(0.05, 100)).exponent, 1.5, atol=0.1)
 

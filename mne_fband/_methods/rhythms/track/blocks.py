@@ -24,6 +24,7 @@ class Timeline:
     background: SmoothBackground
     line: Array  # (2, n_bins): how the offset in dB, and the exponent, shape a spectrum
     blur: Array  # (n_bins,): the dB that the window adds to the mean background
+    dips: Array  # (n_bins,): steady hollows in the background, in dB
 
     @cached_property
     def means(self) -> Array:

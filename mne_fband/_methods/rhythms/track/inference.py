@@ -16,7 +16,7 @@ from .blocks import Timeline, View
 from .constants import EVIDENCE, FOLLOWED, RELAY, SOUGHT
 from .courses import Followed, measure
 from .mean import Steady, along_the_foot
-from .paths import Path, Scanner
+from .paths import Path, Scanner, only_bends
 from .smoothing import Smoothed, drift_pvalue, smooth
 
 _MOST = 8  # rhythms
@@ -78,7 +78,7 @@ class _Scene:
     def bend(self) -> None:
         """Draw the steady background along the foot of what the rhythms leave."""
         own = self.timeline
-        foot = along_the_foot(own.background, self.mean_left())
+        foot = along_the_foot(own.background, self.mean_left() - own.dips) + own.dips
         self.bends = foot @ own.remover * ~own.background.mask
 
     def pattern(self, followed: Followed, left: Array) -> Array:
@@ -144,7 +144,8 @@ def track(
             del scene.found[k]
         scene.bend()
     law, pvalue = _law(scene, scanners[0].view)
-    scene.found = [x for x in scene.found if _stands(x.followed, scene)]
+    standing = (k for k, x in enumerate(scene.found) if _stands(x.followed, scene))
+    scene.found = [x for k in standing if (x := _without_bends(scene, k))]
     scene.found.sort(key=lambda each: each.followed.shape[0])
     rhythms = [each.followed for each in scene.found]
     heights = [np.average(x.heights.values, weights=x.path.presence) for x in rhythms]
@@ -237,6 +238,19 @@ def _stands(rhythm: Followed, scene: _Scene) -> bool:
         and other.size > 4 * rhythm.size
         for other, *_ in scene.found
     )
+
+
+def _without_bends(scene: _Scene, k: int) -> _Found | None:
+    """Measure a rhythm again without the episodes that are the background's."""
+    own, (view, path, *_) = scene.found[k], scene.found[k].followed
+    false = only_bends(view, scene.left(view, k), path)
+    if not false.any():
+        return own
+    path = path._replace(presence=path.presence * ~false)
+    if path.presence.max() <= 0.5:
+        return None
+    followed, pattern = scene.measured(view, path, k)
+    return own._replace(followed=followed, pattern=pattern)
 
 
 def _law(scene: _Scene, view: View) -> tuple[tuple[Smoothed, Smoothed], float]:

@@ -11,8 +11,9 @@ from ...._base.text import hertz
 from ...._base.types import Array
 from .. import constants
 from ..find.presence import Judge
-from ..find.search import search
+from ..find.search import Bumps, search
 from ..model.background import HALF_POWER, SmoothBackground
+from ..model.shape import limits
 from ..spectra.lines import find_lines
 from ..spectra.stretches import Stretches
 from .constants import MISSED
@@ -25,10 +26,19 @@ class Steady(NamedTuple):
     decibels: Array  # (n_channels, n_bins)
 
 
+class Lasting(NamedTuple):
+    """What holds for the whole recording."""
+
+    background: SmoothBackground  # with hum, tones and filters masked
+    dips: Array  # (n_bins,) in dB
+    peaks: list[Steady]  # the tallest first
+    warnings: list[str]
+
+
 def read_mean(
     data: Stretches, freqs: Array, neural: bool, line_freq: float | None
-) -> tuple[SmoothBackground, list[Steady], list[str]]:
-    """Mask hum, tones and filters, and list what else is steady, the tallest first."""
+) -> Lasting:
+    """Find what is steady in the mean spectrum."""
     mask, peaks = find_lines(data, freqs, neural, line_freq)
     runs, tones, narrow = label(mask)[0], [], []
     for peak in peaks:
@@ -41,13 +51,14 @@ def read_mean(
             narrow.append(peak)
             mask = mask & (runs != runs[k])
     background = SmoothBackground.of(freqs, mask, neural)
-    foot = along_the_foot(background, data.means)
-    if _dips(data, background, foot):
-        found = search(Judge(data, background, neural))[0].without_notches()
+    foot, dips = along_the_foot(background, data.means), np.zeros(len(freqs))
+    if _sags(data, background, foot):
+        bumps = search(Judge(data, background, neural))[0]
+        found, dips = bumps.without_notches(), _dips(bumps, freqs)
         background = replace(
             background, mask=found.mask | (found.loss > constants.RIPPLE)
         )
-        foot = along_the_foot(background, data.means)
+        foot = along_the_foot(background, data.means - dips) + dips
     notes = {
         "Steady tones at {} Hz were set aside, as a machine or a stimulus leaves "
         "them.": tones,
@@ -56,14 +67,22 @@ def read_mean(
         "tell.": narrow,
     }
     warnings = [x.format(", ".join(map(hertz, own))) for x, own in notes.items() if own]
-    return background, _steady(data, background, foot), warnings
+    return Lasting(background, dips, _steady(data, background, foot), warnings)
 
 
-def _dips(data: Stretches, background: SmoothBackground, foot: Array) -> bool:
+def _sags(data: Stretches, background: SmoothBackground, foot: Array) -> bool:
     """Tell whether anything lies under a straight foot, as filters and notches do."""
     line = np.vander(np.log(background.freqs), 2)
     left = data.means.mean(axis=0) - line @ np.linalg.lstsq(line, foot.mean(axis=0))[0]
     return bool(left.min() < -constants.DOUBT * np.sqrt(data.error[0, 0]))
+
+
+def _dips(bumps: Bumps, freqs: Array) -> Array:
+    """Add up the dips whose shoulders are in range and bare; others may be valleys."""
+    (low, peak, high), heights = limits(bumps.values), bumps.values[:, 4]
+    shoulders, rise = [2 * low - peak, 2 * high - peak], heights.clip(0) @ bumps.shapes
+    bare = np.interp(shoulders, freqs, rise, np.inf, np.inf).max(axis=0) < MISSED
+    return (bare * heights.clip(max=0)) @ bumps.shapes
 
 
 def along_the_foot(background: SmoothBackground, spectra: Array) -> Array:

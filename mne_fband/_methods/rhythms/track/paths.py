@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import label
 
 from ...._base.types import Array
 from .. import constants
@@ -77,3 +78,19 @@ class Scanner:
             variances,
             np.array(window).clip(*freqs[[0, -1]]),
         )
+
+
+def only_bends(view: View, left: Array, path: Path) -> Array:
+    """Mark the episodes that lose most of their height if the background may bend.
+
+    A scan takes the bends for steady, so a knee that comes or goes looks like a bump.
+    """
+    own, episodes = view.timeline, label(path.presence > 0.5)[0]
+    apart = (own.background.freqs - path.centres[:, None]) / own.background.step
+    bumps = np.exp(-((apart / WIDTHS[-1]) ** 2) / 2)
+    bent, straight = (
+        np.vecdot(x, left) / (np.vecdot(x, bumps) + 1e-6)
+        for x in (bumps @ own.background.precision, bumps @ own.remover)
+    )
+    surplus = np.bincount(episodes, path.presence * (bent - straight / 2))
+    return (surplus < 0)[episodes] & (episodes > 0)

@@ -104,7 +104,7 @@ def follow_all(
     grid, noise, n_channels = Grid.of(settings), noise_of(pool), decibels.shape[1]
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
     pooled = _pool(decibels, float(noise.covariance[0] / counts.mean()))
-    background, steady, notes = read_mean(pooled, freqs, neural, line_freq)
+    background, dips, steady, notes = read_mean(pooled, freqs, neural, line_freq)
     views, mean = [np.full(n_channels, 1 / n_channels)], pooled.means.mean(axis=0)
     bent = Declaration(knee=declaration.knee, floor=declaration.floor)
     fitter = Fitter(freqs, usable_weights(background, mean, 0) * freqs, bent)
@@ -119,7 +119,7 @@ def follow_all(
     if n_channels > 1:  # a rhythm in a few channels is lost in the mean of all
         views += [weights for _, weights in locate_rhythms(pooled, freqs, neural)]
     timeline = Timeline(
-        decibels, elapsed, counts, noise, chance, background, line, blur
+        decibels, elapsed, counts, noise, chance, background, line, blur, dips
     )
     found = track(timeline, views, steady, [x.peak for x in declaration.rhythms], scale)
 
