@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import mne_fband as fb
+from mne_fband._methods.relative.search.place import Anchor, Placement
+from mne_fband._stats.bands.found import Edge
+from mne_fband._stats.edges.modulation import Modulation
 from mne_fband.simulation import Band, Rhythm, blocks, wave
 
 from ... import shared
@@ -21,6 +24,21 @@ ON_OFF = blocks(6, 0.1, 1)
 def bands_of(model, rng=0, **options):
     raw = (GROUND + model).sample(120, sfreq=100, n_channels=4, rng=rng)
     return fb.compute_bands(raw, **QUICK | options)
+
+
+@pytest.mark.parametrize(("closes", "expected"), [(False, 34), (True, 38)])
+def test_an_edge_is_not_moved_to_the_end_of_the_range(closes, expected):
+    """The band under the edge fluctuates all the way to the last of 40 bins."""
+    course = np.random.default_rng(0).standard_normal((200, 1, 1))
+    power = np.exp(
+        course * np.interp(np.arange(40), [19, 20, 39], [0, 3, 2.5])[:, None]
+    )
+    modulation = Modulation(power.astype("f4"), np.zeros(200, int), 1, 10)
+    anchors = [
+        Anchor(x, Edge(x, 0, 6, 0.01, 9, 4), 10, closes and x == 20, closes and x == 34)
+        for x in (20, 34)
+    ]
+    assert Placement(anchors, modulation, 200).fit().positions[1] == expected
 
 
 @pytest.mark.parametrize("name", ["A changing slope", "Muscle", "Blinks"])

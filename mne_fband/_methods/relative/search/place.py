@@ -35,17 +35,18 @@ class Placement:
         self._rhythms = np.r_[False, [anchor.opens for anchor in anchors]]
         self._limits = np.array([anchor.opens or anchor.closes for anchor in anchors])
         # A band's time course depends on its edges, so the first move is redone.
-        moves = np.zeros(len(start))
+        moves, last = np.zeros(len(start)), modulation.values.shape[1] - 1
         for _ in range(2):
-            self._bins = np.rint(_in_order(start + moves, start)).astype(int)
+            self._bins = np.rint(_in_order(start + moves, start, last)).astype(int)
             self._ends, depths = modulation.ends(self._bins, self._rhythms)
             moves = self._ends - start
             # A step's peak is sharp, so a far end belongs to something else.
-            self._moved = self._limits | (np.abs(moves) < self._reaches)
+            near = (np.abs(moves) < self._reaches) & ~np.isin(self._ends, (0, last))
+            self._moved = self._limits | near
             moves = moves.clip(-self._reaches, self._reaches) * self._moved
         evidence = depths**2 * n_independent
         self.positions = _in_order(
-            start + moves * evidence / (evidence + _HALFWAY), start
+            start + moves * evidence / (evidence + _HALFWAY), start, last
         )
 
     def fit(self) -> PlacedEdges:
@@ -65,9 +66,9 @@ class Placement:
         return np.where(self._moved, shifts, np.nan)
 
 
-def _in_order(moved: Array, start: Array) -> Array:
-    """Keep each edge a bin short of the middle between it and its neighbours."""
-    middles = np.r_[-np.inf, (start[:-1] + start[1:]) / 2, np.inf]
+def _in_order(moved: Array, start: Array, last: int) -> Array:
+    """Keep each edge a bin short of the range's ends, and of halfway to a neighbour."""
+    middles = np.r_[0, (start[:-1] + start[1:]) / 2, last]
     return moved.clip(
         np.minimum(middles[:-1] + 1, start), np.maximum(middles[1:] - 1, start)
     )
