@@ -78,7 +78,7 @@ class _Scene:
     def bend(self) -> None:
         """Draw the steady background along the foot of what the rhythms leave."""
         own = self.timeline
-        foot = along_the_foot(own.background, self.mean_left() - own.dips) + own.dips
+        foot = along_the_foot(own.background, self.mean_left(), own.dips)
         self.bends = foot @ own.remover * ~own.background.mask
 
     def pattern(self, followed: Followed, left: Array) -> Array:

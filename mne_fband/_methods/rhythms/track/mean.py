@@ -51,14 +51,15 @@ def read_mean(
             narrow.append(peak)
             mask = mask & (runs != runs[k])
     background = SmoothBackground.of(freqs, mask, neural)
-    foot, dips = along_the_foot(background, data.means), np.zeros(len(freqs))
+    dips = np.zeros(len(freqs))
+    foot = along_the_foot(background, data.means, dips)
     if _sags(data, background, foot):
         bumps = search(Judge(data, background, neural))[0]
         found, dips = bumps.without_notches(), _dips(bumps, freqs)
         background = replace(
             background, mask=found.mask | (found.loss > constants.RIPPLE)
         )
-        foot = along_the_foot(background, data.means - dips) + dips
+        foot = along_the_foot(background, data.means, dips)
     notes = {
         "Steady tones at {} Hz were set aside, as a machine or a stimulus leaves "
         "them.": tones,
@@ -85,13 +86,13 @@ def _dips(bumps: Bumps, freqs: Array) -> Array:
     return (bare * heights.clip(max=0)) @ bumps.shapes
 
 
-def along_the_foot(background: SmoothBackground, spectra: Array) -> Array:
-    """Return the smooth curves under the bumps of (n_channels, n_bins) spectra."""
-    ignored = np.zeros(spectra.shape[1])
+def along_the_foot(background: SmoothBackground, spectra: Array, dips: Array) -> Array:
+    """Return curves under (n_channels, n_bins) spectra, smooth but for the ``dips``."""
+    spectra, ignored = spectra - dips, np.zeros(len(dips))
     for _ in range(5):
         foot = background.under(spectra, ignored)
         ignored = ((spectra - foot).mean(axis=0).clip(0) / MISSED) ** 4
-    return foot
+    return foot + dips
 
 
 def _steady(data: Stretches, background: SmoothBackground, foot: Array) -> list[Steady]:
