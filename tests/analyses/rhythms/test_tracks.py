@@ -336,6 +336,13 @@ def test_a_model_names_and_limits_the_rhythms():
     assert tracks.get_peak("other") is None
 
 
+def test_a_declared_rhythm_stays_within_its_range():
+    model = Background(1.5) + Rhythm("alpha", 10.8, 3, height=12)
+    raw = model.sample(60, sfreq=128, n_channels=2, rng=0)
+    centres = fb.track_rhythms(raw, Rhythm("alpha", (8, 10))).get_center("alpha")
+    assert_allclose(centres, 10, atol=0.15)
+
+
 def test_a_knee_is_allowed_for():
     raw = Background(3, knee=8).sample(120, sfreq=128, n_channels=4, rng=0)
     tracks = fb.track_rhythms(raw, Background(knee=(1, 30)))

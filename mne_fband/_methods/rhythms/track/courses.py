@@ -74,10 +74,7 @@ def measure(
         moved = centres.values + moves.clip(-reach, reach)
         placed = moved, noise[1] / (tall * presence) ** 2
         centres = smooth(*placed, own.elapsed, scale, returns)
-        # A path stops at its window's end, though the rhythm may lie a little beyond.
-        ends = path.window + np.exp(shape[1]) * np.array([-0.5, 0.5])
-        ends = ends.clip(*own.background.freqs[[0, -1]])
-        centres = centres._replace(values=centres.values.clip(*ends))
+        centres = centres._replace(values=centres.values.clip(*path.window))
     curves = _moved(shape, centres.values - middles[0], own.background)[0]
     added = curves * (heights.values.clip(0) * path.presence)[:, None]
     if not final:
