@@ -1,0 +1,1 @@
+"""Seeded results, kept so that a change shows what it moves."""
