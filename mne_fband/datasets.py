@@ -15,7 +15,7 @@ __all__ = ["load_alpha_waves", "load_eegbci", "load_eegbci_motor"]
 
 _MONTAGE = "colin27_1005"
 _ALPHA_WAVES_URL = "https://zenodo.org/record/2348892/files/"
-_ALPHA_WAVES_SUBJECTS = (*range(1, 7), *range(8, 21))
+_ALPHA_WAVES_SUBJECTS = 20
 _ALPHA_WAVES_CHANNELS = (
     "Fp1", "Fp2", "FC5", "Fz", "FC6", "T7", "Cz", "T8",
     "P7", "P3", "Pz", "P4", "P8", "O1", "Oz", "O2",
@@ -118,14 +118,14 @@ def load_alpha_waves(
     """Load one of the recordings that Sundararajan and Bruce analyse.
 
     These are the EEG Alpha Waves data (Cattan, Rodrigues and Congedo 2018,
-    doi:10.5281/zenodo.2348892): 16 channels at 512 Hz. The loader has been tested on
-    files written in the documented layout, and has not been run on the real download.
+    doi:10.5281/zenodo.2348892): 16 channels at 512 Hz. The loader is tested on the
+    real files 7 and 19; the download itself is not.
 
     Parameters
     ----------
     subject : int
-        The file's number, 1 to 6 or 8 to 20. The paper leaves out 2, 9, 10, 19 and 20
-        too, and numbers the rest from 1 to 14.
+        The file's number, from 1 to 20. The paper leaves out 2, 7, 9, 10, 19 and 20,
+        and numbers the rest from 1 to 14.
     path : path-like | None
         A folder that holds files such as ``subject_03.mat``. By default they are
         downloaded into MNE's data folder; no checksums are known for them.
@@ -139,8 +139,8 @@ def load_alpha_waves(
         ``"eyes open"``. The channel order is the publisher's loader's; the data
         description and the paper's script have Fz and FC6 the other way round.
     """
-    if check_count("subject", subject, 1) not in _ALPHA_WAVES_SUBJECTS:
-        raise ValueError(f"subject must be from 1 to 6 or 8 to 20, got {subject}.")
+    if check_count("subject", subject, 1) > _ALPHA_WAVES_SUBJECTS:
+        raise ValueError(f"subject must be from 1 to 20, got {subject}.")
     name = f"subject_{subject:02d}.mat"
     file = _download(name) if path is None else _find(path, name)
     try:

@@ -118,17 +118,6 @@ def coupling(data, size, low, high, multiple):
     return sums
 
 
-def advances(data, size, low, high):
-    """Sum, as unit vectors, each phase less that of the window that ends before it."""
-    sums = np.zeros((len(data), high + 1 - low), complex)
-    for first in range(0, data.shape[1] - 2 * size + 1, size // 4):
-        frames = data[:, first : first + 2 * size].reshape(-1, 2, size)
-        frames = signal.detrend(frames) * signal.get_window("hann", size)
-        phases = np.angle(np.fft.rfft(frames))[..., low : high + 1]
-        sums += np.exp(1j * (phases[:, 1] - phases[:, 0]))
-    return sums
-
-
 def centre_of(curve, freqs, place, anchor, half_width, faint, n_steps):
     """Move a window towards the centre of gravity under it, and return the last."""
     for _ in range(n_steps):

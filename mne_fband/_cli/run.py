@@ -3,7 +3,7 @@
 import glob
 import math
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -12,15 +12,17 @@ import mne
 import numpy as np
 
 from .._analyses.edges.bands import compute_bands
-from .._analyses.edges.group_bands import compute_group_bands
 from .._analyses.power.band_power import check_ratios
 from .._analyses.rhythms.fit import fit_rhythms
-from .._analyses.rhythms.group_fit import fit_group_rhythms
+from .._base.checks import make_seed
 from .._base.mne_api import Instance, make_runner, warn
 from .._base.text import hertz, hertz_range
 from .._cohort.contributions import group_contributions_of
 from .._cohort.entries import open_entry
+from .._cohort.jobs import Cohort, Job, edge_job, fit_job, run_jobs
 from .._methods import get_method
+from .._methods.rhythms import defaults
+from .._methods.rhythms.model.declaration import Declaration
 from .._pipeline.contributions import contributions_of
 from .._pipeline.limits import MAX_WORK, Limits
 from .._pipeline.search import refuse_early
@@ -31,10 +33,11 @@ from .._recording.channels.montage import (
     place_channels,
     read_montage,
 )
+from .._recording.conditions import ConditionRule, locate
 from .._recording.io.files import read_recording
 from .._recording.io.parts import whole_recordings
-from .._recording.io.source import Selection, Source, open_instance
-from .._recording.screening.conditions import ConditionRule, locate
+from .._recording.io.source import Selection, Source
+from .._recording.recording import Recording, open_recording
 from .._report import make_report
 from .._report.roster import add_recordings
 from .._report.section import Section
@@ -61,10 +64,11 @@ from .study import (
     write_regression,
 )
 from .tables import band_table
-from .tracks import track_cohort, track_one
+from .tracks import track_job, track_one, write_tracks
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
 _USUAL_EDGES = 4
+_EDGE_DRAWS, _FIT_DRAWS, _LEVEL = 200, 1000, 0.05  # as the public functions have them
 Maps = TypeVar("Maps", bound=ChannelMaps)
 
 
@@ -117,13 +121,12 @@ def _analyse_cohort(
 ) -> None:
     group, contributions, lagged, fits = None, None, None, None
     comparisons, regression, aliases = {}, None, cohort.aliases
+    jobs, outcomes = _run_cohort(cohort, options, edges)
     if edges:
-        group, contributions, lagged = _group_edges(cohort, options, folder)
-    arguments = _fit_settings(options, options.seed if group is None else group.seed)
+        group = jobs["edges"].finish(outcomes["edges"])
+        contributions, lagged = _group_edges(cohort, group, options, folder)
     try:
-        fits = fit_group_rhythms(
-            cohort.entries, verbose="error" if edges else None, **arguments
-        )
+        fits = jobs["rhythms"].finish(outcomes["rhythms"])
     except ValueError as error:
         if not edges:
             raise
@@ -139,9 +142,8 @@ def _analyse_cohort(
         print_effects(comparisons, regression)
     failures = {k: x.failures for k, x in (("edges", group), ("rhythms", fits)) if x}
     if options.track:
-        tracked, failures["tracks"] = track_cohort(
-            cohort, options, arguments["picks"], folder
-        )
+        followed = jobs["tracks"].finish(outcomes["tracks"])
+        tracked, failures["tracks"] = write_tracks(cohort, followed, folder)
     table = account(cohort, failures, fits)
     folder.add_table("recordings_used", table)
     main = group or fits
@@ -165,10 +167,27 @@ def _analyse_cohort(
     folder.add_report(report)
 
 
+def _run_cohort(
+    planned: PlannedStudy, options: Namespace, edges: bool
+) -> tuple[dict[str, Job], dict[str, Iterable[object]]]:
+    """Return the wanted analyses and their outcomes, which must be read in order."""
+    cohort = Cohort.of(planned.entries, Selection(_settings(options)["picks"]))
+    request, jobs = _request(options, make_seed(options.seed)), dict[str, Job]()
+    if edges:
+        limits = Limits(options.max_memory, MAX_WORK, True)
+        jobs["edges"] = edge_job(cohort, request, limits, None)
+    window = _fit_settings(options, None)["window"]
+    fit = defaults.request(options.fmin, options.fmax, window, _FIT_DRAWS, request.seed)
+    jobs["rhythms"] = fit_job(cohort, fit, options.events, Declaration(), None)
+    if options.track:
+        jobs["tracks"] = track_job(cohort, options)
+    outcomes = run_jobs(cohort, list(jobs.values()), options.n_jobs)
+    return jobs, dict(zip(jobs, outcomes, strict=True))
+
+
 def _group_edges(
-    cohort: PlannedStudy, options: Namespace, folder: Folder
-) -> tuple[GroupBands, GroupContributions, GroupContributions | None]:
-    group = compute_group_bands(cohort.entries, **_settings(options))
+    cohort: PlannedStudy, group: GroupBands, options: Namespace, folder: Folder
+) -> tuple[GroupContributions, GroupContributions | None]:
     folder.add("bands", cohort.aliases.result(group))
     folder.add_table("bands", cohort.aliases.table(band_table(group)))
     for message in group._all_warnings():
@@ -182,7 +201,7 @@ def _group_edges(
         f"{placed.sum()} of {len(placed)} channels have a position, from the files or "
         "a matched montage"
     )
-    return group, contributions, lagged
+    return contributions, lagged
 
 
 def run_demo(options: Namespace) -> None:
@@ -217,36 +236,30 @@ def _analyse_one(
     said: list[str],
     truth: list[float] | None = None,
 ) -> None:
-    for message in said:
-        warn(message)
     # Every analysis takes this in place of the recording, and shares what it has read.
     picks = _settings(options)["picks"]
-    source = open_instance(inst, Selection(picks))
-    _check_size(source, options)
+    recording = open_recording(inst, Selection(picks), said)
+    _check_size(recording.source, options)
     if design := ConditionRule.of(options.events):
         locate(inst, design)  # a wrong name should not wait for the search
-    bands = compute_bands(source, **_settings(options))
-    bands.warnings[:0] = said
+    bands = compute_bands(recording, **_settings(options))
     aliases = Aliases(options.anonymize)
     folder.add("bands", aliases.result(bands))
     folder.add_table("bands", band_table(bands))
     runner = make_runner(options.n_jobs)
-    compute = partial(contributions_of, source, runner=runner)
+    compute = partial(contributions_of, recording, runner=runner)
     contributions, lagged = _test(compute, bands, options, folder, aliases)
     print_results(bands, contributions, truth)
     comparisons = {}
-    if (rhythms := _fit(source, options, bands)) is not None:
-        rhythms.warnings[:0] = said
+    if (rhythms := _fit(recording, options, bands)) is not None:
         write_fit(rhythms, options, folder, aliases)
         contrasts = plan([{"subject": ""}], [rhythms.conditions], rhythms.conditions)
         comparisons = write_comparisons(rhythms, contrasts, folder, aliases)
         print_rhythms(rhythms, bands)
         print_effects(comparisons)
-    tracks = (
-        track_one(source, options, picks, folder, aliases) if options.track else None
-    )
+    tracks = track_one(recording, options, folder, aliases) if options.track else None
     report = runner.working()(make_report)(
-        None if options.anonymize else source,
+        None if options.anonymize else recording,
         aliases.result(bands),
         contributions,
         lagged=lagged,
@@ -259,12 +272,25 @@ def _analyse_one(
     folder.add_report(report)
 
 
+def _request(options: Namespace, seed: int) -> Request:
+    return Request(
+        method=options.method,
+        fmin=options.fmin,
+        fmax=options.fmax,
+        window=options.window,
+        step=options.step,
+        widths=None,
+        standardize=True,
+        n_bootstraps=options.n_bootstraps,
+        n_draws=_EDGE_DRAWS,
+        alpha=_LEVEL,
+        seed=seed,
+    )
+
+
 def _check_size(source: Source, options: Namespace) -> None:
     """Refuse now a recording whose contributions would be refused after the search."""
-    request = Request(
-        options.method, options.fmin, options.fmax, options.window, options.step,
-        None, True, options.n_bootstraps, 0, 0.05, 0,
-    )  # fmt: skip
+    request = _request(options, 0)
     for n_edges in (0, _USUAL_EDGES):
         refuse_early(source, request, Limits(options.max_memory, MAX_WORK), n_edges)
 
@@ -294,11 +320,13 @@ def _fit_settings(options: Namespace, seed: int | None) -> dict:
     return shared | dict(window=window, conditions=options.events, rng=seed)
 
 
-def _fit(source: Source, options: Namespace, bands: FrequencyBands) -> Rhythms | None:
+def _fit(
+    recording: Recording, options: Namespace, bands: FrequencyBands
+) -> Rhythms | None:
     """Fit the same data; settings that suit only edges must not cost the edges."""
     try:
         rhythms = fit_rhythms(
-            source, verbose="error", **_fit_settings(options, bands.seed)
+            recording, verbose="error", **_fit_settings(options, bands.seed)
         )
     except ValueError as error:
         warn(f"No rhythms were fitted. {error}")

@@ -12,7 +12,7 @@ from .._base.checks import as_path, make_seed
 from .._base.mne_api import logger
 from .._base.types import PathLike
 from .._methods.rhythms.model.declaration import Declaration
-from .._pipeline.search import Recording
+from .._pipeline.search import Samples
 from .._pipeline.survey import Survey
 from .._results.edges.bands import FrequencyBands
 from .._results.rhythms.fit import Rhythms
@@ -51,16 +51,16 @@ class Cache:
             "seed", layout.CACHED_SEED, _Seed, lambda: _Seed(make_seed(None))
         ).value
 
-    def subject(self, recording: Recording, compute: Callable[[], Subject]) -> Subject:
+    def subject(self, samples: Samples, compute: Callable[[], Subject]) -> Subject:
         """Return the stored result for these very samples, or compute and store it."""
         key = joblib.hash(
             [
                 version("mne-fband"),
-                recording.series.data,
-                layout.SETTINGS.dump(recording.settings),
-                layout.INFO.dump(recording.info),
-                layout.TEXTS.dump(recording.warnings),
-                layout.COVERAGE.dump(recording.coverage),
+                samples.series.data,
+                layout.SETTINGS.dump(samples.settings),
+                layout.INFO.dump(samples.info),
+                layout.TEXTS.dump(samples.warnings),
+                layout.COVERAGE.dump(samples.coverage),
             ],
             "sha1",
         )
@@ -80,7 +80,7 @@ class Cache:
                 survey.stretches.decibels,
                 survey.stretches.squares,
                 survey.stretches.coupling,
-                survey.stretches.advances,
+                [x.density for _, x in shares],
                 layout.SETTINGS.dump(survey.settings),
                 layout.INFO.dump(survey.info),
                 layout.TEXTS.dump(survey.warnings),

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NoReturn, TypeAlias
@@ -15,7 +14,6 @@ from .._base.threads import SUBJECTS, spawn
 from .._base.types import PathLike
 from .._recording.io.files import READER_WARNED, read_recording
 from .._recording.io.parts import owner_of
-from .._recording.io.source import Selection, Source, open_instance
 
 Entry: TypeAlias = (
     Instance
@@ -81,13 +79,6 @@ def open_entry(entry: Entry) -> tuple[Instance, list[str]]:
         text if text.startswith(READER_WARNED) else f"{READER_WARNED}the data: {text}"
         for text in said
     ]
-
-
-def open_source(entry: Entry, selection: Selection) -> Source:
-    """Open an entry for an analysis, whose result keeps the reader's warnings."""
-    inst, said = open_entry(entry)
-    source = open_instance(inst, selection)
-    return replace(source, warnings=said + source.warnings)
 
 
 def subject_seed(seed: int, position: int) -> int:

@@ -57,7 +57,7 @@ def _results(
     while done < len(tasks):
         batch = tasks[done : done + 1] if alone else tasks[done:]
         try:
-            calls = (joblib.delayed(_attempt)(work, _portable(task)) for task in batch)
+            calls = (joblib.delayed(attempt)(work, _portable(task)) for task in batch)
             for result in _parallel(n_jobs)(calls):
                 done += 1
                 yield result
@@ -94,7 +94,8 @@ def _portable(task: tuple) -> tuple:
     )
 
 
-def _attempt(work: Callable[..., T], task: tuple) -> T | str:
+def attempt(work: Callable[..., T], task: tuple) -> T | str:
+    """Return the result of some work, or why it failed."""
     try:
         with mne.use_log_level("warning"), serial_blas():
             return work(*task)

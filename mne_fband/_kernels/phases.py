@@ -1,4 +1,4 @@
-"""The phase of each frequency, and its coupling to those of the multiples."""
+"""The coupling of each frequency's phase to those of its multiples."""
 
 import numpy as np
 
@@ -7,16 +7,16 @@ from .jit import kernel
 
 
 @kernel
-def couple(dft: Array, blocks: Array, low: int, units: Array, sums: Array) -> None:
-    """Put the phases of the bins from ``low`` up in ``units``, as unit vectors.
+def couple(dft: Array, blocks: Array, low: int, high: int, sums: Array) -> None:
+    """Add up how the phases of the bins from ``low`` to ``high`` go together.
 
     ``sums[block, channel, m - 2, k - low]`` gets the unit vector whose angle is m times
-    the phase of bin k, less the phase of bin m k, unless that lies beyond ``units``.
+    the phase of bin k, less the phase of bin m k, unless that lies beyond ``high``.
     """
-    high = low + units.shape[2] - 1
+    unit = np.empty(high - low + 1, np.complex64)
     for window in range(dft.shape[0]):
         for channel in range(dft.shape[1]):
-            unit, own = units[window, channel], sums[blocks[window], channel]
+            own = sums[blocks[window], channel]
             for k in range(low, high + 1):
                 value = dft[window, channel, k]
                 scale = 1 / (np.sqrt(value.real**2 + value.imag**2) + 1e-300)

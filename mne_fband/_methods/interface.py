@@ -8,6 +8,7 @@ import numpy as np
 from .._base.threads import Runner
 from .._base.types import Array
 from .._planning.settings import Grid, Outline, Plan, Request, Settings
+from .._spectra.lines import Lines
 from .._stats.bands.found import Curves, Edge, EdgeSet, single_width
 from .._stats.bootstrap.null import Null, critical_value
 from .._stats.edges.components import ChannelTest
@@ -26,7 +27,6 @@ class Findings(NamedTuple):
     curves: Curves
     summary: Summary | None  # for a group's test, if it was asked for
     n_replicates: int
-    lines: Sequence[float] = ()  # Hz: narrow ones in the mean spectrum, but for mains
 
 
 class Occasion(NamedTuple):
@@ -35,6 +35,7 @@ class Occasion(NamedTuple):
     neural: bool  # whether the signal is a brain's
     for_group: bool
     may_stop: bool  # before ``n_bootstraps`` replicates, once the edges are settled
+    lines: Lines  # which have been subtracted, but may have left a trace
 
 
 class Wording(NamedTuple):
@@ -52,13 +53,8 @@ class Wording(NamedTuple):
 class Method(Protocol):
     """The functions of a method's folder."""
 
-    def plan(
-        self,
-        request: Request,
-        outline: Outline,
-        passband: tuple[float, float] | None = None,
-    ) -> Plan:
-        """Fill in the defaults. ``passband`` narrows the range, but not the rate."""
+    def plan(self, request: Request, outline: Outline) -> Plan:
+        """Fill in the defaults."""
 
     def cost(
         self, grid: Grid, outline: Outline, n_threads: int, n_edges: int

@@ -102,7 +102,7 @@ def find_contributions(
     swing: bool = True,
 ) -> list[Contributions]:
     """Test the channels of the recording behind ``bands``, at any ``edges``."""
-    series, outline = reload(inst, bands.info, bands._coverage)
+    series, outline = reload(inst, bands.info, bands._coverage, bands.settings)
     p = outline.n_channels
     components, swings = [Components.empty(p) for _ in pairs], None
     if len(edges):

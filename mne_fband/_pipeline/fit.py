@@ -1,59 +1,74 @@
 """The way of a recording that is fitted: survey it, infer, and wrap up."""
 
-from dataclasses import replace
-
 import joblib
+import mne
 import numpy as np
 
 from .._base.mne_api import Instance, Spectra
+from .._base.types import Array
 from .._methods.rhythms import doubts
+from .._methods.rhythms.defaults import check_width, is_wide_enough
 from .._methods.rhythms.inference import Sensors, infer
 from .._methods.rhythms.model.declaration import Declaration
 from .._planning.settings import Request
 from .._recording.channels.kinds import is_neural
 from .._recording.channels.regions import find_regions
-from .._recording.io.source import Selection, open_instance
-from .._recording.screening.conditions import ConditionRule, locate
+from .._recording.conditions import ConditionRule, locate
+from .._recording.io.source import Selection
+from .._recording.recording import Recording, open_recording
 from .._results.rhythms.fit import Rhythms
 from .._storage.rhythm_layout import Condition
-from .given_spectra import survey_spectra
-from .survey import Survey, survey
+from .survey import Survey, survey, survey_spectra
 
 
 def survey_of(
-    inst: Instance | Spectra,
+    inst: Instance | Spectra | Recording,
     selection: Selection,
     request: Request,
     design: ConditionRule | None,
-    said: list[str],
     lenient: bool = False,
+    tones: bool = False,
 ) -> Survey:
-    """Read a recording, of which its reader has ``said`` some warnings."""
+    """Read a recording, or a spectrum in its place."""
     if isinstance(inst, Spectra):
         return survey_spectra(inst, selection, request, design, lenient)
-    source, regions, notes = open_instance(inst, selection), None, list[str]()
+    recording, regions, notes = open_recording(inst, selection), None, list[str]()
     if design is not None:
-        regions, notes = locate(source.origin, design, lenient)
-    source = replace(source, warnings=said + source.warnings + notes)
-    return survey(source, request, regions, lenient)
+        regions, notes = locate(recording.source.origin, design, lenient)
+    data = survey(recording, request, regions, lenient, tones)
+    return data._replace(warnings=notes + data.warnings)
 
 
-def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
-    """Fit a recording that has been read."""
-    info, settings, neural = data.info, data.settings, is_neural(data.info)
-    kinds = info.get_channel_types()
+def sensors_of(info: mne.Info, mask: Array, flat: tuple[float, float]) -> Sensors:
+    """Describe the channels, for a method that takes plain arrays."""
     units = [int(channel["unit"]) for channel in info["chs"]]
-    channels = Sensors(neural, info["line_freq"], find_regions(info), kinds, units)
+    kinds = info.get_channel_types()
+    return Sensors(is_neural(info), mask, flat, find_regions(info), kinds, units)
+
+
+def find_rhythms(
+    data: Survey, declaration: Declaration, narrow: bool = False
+) -> Rhythms:
+    """Fit a recording that has been read.
+
+    With ``narrow``, only its spectrum is wanted, and so any range will do.
+    """
+    info, settings, neural = data.info, data.settings, is_neural(data.info)
+    coverage, flat = data.whole.coverage, data.whole.coverage.passband.flat
+    if narrow and not is_wide_enough(settings, flat, neural):
+        flat = 0.0, np.inf
+    else:
+        check_width(settings, flat, neural)
+    channels = sensors_of(info, coverage.lines.mask(data.freqs), flat)
     fits, warnings = infer(
         data.stretches, data.spectra, settings, declaration, channels
     )
     (posterior, spectrum), order = fits[0], np.argsort(data.whole.times, kind="stable")
-    warnings += doubts.of_switching(data.lines, posterior)
-    if data.whole.coverage.kind != "spectrum":
+    if coverage.kind != "spectrum":
         seconds = [x.coverage.used for x in data.conditions.values() or [data.whole]]
         warnings += doubts.of_length(data.stretches, seconds, settings.window, neural)
     conditions = [
-        Condition(name, share.times, *fit, share.coverage)
+        Condition(name, share.times, *fit, share.density, share.coverage)
         for (name, share), fit in zip(data.conditions.items(), fits[1:], strict=True)
     ]
     return Rhythms(
@@ -63,7 +78,8 @@ def find_rhythms(data: Survey, declaration: Declaration) -> Rhythms:
         data.whole.times[order],
         posterior.in_order(order),
         spectrum,
-        data.whole.coverage,
+        data.whole.density,
+        coverage,
         [str(prior.name) for prior in declaration.rhythms],
         declaration.describe(),
         declaration._replace(pooled=False),

@@ -10,6 +10,7 @@ from .._base.mne_api import Instance
 from .._base.text import hertz_range
 from .._base.types import Array, Picks
 from .._recording.channels.kinds import is_neural
+from .._recording.io.source import Selection
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.group_bands import GroupBands
 from .._results.populations.group_rhythms import GroupRhythms
@@ -55,24 +56,22 @@ def check_fallback(fallback: Fallback) -> Fixed:
     return {name: check_limits(name, limits) for name, limits in fallback.items()}
 
 
-def span_of(inst: Instance, bands: Bands, picks: Picks) -> dict:
-    """Return the arguments of a fit whose spectra cover these bands."""
+def span_of(
+    inst: Instance, bands: Bands, picks: Picks
+) -> tuple[Selection, float | None, float | None]:
+    """Return what to read, and the fmin and fmax of a fit that covers these bands."""
     if isinstance(bands, Rhythms | FrequencyBands):
         own = bands.settings
         if picks is None and set(bands.ch_names) <= set(inst.ch_names):
             picks = [x for x in bands.ch_names if x not in inst.info["bads"]]
-        proj = bands._coverage.selection.proj
-        fmax = min(own.fmax, inst.info["sfreq"] / 2)
-        return dict(fmin=own.fmin, fmax=fmax, picks=picks, proj=proj)
-    options: dict = dict(picks=picks)
-    if isinstance(bands, Mapping) and bands and is_neural(inst.info):
-        limits = np.array([check_limits(*each) for each in bands.items()])
-        limits = limits.clip(inst.info["highpass"], inst.info["lowpass"])
-        if limits.min() < 1:
-            options["fmin"] = limits.min()
-        if limits.max() > 45:
-            options["fmax"] = limits.max()
-    return options
+        selection = Selection(picks, proj=bands._coverage.selection.proj)
+        return selection, own.fmin, min(own.fmax, inst.info["sfreq"] / 2)
+    if not (isinstance(bands, Mapping) and bands and is_neural(inst.info)):
+        return Selection(picks), None, None
+    limits = np.array([check_limits(*each) for each in bands.items()])
+    limits = limits.clip(inst.info["highpass"], inst.info["lowpass"])
+    low, high = limits.min(), limits.max()
+    return Selection(picks), low if low < 1 else None, high if high > 45 else None
 
 
 def own_bands(

@@ -6,23 +6,21 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._base.mne_api import Instance, progress
+from .._base.mne_api import progress
 from .._base.types import Array
-from .._methods.rhythms import constants, defaults
+from .._methods.rhythms import defaults
 from .._methods.rhythms.model.declaration import Declaration
-from .._methods.rhythms.spectra.blocks import Blocks, log_spectra, noise_of
 from .._methods.rhythms.track.series import follow_all
 from .._planning.resolve import NEURAL_WINDOWS, usual_range, usual_size
 from .._planning.settings import Grid, Request, Settings
-from .._recording.channels.kinds import is_neural
-from .._recording.channels.regions import find_regions
-from .._recording.io.source import Selection, Source, Span, open_instance
+from .._recording.conditions import ConditionRule, locate, within
+from .._recording.io.source import Span
 from .._recording.prepare import prepare
-from .._recording.screening.clean import Clean, unscreened
-from .._recording.screening.conditions import ConditionRule, locate, within
-from .._recording.screening.screen import screen
+from .._recording.recording import Recording
 from .._results.rhythms.tracks import Tracks
-from .survey import SPECTRA
+from .._spectra.blocks import POOL, Blocks, noise_of
+from .fit import sensors_of
+from .survey import block_spectra
 
 _LEAST_BLOCKS, _LEAST_WINDOWS = 10, 4  # in a recording, and in an epoch
 
@@ -44,8 +42,7 @@ class Windowed(NamedTuple):
 
 
 def follow_recording(
-    inst: Instance,
-    selection: Selection,
+    recording: Recording,
     request: Request,
     design: ConditionRule | None,
     declaration: Declaration,
@@ -53,17 +50,18 @@ def follow_recording(
     lenient: bool = False,
 ) -> Tracks:
     """Track a recording. With ``lenient``, it may lack some of the conditions."""
-    source = open_instance(inst, selection)
-    inst = source.origin
+    source, inst = recording.source, recording.source.origin
     regions, notes = locate(inst, design, lenient) if design else (None, [])
-    data = _read(source, request, regions)
+    data = _read(recording, request, regions)
     info, spacing = data.info, data.pool * data.settings.step
     elapsed = np.diff(data.times, prepend=np.inf) / spacing
     elapsed[elapsed < 0] = np.inf
     if source.kind != "raw":
         elapsed[[rows[0] for rows in data.parts.values()]] = np.inf
-    units = np.array([channel["unit"] for channel in info["chs"]])
-    channels = is_neural(info), info["line_freq"], find_regions(info), units == units[0]
+    grid, flat = Grid.of(data.settings), recording.passband.flat
+    defaults.check_width(data.settings, flat, source.neural)
+    freqs = np.arange(grid.low, grid.high + 1) / data.settings.window
+    channels = sensors_of(info, recording.lines.mask(freqs), flat)
     scale = time_scale and time_scale / spacing
     found = follow_all(data[2:6], elapsed, data.settings, channels, declaration, scale)
     parts = [
@@ -91,11 +89,12 @@ def follow_recording(
 
 
 def _read(
-    source: Source, request: Request, regions: dict[str, list[Span]] | None
+    recording: Recording, request: Request, regions: dict[str, list[Span]] | None
 ) -> Windowed:
     """Take windows a quarter as long as a fit's, unless the user chose them."""
+    source = recording.source
     if request.window is None:
-        outline = unscreened(source).outline
+        outline = replace(recording.apart.outline, passband=recording.passband.limits)
         window = (
             NEURAL_WINDOWS[0] / 4
             if source.neural
@@ -112,17 +111,19 @@ def _read(
             )
         request = replace(request, window=window)
     return (_read_raw if source.kind == "raw" else _read_epochs)(
-        source, request, regions
+        recording, request, regions
     )
 
 
 def _read_raw(
-    source: Source, request: Request, regions: dict[str, list[Span]] | None
+    recording: Recording, request: Request, regions: dict[str, list[Span]] | None
 ) -> Windowed:
-    if regions:
-        wanted = [span for own in regions.values() for span in own]
-        source = replace(source, spans=within(source.spans, wanted))
-    clean, _, plan, _, warnings = prepare(source, request, SPECTRA)
+    source, wanted = (
+        recording.source,
+        [x for own in (regions or {}).values() for x in own],
+    )
+    whole = recording.within(wanted) if regions else None
+    clean, _, plan, warnings = prepare(recording, request, defaults.plan, whole=whole)
     settings, grid = plan.settings, Grid.of(plan.settings)
     lengths = clean.outline.decimated(plan.factor).lengths
     blocks = Blocks.of(lengths, grid)
@@ -135,12 +136,7 @@ def _read_raw(
     decibels = np.empty(
         (len(blocks.sizes), len(clean.channels), grid.n_bins), np.float32
     )
-    chunks = log_spectra(
-        (clean.stream(x, plan.factor) for x in clean.chains),
-        blocks,
-        grid,
-        settings.sfreq,
-    )
+    chunks = block_spectra(recording, clean, plan, blocks)
     filled = 0
     for done in progress(range(1, 101), 100, "Spectra"):
         while 100 * filled < done * len(decibels):
@@ -159,7 +155,7 @@ def _read_raw(
         parts[name] = np.flatnonzero(
             ((times[:, None] >= starts) & (times[:, None] < stops)).any(axis=1)
         )
-    counts = noise_of(constants.POOL).covariance[0] / np.array(
+    counts = noise_of(POOL).covariance[0] / np.array(
         [noise_of(x).covariance[0] for x in blocks.sizes.tolist()]
     )
     return Windowed(
@@ -167,7 +163,7 @@ def _read_raw(
         settings,
         decibels,
         None,
-        constants.POOL,
+        POOL,
         counts,
         ends,
         times,
@@ -178,14 +174,13 @@ def _read_raw(
 
 
 def _read_epochs(
-    source: Source, request: Request, regions: dict[str, list[Span]] | None
+    recording: Recording, request: Request, regions: dict[str, list[Span]] | None
 ) -> Windowed:
     """Average the epochs' single windows at each time."""
-    spans, channels, warnings = screen(source)
-    clean = Clean(
-        source, [[span] for span in spans], channels, source.warnings + warnings
+    source, (spans, channels, _) = recording.source, recording.screening
+    clean, _, plan, warnings = prepare(
+        recording, request, defaults.plan, whole=recording.apart
     )
-    plan = defaults.plan(request, clean.outline)
     settings = plan.settings
     grid = Grid.of(plan.settings)
     _, first, last = source.whole[0]
@@ -203,11 +198,9 @@ def _read_epochs(
         for k, (segment, start, stop) in enumerate(own):
             at = -(-(start - first) // hop)
             if (m := min((stop - first - size) // hop + 1, n) - at) > 0:
-                pieces = clean.stream(
-                    [Span(segment, first + at * hop, stop)], plan.factor
-                )
+                one = clean._replace(chains=[[Span(segment, first + at * hop, stop)]])
                 blocks = Blocks(np.ones(m, int), np.zeros(m, int), np.zeros(m))
-                chunks = log_spectra([pieces], blocks, grid, settings.sfreq)
+                chunks = block_spectra(recording, one, plan, blocks)
                 added[k % 2, at : at + m] += np.vstack([x.decibels for x in chunks])
                 numbers[k % 2, at : at + m] += 1
     kept = counts.min(axis=1) > 0
@@ -236,5 +229,5 @@ def _read_epochs(
             name: np.flatnonzero(owners == k)
             for k, name in enumerate([None, *(regions or ())])
         },
-        clean.warnings,
+        warnings,
     )

@@ -122,6 +122,10 @@ class Settings:
     alpha: float
     seed: int
 
+    @property
+    def _range(self) -> tuple[float, float]:
+        return self.fmin, self.fmax
+
 
 class Plan(NamedTuple):
     """How a method will read and analyse a recording."""

@@ -1,6 +1,5 @@
 """Record which data an analysis used, and find the same data again."""
 
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import mne
@@ -8,10 +7,14 @@ import numpy as np
 
 from .._base.mne_api import Data
 from .._base.types import Array
-from .._planning.settings import Outline, Plan
+from .._planning.settings import Outline, Plan, Settings
+from .._spectra.lines import Lines
 from .._stats.signals.series import Series
-from .io.source import Selection, Source, Span, is_array, open_array, open_instance
-from .screening.clean import Clean
+from .clean import Clean
+from .io.source import Selection, Source, Span, is_array, open_array
+from .passband import Passband
+from .prepare import to_subtract
+from .recording import Recording, open_recording
 from .screening.overlap import chain_length
 
 
@@ -28,6 +31,8 @@ class Coverage(NamedTuple):
     used: float  # s, of what lies in a window
     fingerprint: Array  # (n_channels, n_probes): some standardised samples, or NaN
     unmarked: Array | None  # the spans that the annotations left, before screening
+    passband: Passband
+    lines: Lines
 
     @property
     def amount(self) -> str:
@@ -35,41 +40,9 @@ class Coverage(NamedTuple):
         return "a spectrum" if self.kind == "spectrum" else f"{self.used:.1f} s"
 
 
-class Probes:
-    """Keep a few evenly spaced samples of a recording that passes by in pieces."""
-
-    def __init__(self, n_channels: int, n_times: int) -> None:
-        self._places = np.linspace(0, n_times - 1, 128).astype(int)
-        self._values = np.zeros((n_channels, len(self._places)))
-
-    @classmethod
-    def of(cls, series: Series) -> "Probes":
-        """Probe samples that are all in memory."""
-        probes = cls(*series.data.shape)
-        probes._take(series.data, 0)
-        return probes
-
-    def watch(self, pieces: Iterable[Array], first: int) -> Iterator[Array]:
-        """Pass on consecutive pieces, which start at the sample ``first``."""
-        for piece in pieces:
-            self._take(piece, first)
-            first += piece.shape[1]
-            yield piece
-
-    def _take(self, piece: Array, first: int) -> None:
-        places = self._places - first
-        inside = (places >= 0) & (places < piece.shape[1])
-        self._values[:, inside] = piece[:, places[inside]]
-
-    @property
-    def fingerprint(self) -> Array:
-        """The samples, standardised in each channel."""
-        values = self._values - self._values.mean(axis=1, keepdims=True)
-        scales = values.std(axis=1, keepdims=True)
-        return (values / np.where(scales > 0, scales, 1)).astype(np.float32)
-
-
-def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
+def cover(
+    recording: Recording, clean: Clean, fingerprint: Array, plan: Plan
+) -> Coverage:
     """Describe what was read."""
     source = clean.source
     return Coverage(
@@ -83,10 +56,14 @@ def cover(clean: Clean, fingerprint: Array, plan: Plan) -> Coverage:
         used=clean.seconds_used(plan),
         fingerprint=fingerprint,
         unmarked=np.array(source.spans),
+        passband=recording.passband,
+        lines=recording.lines,
     )
 
 
-def reload(inst: Data, info: mne.Info, coverage: Coverage) -> tuple[Series, Outline]:
+def reload(
+    inst: Data | Recording, info: mne.Info, coverage: Coverage, settings: Settings
+) -> tuple[Series, Outline]:
     """Read the data of an earlier analysis again; raise if they have changed."""
 
     def differs(what: str) -> ValueError:
@@ -99,7 +76,8 @@ def reload(inst: Data, info: mne.Info, coverage: Coverage) -> tuple[Series, Outl
         raise TypeError(
             "This fit is of a spectrum, and this needs the recording; fit that."
         )
-    source = _reopen(inst, info, coverage.selection)
+    recording = _reopen(inst, info, coverage.selection)
+    source = recording.source
     if not np.isclose(source.sfreq, info["sfreq"], rtol=1e-6):
         raise differs(
             f"the sampling rate (sfreq) is {source.sfreq:g} Hz, "
@@ -112,13 +90,13 @@ def reload(inst: Data, info: mne.Info, coverage: Coverage) -> tuple[Series, Outl
         raise differs("other annotations or epochs leave other spans")
     # Screening again would be slower, and another release may screen differently.
     rows = np.array([source.info.ch_names.index(name) for name in info.ch_names])
-    clean = Clean(source, _chains(coverage), rows, [])
-    series = clean.read(coverage.factor)
+    clean = Clean(source, _chains(coverage), rows, recording.samples)
+    series, fingerprint = clean.read(
+        coverage.factor, to_subtract(coverage.lines, settings)
+    )
     if not np.isfinite(series.data.sum(dtype=float)):
         raise differs("some samples are NaN or infinite")
-    other = (
-        np.abs(Probes.of(series).fingerprint - coverage.fingerprint).max(axis=1) > 1e-3
-    )
+    other = np.abs(fingerprint - coverage.fingerprint).max(axis=1) > 1e-3
     if other.any():
         names = ", ".join(np.array(info.ch_names)[other][:5])
         raise differs(
@@ -127,17 +105,17 @@ def reload(inst: Data, info: mne.Info, coverage: Coverage) -> tuple[Series, Outl
     return series, clean.outline
 
 
-def _reopen(inst: Data, info: mne.Info, selection: Selection) -> Source:
+def _reopen(inst: Data | Recording, info: mne.Info, selection: Selection) -> Recording:
     picked = selection.names
     if is_array(inst):
-        return open_array(inst, info["sfreq"], selection, picked)
+        return Recording(open_array(inst, info["sfreq"], selection, picked))
     names = getattr(inst, "ch_names", picked)
     if missing := [name for name in picked if name not in names]:
         raise ValueError(
             f"The data do not match the bands: they lack the channels {missing}. Pass "
             "the same recording, or compute the bands again."
         )
-    return open_instance(inst, selection)
+    return open_recording(inst, selection)
 
 
 def _same_marks(source: Source, coverage: Coverage) -> bool:

@@ -1,30 +1,24 @@
-"""The steps that every analysis takes from an open source to clean data and a plan."""
+"""The steps that every analysis takes from a recording to its data and a plan."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from .._base.mne_api import logger
-from .._planning.settings import Grid, Outline, Plan, Request
-from .._stats.signals.series import Series
+from .._base.text import hertz_range, some
+from .._base.types import Array
+from .._planning.settings import Grid, Outline, Plan, Request, Settings
+from .._spectra.lines import Lines
 from .channels.kinds import why_neural
-from .io.source import Source, Span
-from .screening.clean import Clean
-from .screening.conditions import within
-from .screening.overlap import chain_length, chain_spans, find_origins
-from .screening.passband import keep_to_passband
-from .screening.screen import screen
+from .clean import Clean
+from .io.source import Span
+from .passband import Passband
+from .recording import Recording
+from .screening.overlap import chain_length
 
 _LEAST_HOPS = 5  # beyond one window, for a lone stretch to show that a condition varies
-
-
-class Needs(NamedTuple):
-    """What tells one analysis from another on this part of the way."""
-
-    plan: Callable[[Request, Outline, tuple[float, float] | None], Plan]
-    read: Callable[[Clean, Plan], Series]  # enough to judge the pass band
-    sought: str  # what a filter's cut-off could be taken for
 
 
 class Prepared(NamedTuple):
@@ -33,38 +27,45 @@ class Prepared(NamedTuple):
     clean: Clean
     conditions: dict[str, Clean]
     plan: Plan
-    series: Series  # what has been read
     warnings: list[str]
 
 
 def prepare(
-    source: Source,
+    recording: Recording,
     request: Request,
-    needs: Needs,
+    planner: Callable[[Request, Outline], Plan],
     regions: dict[str, list[Span]] | None = None,
     lenient: bool = False,
+    whole: Clean | None = None,
+    tones: bool = False,
 ) -> Prepared:
-    """Screen a source and plan its analysis, in all or in each of the ``regions``.
+    """Plan the analysis of a recording, or of each of some ``regions`` in it.
 
     With ``lenient``, a condition that is too short is left out with a warning.
+    ``whole`` stands in for all of the clean data. With ``tones``, noiseless channels
+    are kept.
     """
-    parts = (
-        _clean_conditions(source, regions) if regions else {"": clean_source(source)}
-    )
-    clean = _unite(parts.values())
+    parts = {name: recording.within(x) for name, x in (regions or {}).items()}
+    notes = _overlap(recording, parts)
+    parts = parts or {"": whole or recording.clean}
     try:
-        outline = clean.outline
+        outline = _unite(parts.values()).outline
         if regions:
             trials = (x.outline.typical_length for x in parts.values() if x.chains)
             outline = replace(outline, trial=min(trials))
-        plan = needs.plan(request, outline, None)
+        passband, stated = recording.passband, recording.source.passband
+        outline = replace(outline, passband=passband.limits)
+        plan = planner(keep_to(passband, request), outline)
     except ValueError as error:  # of which the screening may be the cause
-        raise ValueError(" ".join([str(error), *clean.warnings])) from None
-    grid = Grid.of(plan.settings)
+        raise ValueError(" ".join([str(error), *recording.warnings])) from None
+    settings, grid = plan.settings, Grid.of(plan.settings)
+    # The paper's method takes a recording as it is.
+    if len(recording.noiseless) and request.method != "meba" and not tones:
+        parts, said = _without_tones(parts, recording.noiseless)
+        notes += said
+    notes += describe_range(passband, stated, request, plan)
+    notes += to_subtract(recording.lines, settings).within(*settings._range).describe()
     parts = {name: x.holding(grid.size, plan.factor) for name, x in parts.items()}
-    series = needs.read(_unite(parts.values()), plan)
-    narrow = partial(needs.plan, request, outline)
-    plan, notes = keep_to_passband(plan, outline, series, narrow, needs.sought)
     if regions:
         least = grid.size + _LEAST_HOPS * grid.hop
         parts = {
@@ -72,42 +73,93 @@ def prepare(
             for name, x in parts.items()
             if len(x.chains) > 1 or x.holding(least, plan.factor).chains
         }
-        notes += _too_short([*regions], [*parts], plan.settings.window, lenient)
+        notes += _too_short([*regions], [*parts], settings.window, lenient)
     clean = _unite(parts.values())
     _log_use(clean, plan, request)
-    return Prepared(
-        clean, parts if regions else {}, plan, series, clean.warnings + notes
-    )
+    return Prepared(clean, parts if regions else {}, plan, recording.warnings + notes)
 
 
-def clean_source(source: Source) -> Clean:
-    """Leave out what holds no signal, and join epochs that share samples."""
-    spans, channels, warnings = screen(source)
-    chains = chain_spans(spans, find_origins(source, channels))
-    if len(chains) < len(spans):
-        logger.info("Overlapping epochs were joined, so that each sample counts once")
-    return Clean(source, chains, channels, source.warnings + warnings)
+def to_subtract(lines: Lines, settings: Settings) -> Lines:
+    """Return the lines that an analysis goes without; the paper's keeps them all."""
+    if settings.method == "meba":
+        return Lines()
+    return lines.disturbing(settings.fmax, settings.sfreq)
 
 
-def _clean_conditions(
-    source: Source, regions: dict[str, list[Span]]
-) -> dict[str, Clean]:
-    """Screen a source once, and share out what is left among the conditions."""
-    spans, channels, warnings = screen(source)
-    origins = find_origins(source, channels)
-    own = {name: within(spans, region) for name, region in regions.items()}
-    chains = {name: chain_spans(each, origins) for name, each in own.items()}
-    counted = sum(chain_length(x) for each in chains.values() for x in each)
-    every = [span for each in own.values() for span in each]
-    distinct = sum(map(chain_length, chain_spans(every, origins)))
-    if counted > 1.01 * distinct:
-        warnings.append(
-            f"The conditions overlap: {1 - distinct / counted:.0%} of their samples "
-            "also count in another, which blurs any difference between them. Shorten "
-            "the annotations, or the epochs with tmin and tmax."
+def keep_to(passband: Passband, request: Request) -> Request:
+    """Let the user's range override a header, but not a stop band in the data."""
+    fmin, fmax = request.fmin, request.fmax
+    if request.method == "meba":
+        return request
+    if fmin is not None and fmin < passband.stop_low:
+        fmin = max(fmin, passband.low)
+    if fmax is not None and passband.stop_high < fmax:
+        fmax = min(fmax, passband.high)
+    if (fmin or passband.low) >= (fmax or passband.high) and (
+        (fmin or 0) >= passband.stop_high or (fmax or passband.high) <= passband.low
+    ):
+        raise ValueError(
+            "fmin and fmax lie outside the pass band of the filters "
+            f"({passband.describe()}). Choose a range within it, or filter less."
         )
-    warnings = source.warnings + warnings
-    return {name: Clean(source, x, channels, warnings) for name, x in chains.items()}
+    return replace(request, fmin=fmin, fmax=fmax)
+
+
+def describe_range(
+    passband: Passband, stated: tuple[float, float], request: Request, plan: Plan
+) -> list[str]:
+    """Say where a filter has narrowed the range, or the range has passed a filter."""
+    band, used = hertz_range(*passband.limits), hertz_range(*plan.settings._range)
+    if plan.leaves(passband.limits):
+        return [
+            f"The range ({used}) reaches outside the pass band ({band}), where a "
+            "filter's cut-off can look like an edge or a rhythm. Set fmin and fmax "
+            "within it."
+        ]
+    if keep_to(passband, request) != request:
+        return [f"The range was narrowed to {used}, as the pass band is {band}."]
+    low, high = plan.settings._range
+    if (stated[0] < passband.low > low - plan.margin and request.fmin is None) or (
+        stated[1] > passband.high < high + plan.margin and request.fmax is None
+    ):
+        return [
+            f"The data look filtered to {band}, though info does not say so. Only that "
+            "pass band was used."
+        ]
+    return []
+
+
+def _without_tones(
+    parts: dict[str, Clean], rows: Array
+) -> tuple[dict[str, Clean], list[str]]:
+    """Leave out channels in which only rounding error lies beside the lines."""
+    first = next(iter(parts.values()))
+    names = some(first.source.info.ch_names[k] for k in rows)
+    if not len(kept := np.setdiff1d(first.channels, rows)):
+        raise ValueError(
+            f"The picked channels ({names}) hold pure tones and no noise, as a test "
+            "signal does. Such data have no background, rhythms or edges; add some "
+            "noise, or measure them with compute_band_power and fixed bands."
+        )
+    parts = {name: part._replace(channels=kept) for name, part in parts.items()}
+    return parts, [f"Channels with pure tones and no noise were left out: {names}."]
+
+
+def _overlap(recording: Recording, parts: dict[str, Clean]) -> list[str]:
+    """Warn if conditions share samples."""
+    chains = [chain for part in parts.values() for chain in part.chains]
+    counted = sum(map(chain_length, chains))
+    if not counted:
+        return []
+    every = recording.within([span for chain in chains for span in chain])
+    distinct = sum(map(chain_length, every.chains))
+    if counted <= 1.01 * distinct:
+        return []
+    return [
+        f"The conditions overlap: {1 - distinct / counted:.0%} of their samples also "
+        "count in another, which blurs any difference between them. Shorten the "
+        "annotations, or the epochs with tmin and tmax."
+    ]
 
 
 def _unite(parts: Iterable[Clean]) -> Clean:

@@ -218,7 +218,7 @@ def _check(
                 "contributions has other edges than bands; compute it again."
             )
         if inst is not None:
-            reload(inst, bands.info, bands._coverage)
+            reload(inst, bands.info, bands._coverage, bands.settings)
     return bands
 
 
@@ -260,7 +260,7 @@ def _pair_up(
             "recording's FrequencyBands. To report rhythms alone, pass them as bands."
         )
     if inst is not None:
-        reload(inst, rhythms.info, rhythms._coverage)
+        reload(inst, rhythms.info, rhythms._coverage, rhythms.settings)
     return main, rhythms
 
 

@@ -14,6 +14,8 @@ from .._methods import METHODS
 from .._planning.settings import Grid, Settings
 from .._recording.coverage import Coverage
 from .._recording.io.source import Selection
+from .._recording.passband import Passband
+from .._spectra.lines import Lines
 from .._stats.bands.found import Curves, EdgeSet
 from .._stats.edges.components import CORRECTIONS, PAIRS
 from .._stats.edges.group_test import Summary
@@ -112,6 +114,17 @@ COVERAGE = Record(
     Field("used", FLOAT),
     Field("fingerprint", Numbers("f", "channel", 128)),
     Field("unmarked", Maybe(Numbers("i", "unmarked", 3))),
+    Field("passband", Record(Passband, *(Field(x, FLOAT) for x in Passband._fields))),
+    Field(
+        "lines",
+        Record(
+            Lines,
+            Field("freqs", Numbers("f", "line")),
+            Field("widths", Numbers("f", "line")),
+            Field("mains", Numbers("b", "line")),
+            Field("steady", Numbers("b", "line")),
+        ),
+    ),
     check=_check_coverage,
 )
 

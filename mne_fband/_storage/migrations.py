@@ -5,7 +5,11 @@ from collections.abc import Callable
 from typing import TypeAlias, cast
 
 import numpy as np
+from scipy.ndimage import label
 
+from .._base.types import Array
+from .._recording.passband import Passband
+from .._spectra.lines import Lines
 from .._stats.bands.found import without_gaps
 from .codecs import Plain
 
@@ -150,10 +154,58 @@ def _to_version_3(kind: str, content: Content) -> Content:
     return _add_tests(content)
 
 
+def _add_findings(result: Content) -> Content:
+    """Version 3 kept no pass band or lines, and only a coarse spectrum for power."""
+    info, settings = (json.loads(str(result[key])) for key in ("info", "settings"))
+    passband = Passband(info["highpass"], info["lowpass"])._asdict()
+    lines = vars(Lines())
+
+    def complete(part: Content) -> Content:
+        coverage = cast("Content", part["coverage"]) | dict(
+            passband=passband, lines=lines
+        )
+        if not isinstance(spectrum := part.get("spectrum"), dict):
+            return part | dict(coverage=coverage)
+        power, below = cast("Array", spectrum["power"])[0], spectrum["below"]
+        decibels = power if below is None else np.hstack([cast("Array", below), power])
+        last = round(settings["fmax"] * settings["window"])
+        freqs = np.arange(last + 1 - decibels.shape[1], last + 1) / settings["window"]
+        # Mains hum was told by where the mask lay, and the background stood in for it.
+        runs = label(spectrum["mask"])[0]
+        bases = {50.0, 60.0, info["line_freq"] or 50.0}
+        hum = np.concatenate(
+            [np.arange(x, freqs[-1] + 1 / settings["window"], x) for x in bases]
+        )
+        own = runs[np.abs(freqs[-len(runs) :] - hum[:, None]).argmin(axis=1)]
+        decibels = decibels.copy()
+        mains = np.isin(runs, own[own > 0])
+        decibels[:, -len(runs) :][:, mains] = cast("Array", spectrum["power"])[1][
+            :, mains
+        ]
+        density: Content = dict(freqs=freqs, decibels=decibels)
+        return part | dict(coverage=coverage, density=density)
+
+    result = complete(result)
+    if isinstance(conditions := result.get("conditions"), list):
+        result["conditions"] = [complete(cast("Content", x)) for x in conditions]
+    return result
+
+
+def _to_version_4(kind: str, content: Content) -> Content:
+    if isinstance(subjects := content.get("subjects"), list):
+        moved: Plain = [_add_findings(cast("Content", x)) for x in subjects]
+        return content | {"subjects": moved}
+    return _add_findings(content) if "coverage" in content else content
+
+
 # The first step takes version 1 to 2, and so on. Each is given the file's kind and
 # its content, and returns the content as the next version would have written it. A
 # new field gets its default here. A group's subjects need the steps for "bands".
-STEPS: list[Callable[[str, Content], Content]] = [_to_version_2, _to_version_3]
+STEPS: list[Callable[[str, Content], Content]] = [
+    _to_version_2,
+    _to_version_3,
+    _to_version_4,
+]
 
 
 def current_version() -> int:

@@ -13,6 +13,7 @@ from .._methods.rhythms.posterior import LAW, N_QUANTITIES, FittedSpectrum, Post
 from .._methods.rhythms.track.series import TRACKED, TrackSet
 from .._planning.settings import Grid
 from .._recording.coverage import Coverage
+from .._spectra.density import Density
 from .._stats.estimates.formula import Design, Effect
 from .codecs import Field, Items, Maybe, Numbers, Options, Place, Record, Text
 from .layout import (
@@ -63,9 +64,17 @@ SPECTRUM = Record(
     Field("law", Numbers("f", 2, "channel")),
     Field("law_draws", Numbers("f", "draw", len(LAW))),
     Field("power", Numbers("f", 2, "channel", "freq")),
-    Field("below", Maybe(Numbers("f", "channel", "lower freq"))),
     Field("bend", Numbers("f", 2)),
     Field("span", Numbers("f", 2)),
+)
+
+
+DENSITY = Maybe(
+    Record(
+        Density,
+        Field("freqs", Numbers("f", "fine")),
+        Field("decibels", Numbers("f", "channel", "fine")),
+    )
 )
 
 
@@ -76,6 +85,7 @@ class Condition(NamedTuple):
     times: Array
     posterior: Posterior
     spectrum: FittedSpectrum
+    density: Density | None
     coverage: Coverage
 
 
@@ -85,6 +95,7 @@ CONDITION = Record(
     Field("times", Numbers("f", "block")),
     Field("posterior", POSTERIOR),
     Field("spectrum", SPECTRUM),
+    Field("density", DENSITY),
     Field("coverage", COVERAGE),
 )
 
@@ -121,6 +132,7 @@ RHYTHMS = Record(
     Field("times", Numbers("f", "block")),
     Field("posterior", POSTERIOR, "_posterior"),
     Field("spectrum", SPECTRUM, "_spectrum"),
+    Field("density", DENSITY, "_density"),
     Field("coverage", COVERAGE, "_coverage"),
     Field("declared", TEXTS, "_declared"),
     Field("priors", TEXTS, "_priors"),

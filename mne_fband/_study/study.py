@@ -11,7 +11,7 @@ from .._base.checks import as_path, check_number
 from .._base.mne_api import warn
 from .._base.types import PathLike
 from .._recording.channels.montage import read_montage
-from .._recording.screening.conditions import FILE_TAG
+from .._recording.conditions import FILE_TAG
 from .bids import choose_kind, is_bids, list_bids
 from .frame import (
     ANY,

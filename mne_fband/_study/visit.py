@@ -14,10 +14,10 @@ from .._base.mne_api import Instance, heard, warn
 from .._base.text import some
 from .._recording.channels.montage import keep_channels, place_channels
 from .._recording.channels.names import sites
+from .._recording.conditions import FILE_TAG, has_tags
 from .._recording.io.files import READER_WARNED, check_exists, read_recording
 from .._recording.io.join import join
 from .._recording.io.marks import read_marks, rules_out
-from .._recording.screening.conditions import FILE_TAG, has_tags
 
 # mne-bids reads these; a folder without an extension is BTi's.
 _BY_BIDS = (

@@ -9,7 +9,8 @@ from scipy import fft
 from .._base.types import Array, PerChannel
 from .._methods.rhythms.model.declaration import Declaration, RhythmPrior
 from .._methods.rhythms.model.prior import Prior, PriorLike
-from .._methods.rhythms.model.shape import NEPERS, limits, shapes
+from .._methods.rhythms.model.shape import limits, shapes
+from .._spectra.spectrogram import NEPERS
 from .._stats.bands.labels import CENTRES
 from ._courses import Course, evaluate
 from ._model import Model, Part

@@ -191,8 +191,8 @@ def test_alpha_waves_loader(tmp_path):
         fb.datasets.load_alpha_waves(4, path=tmp_path)
     with pytest.raises(FileNotFoundError, match="subject_05.mat"):
         fb.datasets.load_alpha_waves(5, path=tmp_path)
-    with pytest.raises(ValueError, match="8 to 20"):
-        fb.datasets.load_alpha_waves(7, path=tmp_path)
+    with pytest.raises(ValueError, match="1 to 20"):
+        fb.datasets.load_alpha_waves(21, path=tmp_path)
 
 
 def test_eegbci_loader(shared_root, monkeypatch):

@@ -162,7 +162,11 @@ def test_band_courses(seed, p, length):
     )
     series, ranges = Series(data, np.array([length])), np.array([[2.5, 6.5]]) / 32
     found = BandPowers.of(series, settings, ranges).power[0]
-    expected = signal.spectrogram(data, 1, "hann", 32, 16)[2][:, 3:7].mean(axis=1).T
+    expected = (
+        signal.spectrogram(data, 1, "hann", 32, 16, detrend="linear")[2][:, 3:7]
+        .mean(axis=1)
+        .T
+    )
     assert_allclose(found / found.mean(0), expected / expected.mean(0), rtol=1e-4)
 
 

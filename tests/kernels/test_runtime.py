@@ -152,8 +152,8 @@ def test_threads_give_way_to_the_memory_limit(raw, bands, monkeypatch):
 
 
 def test_threads_that_share_a_recordings_pieces_change_nothing(monkeypatch):
-    for module in ("_recording.io.source", "_stats.signals.band_powers"):
-        monkeypatch.setattr(f"mne_fband.{module}._CHUNK", 2**15)
+    for name in ("_recording.io.source._CHUNK", "_spectra.spectrogram.CHUNK"):
+        monkeypatch.setattr(f"mne_fband.{name}", 2**15)
     model = Background() + Band(8, 12, course=blocks(6, 0.2, 1))
     raw = model.sample(60, sfreq=400, n_channels=20, rng=0)
     raw[3, 9000] = 1e4

@@ -14,14 +14,14 @@ from mne_fband._methods.rhythms.model import shape
 from mne_fband._methods.rhythms.model.background import SmoothBackground, shape_prior
 from mne_fband._methods.rhythms.model.prior import Prior
 from mne_fband._methods.rhythms.population.matching import match_rhythms
-from mne_fband._methods.rhythms.spectra.blocks import (
+from mne_fband._planning.settings import Grid
+from mne_fband._spectra.blocks import (
     MULTIPLES,
     Blocks,
     log_spectra,
     noise_of,
 )
-from mne_fband._methods.rhythms.spectra.stretches import accumulate, pool
-from mne_fband._planning.settings import Grid
+from mne_fband._spectra.segments import accumulate, pool
 
 from .. import naive
 
@@ -34,7 +34,7 @@ SEEDS = st.integers(0, 2**31)
 def spectra_of(spans, cuts=()):
     blocks = Blocks.of(np.array([span.shape[1] for span in spans]), GRID)
     pieces = [np.split(span, sorted(cuts), axis=1) for span in spans]
-    return blocks, list(log_spectra(pieces, blocks, GRID, SFREQ, phases=True))
+    return blocks, list(log_spectra(pieces, blocks, GRID, SFREQ, len(spans[0]), True))
 
 
 @given(
@@ -61,11 +61,6 @@ def test_spectra_do_not_depend_on_how_the_samples_arrive(seed, lengths, cuts):
         expected = sum(naive.coupling(span, 64, 2, 30, multiple) for span in spans)
         np.testing.assert_allclose(sums[:, k, : expected.shape[1]], expected, atol=1e-4)
         assert not sums[:, k, expected.shape[1] :].any()
-    np.testing.assert_allclose(
-        sum(chunk.advances.sum(axis=0) for chunk in chunks),
-        sum(naive.advances(span, 64, 2, 30) for span in spans),
-        atol=1e-4,
-    )
 
 
 def test_the_noise_of_one_window_is_that_of_a_log_exponential():

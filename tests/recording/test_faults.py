@@ -9,16 +9,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
 from mne_fband._recording.channels.names import is_other, site
-from mne_fband._recording.io.source import Selection, open_instance
-from mne_fband._recording.prepare import clean_source
+from mne_fband._recording.io.source import Selection
+from mne_fband._recording.recording import open_recording
+from mne_fband._spectra.lines import Lines
 
-from ..helpers import GROUND, NAMES, QUICK, TRUTH, assert_edges, simulate, with_data
+from ..helpers import NAMES, QUICK, assert_edges, simulate, with_data
 
 RATE = 128
 
 
 def clean(inst, **options):
-    return clean_source(open_instance(inst, Selection(**options)))
+    return open_recording(inst, Selection(**options)).clean
+
+
+def warnings_of(inst):
+    return open_recording(inst, Selection()).warnings
 
 
 def spans_of(inst, **options):
@@ -50,7 +55,7 @@ def test_a_dropout_is_left_out_however_it_was_filled(raw, filler, afterwards):
     (_, stop), (start, _) = spans_of(spoilt)
     assert 29 <= stop <= 30.25
     assert 37.75 <= start <= 39
-    assert "left out" in clean(spoilt).warnings[0]
+    assert "left out" in warnings_of(spoilt)[0]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +86,7 @@ def test_a_channel_with_many_spikes_costs_no_time(raw):
     data = raw.get_data()
     data[1, 100 :: 3 * RATE] = 1
     found = clean(with_data(raw, data))
-    assert "many spikes or flat stretches were left out: Oz" in found.warnings[0]
+    assert "or flat stretches were left out: Oz" in warnings_of(with_data(raw, data))[0]
     assert found.outline.lengths.tolist() == [raw.n_times]
 
 
@@ -101,7 +106,7 @@ def test_epochs_in_any_order_give_each_sample_once(seed, overlap, baseline):
     data = mne.make_fixed_length_epochs(raw, 4, overlap=overlap).get_data()
     data = np.random.default_rng(seed).permutation(data)
     data -= baseline * data.mean(axis=2, keepdims=True)
-    series = clean(mne.EpochsArray(data, raw.info)).read(1)
+    series = clean(mne.EpochsArray(data, raw.info)).read(1, Lines())[0]
     if overlap:
         (span,) = series.spans
         assert_allclose(
@@ -118,7 +123,9 @@ def test_raw_and_contiguous_epochs_use_the_unmarked_samples(marks):
         used[start : start + length] = False
     epochs = mne.make_fixed_length_epochs(raw, 4, reject_by_annotation=False)
     for inst in (raw, epochs, epochs.copy().load_data()):
-        assert_array_equal(clean(inst).read(1).data, raw.get_data()[:, used])
+        assert_array_equal(
+            clean(inst).read(1, Lines())[0].data, raw.get_data()[:, used]
+        )
 
 
 @pytest.mark.parametrize(
@@ -188,26 +195,3 @@ def test_names_that_are_also_types():
     assert (
         fb.compute_contributions(raw, found, n_bootstraps=19).ch_names == found.ch_names
     )
-
-
-def test_a_false_highpass_in_the_header_is_ignored(raw):
-    stated = raw.copy().filter(10, None)
-    with pytest.warns(RuntimeWarning, match="high-pass filter at 10 Hz"):
-        found = fb.compute_bands(with_data(stated, raw.get_data()), **QUICK)
-    assert_edges(found, TRUTH, 0.4)
-    assert fb.compute_bands(stated, **QUICK).freqs[0] == 10
-
-
-@pytest.mark.parametrize("share", [0.15, 0.5])
-def test_a_line_that_switches_is_found_or_mentioned(share):
-    raw = GROUND.sample(120, mne.create_info(NAMES, RATE, "eeg"), rng=0)
-    line = 2e-6 * np.sin(2 * np.pi * 15 * raw.times) * (raw.times % 40 < 40 * share)
-    raw = with_data(raw, raw.get_data() + line)
-    bands = fb.compute_bands(raw, verbose="error", **QUICK)
-    if share < 0.5:
-        assert_edges(bands, [14.3, 15.7], 0.3)
-    else:
-        assert "line comes and goes at 15.00 Hz" in bands.warnings[0]
-    with pytest.warns(RuntimeWarning) as said:
-        fb.fit_rhythms(raw, rng=0)
-    assert "line comes and goes at 15." in str(said[-1].message)

@@ -15,6 +15,7 @@ import mne_fband as fb
 from mne_fband._base.tables import read_table
 from mne_fband._recording.io.files import read_recording
 from mne_fband._recording.io.parts import whole_recordings
+from mne_fband._spectra.lines import Lines
 
 from ..helpers import NAMES, QUICK, TRUTH, assert_edges, simulate
 from .test_faults import RATE, clean, spans_of
@@ -59,7 +60,7 @@ def test_lazy_and_loaded_give_the_same_samples(rate, start, onsets):
     for preload in (False, True):
         raw = mne.io.read_raw(name, preload=preload)
         raw.set_annotations(mne.Annotations(onsets, 0.4, "BAD")).crop(start)
-        results.append(clean(raw).read(1).data)
+        results.append(clean(raw).read(1, Lines())[0].data)
         assert raw.preload == preload
     assert_allclose(*results, rtol=0, atol=1e-15)
 
@@ -186,13 +187,14 @@ def test_a_fieldtrip_file(raw):
     assert_edges(found, TRUTH, 0.4)
 
 
-def test_a_reader_that_crashes_costs_one_subject(raw, monkeypatch):
-    monkeypatch.setattr(
-        "mne_fband._recording.io.files._TRIAL", "import os; os._exit(139)"
-    )
-    Path("a.cnt").write_bytes(b"junk")
-    with pytest.warns(RuntimeWarning, match="a.cnt was left out: .* reader crashes"):
-        assert len(fb.compute_group_bands(["a.cnt", raw], **QUICK).subjects) == 1
+def test_a_reader_that_crashes_costs_one_subject(raw):
+    values = np.arange(50) + 0.5
+    savemat("a.mat", dict(data=values))
+    damaged = bytearray(Path("a.mat").read_bytes())
+    damaged[damaged.index(values.tobytes()) - 8] = 0  # SciPy has no such type of value
+    Path("a.mat").write_bytes(damaged)
+    with pytest.warns(RuntimeWarning, match="a.mat was left out: .* reader crashes"):
+        assert len(fb.compute_group_bands(["a.mat", raw], **QUICK).subjects) == 1
 
 
 def test_old_and_new_names_are_one_channel():

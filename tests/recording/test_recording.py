@@ -1,5 +1,7 @@
 """An ordinary recording gives its clean twin's edges, or says what is wrong."""
 
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -8,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
+from mne_fband._recording.decimate import decimate
 from mne_fband._recording.io import source
-from mne_fband._recording.screening.decimate import decimate
 from mne_fband.simulation import Background
 
 from .. import shared
@@ -159,8 +161,8 @@ def test_spikes_make_and_hide_no_edge(raw, bands):
 
 
 def test_real_spikes(shared_root):
-    with pytest.warns(RuntimeWarning, match="7.016 s.*81.141 s.*89.914 s.*102.961 s"):
-        fb.compute_bands(shared.read_eye_state(), **QUICK)
+    bands = fb.compute_bands(shared.read_eye_state(), verbose="error", **QUICK)
+    assert re.search("7.016 s.*81.141 s.*89.914 s.*102.961 s", bands.warnings[0])
 
 
 @pytest.mark.parametrize("method", ["relative", "meba"])
@@ -191,8 +193,8 @@ def test_filters_and_hum(raw, bands):
     found = fb.compute_bands(filtered, **QUICK)
     assert (found.freqs[0], found.freqs[-1]) == (2, 30)
     assert_edges(found, bands)
-    with pytest.warns(RuntimeWarning, match=r"outside the pass band \(2-30 Hz\)"):
-        fb.compute_bands(filtered, fmax=45, **QUICK)
+    with pytest.warns(RuntimeWarning, match="narrowed to 2.00-30.00 Hz"):
+        assert fb.compute_bands(filtered, fmax=45, **QUICK).freqs[-1] == 30
     with pytest.warns(RuntimeWarning, match="look filtered.*Only that pass band"):
         found = fb.compute_bands(with_data(raw, filtered.get_data()), **QUICK)
     assert 30 <= found.freqs[-1] < 37

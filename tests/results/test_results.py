@@ -144,7 +144,9 @@ def test_round_trip_of_meg_and_a_long_seed(shared_root, tmp_path):
     meg = mne.io.read_raw(
         shared_root / "data/other/vectorview_raw.fif", verbose="error"
     )
-    bands = fb.compute_bands(meg, tmax=np.float32(9), **QUICK | dict(rng=2**100))
+    bands = fb.compute_bands(
+        meg, tmax=np.float32(9), **QUICK | dict(rng=2**100, verbose="error")
+    )
     bands.save(tmp_path / "x.h5")
     loaded = fb.read_bands(tmp_path / "x.h5")
     assert (loaded == bands, loaded.seed) == (True, 2**100)

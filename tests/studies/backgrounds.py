@@ -186,13 +186,9 @@ INPUTS = {
     "Raw, Welch's segments of 4 s": lambda raw: raw.compute_psd(
         n_fft=round(4 * raw.info["sfreq"]), average=False
     ),
-    "Raw, multitaper": lambda raw: raw.compute_psd("multitaper"),
     "Epochs of 4 s, Welch": lambda raw: mne.make_fixed_length_epochs(
         raw, 4
     ).compute_psd("welch"),
-    "Epochs of 4 s, multitaper": lambda raw: mne.make_fixed_length_epochs(
-        raw, 4
-    ).compute_psd(),
 }
 
 

@@ -22,8 +22,6 @@ from .common import parse_options, publish
 
 N_DRAWS = 60
 SETS = ("rest19", "headset", "children")
-# These shape the spectra, which must then be made again.
-SPECTRAL = ("POOL", "STRETCH", "STRETCHES")
 # These have no part in the rhythms of one recording.
 APART = ("SPREAD", "MENDED")
 # The least change that is shown.
@@ -70,8 +68,7 @@ def cases(seed):
 
 def scores(name, factor, seed):
     def fit(case):
-        data = survey(case[0]) if name in SPECTRAL else case[1]
-        return find_rhythms(data, Declaration())
+        return find_rhythms(case[1], Declaration())
 
     with mne.use_log_level("error"), threadpool_limits(1), ExitStack() as changed:
         (real, nulls, hard), usual = cases(seed), getattr(constants, name)

@@ -6,9 +6,10 @@ from ..._base.checks import make_seed
 from ..._base.mne_api import Instance
 from ..._base.types import ArrayData, Exclude, Picks, Seed, Verbose, Widths
 from ..._pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
-from ..._pipeline.search import search_source
+from ..._pipeline.search import search_recording
 from ..._planning.settings import Request
-from ..._recording.io.source import Selection, open_array, open_instance
+from ..._recording.io.source import Selection, open_array
+from ..._recording.recording import Recording, open_recording
 from ..._results.edges.bands import FrequencyBands
 
 
@@ -126,8 +127,10 @@ def compute_bands(
     )  # fmt: skip
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose):
-        source = open_instance(inst, selection)
-        return search_source(source, request, Limits(max_memory, max_work), n_jobs)
+        recording = open_recording(inst, selection)
+        return search_recording(
+            recording, request, Limits(max_memory, max_work), n_jobs
+        )
 
 
 def compute_bands_array(
@@ -221,5 +224,9 @@ def compute_bands_array(
         n_bootstraps, n_draws, alpha, make_seed(rng),
     )  # fmt: skip
     with mne.use_log_level(verbose):
-        source = open_array(data, sfreq, Selection(tmin=tmin, tmax=tmax), ch_names)
-        return search_source(source, request, Limits(max_memory, max_work), n_jobs)
+        recording = Recording(
+            open_array(data, sfreq, Selection(tmin=tmin, tmax=tmax), ch_names)
+        )
+        return search_recording(
+            recording, request, Limits(max_memory, max_work), n_jobs
+        )

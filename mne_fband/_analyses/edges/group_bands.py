@@ -1,28 +1,18 @@
 """The edges that a cohort shares."""
 
-from collections import Counter
-from dataclasses import replace
-from functools import partial
-
 import mne
 
-from ..._base.checks import check_number, make_seed
+from ..._base.checks import make_seed
 from ..._base.mne_api import warn
 from ..._base.types import Exclude, PathLike, Picks, Seed, Verbose, Widths
 from ..._cohort.cache import Cache
-from ..._cohort.entries import Recordings, list_recordings, subject_seed
-from ..._cohort.pairing import list_people
-from ..._cohort.subjects import search_subject
-from ..._cohort.workers import run_all, sort_out
+from ..._cohort.entries import Recordings
+from ..._cohort.jobs import Cohort, edge_job, run_job
 from ..._methods import get_method
 from ..._pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
-from ..._planning.settings import Request, Settings
+from ..._planning.settings import Request
 from ..._recording.io.source import Selection
-from ..._results.edges.bands import FrequencyBands
 from ..._results.edges.group_bands import GroupBands
-from ..._results.members import places
-from ..._stats.bootstrap.stopping import enough
-from ..._stats.edges.group_test import GroupTest, Summary
 
 
 def compute_group_bands(
@@ -131,10 +121,6 @@ def compute_group_bands(
     (10, ['A', 'B', 'C'])
     """
     get_method(method)
-    if n_bootstraps is None and method == "relative":
-        n_bootstraps = enough(check_number("alpha", alpha, 0, 1))
-    cohort = GroupTest()
-    recordings = list_recordings(insts)
     store = None if cache is None else Cache(cache)
     seed = store.seed() if store and rng is None else make_seed(rng)
     request = Request(
@@ -142,30 +128,10 @@ def compute_group_bands(
         n_bootstraps, n_draws, alpha, seed,
     )  # fmt: skip
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
-    work = partial(search_subject, selection, Limits(max_memory, max_work, True), store)
-    tasks = [
-        (entry, replace(request, seed=subject_seed(seed, k)))
-        for k, (_, entry) in enumerate(recordings)
-    ]
-    outcomes: list[FrequencyBands | str] = []
     with mne.use_log_level(verbose):
-        details, notes = list_people(insts, recordings)
-        people = [own["subject"] for own in details]
-        left, visits = Counter(people), dict[str, list[tuple[Settings, Summary]]]()
-        for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
-            left[person := people[k]] -= 1
-            if not isinstance(outcome, str):
-                own = outcome.bands.settings, outcome.summary
-                visits.setdefault(person, []).append(own)
-            if not left[person] and person in visits:
-                cohort.add(visits.pop(person))
-            outcomes.append(outcome if isinstance(outcome, str) else outcome.bands)
-        subjects, names, failures, warnings = sort_out(outcomes, recordings)
-        warnings += notes
-        for message in warnings:
+        cohort = Cohort.of(insts, selection)
+        job = edge_job(cohort, request, Limits(max_memory, max_work, True), store)
+        group = run_job(cohort, job, n_jobs)
+        for message in group.warnings:
             warn(message)
-    counts = Counter(replace(subject.settings, seed=seed) for subject in subjects)
-    found = cohort.detect(alpha, n_draws, seed)
-    details = [details[k] for k in places(len(names), failures)]
-    settings = counts.most_common(1)[0][0]
-    return GroupBands(subjects, names, failures, settings, warnings, found, details)
+    return group

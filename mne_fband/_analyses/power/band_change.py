@@ -2,7 +2,6 @@
 
 import mne
 import numpy as np
-from scipy import signal
 
 from ..._base.checks import check_option
 from ..._base.mne_api import logger, warn
@@ -10,13 +9,10 @@ from ..._base.text import hertz, hertz_range
 from ..._base.types import Array, Picks, Verbose
 from ..._pipeline.own_bands import check_limits
 from ..._recording.channels.picks import pick_info
-from ..._recording.io.source import Selection, open_instance
-from ..._recording.screening.passband import usable_band
-from ..._recording.screening.screen import screen
+from ..._recording.io.source import Selection
+from ..._recording.passband import Passband
+from ..._recording.recording import open_recording
 from ..._stats.signals.envelope import Envelopes
-from ..._stats.signals.power import mains_within
-
-_HUM = 2  # times the power of the bins beside it, from which a line is taken out
 
 
 def compute_band_change(
@@ -97,29 +93,24 @@ def compute_band_change(
         raise ValueError(f"band must lie between 0 and {sfreq / 2:g} Hz, got {band}.")
     before = _baseline(epochs.times, baseline)
     with mne.use_log_level(verbose):
-        source = open_instance(epochs, Selection(picks))
-        spans, rows, warnings = screen(source)
-        for message in source.warnings + warnings:
+        recording = open_recording(epochs, Selection(picks))
+        source, (spans, rows, _) = recording.source, recording.screening
+        for message in recording.warnings:
             warn(message)
         if not (whole := sorted(set(spans) & set(source.whole))):
             raise ValueError(
                 "Every epoch holds a BAD annotation or a fault; check them."
             )
         logger.info(f"Averaging {len(whole)} of {len(source.whole)} epochs")
-        spectra = (
-            signal.periodogram(source.read(*x)[rows], sfreq, "hann") for x in whole
-        )
-        freqs, density = next(spectra)
-        density = sum((x for _, x in spectra), density)
-        stated = source.info["highpass"], source.info["lowpass"]
-        _check_passband((low, high), usable_band(freqs, density, stated, source.neural))
-        hum = _hum(freqs, density, (low, high), source.info["line_freq"])
-    phases = 2 * np.pi * np.outer(epochs.times, hum)
-    waves = np.linalg.qr(np.c_[np.cos(phases), np.sin(phases)])[0]
-    envelopes = Envelopes(len(epochs.times), sfreq, (low, high))
+        _check_passband((low, high), recording.passband)
+        # The band's filter has slopes, on which strong hum would still count.
+        reach, lines = (high - low) / 2, recording.lines
+        mains = lines[lines.mains].within(low - reach, high + reach)
+        for line in mains.freqs.round(1):
+            warn(f"A mains line at {hertz(line)} Hz was taken out of each epoch.")
+    envelopes, clean = Envelopes(len(epochs.times), sfreq, (low, high)), recording.apart
     for span in whole:
-        data = signal.detrend(source.read(*span)[rows], type="constant")
-        envelopes.add(data - data @ waves @ waves.T)
+        envelopes.add(np.hstack([*clean.without(mains, [span], 1)]))
     power = envelopes.relative()
     ratio = power / power[:, before].mean(axis=1, keepdims=True)
     # A projector is meant for voltages, and MNE would apply it to the power.
@@ -149,29 +140,13 @@ def _baseline(times: Array, baseline: tuple[float | None, float | None]) -> Arra
     return inside
 
 
-def _check_passband(band: tuple[float, float], passed: tuple[float, float]) -> None:
-    share = np.ptp(np.clip(band, *passed)) / np.ptp(band)
+def _check_passband(band: tuple[float, float], passband: Passband) -> None:
+    share = np.ptp(np.clip(band, *passband.limits)) / np.ptp(band)
     problem = (
         f"The band {hertz_range(*band)} reaches outside the pass band of the filters "
-        f"({hertz_range(*passed)}). Give limits within that, or filter less."
+        f"({passband.describe()}). Give limits within that, or filter less."
     )
     if share < 0.5:
         raise ValueError(problem)
     if share < 1 - 1e-6:
         warn(f"{problem} The change is that of the part which was passed.")
-
-
-def _hum(
-    freqs: Array, density: Array, band: tuple[float, float], line_freq: float | None
-) -> list[float]:
-    """List the mains lines that show in the band, or on the slopes of its filter."""
-    spectrum, found = np.mean(density / density.sum(axis=1, keepdims=True), axis=0), []
-    reach = (band[1] - band[0]) / 2
-    for line in mains_within(
-        (band[0] - reach, min(band[1] + reach, freqs[-1])), line_freq
-    ):
-        apart = np.abs(freqs - line) / freqs[1]
-        if spectrum[apart.argmin()] > _HUM * spectrum[np.argsort(apart)[4:10]].mean():
-            found.append(line)
-            warn(f"A mains line at {hertz(line)} Hz was taken out of each epoch.")
-    return found

@@ -9,8 +9,12 @@ import numpy as np
 
 from ..._base.mne_api import Instance, warn
 from ..._base.text import counted, hertz, hertz_range, some
+from ..._base.threads import SERIAL
 from ..._base.types import Array, Picks, Verbose
-from ..._pipeline.measurable import Measurable, Problem
+from ..._methods.rhythms import defaults
+from ..._methods.rhythms.model.declaration import Declaration
+from ..._pipeline.fit import find_rhythms, survey_of
+from ..._pipeline.measurable import MEASURES, BandLimits, Measurable, Problem
 from ..._pipeline.own_bands import (
     Bands,
     Fallback,
@@ -19,15 +23,13 @@ from ..._pipeline.own_bands import (
     own_bands,
     span_of,
 )
-from ..._recording.screening.conditions import Conditions
+from ..._recording.conditions import ConditionRule, Conditions
 from ..._results.edges.bands import FrequencyBands
 from ..._results.edges.group_bands import GroupBands
 from ..._results.populations.group_rhythms import GroupRhythms
 from ..._results.populations.group_tables import identify
 from ..._results.rhythms.fit import Rhythms
 from ..._stats.bands.labels import CENTRES
-from ..._stats.signals.power import MEASURES, BandLimits
-from ..rhythms.fit import fit_rhythms
 
 if TYPE_CHECKING:
     import pandas
@@ -47,10 +49,11 @@ def compute_band_power(
 ) -> "pandas.DataFrame":
     """Measure the power in each person's own bands, by condition and channel.
 
-    The spectrum is Welch's, with Hann windows that overlap by three quarters. A band
-    is the same in all of a person's conditions. Fixed limits are never moved: a band
-    that reaches outside the filters' pass band gets NaN and a warning. Mains lines are
-    left out, and relative power refers to one range for everyone.
+    The spectrum is Welch's, with Hann windows of up to 16 s, so that a slow rhythm does
+    not leak into the next band. A band is the same in all of a person's conditions.
+    Fixed limits are never moved: a band that the filters have lowered gets NaN and a
+    warning. Mains hum is left out, but other lines count. Relative power refers to one
+    range for everyone.
 
     Parameters
     ----------
@@ -108,12 +111,24 @@ def compute_band_power(
     with mne.use_log_level(verbose):
         strict = isinstance(inst, Rhythms | GroupRhythms) and fallback is not True
         if not isinstance(inst, Rhythms | GroupRhythms):
-            options = span_of(inst, bands, picks)
-            inst = fit_rhythms(inst, conditions=conditions, n_draws=0, rng=0, **options)
-            picks = None
+            inst, picks = _fit(inst, bands, conditions, picks), None
         elif conditions is not None:
             raise ValueError("A fit has its own conditions; give them when you fit it.")
         return _table(inst, bands, picks, ratios, fallback, strict)
+
+
+def _fit(inst: Instance, bands: Bands, conditions: Conditions, picks: Picks) -> Rhythms:
+    """Fit a range that covers the bands, for its spectra and its background."""
+    selection, fmin, fmax = span_of(inst, bands, picks)
+    request = defaults.request(fmin, fmax, None, 0, 0)
+    design = ConditionRule.of(conditions)
+    given = isinstance(bands, Mapping | Rhythms | FrequencyBands)
+    with SERIAL.working():
+        data = survey_of(inst, selection, request, design, tones=given)
+        fit = find_rhythms(data, Declaration(), narrow=given)
+    for message in data.warnings if given else fit.warnings:
+        warn(message)
+    return fit
 
 
 class _Person(NamedTuple):
@@ -207,7 +222,9 @@ def _notes(people: list[_Person], total: BandLimits) -> Iterator[str]:
             f"power is a share of {hertz_range(*total)}, and is missing for bands "
             "beyond that."
         )
-    if lines := sorted({line for x in people for line in x.spectrum.lines}):
+    if lines := sorted(
+        {line for x in people for line in x.spectrum.mains.freqs.round(1)}
+    ):
         yield (
             f"A mains line at {', '.join(map(hertz, lines))} Hz was left out of the "
             "power. The background stands in for it."
@@ -248,7 +265,7 @@ def _columns(
     total: BandLimits,
 ) -> dict[str, Array]:
     """Measure one condition."""
-    rows, density = version._rows(picks), person.spectrum.density(version)
+    rows, density = version._rows(picks), person.spectrum.spectrum(version)
 
     def values(band: Own | None) -> Array:
         if band is None or person.problems.get(band, Problem()).text:

@@ -7,8 +7,8 @@ from ..._base.mne_api import Instance, Spectra, logger, make_runner, warn
 from ..._base.types import Exclude, Picks, Seed, Verbose
 from ..._methods.rhythms import defaults
 from ..._pipeline.fit import find_rhythms, survey_of
+from ..._recording.conditions import ConditionRule, Conditions
 from ..._recording.io.source import Selection
-from ..._recording.screening.conditions import ConditionRule, Conditions
 from ..._results.rhythms.fit import Rhythms
 from ...model._model import Model, Part
 from ...model._rhythm import declare
@@ -110,7 +110,7 @@ def fit_rhythms(
     request = defaults.request(fmin, fmax, window, n_draws, make_seed(rng))
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), make_runner(n_jobs).working():
-        data = survey_of(inst, selection, request, ConditionRule.of(conditions), [])
+        data = survey_of(inst, selection, request, ConditionRule.of(conditions))
         rhythms = find_rhythms(data, declaration)
         for message in rhythms.warnings:
             warn(message)

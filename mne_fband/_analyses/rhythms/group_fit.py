@@ -1,25 +1,17 @@
 """The rhythms of a cohort."""
 
-from collections import Counter
-from dataclasses import replace
-from functools import partial
-
 import mne
 
 from ..._base.checks import make_seed
 from ..._base.mne_api import logger, warn
 from ..._base.types import Exclude, PathLike, Picks, Seed, Verbose
 from ..._cohort.cache import Cache
-from ..._cohort.entries import Recordings, list_recordings, subject_seed
-from ..._cohort.pairing import list_people
-from ..._cohort.subjects import fit_subject
-from ..._cohort.workers import run_all, sort_out
+from ..._cohort.entries import Recordings
+from ..._cohort.jobs import Cohort, fit_job, run_job
 from ..._methods.rhythms import defaults
+from ..._recording.conditions import Conditions
 from ..._recording.io.source import Selection
-from ..._recording.screening.conditions import ConditionRule, Conditions
-from ..._results.members import places
 from ..._results.populations.group_rhythms import GroupRhythms
-from ..._study.study import Study
 from ...model._model import Model, Part
 from ...model._rhythm import declare
 
@@ -116,43 +108,16 @@ def fit_group_rhythms(
     >>> round(group.get_peak("alpha")), round(group["peak 11"].get_peak("alpha"))
     (10, 11)
     """
-    recordings, declaration = list_recordings(insts), declare(model)
-    if isinstance(insts, Study) and conditions is None:
-        conditions = insts._design()
+    declaration = declare(model)
     store = None if cache is None else Cache(cache)
     seed = store.seed() if store and rng is None else make_seed(rng)
     request = defaults.request(fmin, fmax, window, n_draws, seed)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
-    work = partial(
-        fit_subject,
-        selection,
-        ConditionRule.of(conditions),
-        declaration._replace(pooled=True),
-        store,
-    )
-    tasks = [
-        (entry, replace(request, seed=subject_seed(seed, k)))
-        for k, (_, entry) in enumerate(recordings)
-    ]
     with mne.use_log_level(verbose):
-        details, notes = list_people(insts, recordings)
-        outcomes = list(run_all(work, tasks, n_jobs))
-        subjects, names, failures, warnings = sort_out(outcomes, recordings)
-        details = [details[k] for k in places(len(names), failures)]
-        counts = Counter(replace(fit.settings, seed=seed) for fit in subjects)
-        settings = counts.most_common(1)[0][0]
-        group = GroupRhythms(
-            subjects,
-            names,
-            failures,
-            settings,
-            warnings,
-            None,
-            details,
-            [],
-        )._fitted(warnings)
-        warnings += notes
-        for message in warnings:
+        cohort = Cohort.of(insts, selection)
+        job = fit_job(cohort, request, conditions, declaration, store)
+        group = run_job(cohort, job, n_jobs)
+        for message in group.warnings:
             warn(message)
         logger.info(f"Rhythms: {group._facts()['Rhythms']}")
     return group

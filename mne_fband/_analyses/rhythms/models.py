@@ -10,13 +10,13 @@ from ..._base.checks import make_seed
 from ..._base.mne_api import Instance, Spectra, warn
 from ..._base.threads import DRAWS, serial_blas, spawn
 from ..._base.types import Exclude, Picks, Seed, Verbose
-from ..._methods.rhythms import constants, defaults, doubts
+from ..._methods.rhythms import defaults
 from ..._methods.rhythms.choice import N_FOLDS, count_parameters, score_stretches
 from ..._methods.rhythms.measure.weights import is_enough
-from ..._methods.rhythms.spectra.lines import find_lines
 from ..._pipeline.fit import survey_of
 from ..._recording.channels.kinds import is_neural
 from ..._recording.io.source import Selection
+from ..._spectra.segments import FEWEST
 from ...model._model import Model, Part
 from ...model._rhythm import declare
 
@@ -109,20 +109,23 @@ def compare_models(
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), serial_blas():
         survey = survey_of(
-            inst, selection, defaults.request(fmin, fmax, window, 0, seed), None, []
+            inst, selection, defaults.request(fmin, fmax, window, 0, seed), None
         )
         data, freqs, info = survey.stretches, survey.freqs, survey.info
         if not is_enough(data):
             raise ValueError(
                 "There are too few data to hold some out: that needs "
-                f"{constants.FEWEST} epochs or segments, or about 20 s of a recording."
+                f"{FEWEST} epochs or segments, or about 20 s of a recording."
             )
-        lines = find_lines(data, freqs, is_neural(info), info["line_freq"])
-        for message in survey.warnings + doubts.of_lines(lines):
+        coverage = survey.whole.coverage
+        defaults.check_width(survey.settings, coverage.passband.flat, is_neural(info))
+        low, high = coverage.passband.flat
+        mask = coverage.lines.mask(freqs) | (freqs < low) | (freqs > high)
+        for message in survey.warnings:
             warn(message)
         folds = spawn(seed, DRAWS).permutation(len(data.shares)) % N_FOLDS
         scores = np.array(
-            [score_stretches(data, freqs, lines.mask, x, folds) for x in declarations]
+            [score_stretches(data, freqs, mask, x, folds) for x in declarations]
         )
     short = scores[scores.sum(axis=1).argmax()] - scores
     spread = short - np.outer(short.sum(axis=1), data.shares)

@@ -7,8 +7,9 @@ from ..._base.mne_api import Instance, logger, make_runner, warn
 from ..._base.types import Exclude, Picks, Seed, Verbose
 from ..._methods.rhythms import defaults
 from ..._pipeline.timeline import follow_recording
+from ..._recording.conditions import ConditionRule, Conditions
 from ..._recording.io.source import Selection
-from ..._recording.screening.conditions import ConditionRule, Conditions
+from ..._recording.recording import open_recording
 from ..._results.rhythms.tracks import Tracks
 from ...model._model import Model, Part
 from ...model._rhythm import declare
@@ -116,7 +117,7 @@ def track_rhythms(
         make_runner(n_jobs).working(),
     ):
         tracks = follow_recording(
-            inst, selection, request, design, declaration, time_scale
+            open_recording(inst, selection), request, design, declaration, time_scale
         )
         for message in tracks.warnings:
             warn(message)

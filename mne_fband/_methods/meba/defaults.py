@@ -13,9 +13,7 @@ from ..._planning.resolve import (
 from ..._planning.settings import Grid, Outline, Plan, Request
 
 
-def plan(
-    request: Request, outline: Outline, passband: tuple[float, float] | None = None
-) -> Plan:
+def plan(request: Request, outline: Outline) -> Plan:
     """Put a window at every sample, and search every frequency."""
     size = choose_size(request, outline, outline.paper_window)
     window, hop = size / outline.sfreq, choose_hop(request, outline, size, 1)

@@ -27,9 +27,7 @@ _NEURAL_WIDTHS = (1.5, 2.5, 4.0)  # Hz
 _LONG = 200  # windows side by side; beyond that, more overlap only costs time
 
 
-def plan(
-    request: Request, outline: Outline, passband: tuple[float, float] | None = None
-) -> Plan:
+def plan(request: Request, outline: Outline) -> Plan:
     """Step by a part of a window, at the lowest rate that holds the range."""
     size = choose_size(request, outline, usual_size(outline))
     factor = choose_factor(size, _choose_range(request, outline, size).high)
@@ -37,7 +35,6 @@ def plan(
     overlap = 2 if outline.lengths.sum() > _LONG * size else 4
     window = size / outline.sfreq
     hop = choose_hop(request, outline, size, size / overlap)
-    outline = replace(outline, passband=passband or outline.passband)
     used = _choose_range(request, outline, size)
     default = _default_widths(outline.neural, window, used.high - used.low)
     widths = choose_widths(request, window, used, default, _bins_needed)

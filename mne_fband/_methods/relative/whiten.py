@@ -1,15 +1,15 @@
 """Flatten a recording's spectrum, and measure its broadband gain."""
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 from scipy.interpolate import make_interp_spline, make_lsq_spline
 from scipy.ndimage import gaussian_filter1d
 
 from ..._base.threads import on_threads
 from ..._base.types import Array
 from ..._planning.settings import Grid
+from ..._spectra.spectrogram import welch
 from ..._stats.signals.series import Series
-from ..._stats.signals.spectra import mean_spectrum
 
 _MARGIN = 4  # bins kept beyond the range, for the filter to roll off in
 _KNOTS = 64  # of a drift, for each sample that is averaged into one point of its fit
@@ -48,15 +48,15 @@ def whiten(series: Series, grid: Grid) -> Series:
     lengths = np.round(series.lengths * (reduced_size(grid) / grid.size)).astype(int)
     white = Series(np.empty((len(series.data), lengths.sum()), np.float32), lengths)
     # A short taper keeps the filter short, so that bursts are not smeared in time.
-    taper = signal.get_window("hann", max(grid.size // 4, 16))
-    coarse = fft.rfftfreq(len(taper))[1:-1] * grid.size
+    size = max(grid.size // 4, 16)
+    coarse = fft.rfftfreq(size)[1:-1] * grid.size
     sources, targets = series.spans, white.spans
     n_rows = int(np.clip(_AT_ONCE // series.data.shape[1], 1, 8))
 
     def flatten(first: int) -> None:
         rows = slice(first, first + n_rows)
         spans = [remove_drift(span[rows], grid.size) for span in sources]
-        power = mean_spectrum(spans, taper)[:, 1:-1]
+        power = welch(spans, size, 1.0, drifts=False)[:, 1:-1]
         power += 1e-12 * power.max(axis=1, keepdims=True) + np.finfo(float).tiny
         level = make_interp_spline(coarse, np.log(power), k=1, axis=1)
         for span, target in zip(spans, targets, strict=True):

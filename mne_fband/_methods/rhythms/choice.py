@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..._base.types import Array
+from ..._spectra.segments import SegmentSpectra
 from . import constants
 from .measure.aperiodic import Fitter
 from .model.declaration import Declaration
 from .model.law import law_slopes, smear
 from .model.prior import Prior
 from .model.shape import channel_weights, tapered_shapes
-from .spectra.stretches import Stretches
 
 N_FOLDS = 5
 # The normal scores of the peaks and widths that are tried first.
@@ -127,7 +127,11 @@ def count_parameters(declaration: Declaration) -> int:
 
 
 def score_stretches(
-    data: Stretches, freqs: Array, mask: Array, declaration: Declaration, folds: Array
+    data: SegmentSpectra,
+    freqs: Array,
+    mask: Array,
+    declaration: Declaration,
+    folds: Array,
 ) -> Array:
     """Score each stretch under a fit to the other ``folds``, less a charge.
 

@@ -4,17 +4,6 @@
 them as ``constants.NAME`` when they run, so that the study can change them.
 """
 
-# Spectra
-
-# Windows in a block. The mean of four is near enough to log-normal.
-POOL = 4
-# Blocks in a stretch. Real rhythms wax and wane together for about 12 s.
-STRETCH = 3
-# Stretches are shortened to give this many, or Student's t makes intervals very wide.
-STRETCHES = 10
-# With fewer blocks than this, their spread says too little about the error.
-FEWEST = 4
-
 # The background
 
 # dB by which it may bend. Less makes rhythms of knees, and more swallows broad ones.
@@ -25,15 +14,6 @@ KNEE = 4.0
 RIPPLE = 0.2
 # How many times better than a line a knee or a floor must fit, to get a warning.
 MENDED = 3.0
-
-# Lines
-
-# Hz on each side of a peak at which its fall is read. A line has ended by then.
-LINE_REACH = 0.5
-# dB by which the sharpest real alpha falls within that reach.
-SHARPEST = 8.0
-# The chance of calling noise a line. It is small, because each line gets a warning.
-LINE_LEVEL = 1e-3
 
 # Finding
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base.text import hertz_range
 from ..._planning.resolve import (
     choose_factor,
     choose_range,
@@ -13,10 +14,31 @@ from ..._planning.resolve import (
     usual_range,
     usual_size,
 )
-from ..._planning.settings import Grid, Outline, Plan, Request
+from ..._planning.settings import Grid, Outline, Plan, Request, Settings
+from . import constants
 
 LEAST_BINS, USUAL_BINS, _MOST_BINS = 10, 400, 1200
 SKIPPED = 2  # bins at each end of the spectrum, which a Hann window mixes with it
+_ROOM = 2.5 * constants.WIDTH  # a range holds a rhythm, and more than as much again
+
+
+def is_wide_enough(settings: Settings, flat: tuple[float, float], neural: bool) -> bool:
+    """Tell whether the filters have left a brain's background beside a rhythm."""
+    low, high = flat
+    shared = min(high, settings.fmax) - max(low, settings.fmin)
+    roomy = high - low >= _ROOM * (constants.KNEE + (low + high) / 2)
+    return not neural or (roomy and shared * settings.window >= LEAST_BINS - 1)
+
+
+def check_width(settings: Settings, flat: tuple[float, float], neural: bool) -> None:
+    """Refuse a pass band that one rhythm could fill."""
+    if not is_wide_enough(settings, flat, neural):
+        raise ValueError(
+            "The pass band is too narrow to tell a rhythm from the background: the "
+            "filters leave too little of the range "
+            f"({hertz_range(*settings._range)}) clear of their slopes. A fit needs "
+            "about an octave, and more below 10 Hz. Use data that were filtered less."
+        )
 
 
 def request(
@@ -32,9 +54,7 @@ def request(
     )
 
 
-def plan(
-    request: Request, outline: Outline, passband: tuple[float, float] | None = None
-) -> Plan:
+def plan(request: Request, outline: Outline) -> Plan:
     """Take the edges' windows and range, unless that makes too many bins."""
 
     def bins(outline: Outline, size: int) -> tuple[int, int]:
@@ -52,7 +72,7 @@ def plan(
     size = choose_size(request, outline, size)
     factor = choose_factor(size, bins(outline, size)[1])
     size, outline = size // factor, outline.decimated(factor)
-    low, high = bins(replace(outline, passband=passband or outline.passband), size)
+    low, high = bins(outline, size)
     window = size / outline.sfreq
     if not LEAST_BINS <= high - low <= _MOST_BINS:
         few = high - low < LEAST_BINS

@@ -6,61 +6,38 @@ from ..._base.text import hertz, hertz_range
 from ..._base.types import Array
 from ..._planning.resolve import NEURAL_WINDOWS
 from ..._planning.settings import Settings
-from ..._stats.bands.labels import CENTRES, name_of
-from . import constants
+from ..._spectra.blocks import POOL
+from ..._spectra.segments import FEWEST, SegmentSpectra
+from ..._stats.bands.labels import CENTRES
 from .measure.describe import Measured
 from .measure.weights import is_enough
 from .model.declaration import Declaration
 from .model.shape import shapes
-from .posterior import Posterior
-from .spectra.lines import Lines
-from .spectra.stretches import Stretches
-
-
-def of_lines(lines: Lines) -> list[str]:
-    """Name the lines that were set aside."""
-    if not lines.others:
-        return []
-    return [
-        f"Narrow lines at {', '.join(map(hertz, lines.others))} Hz were set aside. "
-        "A machine, a stimulus or the heart leaves such lines, and they are not "
-        "reported as rhythms. Look at rhythms.plot() to see what they cover."
-    ]
-
-
-def of_switching(lines: Array, posterior: Posterior) -> list[str]:
-    """Warn of narrow lines that come and go; alpha and theta can be that sharp."""
-    for peak, low, high in posterior.estimates[:, :3]:
-        if name_of(peak) in ("theta", "alpha"):
-            lines = lines[(lines < low) | (lines > high)]
-    if not len(lines):
-        return []
-    return [
-        f"A narrow line comes and goes at {', '.join(map(hertz, lines))} Hz, as a "
-        "flickering stimulus or a machine can cause. The model has no such part, so "
-        "the line is either left out or shown as a rhythm that is too wide."
-    ]
 
 
 def of_length(
-    data: Stretches, seconds: list[float], window: float, neural: bool
+    data: SegmentSpectra, seconds: list[float], window: float, neural: bool
 ) -> list[str]:
     """Say how much is needed if the data, or those of a condition, are too short."""
     # Shorter windows make more blocks, but show no more of how a brain varies.
     longest = max(window, NEURAL_WINDOWS[0] * neural)
-    needed = longest * (constants.FEWEST * constants.POOL + 3) / 4
+    needed = longest * (FEWEST * POOL + 3) / 4
     if all(map(is_enough, data.conditions or [data])) and min(seconds) >= needed:
         return []
     return [
         f"There are too few data{' in a condition' if data.conditions else ''} to "
         "measure how the rhythms vary, so the intervals are probably too narrow. "
         f"Honest ones need {needed:.3g} s of clean data, in one piece or in at least "
-        f"{constants.FEWEST} epochs."
+        f"{FEWEST} epochs."
     ]
 
 
 def of_rhythm(
-    rhythm: Measured, estimate: Array, data: Stretches, settings: Settings, neural: bool
+    rhythm: Measured,
+    estimate: Array,
+    data: SegmentSpectra,
+    settings: Settings,
+    neural: bool,
 ) -> list[str]:
     """Say why a rhythm's numbers may not mean what they seem to."""
     (peak, low, high), found = estimate[:3], rhythm.gauge.found
@@ -91,7 +68,7 @@ def of_rhythm(
     ]
 
 
-def _drifts(rhythm: Measured, data: Stretches) -> bool:
+def _drifts(rhythm: Measured, data: SegmentSpectra) -> bool:
     """Tell whether the frequency wanders slowly, by an eighth of a typical width."""
     background, values = rhythm.gauge.background, rhythm.reading.values[0]
     curve = max(values[4], 1) * shapes(values, background.freqs)

@@ -10,6 +10,8 @@ import numpy as np
 from ..._base.threads import DRAWS, spawn
 from ..._base.types import Array
 from ..._planning.settings import Grid, Settings
+from ..._spectra.blocks import Chunk
+from ..._spectra.segments import SegmentSpectra
 from ..._stats.bands.labels import is_central, label_peaks
 from . import constants, doubts
 from .find.harmonics import find_harmonics
@@ -24,26 +26,24 @@ from .measure.weights import draw_weights, with_stand_ins
 from .model.background import SmoothBackground
 from .model.declaration import Declaration
 from .posterior import FittedSpectrum, Posterior
-from .spectra.blocks import Chunk
-from .spectra.lines import find_lines
-from .spectra.stretches import Stretches
 
 _LEAST_DRAWS = 250  # behind the deviations, however few are kept
 _ROUGH_DRAWS = 40  # that tell noise from misfit, where no interval is wanted
 
 
 class Sensors(NamedTuple):
-    """What is known of the channels."""
+    """What is known of the recording."""
 
     neural: bool
-    line_freq: float | None
+    mask: Array  # (n_bins,) bool: where lines have been
+    flat: tuple[float, float]  # Hz: the range that is clear of the filters' slopes
     regions: Array  # (3, n_channels) bool: central, posterior and frontal midline
     kinds: list[str]
     units: list[int]
 
 
 def infer(
-    data: Stretches,
+    data: SegmentSpectra,
     chunks: Callable[[], Iterable[Chunk]],
     settings: Settings,
     declaration: Declaration,
@@ -55,11 +55,9 @@ def infer(
     """
     grid, neural = Grid.of(settings), channels.neural
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
-    lines = find_lines(data, freqs, neural, channels.line_freq)
     declared = tuple(prior.peak for prior in declaration.rhythms)
-    judge = Judge(
-        data, SmoothBackground.of(freqs, lines.mask, neural), neural, declared
-    )
+    smooth = SmoothBackground.of(freqs, channels.mask, neural, channels.flat)
+    judge = Judge(data, smooth, neural, declared)
     source, data = data, with_stand_ins(data)
     rng = spawn(settings.seed, DRAWS)
     weights = draw_weights(data, max(settings.n_draws, _LEAST_DRAWS), rng)
@@ -110,17 +108,16 @@ def infer(
         )
         for own, course in zip([whole, *parts], own_courses, strict=False)
     ]
-    warnings = doubts.of_lines(lines)
+    warnings = []
     for rhythm, estimate in zip(listed, whole.table[0], strict=True):
         warnings += doubts.of_rhythm(rhythm, estimate, source, settings, neural)
     return fits, warnings + whole.warnings + doubts.of_model(declaration, rhythms)
 
 
 def locate_rhythms(
-    data: Stretches, freqs: Array, neural: bool
+    data: SegmentSpectra, freqs: Array, neural: bool, mask: Array
 ) -> list[tuple[Array, Array]]:
     """Return only each rhythm's five values and channel weights, the tallest first."""
-    mask = find_lines(data, freqs, neural, None).mask
     judge = Judge(data, SmoothBackground.of(freqs, mask, neural), neural)
     data, rng = with_stand_ins(data), np.random.default_rng(0)
     weights = draw_weights(data, _ROUGH_DRAWS, rng).whole
@@ -132,7 +129,7 @@ def locate_rhythms(
 
 def _find_and_read(
     judge: Judge,
-    data: Stretches,
+    data: SegmentSpectra,
     levels: Array,
     weights: Array,
     rng: np.random.Generator,

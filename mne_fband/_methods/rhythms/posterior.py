@@ -89,7 +89,6 @@ class FittedSpectrum:
     law: Array  # (2, n_channels): each channel's exponent, and offset in dB
     law_draws: Array  # (n_draws, 4): of their means over the channels, and of the bend
     power: Array  # (2, n_channels, n_bins): Welch's density and its background, in dB
-    below: Array | None  # (n_channels, n_lower_bins): that density from 0 Hz, in dB
     bend: Array  # (2,): the knee in Hz and the floor in dB, or NaN
     span: Array  # (2,): the range in Hz over which the law was fitted
 
@@ -100,15 +99,12 @@ class FittedSpectrum:
             observed=self.observed[rows],
             background=self.background[rows],
             power=self.power[:, rows],
-            below=None,
         )
 
     def of_bins(self, bins: Array) -> "FittedSpectrum":
         """Keep some frequencies, with the law as it was."""
         names = "observed", "background", "errors", "mask", "power"
-        return replace(
-            self, below=None, **{x: getattr(self, x)[..., bins] for x in names}
-        )
+        return replace(self, **{x: getattr(self, x)[..., bins] for x in names})
 
     def with_law(self, law: Array) -> "FittedSpectrum":
         """Replace the law, and move its draws along."""

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..._base.types import Array
+from ..._spectra.segments import correlations
 from ..._stats.bands.labels import CENTRES, name_of
 from .model.declaration import Declaration, RhythmPrior
 from .model.law import law_curves
 from .model.prior import Prior
 from .model.shape import combine, limits, shapes, tapered_shapes
 from .posterior import N_QUANTITIES, FittedSpectrum, Posterior, parameters_of
-from .spectra.stretches import correlations
 
 
 def draw_prior(

@@ -1,8 +1,10 @@
 """Open whatever MNE can read, and pass on what its readers warn of."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -20,7 +22,7 @@ from .sidecars import apply_sidecars
 
 # These are read by Python code, which cannot crash the process.
 _SAFE = (".fif", ".gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set")
-_TRIAL = "import sys; from mne_fband._recording.files import _try; _try(sys.argv[1])"
+_TRIAL = f"import sys; from {__name__} import _try; _try(sys.argv[1])"
 READER_WARNED = "When reading "
 Reader = Callable[[Path], Instance]
 
@@ -111,16 +113,21 @@ def _fieldtrip_variables(path: Path) -> list[str]:
 
 def _try(fname: str) -> None:
     """Read a file's header and its first samples, for ``_crashes``."""
-    inst = _attempt(Path(fname))[0]
-    if isinstance(inst, mne.io.BaseRaw):
-        inst.get_data(stop=min(inst.n_times, 1000))
+    with suppress(Exception):  # the caller meets it too, and reports it
+        inst = _attempt(Path(fname))[0]
+        if isinstance(inst, mne.io.BaseRaw):
+            inst.get_data(stop=min(inst.n_times, 1000))
 
 
 @lru_cache(1024)
 def _crashes(path: Path, modified: int) -> bool:
     """Let another process meet any crash of a compiled reader."""
-    done = subprocess.run([sys.executable, "-c", _TRIAL, path], capture_output=True)
-    return done.returncode not in (0, 1)  # 1 is an exception, which we raise ourselves
+    environment = os.environ | dict(PYTHONPATH=os.pathsep.join(sys.path))
+    command = [sys.executable, "-c", _TRIAL, str(path)]
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    if done.returncode == 1:  # Python's own error, since the reader's are suppressed
+        raise RuntimeError(f"Cannot try out the reader of {path}: {done.stderr[-300:]}")
+    return done.returncode != 0
 
 
 def _type_channels(inst: Instance) -> None:

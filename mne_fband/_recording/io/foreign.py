@@ -42,12 +42,15 @@ def by_header(info: mne.Info, signals: dict[str, Signal]) -> dict[str, str]:
     return found
 
 
-def by_behaviour(info: mne.Info, spectra: Array, costly: Array) -> dict[str, str]:
+def by_behaviour(
+    info: mne.Info, spectra: Array, costly: Array, dead: Array
+) -> dict[str, str]:
     """Judge channels by their typical (n_channels, n_bins) ``spectra`` in dB.
 
     ``costly`` marks those with flat stretches or spikes that no scalp channel shares.
+    Those that are ``dead`` are neither judged nor judged by.
     """
-    eeg = _eeg(info)
+    eeg = [name for name in _eeg(info) if not dead[info.ch_names.index(name)]]
     trusted = _trusted(eeg)
     if len(eeg) < 3 and not trusted:
         return {}

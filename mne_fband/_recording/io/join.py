@@ -4,6 +4,7 @@ import mne
 import numpy as np
 
 from ..._base.mne_api import Instance
+from .edf import own_passband, read_signals
 from .marks import read_marks
 
 
@@ -13,13 +14,14 @@ def join(parts: list[Instance], names: list[str]) -> Instance:
         return parts[0]
     try:
         _match(parts)
+        _share_passband(parts)
         if isinstance(parts[0], mne.BaseEpochs):
             return _join_epochs(parts)
         return _join_raws(parts)
     except (ValueError, RuntimeError) as error:
         raise ValueError(
             f"Cannot concatenate {', '.join(names)}: {error}. They need the same "
-            "channels and sampling rate."
+            "channels, sampling rate and pass band."
         ) from None
 
 
@@ -38,6 +40,16 @@ def _match(parts: list[Instance]) -> None:
         if _pending(part) != _pending(first):
             raise ValueError("their pending projectors differ; apply them first")
         part.info["bads"] = list(bads)
+
+
+def _share_passband(parts: list[Instance]) -> None:
+    """State the band that all have passed, where MNE would keep the first one's."""
+    lows, highs = np.transpose([own_passband(x.info, read_signals(x)) for x in parts])
+    if lows.max() >= highs.min():
+        raise ValueError("their filters pass no frequencies in common")
+    if np.ptp(lows) or np.ptp(highs):
+        band = dict(highpass=float(lows.max()), lowpass=float(highs.min()))
+        parts[0].info = mne.Info.from_json_dict(parts[0].info.to_json_dict() | band)
 
 
 def _pending(inst: Instance) -> list[list[float]]:

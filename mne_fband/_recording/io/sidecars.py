@@ -58,8 +58,12 @@ def _apply_channels(inst: Instance, table: Path) -> None:
 
 
 def _apply_events(raw: mne.io.BaseRaw, table: Path) -> None:
-    for row in read_table(table, ["onset"]).replace("n/a", "").to_dict("records"):
-        if rules_out(name := row.get("trial_type", "")):
+    events = read_table(table, ["onset"]).replace("n/a", "")
+    # These name the events, in the order in which mne-bids tries them.
+    columns = (x for x in ("trial_type", "stim_type", "value") if x in events)
+    column = next((x for x in columns if events[x].ne("").any()), "")
+    for row in events.to_dict("records"):
+        if rules_out(name := row.get(column, "")):
             try:
                 onset, duration = float(row["onset"]), float(row.get("duration") or 0)
             except ValueError:

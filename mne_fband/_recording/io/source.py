@@ -1,7 +1,7 @@
 """One way to read Raw, Epochs and arrays, which never changes them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeGuard, cast
 
@@ -60,8 +60,6 @@ class Source:
     by_type: bool = False  # whether the channels were picked by type, not one by one
     warnings: list[str] = field(default_factory=list)
     origin: Instance = None  # the Raw, or the Epochs that the segments number
-    # What has been found or read. It lasts for one analysis, or one run of the command.
-    held: dict = field(default_factory=dict)
 
     @property
     def sfreq(self) -> float:
@@ -77,15 +75,6 @@ class Source:
     def neural(self) -> bool:
         """Whether the data are brain signals."""
         return is_neural(self.info)
-
-    def keeping(self, rows: Array) -> "Source":
-        """Return the same spans of fewer channels, taken one by one."""
-        return replace(
-            self,
-            info=pick_info(self.info, rows, ()),
-            read=lambda *span: self.read(*span)[rows],
-            by_type=False,
-        )
 
     def chunks(
         self, span: Span, overlap: int = 0, unit: int = 1
@@ -123,10 +112,8 @@ def check_instance(inst: object) -> None:
         )
 
 
-def open_instance(inst: Instance | Source, selection: Selection) -> Source:
-    """Open a Raw or Epochs, or open a source again and share what it holds."""
-    if isinstance(inst, Source):
-        return replace(open_instance(inst.origin, selection), held=inst.held)
+def open_instance(inst: Instance, selection: Selection) -> Source:
+    """Open a Raw or Epochs."""
     check_instance(inst)
     check_flag("proj", selection.proj)
     check_flag("reject_by_annotation", selection.reject_by_annotation)

@@ -21,14 +21,13 @@ class Faults(NamedTuple):
 
     flats: list[Finding]
     spikes: list[Finding]
-    bursts: list[Finding]  # huge, but not isolated
     jumps: list[Finding]  # of most channels at once; their spans are empty
 
     @classmethod
     def of(cls, segment: int, first: int, data: Array, least: int) -> "Faults":
         """Search some samples; a flat run needs ``least`` of them."""
         if data.shape[1] < FLAT_SAMPLES:
-            return cls([], [], [], [])
+            return cls([], [], [])
         steps = np.diff(data, axis=1)
         # A straight line, such as a column of times, is as empty as a flat one.
         straight = np.ptp(steps, axis=1) <= 1e-7 * np.abs(steps[:, 0])
@@ -36,11 +35,9 @@ class Faults(NamedTuple):
         still = (steps <= 1e-12 * np.abs(data[:, 1:])) | straight[:, None]
         typical = np.median(steps[:, :: max(steps.shape[1] // 1000, 1)], axis=1)
         steps /= np.where(typical > 0, typical, np.inf)[:, None]
-        huge = _huge_steps(steps, segment, first)
         return cls(
             _flat_runs(still, min(least, data.shape[1]), segment, first),
-            [finding for finding, isolated in huge if isolated],
-            [finding for finding, isolated in huge if not isolated],
+            _spikes(data, steps, segment, first),
             _jumps(steps, segment, first),
         )
 
@@ -55,18 +52,26 @@ def _flat_runs(still: Array, least: int, segment: int, first: int) -> list[Findi
     return found
 
 
-def _huge_steps(steps: Array, segment: int, first: int) -> list[tuple[Finding, bool]]:
-    """List the huge steps, each with whether its surroundings are quiet."""
+def _spikes(data: Array, steps: Array, segment: int, first: int) -> list[Finding]:
+    """List the huge steps whose surroundings are quiet."""
     found = []
     for channel in np.flatnonzero(steps.max(axis=1) > _HUGE):
         row = steps[channel]
         huge = np.flatnonzero(row > _HUGE)
         for run in np.split(huge, np.flatnonzero(np.diff(huge) > _AROUND) + 1):
             start, stop = int(run[0]), int(run[-1]) + 1
-            around = np.median(row[max(start - _AROUND, 0) : stop + _AROUND])
-            isolated = stop - start < _AROUND and row[run].max() > _ISOLATED * around
-            span = Span(segment, first + start + 1, first + max(stop, start + 1))
-            found.append(((int(channel), span), bool(isolated)))
+            sides = row[max(start - _AROUND, 0) : start], row[stop : stop + _AROUND]
+            around = max((np.median(x) for x in sides if len(x)), default=np.inf)
+            near = data[channel, max(start - _AROUND, 0) : stop + _AROUND]
+            # An epileptic spike takes several samples to rise.
+            sudden = np.abs(np.diff(near)).max() > np.ptp(near) * 0.45
+            if (
+                sudden
+                and stop - start < _AROUND
+                and row[run].max() > _ISOLATED * around
+            ):
+                span = Span(segment, first + start + 1, first + max(stop, start + 1))
+                found.append((int(channel), span))
     return found
 
 

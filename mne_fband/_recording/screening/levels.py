@@ -1,20 +1,24 @@
-"""Short spectra of a recording, in which dropouts and ringing show.
+"""Short blocks of a recording, in which dropouts, huge artefacts and ringing show.
 
-Both survive filtering, which leaves no sample exactly flat and no step sharp.
+All of these survive filtering, which leaves no sample exactly flat and no step sharp.
 """
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._base.types import Array
+from ..._spectra.spectrogram import to_decibels, transform
 from ..io.source import Source, Span
+from .amplitudes import EMPTY, find_huge, find_nothing, usual_level
+from .faults import Finding
 
 _SECONDS, _SAMPLES = 0.25, 32  # a block lasts at least both
+_SLOW = 5  # blocks over which a size is measured, in which a brain's spike is lost
 _TOP = 45.0  # Hz: above it, a brain signal may have been filtered away
-_EMPTY, _FADING = 30.0, 15.0  # dB under a channel's usual level
-_NOTHING = 70.0  # dB under its loud blocks, where no background can lie
 _RINGING = 6.0  # dB above nearly every block of the interior
 _LONGEST = 20  # blocks for which a filter may ring
 
@@ -26,6 +30,7 @@ class Piece(NamedTuple):
     levels: Array  # (n_channels, n_blocks), the mean over bins
     spectra: Array  # (n_blocks, n_bins), the mean over channels
     typical: Array  # (n_channels, n_bins), the median over blocks
+    sizes: Array  # (2, n_channels, n_blocks): of the steps, and of the samples
 
 
 class Levels:
@@ -36,8 +41,7 @@ class Levels:
         top = min(source.passband[1], _TOP if source.neural else np.inf)
         # The two lowest bins hold the trend.
         self._bins = slice(2, max(int(top * self.size / source.sfreq), 7) + 1)
-        self._taper = signal.get_window("hann", self.size - 1).astype(np.float32)
-        self.pieces: list[Piece] = []
+        self._info, self.pieces = source.info, list[Piece]()
 
     def measure(self, segment: int, first: int, data: Array) -> list[Piece]:
         """Measure the whole blocks of some samples, which begin at ``first``."""
@@ -47,21 +51,47 @@ class Levels:
         blocks = data[:, : n * self.size].reshape(len(data), n, self.size)
         # Differences flatten the spectrum, so that a short taper leaks little.
         steps = np.diff(blocks).astype(np.float32)
-        steps *= self._taper
-        decibels = np.abs(fft.rfft(steps, self.size))
-        decibels += np.finfo(np.float32).tiny
-        decibels = 20 * np.log10(decibels, out=decibels)
+        decibels = 2 * to_decibels(np.abs(transform(steps, 1, n_fft=self.size)))
         places = [(segment, first + k * self.size) for k in range(n)]
         levels = decibels[..., self._bins].mean(axis=2)
         some = decibels[:, :: max(n // 200, 1), : self._bins.stop]
-        return [Piece(places, levels, decibels.mean(axis=0), np.median(some, axis=1))]
+        spectra = decibels.mean(axis=0), np.median(some, axis=1)
+        return [Piece(places, levels, *spectra, self._measure_sizes(data, n))]
+
+    def _measure_sizes(self, data: Array, n: int) -> Array:
+        """Return variances in dB; the last of the ``n`` blocks takes what is left."""
+        firsts = np.arange(n) * self.size
+        counts = np.diff(firsts, append=data.shape[1])
+        means = np.add.reduceat(data, firsts, axis=1) / counts
+        fast, within = (
+            np.add.reduceat(np.square(x, out=x), firsts, axis=1) / counts
+            for x in (np.diff(data), data - np.repeat(means, counts, axis=1))
+        )
+        padded = np.pad(
+            [fast, within, means], [(0, 0), (0, 0), (_SLOW // 2,) * 2], "edge"
+        )
+        fast, within, means = sliding_window_view(padded, _SLOW, axis=-1)
+        sizes = fast.mean(axis=-1), within.mean(axis=-1) + means.var(axis=-1)
+        return to_decibels(np.array(sizes)).astype(np.float32)
 
     def __bool__(self) -> bool:
         return bool(self.pieces)
 
-    @property
+    @cached_property
     def _places(self) -> Array:
         return np.vstack([x.places for x in self.pieces])
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.concatenate([x.sizes for x in self.pieces], axis=-1)
+
+    @cached_property
+    def _nothing(self) -> Array:
+        return find_nothing(self._sizes[0], self._info)
+
+    def dead(self) -> Array:
+        """Mark the channels that hardly ever hold more than rounding error."""
+        return self._nothing.mean(axis=1) > 0.95
 
     def typical(self) -> Array:
         """Return each channel's usual spectrum in dB."""
@@ -69,27 +99,41 @@ class Levels:
         spectra = [x.typical for x in self.pieces]
         return np.quantile(spectra, 0.5, 0, weights=weights, method="inverted_cdf")
 
-    def dropouts(self, known: list[tuple[int, Span]]) -> list[tuple[int, Span]]:
+    def dropouts(self, known: list[Finding]) -> list[Finding]:
         """List each channel's stretches with almost no signal, unless ``known``."""
-        places, levels = self._places, np.hstack([x.levels for x in self.pieces])
-        new = np.ones(levels.shape, bool)
-        index = _Index(places)
+        levels = np.hstack([x.levels for x in self.pieces])
+        for row, nothing in zip(levels, self._nothing, strict=True):
+            row -= 0 if nothing.all() else usual_level(row, nothing)
+        levels[self._nothing] = -np.inf
+        empty, fading = levels < -EMPTY, levels < -EMPTY / 3
+        return list(self._runs(empty & self._unexplained(known, 0), fading))
+
+    def artefacts(self, known: list[Finding]) -> list[Finding]:
+        """List each channel's huge stretches, unless ``known`` faults explain them."""
+        huge, loud = find_huge(self._sizes, self._nothing)
+        return list(self._runs(huge & self._unexplained(known, _SLOW // 2 + 1), loud))
+
+    def _unexplained(self, known: list[Finding], reach: int) -> Array:
+        """Mark the blocks that lie over ``reach`` blocks from any ``known`` fault."""
+        new, index = np.ones(self._nothing.shape, bool), _Index(self._places)
         for channel, span in known:
-            new[channel, index.starting(span, self.size - 1, 0)] = False
+            before, short = (reach + 1) * self.size - 1, -reach * self.size
+            new[channel, index.starting(span, before, short)] = False
+        return new
+
+    def _runs(self, cores: Array, flanks: Array) -> Iterator[Finding]:
+        """Yield the runs of ``flanks`` that hold one of the ``cores``."""
+        places = self._places
         joined = (np.diff(places, axis=0) == (0, self.size)).all(axis=1)
-        found = []
-        for channel in np.flatnonzero(np.ptp(levels, axis=1) > _EMPTY).tolist():
-            level = levels[channel]
-            usual = np.median(level[level > np.quantile(level, 0.9) - _NOTHING])
-            low = np.flatnonzero(level < usual - _FADING)
-            apart = (np.diff(low) > 1) | ~joined[low[:-1]]
-            for run in np.split(low, np.flatnonzero(apart) + 1) if len(low) else ():
-                if level[run].min() < usual - _EMPTY and new[channel, run].any():
+        for channel in np.flatnonzero(cores.any(axis=1)).tolist():
+            blocks = np.flatnonzero(flanks[channel])
+            apart = (np.diff(blocks) > 1) | ~joined[blocks[:-1]]
+            for run in np.split(blocks, np.flatnonzero(apart) + 1):
+                if cores[channel, run].any():
                     (segment, start), last = places[run[0]].tolist(), places[run[-1], 1]
                     # The stretch begins and ends somewhere in the blocks beside it.
                     ends = max(start - self.size, 0), int(last) + 2 * self.size
-                    found.append((channel, Span(segment, *ends)))
-        return found
+                    yield channel, Span(segment, *ends)
 
     def ringing(self, spans: list[Span]) -> list[Span]:
         """List the ends of long spans that hold a transient, as filters leave."""

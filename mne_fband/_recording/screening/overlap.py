@@ -40,6 +40,18 @@ def chain_length(chain: list[Span]) -> int:
     return sum(span.stop - span.start - 1 for span in chain) + 1
 
 
+def part_of(chain: list[Span], start: int, stop: int) -> list[Span]:
+    """Return the links that hold some of a chain's distinct samples."""
+    links, first = [], 0
+    for span in chain:
+        length = span.stop - span.start
+        a, b = max(start - first, 0), min(stop - first, length)
+        if b - a > 1:
+            links.append(Span(span.segment, int(span.start + a), int(span.start + b)))
+        first += length - 1
+    return links
+
+
 def find_origins(source: Source, channels: Array) -> dict[int, int]:
     """Place every segment on one time line, overlapping only where the data do."""
     whole, channels = source.whole, channels[:: -(-len(channels) // 8)]

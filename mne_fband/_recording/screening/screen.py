@@ -12,10 +12,10 @@ from ..channels.kinds import label_channels
 from ..channels.names import is_scalp
 from ..io import foreign
 from ..io.source import Source, Span, cut
+from .amplitudes import too_costly
 from .faults import FLAT_SAMPLES, FLAT_SECONDS, Faults, Finding
 from .levels import Levels, Piece
 
-_COSTLY = 0.2  # beyond this share, it costs less to lose a channel than its faults
 _BREAK = 2.0  # s that a break in a brain signal costs, in windows that do not fit
 
 
@@ -29,39 +29,41 @@ class Screening(NamedTuple):
 
 def screen(source: Source) -> Screening:
     """Look at every sample; raise on those that are not finite."""
-    key = "faults", source.selection.proj, *source.info.ch_names, *source.spans
-    if key not in source.held:
-        source.held[key] = _scan(source)
-    faults, levels = source.held[key]
+    faults, levels = _scan(source)
+    names, sharp = source.info.ch_names, faults.spikes + faults.jumps
     dropouts = levels.dropouts(faults.flats) if levels else []
-    names, empty = source.info.ch_names, faults.flats + dropouts
+    huge = levels.artefacts(sharp + faults.flats) if levels else []
+    empty = faults.flats + dropouts
+    dead = (_shares(empty, source, 0) >= 0.99) | (levels.dead() if levels else False)
+    odd: dict[str, str] = {}
     if source.by_type and levels and len(names) > 1:
-        costly = _unshared(empty + faults.spikes, names)
-        odd = foreign.by_behaviour(source.info, levels.typical(), costly)
-        flat = _shares(faults.flats, source, 0) >= 0.99
-        if odd := {
-            name: why for name, why in odd.items() if not flat[names.index(name)]
-        }:
-            rows = np.flatnonzero([name not in odd for name in names])
-            spans, channels, warnings = screen(source.keeping(rows))
-            return Screening(spans, rows[channels], foreign.describe(odd) + warnings)
-
-    dead = _too_costly(_shares(empty, source, 0))
-    if dead.all():
-        raise ValueError("Every picked channel is flat; check picks and the recording.")
-    spiky = ~dead & _too_costly(_shares(empty + faults.spikes, source, _BREAK), np.inf)
-    warnings = [
-        f"{text}: {', '.join(names[k] for k in np.flatnonzero(which))}."
-        for text, which in (
-            ("Flat channels were left out", dead),
-            ("Channels with many spikes or flat stretches were left out", spiky),
-        )
-        if which.any()
-    ]
-    spans, kept, near = source.spans, ~(dead | spiky), round(source.sfreq / 4)
+        costly = _unshared(empty + faults.spikes + huge, names)
+        odd = foreign.by_behaviour(source.info, levels.typical(), costly, dead)
+    kept, warnings = np.array([x not in odd for x in names]), foreign.describe(odd)
+    for text, findings, extra, whole in (
+        ("Flat channels", empty, 0.0, 0.99),
+        (
+            "Channels with many spikes, artefacts or flat stretches",
+            empty + faults.spikes + huge,
+            _BREAK,
+            np.inf,
+        ),
+    ):
+        shares = np.where(dead, 1, _shares(findings, source, extra))
+        if len(rows := np.flatnonzero(kept)[too_costly(shares[kept], whole)]):
+            warnings.append(
+                f"{text} were left out: {', '.join(names[k] for k in rows)}."
+            )
+            kept[rows] = False
+        if not kept.any():
+            raise ValueError(
+                "Every picked channel is flat; check picks and the recording."
+            )
+    spans, near = source.spans, round(source.sfreq / 4)
     for found, text in (
         (faults.flats, "Flat stretches were left out"),
         (dropouts, "Stretches with almost no signal were left out"),
+        (huge, "Huge artefacts were left out"),
         (faults.spikes, "Huge isolated spikes were left out"),
         (faults.jumps, "Sudden jumps of most channels were treated as breaks"),
     ):
@@ -75,11 +77,6 @@ def screen(source: Source) -> Screening:
         warnings.append(
             "Transients at the ends of the data, such as a filter's ringing, were left "
             f"out: {_list(source, found, near)}."
-        )
-    if found := [finding for finding in faults.bursts if kept[finding[0]]]:
-        warnings.append(
-            "Huge artefacts may make or hide edges; annotate them as BAD: "
-            f"{_list(source, found, near)}."
         )
     return Screening(spans, np.flatnonzero(kept), warnings + _magnitudes(source, spans))
 
@@ -105,7 +102,7 @@ def _magnitudes(source: Source, spans: list[Span]) -> list[str]:
 
 def _scan(source: Source) -> tuple[Faults, Levels]:
     least = max(round(FLAT_SECONDS * source.sfreq), FLAT_SAMPLES)
-    faults, levels = Faults([], [], [], []), Levels(source)
+    faults, levels = Faults([], [], []), Levels(source)
 
     def examine(chunk: tuple[int, int, Array]) -> tuple[Faults, list[Piece]]:
         check_finite(source, *chunk)
@@ -139,13 +136,6 @@ def _shares(findings: list[Finding], source: Source, extra: float) -> Array:
         last = channel, segment, max(stop + margin, covered)
         shares[channel] += last[2] - max(start, covered)
     return shares / max(sum(span.stop - span.start for span in source.spans), 1)
-
-
-def _too_costly(shares: Array, whole: float = 0.99) -> Array:
-    # What most channels share is a gap in the recording, and no channel's fault.
-    alive = np.sort(shares[shares < whole])
-    common = alive[(len(alive) - 1) // 2] if len(alive) else 0
-    return (shares >= whole) | (shares - common > _COSTLY)
 
 
 def _unshared(findings: list[Finding], names: list[str]) -> Array:

@@ -11,7 +11,9 @@ from ..._base.mne_api import Data
 from ..._base.text import hertz, hertz_range
 from ..._base.types import Array, ArrayData, BandName, Picks
 from ..._recording.band_power import band_power
-from ..._recording.io.source import Selection, Source, is_array, open_instance
+from ..._recording.channels.picks import pick_info
+from ..._recording.io.source import Selection, Source, is_array
+from ..._recording.recording import Recording, open_recording
 from ..._stats.bands.found import EdgeSet, intervals
 from ..._stats.bands.labels import find_band, name_bands
 from ..._stats.bands.roles import label_of
@@ -162,8 +164,9 @@ class BandSet(Result):
             Each window's middle in s, or each epoch's index. Only with
             ``return_times``.
         """
-        source = self._open(inst, picks)
-        column, index, power = self._band_power(source)
+        recording, rows = self._open(inst, picks)
+        column, index, power = self._band_power(recording, rows)
+        names = [recording.source.info.ch_names[k] for k in rows]
         if not as_data_frame:
             return (power, index) if return_times else power
         import pandas as pd
@@ -171,7 +174,7 @@ class BandSet(Result):
         bands = self._partition()
         labels = [name or hertz_range(*limits) for name, limits in bands]
         rows = pd.MultiIndex.from_product(
-            [index, source.info.ch_names, labels], names=[column, "channel", "band"]
+            [index, names, labels], names=[column, "channel", "band"]
         )
         limits = np.tile([limits for _, limits in bands], (power[..., 0].size, 1))
         columns = dict(low=limits[:, 0], high=limits[:, 1], power=power.ravel())
@@ -336,15 +339,15 @@ class BandSet(Result):
         return {"Method": self.method, "Edges": edges, **named, "Range": searched}
 
     def _band_power(
-        self, source: Source, most: float = np.inf
+        self, recording: Recording, rows: Array, most: float = np.inf
     ) -> tuple[str, Array, Array]:
         """Return the name of the first axis, its values, and the power."""
         limits = np.array([limits for _, limits in self._partition()])
-        window = self.settings.window
+        window, source = self.settings.window, recording.source
         step = max(self.settings.step, window / 4)
         if len(source.whole) == 1:
             step = max(step, min(source.duration / most, window))
-        segments, times, power = band_power(source, limits, window, step)
+        segments, times, power = band_power(recording, rows, limits, window, step)
         if source.kind != "epochs" and len(source.whole) == 1:
             return "time", times, power
         means = np.full((len(source.whole), *power.shape[1:]), np.nan)
@@ -352,15 +355,22 @@ class BandSet(Result):
             means[segment] = power[segments == segment].mean(axis=0)
         return "epoch", np.arange(len(means)), means
 
-    def _open(self, inst: Data, picks: Picks) -> Source:
+    def _open(self, inst: Data | Recording, picks: Picks) -> tuple[Recording, Array]:
+        """Return a recording, and its rows for the ``picks``."""
+        selection = self._selection(picks)
         if is_array(inst):
-            return self._open_array(inst, picks)
-        return open_instance(inst, self._selection(picks))
+            inst = Recording(self._open_array(inst))
+        if not isinstance(inst, Recording):
+            inst = open_recording(inst, selection)
+            return inst, np.arange(inst.source.info["nchan"])
+        info = inst.source.info
+        names = pick_info(info, selection.picks, ()).ch_names
+        return inst, np.array([info.ch_names.index(name) for name in names])
 
     @abstractmethod
     def _selection(self, picks: Picks) -> Selection:
         """Say what to read of a Raw or Epochs, for measuring power."""
 
     @abstractmethod
-    def _open_array(self, data: ArrayData, picks: Picks) -> Source:
+    def _open_array(self, data: ArrayData) -> Source:
         """Open an array, for measuring power."""

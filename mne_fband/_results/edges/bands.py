@@ -1,6 +1,6 @@
 """The bands of one recording."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import mne
@@ -12,9 +12,9 @@ from ..._base.types import Array, ArrayData, ColourLimits, PathLike, Picks
 from ..._methods import get_method
 from ..._planning.settings import Settings
 from ..._recording.channels.kinds import is_neural
-from ..._recording.channels.picks import pick_info
 from ..._recording.coverage import Coverage
 from ..._recording.io.source import Selection, Source, open_array
+from ..._recording.recording import Recording
 from ..._stats.bands.found import Curves, EdgeSet
 from ..._stats.signals.series import Series
 from ..._stats.signals.spectra import welch_decibels
@@ -210,14 +210,13 @@ class FrequencyBands(BandSet):
         from ..._viz.edges.time_courses import plot_spectrogram
 
         if picks is None:
-            picks = self._liveliest(self._open(inst, None))
-        source = self._open(inst, [picks] if isinstance(picks, str) else picks)
-        if source.info["nchan"] != 1:
-            raise ValueError(f"picks must be one channel, got {source.info.ch_names}.")
+            picks = self._liveliest(*self._open(inst, None))
+        recording, rows = self._open(inst, [picks] if isinstance(picks, str) else picks)
+        if len(rows) != 1:
+            raise ValueError(f"picks must be one channel, but selects {len(rows)}.")
         window = self.settings.window
-        raw = source.origin if source.kind == "raw" else None
         return plot_spectrogram(
-            source, raw, self._found, window, vlim, cmap, axes, show
+            recording, rows[0], self._found, window, vlim, cmap, axes, show
         )
 
     def plot_band_power(
@@ -248,9 +247,9 @@ class FrequencyBands(BandSet):
         """
         from ..._viz.edges.time_courses import plot_band_power
 
-        column, index, power = self._band_power(
-            source := self._open(inst, picks), _SHOWN
-        )
+        recording, rows = self._open(inst, picks)
+        column, index, power = self._band_power(recording, rows, _SHOWN)
+        source = recording.source
         raw = source.origin if source.kind == "raw" else None
         return plot_band_power(
             column, index, power, list(self.to_dict()), raw, axes, show
@@ -279,13 +278,13 @@ class FrequencyBands(BandSet):
                 "contributions has other edges than bands; compute it again."
             )
 
-    def _liveliest(self, source: Source) -> str:
-        power = self._band_power(source, _SHOWN)[2]
+    def _liveliest(self, recording: Recording, rows: Array) -> str:
+        power = self._band_power(recording, rows, _SHOWN)[2]
         names = [name for name, _ in self._partition()]
         if "alpha" in names:
             power = power[..., [names.index("alpha")]]
         spread = np.nanstd(np.log(power + np.finfo(float).tiny), axis=0)
-        return source.info.ch_names[spread.max(axis=1).argmax()]
+        return recording.source.info.ch_names[rows[spread.max(axis=1).argmax()]]
 
     def _unit(self) -> str:
         return get_method(self.method).describe(self.settings).unit
@@ -302,13 +301,9 @@ class FrequencyBands(BandSet):
         picks = self.ch_names if picks is None else picks
         return own._replace(picks=picks, exclude="bads", tmin=None, tmax=None)
 
-    def _open_array(self, data: ArrayData, picks: Picks) -> Source:
-        whole = open_array(
-            data, self.info["sfreq"], Selection(), self._coverage.selection.names
-        )
-        info = pick_info(whole.info, self.ch_names if picks is None else picks, ())
-        rows = [whole.info.ch_names.index(name) for name in info.ch_names]
-        return replace(whole, info=info, read=lambda *span: whole.read(*span)[rows])
+    def _open_array(self, data: ArrayData) -> Source:
+        names = self._coverage.selection.names
+        return open_array(data, self.info["sfreq"], Selection(), names)
 
 
 def read_bands(fname: PathLike) -> FrequencyBands:

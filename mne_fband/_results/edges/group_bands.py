@@ -135,7 +135,7 @@ class GroupBands(BandSet, Members[FrequencyBands]):
     def _selection(self, picks: Picks) -> Selection:
         return Selection(picks)
 
-    def _open_array(self, data: ArrayData, picks: Picks) -> Source:
+    def _open_array(self, data: ArrayData) -> Source:
         raise TypeError("A group has no one sampling rate; pass a Raw or Epochs.")
 
 

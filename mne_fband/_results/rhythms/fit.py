@@ -25,6 +25,7 @@ from ..._planning.settings import Settings
 from ..._recording.channels.kinds import is_neural
 from ..._recording.channels.regions import as_seen
 from ..._recording.coverage import Coverage
+from ..._spectra.density import Density
 from ..._stats.bands.labels import CENTRES, find_peak, name_of
 from ..._stats.estimates.intervals import interval
 from ..._storage.rhythm_layout import RHYTHMS, Condition
@@ -64,6 +65,7 @@ class Rhythms(RhythmExports):
     times: Array
     _posterior: Posterior
     _spectrum: FittedSpectrum
+    _density: Density | None  # for band power; conditions have their own instead
     _coverage: Coverage
     _declared: list[str]  # the names in the model, found or not
     _priors: list[str]  # the declared priors, in words
@@ -297,6 +299,7 @@ class Rhythms(RhythmExports):
             times=own.times.copy(),
             _posterior=own.posterior,
             _spectrum=own.spectrum,
+            _density=own.density,
             _coverage=own.coverage,
             _conditions=[],
             condition=name,

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 from scipy import fft
-from scipy.signal.windows import hann, tukey
+from scipy.signal.windows import tukey
 
-from ..._base.threads import on_threads
 from ..._base.types import Array
 from ..._kernels import LANES, Scratch, aligned_empty
 from ..._planning.settings import Grid, Settings
+from ..._spectra.spectrogram import to_decibels, welch
 from .series import Series
 
 _RADICES = (4, 2, 3, 5, 7, 11, 13)
@@ -90,34 +90,8 @@ class LocalSpectra:
         return power
 
 
-def mean_spectrum(spans: list[Array], taper: Array) -> Array:
-    """Average the periodograms of half-overlapping windows, (p, n_freqs)."""
-    size = len(taper)
-    added, count = np.zeros((len(spans[0]), size // 2 + 1)), 0
-    for span in spans:
-        frames = np.lib.stride_tricks.sliding_window_view(span, size, axis=1)
-        frames = frames[:, :: size // 2]
-        n = max(_CHUNK // frames[:, 0].size, 1)
-        for first in range(0, frames.shape[1], n):
-            some = frames[:, first : first + n]
-            dft = fft.rfft(
-                (some - some.mean(axis=2, keepdims=True, dtype=float)) * taper
-            )
-            added += (dft.real**2 + dft.imag**2).sum(axis=1)
-        count += frames.shape[1]
-    return added / count
-
-
 def welch_decibels(series: Series, settings: Settings) -> Array:
     """Return the spectral density in dB over the range, (n_channels, n_bins)."""
     grid = Grid.of(settings)
-    spans = [span for span in series.spans if span.shape[1] >= grid.size]
-    taper = hann(grid.size, sym=False)
-    parts = on_threads(
-        lambda k: mean_spectrum([span[k : k + LANES] for span in spans], taper),
-        range(0, len(series.data), LANES),
-    )
-    bins = np.arange(grid.low, grid.high + 1)
-    sides = np.where(2 * bins % grid.size, 2, 1)
-    density = np.vstack([*parts])[:, bins] * sides / (settings.sfreq * (taper @ taper))
-    return 10 * np.log10(density + np.finfo(float).tiny)
+    density = welch(series.spans, grid.size, settings.sfreq)
+    return to_decibels(density[:, grid.low : grid.high + 1])

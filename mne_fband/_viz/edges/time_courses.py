@@ -11,6 +11,7 @@ from ..._base.text import hertz, plain
 from ..._base.types import Array, ColourLimits
 from ..._recording.band_power import densities, window_size
 from ..._recording.io.source import Source
+from ..._recording.recording import Recording
 from ..._stats.bands.found import EdgeSet, intervals
 from ..common import COLOURS, FREQUENCY, finish, get_axes, tidy, units_of
 from ..types import AxesLike, Colours
@@ -20,8 +21,8 @@ _N_COLUMNS = 2000  # at most, in a spectrogram; ten times as many points in a tr
 
 
 def plot_spectrogram(
-    source: Source,
-    raw: mne.io.BaseRaw | None,
+    recording: Recording,
+    row: int,
     found: EdgeSet,
     window: float,
     vlim: ColourLimits,
@@ -29,21 +30,23 @@ def plot_spectrogram(
     axes: AxesLike,
     show: bool,
 ) -> Figure:
-    """Draw the trace and spectrogram of a source's one channel."""
-    scale, unit, power_unit = units_of(source.info.get_channel_types()[0])
+    """Draw the trace and spectrogram of one of a recording's channels."""
+    source = recording.source
+    raw = source.origin if source.kind == "raw" else None
+    scale, unit, power_unit = units_of(source.info.get_channel_types()[row])
     lengths = [span.stop - span.start for span in source.whole]
     starts = np.cumsum([0, *lengths]) / source.sfreq
     shifts = dict(zip((span.segment for span in source.whole), starts, strict=False))
-    size = window_size(source, window)
+    size = window_size(recording, window)
     hop = max(size // 8, sum(lengths) // _N_COLUMNS, 1)
     freqs = fft.rfftfreq(size, 1 / source.sfreq)
     shown = (freqs >= found.freqs[0] - 1e-9) & (freqs <= found.freqs[-1] + 1e-9)
     parts = [
         (times + shifts[segment], density[:, 0, shown] * scale**2)
-        for segment, times, density in densities(source, size, hop)
+        for segment, times, density in densities(
+            recording, np.array([row]), size, hop, found.freqs[-1]
+        )
     ]
-    if not parts:
-        raise ValueError("No clean stretch of this channel lasts one window.")
     times, power = map(np.concatenate, zip(*parts, strict=True))
     decibels = 10 * np.log10(power + 1e-12 * power.mean())
 
@@ -57,8 +60,10 @@ def plot_spectrogram(
     image = np.where(covered, decibels[nearest].T, np.nan)
 
     fig, (top, ax) = get_axes(axes, 2, (6.2, 2), sharex=True, height_ratios=(1, 2.5))
-    _draw_trace(top, source, shifts, scale, max(sum(lengths) // (10 * _N_COLUMNS), 1))
-    top.set_title(plain(source.info.ch_names[0]), loc="left")
+    _draw_trace(
+        top, source, row, shifts, scale, max(sum(lengths) // (10 * _N_COLUMNS), 1)
+    )
+    top.set_title(plain(source.info.ch_names[row]), loc="left")
     tidy(top, "", f"Signal ({unit})")
     if marks := {} if raw is None else _draw_annotations(top, raw, 0.14):
         bottom, peak = top.get_ylim()
@@ -96,12 +101,17 @@ def plot_spectrogram(
 
 
 def _draw_trace(
-    ax: Axes, source: Source, shifts: dict[int, float], scale: float, group: int
+    ax: Axes,
+    source: Source,
+    row: int,
+    shifts: dict[int, float],
+    scale: float,
+    group: int,
 ) -> None:
     """Draw the extremes of every ``group`` samples, which looks like all of them."""
     times, values = [], []
     for span in source.spans:
-        data = source.read(*span)[0] * scale
+        data = scale * np.hstack([x[row].copy() for _, x in source.chunks(span)])
         firsts = np.arange(0, len(data), group)
         at = (
             source.first_time

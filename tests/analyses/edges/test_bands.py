@@ -206,7 +206,7 @@ def test_rat_theta(shared_root):
         assert np.abs(result.edges - 6.6).min() > 0.4
 
 
-def test_edges_around_a_machines_lines_get_a_warning(shared_root):
+def test_a_machines_lines_get_no_edges(shared_root):
     raw = mne.concatenate_raws(
         [
             mne.io.read_raw_edf(shared_root / f"data/rest19/H13_{x}.edf").crop(0, 60)
@@ -214,7 +214,8 @@ def test_edges_around_a_machines_lines_get_a_warning(shared_root):
         ]
     )
     bands = fb.compute_bands(raw, **QUICK | dict(verbose="error"))
-    assert any("beside narrow lines at 5.00" in text for text in bands.warnings)
+    assert any("Narrow lines at" in text for text in bands.warnings)
+    assert not np.any((bands.edges > 4) & (bands.edges < 6.5))
 
 
 def test_fmri_and_meg(shared_root):
@@ -229,7 +230,7 @@ def test_fmri_and_meg(shared_root):
     meg = mne.io.read_raw(
         shared_root / "data/other/vectorview_raw.fif", verbose="error"
     )
-    with pytest.warns(RuntimeWarning, match="narrow line comes and goes at 29.50"):
+    with pytest.warns(RuntimeWarning, match="Narrow lines at 40.4"):
         bands = fb.compute_bands(meg, **QUICK)
     assert (len(bands.ch_names), bands.settings.window) == (306, 2)
     assert np.isfinite(bands.discrepancy[:, 2:-2]).all()

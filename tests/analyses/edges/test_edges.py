@@ -42,6 +42,7 @@ def test_an_edge_is_not_moved_to_the_end_of_the_range(closes, expected):
 
 
 @pytest.mark.parametrize("name", ["A changing slope", "Muscle", "Blinks"])
+@pytest.mark.filterwarnings("ignore:Huge artefacts")
 def test_smooth_change_gives_no_edge_and_no_name(name):
     raws = [NO_RHYTHM[name](np.random.default_rng(k), (8, 120)) for k in range(6)]
     results = [fb.compute_bands(raw, **QUICK) for raw in raws]

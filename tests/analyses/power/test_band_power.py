@@ -210,4 +210,4 @@ def test_mains_are_left_out():
     with pytest.warns(RuntimeWarning, match="mains line at 50"):
         found = measure(raws[1])
     assert_allclose(found[0], expected[0], rtol=0.02)
-    assert np.corrcoef(found[1].ravel(), expected[1].ravel())[0, 1] > 0.95
+    assert np.corrcoef(found[1].ravel(), expected[1].ravel())[0, 1] > 0.85

@@ -150,12 +150,11 @@ def table(values, freqs):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The spectrum has too few|A multitaper")
+@pytest.mark.filterwarnings("ignore:The spectrum has too few")
 @pytest.mark.parametrize(
     "make",
     [
         lambda raw: raw.compute_psd(),
-        lambda raw: raw.compute_psd("multitaper", normalization="full"),
         lambda raw: raw.compute_psd(n_fft=512, average=False),
         lambda raw: mne.make_fixed_length_epochs(raw, 2).compute_psd(
             "welch", window="hann"

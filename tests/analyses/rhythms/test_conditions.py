@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mne_fband as fb
+from mne_fband._recording.conditions import within
 from mne_fband._recording.io.source import Span
-from mne_fband._recording.screening.conditions import within
 from mne_fband.simulation import Rhythm
 
 from ... import shared

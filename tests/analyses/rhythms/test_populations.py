@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_fband as fb
-from mne_fband._cohort import subjects
+from mne_fband._cohort import jobs
 from mne_fband._methods.rhythms.population.hierarchy import Sample, fit_population
 from mne_fband.model import Rhythm
 
@@ -191,7 +191,7 @@ def test_saving_copying_and_sharing(group, later, tmp_path):
 def test_a_cohort_resumes(later, tmp_path, monkeypatch):
     people = cohort(PEAKS + 0.5, 10)
     assert fb.fit_group_rhythms(people, rng=0, cache=tmp_path) == later
-    monkeypatch.setattr(subjects, "find_rhythms", lambda *_: pytest.fail("refitted"))
+    monkeypatch.setattr(jobs, "find_rhythms", lambda *_: pytest.fail("refitted"))
     assert fb.fit_group_rhythms(people, rng=0, cache=tmp_path) == later
 
 

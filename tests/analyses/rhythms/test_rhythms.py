@@ -157,10 +157,10 @@ def test_lines_are_set_aside_or_doubted():
     raw = resting()
     tones = 3e-6 * np.sin(2 * np.pi * np.outer([17.1, 25.5, 34.2], raw.times))
     with pytest.warns(
-        RuntimeWarning, match=r"lines at 17.00, 25.50, 34.25 Hz were set aside"
+        RuntimeWarning, match=r"lines at 17.10, 25.50, 34.20 Hz were set aside"
     ):
         assert_alpha(fit(with_data(raw, raw.get_data() + tones.sum(axis=0))))
-    with pytest.warns(RuntimeWarning, match="lines at 17.00 Hz"):
+    with pytest.warns(RuntimeWarning, match="lines at 17.10 Hz"):
         assert_alpha(fit(with_data(raw, raw.get_data() + tones[0])))
 
 
@@ -169,11 +169,11 @@ def test_a_sharp_alpha_is_no_line():
     assert rhythms.get_center("alpha") == pytest.approx(10.1, abs=0.05)
 
 
-def test_short_windows_cannot_tell_a_line_from_a_sharp_alpha():
+def test_a_line_is_found_whatever_the_windows_of_the_fit():
     raw = GROUND.sample(120, sfreq=100, n_channels=2, rng=0)
     lined = with_data(raw, raw.get_data() + 3e-6 * np.sin(20 * np.pi * raw.times))
-    with pytest.warns(RuntimeWarning, match="as narrow as 1 s windows"):
-        assert fit(lined, window=1).get_center("alpha") == pytest.approx(10, abs=0.1)
+    with pytest.warns(RuntimeWarning, match="lines at 10.00 Hz"):
+        assert fit(lined, window=1).labels == []
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_the_lines_of_real_children(shared_root):
     for name in ("v107", "v113", "v125"):
         raw = shared.read_rest(shared_root / "data" / "children" / f"{name}.edf")
         rhythms = fit(raw, verbose="error")
-        assert any("lines at 16.00" in text for text in rhythms.warnings)
+        assert np.abs(rhythms._coverage.lines.freqs - 16).min() < 0.15
         assert not np.any(np.diff(rhythms.bands) < 1.2)
 
 
@@ -207,7 +207,7 @@ def test_the_sharp_top_of_a_real_alpha_is_no_line(shared_root, name):
 
 def test_a_real_alpha_that_fades_into_beta_is_found(shared_root):
     raw = shared.read_rest(shared_root / "data" / "rest19" / "MDD29_closed.edf")
-    rhythms = fit(raw, tmin=raw.n_times / 2 / raw.info["sfreq"], verbose="error")
+    rhythms = fit(raw, tmin=raw.duration / 2, fmin=1, verbose="error")
     assert rhythms.get_center("alpha") == pytest.approx(11.3, abs=0.6)
 
 

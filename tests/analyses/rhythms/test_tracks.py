@@ -18,6 +18,7 @@ import mne_fband as fb
 from mne_fband._cli import main
 from mne_fband._kernels.chains import follow, smooth_walk
 from mne_fband.model import Background, Rhythm
+from mne_fband.simulation import Band
 
 from ...studies import tracks as study
 from ...studies.common import repeat
@@ -142,7 +143,7 @@ def butterworth(raw, *design):
         lambda raw: butterworth(raw, 4, 45, "low"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The data look filtered")
+@pytest.mark.filterwarnings("ignore:The data look filtered|The range was narrowed")
 def test_filters_are_no_rhythms_and_leave_the_exponent(spoil):
     raw = (Background(1.5) + Rhythm("alpha", 10, 3, height=12)).sample(
         60, sfreq=200, n_channels=2, rng=0
@@ -158,19 +159,24 @@ def with_tone(hertz, size, course=lambda t: 1):
     return raw.apply_function(lambda x: x + size * x.std() * tone)
 
 
-@pytest.mark.parametrize("size", [0.3, 5])
+@pytest.mark.parametrize("size", [0.2, 2.5])
 def test_the_pauses_of_a_rhythm_show_however_strong_it_is(size):
-    found = fb.track_rhythms(with_tone(10, size, lambda t: t % 20 < 10))
+    raw = Background(1.5).sample(60, sfreq=128, n_channels=1, rng=0)
+    alpha = Band(9, 11).sample(60, raw.info, rng=1).get_data()[0] * (
+        raw.times % 20 < 10
+    )
+    found = fb.track_rhythms(
+        raw.apply_function(lambda x: x + size * x.std() * alpha / alpha.std())
+    )
     on = np.interp([5, 15, 25, 35, 45, 55], found.times, found.get_probability("alpha"))
     assert_array_equal(on > 0.5, [True, False] * 3)
 
 
 def test_a_narrow_beta_is_followed_and_a_steady_tone_is_not():
-    with pytest.warns(RuntimeWarning, match="Steady tones at 21"):
+    with pytest.warns(RuntimeWarning, match="Narrow lines at 21"):
         assert fb.track_rhythms(with_tone(21, 0.3)).labels == []
     beta = Background() + Rhythm("beta", 20, 1.5, height=12)
-    with pytest.warns(RuntimeWarning, match="as narrow as the windows"):
-        found = fb.track_rhythms(beta.sample(60, sfreq=128, n_channels=2, rng=0))
+    found = fb.track_rhythms(beta.sample(60, sfreq=128, n_channels=2, rng=0))
     assert_allclose(found.get_center("beta"), 20, atol=0.3)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def find_edges(
     series: Series, settings: Settings, runner: Runner, occasion: Occasion
 ) -> Findings:
     """Take the limits of rhythms that come and go, and any other abrupt steps."""
-    proposals, lines = propose(series, settings, occasion.neural)
+    proposals = propose(series, settings, occasion.neural, occasion.lines)
     relative = Relative(series, settings, occasion.for_group)
     grid = relative.grid
     flanks = Flanks.of(proposals, grid, relative.n_channels, relative.covariance)
@@ -46,6 +47,12 @@ def find_edges(
         steps = choose_steps(
             limits, nulls[0], grid, alpha, relative.short, occasion.neural
         )
+        # What a wandering line leaves behind would be a step on each of its sides.
+        near = occasion.lines.mask(
+            (grid.low + np.array([x.position for x in steps])) / settings.window,
+            settings.widths[0] / 2,
+        )
+        steps = list(compress(steps, ~near))
         return sorted(limits + steps, key=lambda x: x.position)
 
     nulls = _draw_nulls(relative, flanks, settings, runner, occasion, choose)
@@ -63,8 +70,7 @@ def find_edges(
         root = allow_in_group(grid, nulls[0].mean.astype(np.float32))
         summary = summarise_subject(nulls[0], root, modulation().swing(), FAMILIES)
     edges = [x.edge for x in anchors]
-    found = gather(settings, nulls[0], edges, fit, draws, summary, narrow_widths(grid))
-    return found._replace(lines=lines)
+    return gather(settings, nulls[0], edges, fit, draws, summary, narrow_widths(grid))
 
 
 def _draw_nulls(

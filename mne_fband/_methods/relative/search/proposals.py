@@ -7,14 +7,14 @@ from scipy.stats import pearsonr
 
 from ...._base.types import Array
 from ...._planning.settings import Grid, Settings
+from ...._spectra.blocks import Blocks, log_spectra
+from ...._spectra.lines import Lines
+from ...._spectra.segments import SegmentSpectra, accumulate
 from ...._stats.bands.labels import name_of
 from ...._stats.signals.series import Series
 from ...rhythms.defaults import LEAST_BINS, SKIPPED, USUAL_BINS
 from ...rhythms.inference import locate_rhythms
 from ...rhythms.model.shape import limits
-from ...rhythms.spectra.blocks import Blocks, log_spectra
-from ...rhythms.spectra.lines import find_lines
-from ...rhythms.spectra.stretches import Stretches, accumulate
 from .gradual import is_roomy, with_reference
 
 _CLEAR = 3.0  # dB by which a peak stands above both of its feet
@@ -38,22 +38,22 @@ class Proposal(NamedTuple):
 
 
 def propose(
-    series: Series, settings: Settings, neural: bool
-) -> tuple[list[Proposal], list[float]]:
-    """Return a recording's rhythms, the tallest first, and its narrow lines in Hz."""
+    series: Series, settings: Settings, neural: bool, lines: Lines
+) -> list[Proposal]:
+    """Return a recording's rhythms, the tallest first."""
     own = Grid.of(settings)
     size = min(own.size, own.size * USUAL_BINS // own.n_bins)
     first = max(-(-own.low * size // own.size), SKIPPED)
     last = min(own.high * size // own.size, size // 2 - SKIPPED)
     if last - first < LEAST_BINS or not (neural or is_roomy(own)):
-        return [], []
+        return []
     grid = Grid(size, round(size / 4), first, last, np.empty(0))
     blocks = Blocks.of(series.lengths, grid)
     spans = ([x] for x in series.spans)
-    spectra = log_spectra(spans, blocks, grid, settings.sfreq, phases=True)
+    spectra = log_spectra(spans, blocks, grid, settings.sfreq, len(series.data))
     data = accumulate(spectra, blocks, (len(series.data), grid.n_bins))
     freqs = np.arange(first, last + 1) * settings.sfreq / size
-    peaks = _peaks(data, freqs, neural)
+    peaks = _peaks(data, freqs, neural, lines.mask(freqs))
     broadest = _BROADEST * with_reference(own)[-1] / settings.window
     proposals: list[Proposal] = []
     for low, high, channels in _join(peaks, data, freqs, broadest):
@@ -64,12 +64,12 @@ def propose(
         tested &= high - low <= broadest or (neural and expected)
         joined = (low, high) not in [x[:2] for x in peaks]
         proposals.append(Proposal(a, b, channels, expected and tested, tested, joined))
-    return proposals, find_lines(data, freqs, neural, None).others
+    return proposals
 
 
-def _peaks(data: Stretches, freqs: Array, neural: bool) -> list[Peak]:
+def _peaks(data: SegmentSpectra, freqs: Array, neural: bool, mask: Array) -> list[Peak]:
     peaks = []
-    for values, channels in locate_rhythms(data, freqs, neural):
+    for values, channels in locate_rhythms(data, freqs, neural, mask):
         low, peak, high = map(float, limits(values))
         places = [peak, 2 * low - peak, 2 * high - peak]
         top, *feet = np.interp(places, freqs, channels @ data.means)
@@ -80,7 +80,7 @@ def _peaks(data: Stretches, freqs: Array, neural: bool) -> list[Peak]:
 
 
 def _join(
-    peaks: list[Peak], data: Stretches, freqs: Array, broadest: float
+    peaks: list[Peak], data: SegmentSpectra, freqs: Array, broadest: float
 ) -> list[Peak]:
     """Make one band of rhythms that touch, if they also rise and fall together."""
 

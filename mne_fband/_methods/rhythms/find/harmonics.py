@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...._base.types import Array
+from ...._spectra.blocks import MULTIPLES
 from .. import constants
-from ..spectra.blocks import MULTIPLES
 
 
 def find_harmonics(

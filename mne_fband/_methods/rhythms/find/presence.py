@@ -12,12 +12,12 @@ import numpy as np
 from scipy.special import log_expit, log_ndtr
 
 from ...._base.types import Array
+from ...._spectra.segments import SegmentSpectra
 from ...._stats.bands.labels import CENTRES
 from .. import constants
 from ..model.background import FREE, HALF_POWER, SmoothBackground
 from ..model.prior import Prior
 from ..model.shape import channel_weights, limits, shapes
-from ..spectra.stretches import Stretches
 
 USUAL_ALPHA = np.sqrt(np.prod(CENTRES["alpha"]))  # Hz
 
@@ -34,13 +34,13 @@ class Evidence(NamedTuple):
 class Judge:
     """The mean spectra, with their errors and what is expected of them."""
 
-    data: Stretches
+    data: SegmentSpectra
     background: SmoothBackground
     neural: bool
     declared: tuple[Prior, ...] = ()  # peaks
 
     @cached_property
-    def parts(self) -> tuple[Stretches, ...]:
+    def parts(self) -> tuple[SegmentSpectra, ...]:
         """All the data, and then each condition, since a rhythm may show in one."""
         conditions = self.data.conditions
         return (self.data, *conditions) if len(conditions) > 1 else (self.data,)

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.ndimage import binary_dilation, gaussian_filter1d
 
 from ...._base.types import Array
+from ...._spectra.spectrogram import NEPERS
 from .. import constants
 from ..model.background import FREE, HALF_POWER, SmoothBackground, shape_prior
-from ..model.shape import NEPERS, channel_weights, limits, shapes, tapered_shapes
+from ..model.shape import channel_weights, limits, shapes, tapered_shapes
 from .presence import Judge, slack
 
 _WIDTHS = 1.5 ** np.arange(-3, 3)  # the first guesses, in typical widths

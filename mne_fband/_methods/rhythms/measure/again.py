@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from ...._base.types import Array
+from ...._spectra.segments import SegmentSpectra, correlations
 from .. import constants
 from ..find.split import Found
 from ..model.background import FREE, SmoothBackground
 from ..model.shape import channel_weights, combine, tapered_shapes
 from ..posterior import N_QUANTITIES, FittedSpectrum, Posterior, parameters_of
-from ..spectra.stretches import Stretches, correlations
 from .gauge import channel_levels, make_gauges
 from .law import law_within
 from .reading import read
@@ -42,7 +42,9 @@ def measure_again(
     one, every = spectrum.errors.min(axis=1) ** 2
     n_channels = min(one / every, len(kinds))
     welch = 10 ** (spectrum.power[0] / 10)
-    data = with_stand_ins(Stretches.of_mean(spectrum.observed, welch, one, n_channels))
+    data = with_stand_ins(
+        SegmentSpectra.of_mean(spectrum.observed, welch, one, n_channels)
+    )
     values = np.c_[
         parameters_of(posterior.estimates), posterior.estimates[:, 3].clip(1)
     ]

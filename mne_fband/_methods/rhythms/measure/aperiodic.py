@@ -209,7 +209,7 @@ def usable_weights(
 ) -> Array:
     """Give each octave one weight, from ``lowest`` Hz or a high-pass corner."""
     freqs, loss = background.freqs, background.loss
-    if loss[0] > HALF_POWER:
+    if loss[0] > HALF_POWER and background.flat[0] < constants.KNEE - 1:
         lowest = max(
             lowest,
             1.5
@@ -223,6 +223,7 @@ def usable_weights(
     weights = (1 - ((spectrum - bridged) / (2 * HALF_POWER)) ** 2).clip(0) ** 4
     # A narrow range is needed whole.
     weights *= freqs >= min(lowest, freqs[-1] / 4) - 1e-9
+    weights *= background.is_flat
     return weights / freqs / (1 + loss**2)
 
 

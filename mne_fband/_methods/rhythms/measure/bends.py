@@ -6,11 +6,11 @@ import numpy as np
 
 from ...._base.text import hertz
 from ...._base.types import Array
+from ...._spectra.spectrogram import NEPERS
 from .. import constants
 from ..model.background import HALF_POWER, SmoothBackground
 from ..model.declaration import Declaration
 from ..model.prior import Prior
-from ..model.shape import NEPERS
 from .aperiodic import Fitter, usable_weights
 
 

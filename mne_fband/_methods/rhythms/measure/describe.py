@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base.types import Array
+from ...._spectra.segments import SegmentSpectra
 from .. import constants
 from ..model.background import SmoothBackground
 from ..model.declaration import Declaration, RhythmPrior
 from ..model.shape import tapered_shapes
 from ..posterior import N_QUANTITIES, FittedSpectrum
-from ..spectra.stretches import Stretches
 from .declared import pin
 from .gauge import Gauge
 from .law import measure_background
@@ -39,13 +39,13 @@ class Description(NamedTuple):
 def describe(
     rhythms: list[Measured],
     shown: Array,
-    data: Stretches,
+    data: SegmentSpectra,
     background: SmoothBackground,
     weights: Array,
     declaration: Declaration,
     first_type: Array,
     rng: np.random.Generator,
-    condition: Stretches | None = None,
+    condition: SegmentSpectra | None = None,
 ) -> Description:
     """Read every rhythm under ``weights``, which may be those of one ``condition``."""
     readings, warnings, part = [], list[str](), condition or data

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ...._base.types import Array
+from ...._spectra.segments import SegmentSpectra
+from ...._spectra.spectrogram import NEPERS
 from ...._stats.bands.labels import name_of
 from .. import constants
 from ..find.presence import USUAL_ALPHA, slack
 from ..find.split import Found
 from ..model.background import FREE, SmoothBackground
-from ..model.shape import NEPERS, channel_weights, shapes, tapered_shapes
-from ..spectra.stretches import Stretches
+from ..model.shape import channel_weights, shapes, tapered_shapes
 
 _N_STEPS = 6  # that the window takes towards the centre
 LOBE = 1.5  # bins over which a Hann window spreads a tone
@@ -23,7 +24,7 @@ LOBE = 1.5  # bins over which a Hann window spreads a tone
 class Gauge:
     """What is settled once for a rhythm, so that the rest is smooth in the weights."""
 
-    data: Stretches
+    data: SegmentSpectra
     levels: Array  # (n_channels, 1): dB that bring all types to the first one's unit
     background: SmoothBackground  # with the other rhythms in it
     found: Found
@@ -129,7 +130,7 @@ class Gauge:
         vars(gauge).update(excess=self.excess, channels=self.channels)
         return gauge
 
-    def shifts(self, data: Stretches, scores: Array) -> Array:
+    def shifts(self, data: SegmentSpectra, scores: Array) -> Array:
         """Return each channel's centre less that of all; NaN if it has no clear peak.
 
         ``scores`` are the channels' heights in standard errors.
@@ -181,7 +182,7 @@ def channel_levels(spectra: Array, kinds: list[str]) -> Array:
 
 
 def make_gauges(
-    data: Stretches,
+    data: SegmentSpectra,
     levels: Array,
     background: SmoothBackground,
     found: list[Found],

@@ -6,20 +6,21 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...._base.types import Array
+from ...._spectra.given import roughness
+from ...._spectra.segments import SegmentSpectra
+from ...._spectra.spectrogram import NEPERS
 from ..model.background import SmoothBackground
 from ..model.declaration import Declaration
 from ..model.prior import Prior
-from ..model.shape import NEPERS, combine
+from ..model.shape import combine
 from ..posterior import FittedSpectrum
-from ..spectra.given import roughness
-from ..spectra.stretches import Stretches
 from . import bends
 from .aperiodic import Fitter, fit_law, usable_weights
 from .declared import condition, conflict
 
 
 def measure_background(
-    data: Stretches,
+    data: SegmentSpectra,
     background: SmoothBackground,
     shapes: Array,
     heights: Array,
@@ -67,7 +68,6 @@ def measure_background(
         table[0, :2, None] + apart,
         table[1:] + np.array([0, apart[1].mean(), 0, 0]),
         np.array([welch, (welch - rhythms - bursts) @ smoother]),
-        np.log(data.below + np.finfo(float).tiny) / NEPERS,
         table[0, 2:],
         freqs[usable > 0][[0, -1]],
     )
@@ -142,7 +142,7 @@ def apply_priors(
     return table, warnings
 
 
-def _errors(data: Stretches, background: SmoothBackground) -> Array:
+def _errors(data: SegmentSpectra, background: SmoothBackground) -> Array:
     """Return the standard error at each bin of one channel, and of the mean of all."""
     ripples = (data.decibels - data.means).mean(axis=1) @ background.precision
     measured = uniform_filter1d(ripples.var(axis=0, ddof=1) / len(ripples), 9)

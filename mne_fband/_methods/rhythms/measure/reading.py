@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base.types import Array
+from ...._spectra.spectrogram import NEPERS
 from .. import constants
 from ..model.background import FREE, HALF_POWER, shape_prior
 from ..model.declaration import SHAPE_MEAN
-from ..model.shape import NEPERS, limits, shapes
+from ..model.shape import limits, shapes
 from .gauge import LOBE, Gauge, doubt
 
 _N_ROUGH = 200  # draws from which the noise is judged

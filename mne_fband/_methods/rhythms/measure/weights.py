@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from ...._base.types import Array
-from .. import constants
-from ..model.shape import NEPERS
-from ..spectra.stretches import Stretches, pool
+from ...._spectra.segments import FEWEST, SegmentSpectra, pool
+from ...._spectra.spectrogram import NEPERS
 
 _N_STAND_INS = 32
 
@@ -21,7 +20,9 @@ class Weights(NamedTuple):
     conditions: list[Array]  # the same, but zero outside one condition
 
 
-def draw_weights(data: Stretches, n_draws: int, rng: np.random.Generator) -> Weights:
+def draw_weights(
+    data: SegmentSpectra, n_draws: int, rng: np.random.Generator
+) -> Weights:
     """Resample within each condition, so that their difference adds no error."""
     conditions, first = [], 0
     for part in data.conditions or (data,):
@@ -33,7 +34,7 @@ def draw_weights(data: Stretches, n_draws: int, rng: np.random.Generator) -> Wei
     return Weights(whole, conditions if data.conditions else [])
 
 
-def _bootstrap(data: Stretches, n_draws: int, rng: np.random.Generator) -> Array:
+def _bootstrap(data: SegmentSpectra, n_draws: int, rng: np.random.Generator) -> Array:
     """Draw the Bayesian bootstrap's weights, stretched to the intervals of Student."""
     shares, n = data.shares, len(data.shares)
     changes = rng.dirichlet(n * shares, n_draws) - shares
@@ -45,7 +46,7 @@ def _bootstrap(data: Stretches, n_draws: int, rng: np.random.Generator) -> Array
     return shares + np.vstack([0 * shares, scales[:, None] * changes])
 
 
-def with_stand_ins(data: Stretches) -> Stretches:
+def with_stand_ins(data: SegmentSpectra) -> SegmentSpectra:
     """Give data that are too short to resample the errors of a steady signal."""
     if data.conditions:
         parts = [with_stand_ins(part) for part in data.conditions]
@@ -67,6 +68,6 @@ def with_stand_ins(data: Stretches) -> Stretches:
     )
 
 
-def is_enough(data: Stretches) -> bool:
+def is_enough(data: SegmentSpectra) -> bool:
     """Tell whether the spread between stretches can measure the error."""
-    return data.n_times >= constants.FEWEST
+    return data.n_times >= FEWEST

@@ -28,9 +28,16 @@ class SmoothBackground:
     knee: float  # Hz
     covariance: Array  # (n_bins, n_bins)
     loss: Array  # (n_bins,): what filters have taken, in dB
+    flat: tuple[float, float]  # Hz: the range that is clear of their slopes
 
     @classmethod
-    def of(cls, freqs: Array, mask: Array, neural: bool) -> "SmoothBackground":
+    def of(
+        cls,
+        freqs: Array,
+        mask: Array,
+        neural: bool,
+        flat: tuple[float, float] = (0, np.inf),
+    ) -> "SmoothBackground":
         """Allow any power law, and a slope that wanders as in a smoothing spline."""
         # Other signals get the knee that brain signals have in their usual range.
         knee = constants.KNEE * (min(freqs[-1] / 8, 1) if neural else freqs[-1] / 45)
@@ -38,12 +45,20 @@ class SmoothBackground:
         bends = np.subtract.outer(logs, logs).clip(0) * constants.BEND
         bends *= np.sqrt(np.gradient(logs) * (freqs / (freqs + knee)) ** 3)
         free = FREE * (1 + np.outer(logs, logs))
-        return cls(freqs, mask, knee, bends @ bends.T + free, np.zeros(len(freqs)))
+        return cls(
+            freqs, mask, knee, bends @ bends.T + free, np.zeros(len(freqs)), flat
+        )
 
     @property
     def step(self) -> float:
         """The distance between bins in Hz."""
         return float(self.freqs[1] - self.freqs[0])
+
+    @property
+    def is_flat(self) -> Array:
+        """Mark the bins that no filter has lowered."""
+        low, high = self.flat
+        return (self.freqs > low - self.step) & (self.freqs < high + self.step)
 
     @cached_property
     def padded(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...._base.types import Array
-from .shape import NEPERS
+from ...._spectra.spectrogram import NEPERS
 
 
 def law_curves(values: Array, freqs: Array) -> Array:

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...._base.types import Array
-
-NEPERS = np.log(10) / 10  # per dB
+from ...._spectra.spectrogram import NEPERS
 
 
 def limits(parameters: Array) -> tuple[Array, Array, Array]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ...._base.types import Array
+from ...._spectra.segments import STRETCHES
 from ...._stats.estimates.intervals import (
     Estimates,
     interval,
@@ -14,7 +15,6 @@ from ...._stats.estimates.intervals import (
     student,
     welch,
 )
-from .. import constants
 from ..posterior import LAW, N_QUANTITIES, QUANTITIES
 
 DESIGNS = ("fits", "conditions", "paired", "unpaired")
@@ -84,6 +84,6 @@ def pvalues_of(differences: Array, draws: Array) -> Array:
     """Extend the tail of the draws as Student's t, to reach small p-values."""
     low, high = interval(draws)
     reach = np.abs(differences - np.where(differences > 0, low, high))
-    dofs = np.full(len(reach), constants.STRETCHES - 1.0)
+    dofs = np.full(len(reach), STRETCHES - 1.0)
     errors = reach * (reach > 1e-7) / stats.t.ppf(0.975, dofs)
     return Estimates(differences, errors, dofs).pvalues

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ...._base.types import Array
+from ...._spectra.blocks import Noise
 from ..model.background import FREE, SmoothBackground
-from ..spectra.blocks import Noise
 from .constants import WILD
 
 

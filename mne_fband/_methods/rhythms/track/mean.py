@@ -4,18 +4,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import label
 from scipy.signal import find_peaks
 
-from ...._base.text import hertz
 from ...._base.types import Array
+from ...._spectra.segments import SegmentSpectra
 from .. import constants
 from ..find.presence import Judge
 from ..find.search import Bumps, search
 from ..model.background import HALF_POWER, SmoothBackground
 from ..model.shape import limits
-from ..spectra.lines import find_lines
-from ..spectra.stretches import Stretches
 from .constants import MISSED
 
 
@@ -32,25 +29,13 @@ class Lasting(NamedTuple):
     background: SmoothBackground  # with hum, tones and filters masked
     dips: Array  # (n_bins,) in dB
     peaks: list[Steady]  # the tallest first
-    warnings: list[str]
 
 
 def read_mean(
-    data: Stretches, freqs: Array, neural: bool, line_freq: float | None
+    data: SegmentSpectra, background: SmoothBackground, neural: bool
 ) -> Lasting:
     """Find what is steady in the mean spectrum."""
-    mask, peaks = find_lines(data, freqs, neural, line_freq)
-    runs, tones, narrow = label(mask)[0], [], []
-    for peak in peaks:
-        k = np.abs(freqs - peak).argmin()
-        levels = data.decibels[:, data.centred[:, k].argmax(), k]
-        # Short windows make a rhythm as narrow as a tone, but only a tone holds still.
-        if levels.var() < len(levels) * data.error[k, k] / 2:
-            tones.append(peak)
-        else:
-            narrow.append(peak)
-            mask = mask & (runs != runs[k])
-    background = SmoothBackground.of(freqs, mask, neural)
+    freqs = background.freqs
     dips = np.zeros(len(freqs))
     foot = along_the_foot(background, data.means, dips)
     if _sags(data, background, foot):
@@ -60,18 +45,10 @@ def read_mean(
             background, mask=found.mask | (found.loss > constants.RIPPLE)
         )
         foot = along_the_foot(background, data.means, dips)
-    notes = {
-        "Steady tones at {} Hz were set aside, as a machine or a stimulus leaves "
-        "them.": tones,
-        "The peaks at {} Hz are as narrow as the windows can show, and may be lines "
-        "from a machine or a stimulus. fit_rhythms has longer windows, and can "
-        "tell.": narrow,
-    }
-    warnings = [x.format(", ".join(map(hertz, own))) for x, own in notes.items() if own]
-    return Lasting(background, dips, _steady(data, background, foot), warnings)
+    return Lasting(background, dips, _steady(data, background, foot))
 
 
-def _sags(data: Stretches, background: SmoothBackground, foot: Array) -> bool:
+def _sags(data: SegmentSpectra, background: SmoothBackground, foot: Array) -> bool:
     """Tell whether anything lies under a straight foot, as filters and notches do."""
     line = np.vander(np.log(background.freqs), 2)
     left = data.means.mean(axis=0) - line @ np.linalg.lstsq(line, foot.mean(axis=0))[0]
@@ -95,7 +72,9 @@ def along_the_foot(background: SmoothBackground, spectra: Array, dips: Array) ->
     return foot + dips
 
 
-def _steady(data: Stretches, background: SmoothBackground, foot: Array) -> list[Steady]:
+def _steady(
+    data: SegmentSpectra, background: SmoothBackground, foot: Array
+) -> list[Steady]:
     """Share the rise out among its peaks, and keep those that vary by under a half."""
     freqs = background.freqs
     rises = (data.means - foot) * ~background.mask

@@ -1,6 +1,6 @@
 """What a recording's tracks keep, and how they are named."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +8,16 @@ from scipy.optimize import linear_sum_assignment
 
 from ...._base.types import Array
 from ...._planning.settings import Grid, Settings
+from ...._spectra.blocks import noise_of
+from ...._spectra.segments import MOST_STRETCHES, SegmentSpectra, correlations
+from ...._spectra.spectrogram import NEPERS
 from ...._stats.bands.labels import is_central, label_peaks
 from .. import constants
-from ..inference import locate_rhythms
+from ..inference import Sensors, locate_rhythms
 from ..measure.aperiodic import Fitter, fit_law, usable_weights
+from ..model.background import SmoothBackground
 from ..model.declaration import Declaration
 from ..model.law import law_slopes, smear
-from ..model.shape import NEPERS
-from ..spectra.blocks import noise_of
-from ..spectra.stretches import MOST_STRETCHES, Stretches, correlations
 from .blocks import Timeline
 from .courses import Followed
 from .inference import track
@@ -94,17 +95,20 @@ def follow_all(
     blocks: tuple[Array, Array | None, int, Array],
     elapsed: Array,
     settings: Settings,
-    channels: tuple[bool, float | None, Array, Array],
+    channels: Sensors,
     declaration: Declaration,
     scale: float | None,
 ) -> Outcome:
     """Track and name the rhythms."""
     decibels, chance, pool, counts = blocks
-    neural, line_freq, regions, first_type = channels
+    neural, regions = channels.neural, channels.regions
+    first_type = np.equal(channels.units, channels.units[0])
     grid, noise, n_channels = Grid.of(settings), noise_of(pool), decibels.shape[1]
     freqs = np.arange(grid.low, grid.high + 1) / settings.window
     pooled = _pool(decibels, float(noise.covariance[0] / counts.mean()))
-    background, dips, steady, notes = read_mean(pooled, freqs, neural, line_freq)
+    smooth = SmoothBackground.of(freqs, channels.mask, neural, channels.flat)
+    smooth = replace(smooth, mask=smooth.mask | ~smooth.is_flat)
+    background, dips, steady = read_mean(pooled, smooth, neural)
     views, mean = [np.full(n_channels, 1 / n_channels)], pooled.means.mean(axis=0)
     bent = Declaration(knee=declaration.knee, floor=declaration.floor)
     fitter = Fitter(freqs, usable_weights(background, mean, 0) * freqs, bent)
@@ -117,7 +121,9 @@ def follow_all(
     curve, (slope, level, *_) = law_slopes(values, freqs)
     line = np.array([level, slope])
     if n_channels > 1:  # a rhythm in a few channels is lost in the mean of all
-        views += [weights for _, weights in locate_rhythms(pooled, freqs, neural)]
+        views += [
+            weights for _, weights in locate_rhythms(pooled, freqs, neural, smooth.mask)
+        ]
     timeline = Timeline(
         decibels, elapsed, counts, noise, chance, background, line, blur, dips
     )
@@ -152,16 +158,14 @@ def follow_all(
         np.moveaxis(np.array(law), -1, 0),
         decibels.mean(axis=1, dtype=float),
     )
-    return Outcome(
-        series, labels, found.topographies[rows], found.pvalue, notes + warnings
-    )
+    return Outcome(series, labels, found.topographies[rows], found.pvalue, warnings)
 
 
-def _pool(decibels: Array, variance: float) -> Stretches:
+def _pool(decibels: Array, variance: float) -> SegmentSpectra:
     some = decibels[:: len(decibels) // _MOST_POOLED + 1].astype(float)
     parts = min(len(some), MOST_STRETCHES)
     noise = variance * correlations(some.shape[2])
-    return Stretches.of_blocks(some, np.exp(NEPERS * some), parts, noise, 1.0)
+    return SegmentSpectra.of_blocks(some, np.exp(NEPERS * some), parts, noise, 1.0)
 
 
 def _name(

@@ -1,48 +1,71 @@
 """Turn spectra that someone else computed into stretches, with an error for them."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import toeplitz
 from scipy.special import digamma, polygamma
 from scipy.stats import median_abs_deviation
 
-from ...._base.types import Array
-from .. import constants
-from ..model.shape import NEPERS
-from .blocks import noise_of
-from .stretches import Stretches, correlations, count_stretches
+from .._base.types import Array
+from .blocks import POOL, noise_of
+from .lines import Evidence, with_mean
+from .segments import FEWEST, SegmentSpectra, correlations, count_stretches
+from .spectrogram import MAIN_LOBE, NEPERS
 
 _LEAST = 1e-4  # dB squared, for a spectrum without noise
 _MOST_BLOCKS = 256
 
 
-def regrid(freqs: Array, wanted: Array) -> Array:
-    """Return the matrix that shows spectra at ``wanted`` as a Hann window would."""
+def regrid(power: Array, freqs: Array, wanted: Array) -> Array:
+    """Show (..., n_freqs) spectra at the ``wanted`` steps as a Hann window would."""
     step, own = wanted[1] - wanted[0], np.gradient(freqs)
+    # Each frequency reaches only the steps within a main lobe, whatever its own width.
+    reach = MAIN_LOBE + 1
+    rows = np.rint((freqs - wanted[0]) / step).astype(int) + np.c_[-reach : reach + 1]
+    inside = (rows >= 0) & (rows < len(wanted))
+    rows, columns = rows[inside], np.nonzero(inside)[1]
+    apart = np.abs(freqs[columns] - wanted[rows])
     # Such a window spreads a tone with a variance of a third of a squared bin.
-    spread = (step**2 - np.interp(wanted, freqs, own) ** 2).clip(0)[:, None] / 3
-    apart = np.abs(freqs - wanted[:, None])
-    bell = np.exp(-(apart**2) / (2 * spread + 1e-300).clip(1e-12 * step**2)) * own
-    weights = np.where(spread > step**2 / 6, bell, (1 - apart / own).clip(0) + 1e-300)
-    return weights / weights.sum(axis=1, keepdims=True)
+    spread = ((step**2 - np.interp(wanted, freqs, own) ** 2) / 3)[rows]
+    bell = np.exp(-(apart**2) / (2 * spread.clip(step**2 / 6))) * own[columns]
+    line = (1 - apart / own[columns]).clip(1e-300)
+    weights = np.where(spread > step**2 / 6, bell, line)
+    weights /= np.bincount(rows, weights)[rows]
+    matrix = sparse.csr_array((weights, (rows, columns)), (len(wanted), len(freqs)))
+    flat = matrix @ power.reshape(-1, len(freqs)).T
+    return flat.T.reshape(*power.shape[:-1], len(wanted))
 
 
-def as_stretches(power: Array) -> tuple[Stretches, Array]:
+def evidence_of(power: Array) -> Evidence:
+    """Say what (n, n_channels, n_bins) spectra show of lines, without their phases."""
+    mean = power.mean(axis=0)
+    decibels = np.log(mean) / NEPERS
+    variances = [roughness(decibels.mean(axis=0))] + [roughness(decibels)] * len(mean)
+    errors = NEPERS * np.sqrt(variances)[None, :, None]
+    # Each spectrum may itself be a mean of windows, and so vary less everywhere.
+    scatter = power.var(axis=0) / mean**2
+    scatter = with_mean(scatter / (np.median(scatter) + 1e-12))
+    logs = with_mean(np.log(mean))[None]
+    return Evidence(logs, errors, scatter=scatter, n_windows=len(power))
+
+
+def as_stretches(power: Array) -> tuple[SegmentSpectra, Array]:
     """Pool (n, n_channels, n_bins) epochs or segments; return the blocks in dB too."""
-    if len(power) < constants.FEWEST:
+    if len(power) < FEWEST:
         mean = power.mean(axis=0)
         one, every = (
             roughness(x) for x in (np.log(mean) / NEPERS, np.log(mean).mean(0) / NEPERS)
         )
         decibels = np.log(mean) / NEPERS - _bias(one)
         n_channels = float(np.clip(one / every, 1, len(mean)))
-        return Stretches.of_mean(decibels, mean, one, n_channels), decibels[None]
+        return SegmentSpectra.of_mean(decibels, mean, one, n_channels), decibels[None]
     # A block should be as steady as one from a recording, but many are worth more.
     size = (
         _noise(np.log(power[:_MOST_BLOCKS]) / NEPERS)[0, 0]
-        / noise_of(constants.POOL).covariance[0]
+        / noise_of(POOL).covariance[0]
     )
     size = max(
-        min(np.ceil(size**0.5), len(power) // constants.FEWEST),
+        min(np.ceil(size**0.5), len(power) // FEWEST),
         len(power) / _MOST_BLOCKS,
         1,
     )
@@ -54,7 +77,9 @@ def as_stretches(power: Array) -> tuple[Stretches, Array]:
     decibels -= _bias(noise[0, 0])
     parts = count_stretches(len(blocks))
     n_channels = float(np.clip(noise[0, 0] / together[0, 0], 1, power.shape[1]))
-    return Stretches.of_blocks(decibels, blocks, parts, noise, n_channels), decibels
+    return SegmentSpectra.of_blocks(
+        decibels, blocks, parts, noise, n_channels
+    ), decibels
 
 
 def roughness(decibels: Array) -> float:

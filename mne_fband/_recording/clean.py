@@ -1,20 +1,33 @@
 """Read what is left of a source once it has been screened."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from ..._base.types import Array
-from ..._planning.settings import Grid, Outline, Plan
-from ..._stats.signals.series import Series, count_samples_used
-from ..io.source import Source, Span
+from .._base.types import Array
+from .._planning.settings import Grid, Outline, Plan
+from .._spectra.lines import Lines
+from .._spectra.subtraction import subtract_lines
+from .._stats.signals.series import Series, count_samples_used
 from .decimate import decimate
-from .overlap import chain_length
+from .fingerprint import Probes
+from .io.source import Source, Span
+from .screening.overlap import chain_length
 
 _PIECE = 2**19  # values that are passed on at once
 _LARGE = 2**24  # values, beyond which they are held in single precision
+
+
+@dataclass
+class Samples:
+    """What was last read whole, so that the next analysis need not read it again."""
+
+    key: tuple[int, list[int], list[float]] | None = None  # factor, channels and lines
+    spans: dict[tuple[Span, ...], Array] | None = None  # of each chain
+    whole: tuple[Series, Array] | None = None  # as ``Clean.read`` returns it
 
 
 class Clean(NamedTuple):
@@ -23,7 +36,7 @@ class Clean(NamedTuple):
     source: Source
     chains: list[list[Span]]  # each is one unbroken stretch
     channels: Array
-    warnings: list[str]
+    held: Samples
 
     @property
     def info(self) -> mne.Info:
@@ -68,24 +81,38 @@ class Clean(NamedTuple):
 
     def stream(self, chain: list[Span], factor: int) -> Iterator[Array]:
         """Yield consecutive pieces of one stretch, each (n_channels, n_times)."""
-        spans = self.source.held.get(self._key(factor), (None, {}))[1]
-        if (span := spans.get(tuple(chain))) is None:
+        span = self._held(factor, Lines()).get(tuple(chain))
+        if span is None:
             return decimate(self._chunks(chain), factor)
         n = max(_PIECE // len(span), 256)
         return (span[:, k : k + n].astype(float) for k in range(0, span.shape[1], n))
 
-    def read(self, factor: int) -> Series:
-        """Read every stretch, unless the source holds them already."""
+    def without(
+        self,
+        lines: Lines,
+        chain: list[Span],
+        factor: int,
+        pieces: Iterator[Array] | None = None,
+    ) -> Iterator[Array]:
+        """Yield the same, or these ``pieces`` of it, without some lines."""
+        length, sfreq = -(-chain_length(chain) // factor), self.source.sfreq / factor
+        pieces = self.stream(chain, factor) if pieces is None else pieces
+        for own in (lines[lines.mains], lines[~lines.mains]):
+            pieces = subtract_lines(pieces, length, own, sfreq)
+        return pieces
+
+    def read(self, factor: int, lines: Lines) -> tuple[Series, Array]:
+        """Return every stretch without some ``lines``, and the data's fingerprint."""
         chains = [*map(tuple, self.chains)]
+        if self.held.whole and list(self._held(factor, lines)) == chains:
+            return self.held.whole
         lengths = self.outline.decimated(factor).lengths
-        series, spans = self.source.held.get(self._key(factor), (None, {}))
-        if series is not None and list(spans) == chains:
-            return series
         shape, filled = (len(self.channels), lengths.sum()), 0
-        large = np.prod(shape) > _LARGE
+        large, probes = np.prod(shape) > _LARGE, Probes(*shape)
         out = np.empty(shape, np.float32 if large else float)
         for chain in self.chains:
-            for data in self.stream(chain, factor):
+            pieces = probes.watch(self.stream(chain, factor), filled)
+            for data in self.without(lines, chain, factor, pieces):
                 if not filled:  # single precision has no room for a large offset
                     offset = large * data[:, :1]
                 out[:, filled : filled + data.shape[1]] = data - offset
@@ -93,34 +120,14 @@ class Clean(NamedTuple):
         if large:
             out -= out.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
         series = Series(out, lengths)
-        self.source.held[self._key(factor)] = (
-            series,
-            dict(zip(chains, series.spans, strict=True)),
-        )
-        return series
+        self.held.key = factor, self.channels.tolist(), lines.freqs.tolist()
+        self.held.spans = dict(zip(chains, series.spans, strict=True))
+        self.held.whole = series, probes.fingerprint
+        return self.held.whole
 
-    def _key(self, factor: int) -> tuple:
-        names = self.source.info.ch_names
-        return (
-            "samples",
-            self.source.selection.proj,
-            factor,
-            *(names[k] for k in self.channels),
-        )
-
-    def excerpt(self, factor: int, n_times: int) -> Series:
-        """Read about ``n_times`` samples, from the start of the longest stretches."""
-        spans: list[Array] = []
-        for chain in sorted(self.chains, key=chain_length, reverse=True):
-            if (wanted := n_times - sum(span.shape[1] for span in spans)) <= 0:
-                break
-            pieces: list[Array] = []
-            for piece in self.stream(chain, factor):
-                pieces.append(piece[:, :wanted].copy())
-                if (wanted := wanted - piece.shape[1]) <= 0:
-                    break
-            spans.append(np.hstack(pieces))
-        return Series(np.hstack(spans), np.array([span.shape[1] for span in spans]))
+    def _held(self, factor: int, lines: Lines) -> dict[tuple[Span, ...], Array]:
+        same = self.held.key == (factor, self.channels.tolist(), lines.freqs.tolist())
+        return self.held.spans if same and self.held.spans else {}
 
     def _chunks(self, chain: list[Span]) -> Iterator[Array]:
         last = None
@@ -139,4 +146,4 @@ class Clean(NamedTuple):
 def unscreened(source: Source) -> Clean:
     """Take a source as it is, without reading a sample."""
     chains = [[span] for span in source.spans]
-    return Clean(source, chains, np.arange(source.info["nchan"]), [])
+    return Clean(source, chains, np.arange(source.info["nchan"]), Samples())

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from ..._base.threads import on_threads
-from ..._base.types import Array
+from .._base.threads import on_threads
+from .._base.types import Array
 
 _HALF_TAPS = 13  # output samples on each side: 80 dB from 0.4 to 0.6 of the new rate
 _AT_ONCE = 32  # output samples

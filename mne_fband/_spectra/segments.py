@@ -7,41 +7,18 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import toeplitz
 
-from ...._base.types import Array
-from .. import constants
-from ..model.shape import NEPERS
-from .blocks import MULTIPLES, Blocks, Chunk, noise_of
+from .._base.types import Array
+from .blocks import MULTIPLES, POOL, Blocks, Chunk, noise_of
+from .spectrogram import NEPERS
 
-MOST_STRETCHES = 32  # stretches; a longer recording gets longer ones
-
-
-@dataclass(frozen=True, eq=False)
-class Advances:
-    """How each bin's phase advances from a window to the next, summed over time."""
-
-    sums: Array  # (n_channels, n_bins) of unit vectors
-    squares: Array  # (n_bins,): of the squared length of the channels' mean
-    count: int
-
-    @classmethod
-    def of(cls, units: Array) -> "Advances":
-        """Sum (n, n_channels, n_bins) unit vectors."""
-        squares = np.sum(np.abs(units.mean(axis=1)) ** 2, axis=0, dtype=float)
-        return cls(units.sum(axis=0).astype(complex), squares, len(units))
-
-    def __add__(self, other: "Advances") -> "Advances":
-        return Advances(
-            self.sums + other.sums,
-            self.squares + other.squares,
-            self.count + other.count,
-        )
-
-
-_NO_ADVANCES = Advances(np.zeros(()), np.zeros(()), 0)
+STRETCH = 3  # blocks in a stretch; real rhythms wax and wane together for about 12 s
+STRETCHES = 10  # wanted at the least, or Student's t makes intervals very wide
+MOST_STRETCHES = 32  # a longer recording gets longer ones
+FEWEST = 4  # blocks whose spread says enough about the error
 
 
 @dataclass(frozen=True, eq=False)
-class Stretches:
+class SegmentSpectra:
     """The mean spectra of consecutive stretches of time."""
 
     shares: Array  # (n_stretches,): of the data, adding up to one
@@ -53,14 +30,12 @@ class Stretches:
     n_times: int  # the number of blocks
     n_blocks: float  # as many independent ones would be as good
     n_channels: float  # likewise
-    below: Array  # (n_channels, n_lower_bins): the mean density under the range
-    advances: Advances = _NO_ADVANCES
-    conditions: tuple["Stretches", ...] = ()  # whose stretches these are, in order
+    conditions: tuple["SegmentSpectra", ...] = ()  # whose stretches these are, in order
 
     @classmethod
     def of_mean(
         cls, means: Array, welch: Array, variance: float, n_channels: float
-    ) -> "Stretches":
+    ) -> "SegmentSpectra":
         """Make one stretch of (n_channels, n_bins) spectra; ``variance`` is in dB²."""
         noise = variance * correlations(means.shape[1])
         return cls.of_blocks(means[None], welch[None], 1, noise, n_channels)
@@ -73,7 +48,7 @@ class Stretches:
         n_parts: int,
         noise: Array,
         n_channels: float,
-    ) -> "Stretches":
+    ) -> "SegmentSpectra":
         """Average equal parts of (n_blocks, n_channels, n_bins) independent spectra."""
         n, p, n_bins = decibels.shape
         rows = (decibels - decibels.mean(axis=2, keepdims=True)).reshape(-1, n_bins)
@@ -89,7 +64,6 @@ class Stretches:
             n,
             float(n),
             n_channels,
-            np.empty((p, 0)),
         )
 
     @cached_property
@@ -125,17 +99,17 @@ class Stretches:
 
 def count_stretches(n_blocks: int) -> int:
     """Return into how many stretches some blocks are averaged."""
-    usual = max(n_blocks // constants.STRETCH, constants.STRETCHES)
+    usual = max(n_blocks // STRETCH, STRETCHES)
     return min(usual, MOST_STRETCHES, n_blocks)
 
 
 def correlations(n_bins: int) -> Array:
     """Return how the errors of a spectrum's bins go together."""
-    lags = noise_of(constants.POOL).covariance
+    lags = noise_of(POOL).covariance
     return toeplitz(np.r_[lags / lags[0], np.zeros(n_bins - len(lags))])
 
 
-def pool(conditions: Sequence[Stretches]) -> Stretches:
+def pool(conditions: Sequence[SegmentSpectra]) -> SegmentSpectra:
     """Lay the stretches of conditions end to end."""
     shares = np.array([1 / each.error[0, 0] for each in conditions])
     shares /= shares.sum()
@@ -143,7 +117,7 @@ def pool(conditions: Sequence[Stretches]) -> Stretches:
     def every(name: str) -> list[Array]:
         return [getattr(each, name) for each in conditions]
 
-    return Stretches(
+    return SegmentSpectra(
         np.concatenate([a * b for a, b in zip(shares, every("shares"), strict=True)]),
         np.concatenate(every("decibels")),
         np.concatenate(every("power")),
@@ -153,15 +127,13 @@ def pool(conditions: Sequence[Stretches]) -> Stretches:
         sum(each.n_times for each in conditions),
         sum(each.n_blocks for each in conditions),
         float(np.average(every("n_channels"), 0, shares)),
-        np.average(every("below"), 0, shares),
-        sum((each.advances for each in conditions), _NO_ADVANCES),
         tuple(conditions),
     )
 
 
 def accumulate(
     chunks: Iterable[Chunk], blocks: Blocks, shape: tuple[int, int]
-) -> Stretches:
+) -> SegmentSpectra:
     """Average log spectra of ``shape`` (n_channels, n_bins), each by its precision."""
     (n_channels, n_bins), n_blocks = shape, len(blocks.sizes)
     n = count_stretches(n_blocks)
@@ -174,10 +146,7 @@ def accumulate(
     decibels, power = np.zeros((2, n, *shape))
     coupling = np.zeros((n, n_channels, len(MULTIPLES), n_bins // 2), np.complex64)
     squares, ripple = np.zeros((n_bins, n_bins)), np.zeros(2)
-    below, advances = np.zeros(()), _NO_ADVANCES
-    for some, logs, lower, phases, turns in chunks:
-        advances += _NO_ADVANCES if turns is None else Advances.of(turns)
-        below = below + np.tensordot((shares[owners] * counts)[some], lower, 1)
+    for some, logs, phases in chunks:
         for k, block in enumerate(range(n_blocks)[some]):
             owner = owners[block]
             decibels[owner] += weights[block] / shares[owner] * logs[k]
@@ -194,7 +163,7 @@ def accumulate(
     lags = weights @ np.array([error.covariance for error in errors])
     carry = weights @ np.array([error.carry for error in errors])
     joined = np.sum(np.diff(blocks.spans) == 0) / n_blocks
-    return Stretches(
+    return SegmentSpectra(
         shares,
         decibels,
         power,
@@ -204,8 +173,6 @@ def accumulate(
         n_blocks,
         float(n_blocks / (1 + 2 * carry * joined)),
         float(np.clip(ripple[0] / max(ripple[1], 1e-12), 1, n_channels)),
-        below,
-        advances,
     )
 
 

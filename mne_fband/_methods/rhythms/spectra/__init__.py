@@ -1,1 +1,0 @@
-"""Reduce a recording to the spectra of blocks and stretches of time."""

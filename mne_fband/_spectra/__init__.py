@@ -1,0 +1,1 @@
+"""The one spectrogram, and what is read off it. All of it works on plain arrays."""
