@@ -12,6 +12,7 @@ from ._analyses.rhythms.group_fit import fit_group_rhythms
 from ._analyses.rhythms.models import compare_models
 from ._analyses.rhythms.regression import regress_rhythms
 from ._analyses.rhythms.tracks import track_rhythms
+from ._base.people import Failure
 from ._planning.settings import Settings
 from ._recording.io.source_space import from_label_time_courses
 from ._report import make_report
@@ -24,7 +25,6 @@ from ._results.edges.contributions import (
 )
 from ._results.edges.group_bands import GroupBands, read_group_bands
 from ._results.edges.null_model import NullModel
-from ._results.members import Failure
 from ._results.populations.comparison import Comparison, read_comparison
 from ._results.populations.group_rhythms import GroupRhythms, read_group_rhythms
 from ._results.populations.regression import Regression, read_regression

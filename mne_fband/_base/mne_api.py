@@ -15,6 +15,7 @@ from mne.utils import ProgressBar, logger
 from mne.utils import warn as warn_like_mne
 
 from .checks import check_count
+from .notices import Notice
 from .threads import Runner
 from .types import ArrayData
 
@@ -57,7 +58,9 @@ def heard() -> Iterator[list[str]]:
             message: Warning | str, category: type[Warning], *place: object
         ) -> None:
             if threading.get_ident() == listener and issubclass(category, _ABOUT_DATA):
-                said.append(" ".join(str(message).split()))
+                own = next(iter(getattr(message, "args", ())), None)
+                text = " ".join(str(message).split())
+                said.append(own if isinstance(own, Notice) else text)
             else:
                 show(message, category, *place)  # type: ignore[arg-type]
 

@@ -108,7 +108,7 @@ def _make_parser() -> argparse.ArgumentParser:
     add(
         "--anonymize",
         action="store_true",
-        help="leave samples, personal details and file names out of the results",
+        help="also leave out the names of subjects and files, and all dates",
     )
     add(
         "--track",

@@ -94,7 +94,7 @@ def _explain(name: str) -> tuple[str, str]:
 def describe_column(name: str) -> ColumnEntry:
     """Return a column's entry, in the form that BIDS uses."""
     text, unit = (_OTHERS[name], "") if name in _OTHERS else _explain(name)
-    entry: ColumnEntry = dict(ColumnEntry=f"{text[0].upper()}{text[1:]}.")
+    entry: ColumnEntry = dict(Description=f"{text[0].upper()}{text[1:]}.")
     if name == "measure":
         entry["Levels"] = _MEASURES
     return entry | ({"Units": unit} if unit else {})

@@ -1,16 +1,18 @@
 """The folder of results, which changes all at once or not at all."""
 
+import errno
 import os
 import shutil
 import uuid
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import mne
+from filelock import FileLock, Timeout
 
-from .._base.disk import flush
+from .._io.disk import flush
 from .._results.base import Result
 from .tables import write_sidecar, write_table
 
@@ -27,9 +29,16 @@ _FILES = (
     *(f"{x}.h5" for x in ("bands", "contributions", "rhythms", "regression", "tracks")),
     *(f"{stem}.json" for stem in _TABLES),
 )
+_FULL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+_LOCK = ".fband-lock"
 _DRAFT = ".fband-draft-"
 # While the old results lie in the first, the new ones are not all in place.
 _LEAVING, _ARRIVING = ".fband-old-leaving", ".fband-old-replaced"
+
+
+def _unlink(path: Path) -> None:
+    with suppress(OSError):  # Windows removes a lock only once it is lifted
+        path.unlink()
 
 
 class Folder:
@@ -42,33 +51,53 @@ class Folder:
 
     def __enter__(self) -> Self:
         """Fail before the analysis if its results could not be written."""
-        try:
-            self._restore()
-            self._draft.mkdir(parents=True)
-        except OSError as error:
-            raise OSError(
-                f"Cannot write to {self._path} ({error.strerror}); choose another "
-                "--out."
-            ) from None
-        for old in self._old():
-            if old.is_dir() or not self._overwrite:
-                self._draft.rmdir()
-                remedy = "move that folder" if old.is_dir() else "pass --overwrite"
+        with ExitStack() as undo:
+            try:
+                self._path.mkdir(parents=True, exist_ok=True)
+                undo.callback(self._remove_empty)
+                # The system lifts the lock if the process dies.
+                undo.enter_context(FileLock(self._path / _LOCK, timeout=0))
+                undo.callback(_unlink, self._path / _LOCK)
+                self._restore()
+                self._draft.mkdir()
+            except Timeout:
                 raise FileExistsError(
-                    f"{old} exists; {remedy}, or choose another --out."
-                )
+                    f"Another run is writing to {self._path}; wait for it, or choose "
+                    "another --out."
+                ) from None
+            except OSError as error:
+                raise self._cannot_write(error) from None
+            undo.callback(shutil.rmtree, self._draft, ignore_errors=True)
+            undo.callback(self._restore)
+            for old in self._old():
+                if old.is_dir() or not self._overwrite:
+                    remedy = "move that folder" if old.is_dir() else "pass --overwrite"
+                    raise FileExistsError(
+                        f"{old} exists; {remedy}, or choose another --out."
+                    )
+            self._undo = undo.pop_all()
         return self
 
-    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
-        try:
+    def __exit__(
+        self, kind: object, failure: BaseException | None, *details: object
+    ) -> None:
+        with self._undo:
             if failure is None:
                 self._swap()
-        finally:
-            self._restore()
-            shutil.rmtree(self._draft, ignore_errors=True)
-            for folder in self._made:
-                with suppress(OSError):  # it holds the results
-                    folder.rmdir()
+            elif isinstance(failure, OSError) and failure.errno in _FULL:
+                raise self._cannot_write(failure) from None
+
+    def _cannot_write(self, error: OSError) -> OSError:
+        return OSError(
+            f"Cannot write to {self._path} ({error.strerror}); "
+            + ("free some space, or " if error.errno in _FULL else "")
+            + "choose another --out."
+        )
+
+    def _remove_empty(self) -> None:
+        for folder in self._made:
+            with suppress(OSError):  # it holds the results
+                folder.rmdir()
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Raise if a result would take the place of an input."""

@@ -4,6 +4,7 @@ import glob
 import math
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -20,6 +21,7 @@ from .._base.text import hertz, hertz_range
 from .._cohort.contributions import group_contributions_of
 from .._cohort.entries import open_entry
 from .._cohort.jobs import Cohort, Job, edge_job, fit_job, run_jobs
+from .._io.sharing import Aliases
 from .._methods import get_method
 from .._methods.rhythms import defaults
 from .._methods.rhythms.model.declaration import Declaration
@@ -51,7 +53,6 @@ from .._study.design import plan
 from .._study.study import is_study
 from .._study.visit import lengthen
 from ..simulation import eyes_open_closed
-from .aliases import Aliases
 from .folder import Folder
 from .output import print_effects, print_results, print_rhythms
 from .study import (
@@ -134,7 +135,9 @@ def _analyse_cohort(
     if fits is not None:
         for message in fits._all_warnings():
             warn(message)
-        write_fit(fits, options, folder, aliases)
+        write_fit(
+            aliases.result(replace(fits, _columns=cohort.columns)), options, folder
+        )
         comparisons = write_comparisons(fits, cohort.contrasts, folder, aliases)
         if options.formula:
             regression = write_regression(fits, cohort, options.formula, folder)
@@ -188,8 +191,8 @@ def _run_cohort(
 def _group_edges(
     cohort: PlannedStudy, group: GroupBands, options: Namespace, folder: Folder
 ) -> tuple[GroupContributions, GroupContributions | None]:
-    folder.add("bands", cohort.aliases.result(group))
-    folder.add_table("bands", cohort.aliases.table(band_table(group)))
+    folder.add("bands", shown := cohort.aliases.result(group))
+    folder.add_table("bands", band_table(shown))
     for message in group._all_warnings():
         warn(message)
     compute = partial(group_contributions_of, cohort.entries, n_jobs=options.n_jobs)
@@ -252,7 +255,7 @@ def _analyse_one(
     print_results(bands, contributions, truth)
     comparisons = {}
     if (rhythms := _fit(recording, options, bands)) is not None:
-        write_fit(rhythms, options, folder, aliases)
+        write_fit(aliases.result(rhythms), options, folder)
         contrasts = plan([{"subject": ""}], [rhythms.conditions], rhythms.conditions)
         comparisons = write_comparisons(rhythms, contrasts, folder, aliases)
         print_rhythms(rhythms, bands)

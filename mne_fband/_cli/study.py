@@ -10,11 +10,12 @@ from .._analyses.power.band_power import compute_band_power
 from .._analyses.rhythms.comparisons import compare_rhythms
 from .._analyses.rhythms.regression import regress_rhythms
 from .._base.mne_api import warn
+from .._base.people import Failure
 from .._base.tables import column_key
 from .._cohort.covariates import design_of
 from .._cohort.entries import Entry, list_recordings
 from .._cohort.pairing import list_people
-from .._results.members import Failure
+from .._io.sharing import Aliases
 from .._results.populations.comparison import Comparison
 from .._results.populations.group_rhythms import GroupRhythms
 from .._results.populations.regression import Regression
@@ -30,7 +31,6 @@ from .._study.design import (
     titles_of,
 )
 from .._study.study import Study, open_study
-from .aliases import Aliases
 from .folder import Folder
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ class PlannedStudy(NamedTuple):
     contrasts: list[Contrast]
     covariates: list[dict[str, str]]  # of each entry, as the study gave them
     aliases: Aliases
+    columns: list[str]  # which --compare and --formula use
 
 
 def load_study(path: Path, options: Namespace, picks: list[str]) -> Study:
@@ -53,10 +54,14 @@ def load_study(path: Path, options: Namespace, picks: list[str]) -> Study:
     wanted = dict(
         subject=options.subjects, session=options.sessions, task=options.tasks
     )
-    named = [options.compare] * bool(options.compare)
-    named += Formula(options.formula).columns if options.formula else []
     reading = options.events, options.event_duration, options.montage, picks
-    return open_study(path, wanted, *reading, [column_key(name) for name in named])
+    return open_study(path, wanted, *reading, _used_columns(options))
+
+
+def _used_columns(options: Namespace) -> list[str]:
+    named = [options.compare] if options.compare else []
+    named += Formula(options.formula).columns if options.formula else []
+    return [column_key(name) for name in named]
 
 
 def plan_cohort(entries: Mapping[str, Entry], options: Namespace) -> PlannedStudy:
@@ -81,8 +86,12 @@ def plan_cohort(entries: Mapping[str, Entry], options: Namespace) -> PlannedStud
         print(f"  Every quantity will be regressed on {options.formula}", flush=True)
     for message in notes:
         warn(message)
-    aliases = Aliases(options.anonymize, list(entries), visits)
-    return PlannedStudy(entries, contrasts, covariates, aliases)
+    aliases = Aliases(options.anonymize, visits)
+    sessions = aliases.sessions.items() if options.anonymize else ()
+    if any(label.removeprefix("ses-") != alias for label, alias in sessions):
+        key = ", ".join(f"{alias} is {label}" for label, alias in sessions)
+        warn(f"The results number the sessions, and only this line says how: {key}.")
+    return PlannedStudy(entries, contrasts, covariates, aliases, _used_columns(options))
 
 
 def _with_groups(
@@ -108,14 +117,12 @@ def _with_groups(
     return [own | {"group": own.get(key, "")} for own in visits]
 
 
-def write_fit(
-    fit: Rhythms | GroupRhythms, options: Namespace, folder: Folder, aliases: Aliases
-) -> None:
-    """Write a fit with its tables."""
-    folder.add("rhythms", aliases.result(fit))
-    folder.add_table("rhythms", aliases.table(fit.to_data_frame()))
+def write_fit(fit: Rhythms | GroupRhythms, options: Namespace, folder: Folder) -> None:
+    """Write a fit, as others may see it, with its tables."""
+    folder.add("rhythms", fit)
+    folder.add_table("rhythms", fit.to_data_frame())
     if isinstance(fit, GroupRhythms):
-        folder.add_table("population", aliases.table(_population(fit)))
+        folder.add_table("population", _population(fit))
     try:
         power = compute_band_power(
             fit, ratios=options.ratios or (), fallback=options.fallback
@@ -123,7 +130,7 @@ def write_fit(
     except ValueError as error:
         warn(f"No power table was written. {error}")
     else:
-        folder.add_table("power", aliases.table(power))
+        folder.add_table("power", power)
 
 
 def _population(group: GroupRhythms) -> "pandas.DataFrame":
@@ -158,11 +165,12 @@ def write_comparisons(
     shown = [
         x._replace(sides=(aliases.session(x.sides[0]), aliases.session(x.sides[1])))
         if x.factor == "session"
-        else x
+        else x._replace(sides=(aliases.text(x.sides[0]), aliases.text(x.sides[1])))
         for x in contrasts
     ]
     comparisons, tables = {}, []
     for contrast, alias, title in zip(contrasts, shown, titles_of(shown), strict=True):
+        title = aliases.text(title)
         try:
             sides = (_side(fit, contrast, level) for level in contrast.sides)
             found = compare_rhythms(
@@ -171,7 +179,7 @@ def write_comparisons(
         except ValueError as error:
             warn(f"{title} was not compared. {error}")
             continue
-        comparisons[title] = aliases.comparison(found, alias.sides)
+        comparisons[title] = aliases.result(replace(found, sides=[*alias.sides]))
         labels = dict(comparison=title, design=found.design)
         tables.append(pd.DataFrame(labels | dict(found.to_data_frame())))
     if tables:

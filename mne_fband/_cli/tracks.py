@@ -4,15 +4,15 @@ from argparse import Namespace
 from functools import partial
 
 from .._base.mne_api import warn
+from .._base.people import Failure
 from .._cohort.jobs import Cohort, Job
+from .._io.sharing import Aliases
 from .._methods.rhythms import defaults
 from .._methods.rhythms.model.declaration import Declaration
 from .._pipeline.timeline import follow_recording
 from .._recording.conditions import ConditionRule
 from .._recording.recording import Recording
-from .._results.members import Failure
 from .._results.rhythms.tracks import Tracks
-from .aliases import Aliases
 from .folder import Folder
 from .study import PlannedStudy
 
@@ -31,9 +31,9 @@ def track_one(
     for message in tracks.warnings:
         warn(message)
     print(f"\nTracks: {tracks._facts()['Rhythms']}")
-    folder.add("tracks", aliases.result(tracks))
-    folder.add_table("tracks", tracks.to_data_frame())
-    return aliases.result(tracks)
+    folder.add("tracks", shown := aliases.result(tracks))
+    folder.add_table("tracks", shown.to_data_frame())
+    return shown
 
 
 def track_job(cohort: Cohort, options: Namespace) -> Job[Tracks, list[Tracks | str]]:
@@ -49,6 +49,7 @@ def write_tracks(
     import pandas as pd
 
     failures, tables, named = [], [], {}
+    shown = cohort.aliases.entries(list(cohort.entries))
     for k, (tracks, name) in enumerate(zip(outcomes, cohort.entries, strict=True)):
         if isinstance(tracks, str):
             failures.append(Failure(k, name, tracks))
@@ -60,7 +61,7 @@ def write_tracks(
             if x in cohort.covariates[k]
         }
         tables.append(pd.DataFrame(whose | dict(tracks.to_data_frame())))
-        named[cohort.aliases.entry(name)] = cohort.aliases.result(tracks)
+        named[shown[k]] = cohort.aliases.result(tracks)
     if tables:
         table = pd.concat(tables, ignore_index=True)
         folder.add_table("tracks", cohort.aliases.table(table))

@@ -1,27 +1,32 @@
 """Keep a cohort's finished subjects, so that a run can resume."""
 
+import json
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import version
 from typing import NamedTuple, TypeVar
 
 import joblib
+import mne
 import numpy as np
 
 from .._base.checks import as_path, make_seed
 from .._base.mne_api import logger
+from .._base.notices import Notice
 from .._base.types import PathLike
+from .._io import files
+from .._io.fields import dump
 from .._methods.rhythms.model.declaration import Declaration
 from .._pipeline.search import Samples
 from .._pipeline.survey import Survey
+from .._results.base import Result
 from .._results.edges.bands import FrequencyBands
 from .._results.rhythms.fit import Rhythms
 from .._stats.edges.group_test import Summary
-from .._storage import files, layout
-from .._storage.codecs import Record
-from .._storage.rhythm_layout import CACHED_FIT
 
-T = TypeVar("T")
+T = TypeVar("T", "Subject", "_Seed", "_Fit")
+R = TypeVar("R", FrequencyBands, Rhythms)
 
 
 class Subject(NamedTuple):
@@ -47,24 +52,14 @@ class Cache:
 
     def seed(self) -> int:
         """Return the folder's own seed, without which an unseeded run cannot resume."""
-        return self._fetch(
-            "seed", layout.CACHED_SEED, _Seed, lambda: _Seed(make_seed(None))
-        ).value
+        return self._fetch("seed", _Seed, lambda: _Seed(make_seed(None))).value
 
     def subject(self, samples: Samples, compute: Callable[[], Subject]) -> Subject:
         """Return the stored result for these very samples, or compute and store it."""
-        key = joblib.hash(
-            [
-                version("mne-fband"),
-                samples.series.data,
-                layout.SETTINGS.dump(samples.settings),
-                layout.INFO.dump(samples.info),
-                layout.TEXTS.dump(samples.warnings),
-                layout.COVERAGE.dump(samples.coverage),
-            ],
-            "sha1",
-        )
-        return self._fetch(key, layout.CACHED_SUBJECT, Subject, compute)
+        inputs = samples.settings, samples.info, samples.warnings, samples.coverage
+        key = _hash(samples.series.data, dump(inputs))
+        bands, summary = self._fetch(key, Subject, compute)
+        return Subject(_restored(bands, samples.info, samples.warnings), summary)
 
     def fit(
         self, survey: Survey, declaration: Declaration, compute: Callable[[], Rhythms]
@@ -74,40 +69,44 @@ class Cache:
         priors = [x for rhythm in declaration.rhythms for x in rhythm[1:]]
         priors += declaration[1:-1]
         shares = [("", survey.whole), *survey.conditions.items()]
-        key = joblib.hash(
-            [
-                version("mne-fband"),
-                survey.stretches.decibels,
-                survey.stretches.squares,
-                survey.stretches.coupling,
-                [x.density for _, x in shares],
-                layout.SETTINGS.dump(survey.settings),
-                layout.INFO.dump(survey.info),
-                layout.TEXTS.dump(survey.warnings),
-                [(name, layout.COVERAGE.dump(x.coverage)) for name, x in shares],
-                [rhythm.name for rhythm in declaration.rhythms],
-                declaration.pooled,
-                [prior and prior.at(scores) for prior in priors],
-            ],
-            "sha1",
+        spectra = survey.stretches
+        key = _hash(
+            spectra.decibels,
+            spectra.squares,
+            spectra.coupling,
+            dump((survey.settings, survey.info, survey.warnings, shares)),
+            [rhythm.name for rhythm in declaration.rhythms],
+            declaration.pooled,
+            [prior and prior.at(scores) for prior in priors],
         )
-        return self._fetch(key, CACHED_FIT, _Fit, lambda: _Fit(compute())).rhythms
+        (fit,) = self._fetch(key, _Fit, lambda: _Fit(compute()))
+        return _restored(fit, survey.info, survey.warnings)
 
-    def _fetch(
-        self, key: str, record: Record, kind: type[T], compute: Callable[[], T]
-    ) -> T:
+    def _fetch(self, key: str, kind: type[T], compute: Callable[[], T]) -> T:
         path = self.folder / f"{key}.h5"
         with suppress(OSError, ValueError):  # a damaged entry is replaced
-            return files.read(path, record, kind, bands=FrequencyBands, rhythms=Rhythms)
+            return files.read(path, "cache", kind)
         value = compute()
+        parts = (x._shared() if isinstance(x, Result) else x for x in value)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            files.write(path, record, value, overwrite=True)
-        except (
-            OSError,
-            RuntimeError,
-        ) as error:  # h5py raises the second on a full disk
-            logger.warning(
-                f"The cache cannot be written, which costs only time: {error}"
-            )
+            files.write(path, "cache", kind._make(parts), overwrite=True)
+        except OSError as error:
+            logger.warning(f"The cache cannot be written, which costs time: {error}")
         return value
+
+
+def _hash(*inputs: object) -> str:
+    # Hashed as text and bytes, since a pickle depends on which equal strings are one.
+    def as_text(value: object) -> str:
+        return joblib.hash(np.ascontiguousarray(value), "sha1")
+
+    text = json.dumps([version("mne-fband"), *inputs], default=as_text, sort_keys=True)
+    return joblib.hash(text, "sha1")
+
+
+def _restored(result: R, info: mne.Info, warnings: list[Notice]) -> R:
+    """Give back to a stored result what only its recording may hold."""
+    return replace(
+        result, info=info, warnings=warnings + result.warnings[len(warnings) :]
+    )

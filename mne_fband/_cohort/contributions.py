@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.checks import check_option
 from .._base.mne_api import warn
+from .._base.notices import left_out
 from .._base.threads import SERIAL
 from .._base.types import Array, Seed
 from .._pipeline.contributions import check_pairs, find_contributions, retest
@@ -64,7 +65,7 @@ def group_contributions_of(
     for k, name, person, bands in sorted(members, key=lambda x: ranks[x[2]]):
         edges = _edges_of(bands, group, individual)
         if edges is None:
-            warnings.append(f"{name} was left out: it has no {individual} band.")
+            warnings.append(left_out(name, f"it has no {individual} band."))
             continue
         seed = subject_seed(settings.seed, k)
         own = retest(bands.settings, n_bootstraps, settings.alpha, seed, correction)
@@ -77,7 +78,7 @@ def group_contributions_of(
     pools = [deepcopy(pool) for _ in pairs]
     for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
         if isinstance(outcome, str):
-            warnings.append(f"{names[k]} was left out: {outcome}")
+            warnings.append(left_out(names[k], outcome))
         else:
             visits.append((outcome, np.isfinite(tasks[k][2])))
             warnings += [text for text in outcome[0].warnings if text not in warnings]

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.notices import Notice
+from .._base.people import UNSAVED, session_order
 from .._base.tables import MISSING, column_key
 from .._base.text import counted, some
 from .._stats.estimates.formula import Design, Formula, check_rank
 from .._stats.estimates.linear import fit_linear
-from .._study.design import session_order
 
 if TYPE_CHECKING:
     import pandas
@@ -47,13 +48,11 @@ def design_of(
         {name: _typed(_column(table, name), name).array for name in formula.columns},
         table.index,
     )
-    complete, warnings = table.notna().all(axis=1).to_numpy(), []
+    complete, warnings = table.notna().all(axis=1).to_numpy(), list[str]()
     for name in table.columns[table.isna().any()]:
         lacking = dict.fromkeys(table.index[table[name].isna()])
-        warnings.append(
-            f"The value of {name!r} is missing, so the regression goes without these "
-            f"people: {some(lacking, 30)}."
-        )
+        text = f"The value of {name!r} is missing, so the regression goes without"
+        warnings.append(Notice("people", text + " these people: {names}.", lacking))
     table = table[complete].apply(
         lambda x: x.cat.remove_unused_categories() if x.dtype == "category" else x
     )
@@ -108,7 +107,7 @@ def _column(table: "pandas.DataFrame", name: str) -> "pandas.Series":
             return table[key]
     raise ValueError(
         f"The formula names {name!r}, but there is no such column. The columns are: "
-        f"{some(table.columns, 30)}."
+        f"{some(table.columns, 30)}. {UNSAVED} Pass those as covariates."
     )
 
 

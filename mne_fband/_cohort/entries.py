@@ -10,9 +10,10 @@ import numpy as np
 
 from .._base.checks import as_path, make_seed
 from .._base.mne_api import Instance, Spectra, heard
+from .._base.notices import Notice, reader_said
 from .._base.threads import SUBJECTS, spawn
 from .._base.types import PathLike
-from .._recording.io.files import READER_WARNED, read_recording
+from .._recording.io.files import read_recording
 from .._recording.io.parts import owner_of
 
 Entry: TypeAlias = (
@@ -76,7 +77,7 @@ def open_entry(entry: Entry) -> tuple[Instance, list[str]]:
         else:
             inst = entry() if callable(entry) else entry
     return inst, [
-        text if text.startswith(READER_WARNED) else f"{READER_WARNED}the data: {text}"
+        text if isinstance(text, Notice) else reader_said("the data", text)
         for text in said
     ]
 

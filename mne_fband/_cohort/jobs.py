@@ -7,6 +7,8 @@ from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 from .._base.mne_api import Spectra
+from .._base.notices import Notice, notices
+from .._base.people import places
 from .._base.threads import SERIAL
 from .._methods.rhythms.model.declaration import Declaration
 from .._pipeline.fit import find_rhythms, survey_of
@@ -18,7 +20,6 @@ from .._recording.io.source import Selection
 from .._recording.recording import Recording, open_recording
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.group_bands import GroupBands
-from .._results.members import places
 from .._results.populations.group_rhythms import GroupRhythms
 from .._results.rhythms.fit import Rhythms
 from .._stats.bootstrap.stopping import enough
@@ -39,7 +40,7 @@ class Cohort(NamedTuple):
     insts: Recordings
     recordings: list[tuple[str, Entry]]
     details: list[dict[str, str]]
-    warnings: list[str]
+    warnings: list[Notice]
     selection: Selection
 
     @classmethod
@@ -146,6 +147,7 @@ def _group_bands(
         warnings=warnings + cohort.warnings,
         _found=test.detect(request.alpha, request.n_draws, request.seed),
         _details=[cohort.details[k] for k in places(len(names), failures)],
+        _columns=[],
     )
 
 
@@ -189,9 +191,10 @@ def _group_rhythms(
         warnings=warnings,
         condition=None,
         _details=[cohort.details[k] for k in places(len(names), failures)],
+        _columns=[],
         _populations=[],
-    )._fitted(warnings)
-    warnings += cohort.warnings
+    )._fitted(conflicts := list[str]())
+    group.warnings += notices("prior", conflicts) + cohort.warnings
     return group
 
 

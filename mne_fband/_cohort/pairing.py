@@ -6,8 +6,9 @@ from collections import Counter
 import mne
 
 from .._base.mne_api import logger
+from .._base.notices import Notice
+from .._base.people import places
 from .._base.text import some
-from .._results.members import places
 from .._results.populations.group_rhythms import GroupRhythms
 from .._results.rhythms.fit import Rhythms
 from .._study.study import Study
@@ -19,7 +20,7 @@ _PERSON = re.compile(r"(.*?)(?<![A-Za-z0-9])(sub-[A-Za-z0-9]+)(?=[_/\\ ])")
 
 def list_people(
     insts: Recordings, recordings: list[tuple[str, Entry]]
-) -> tuple[list[dict[str, str]], list[str]]:
+) -> tuple[list[dict[str, str]], list[Notice]]:
     """Return each entry's ``subject`` with any other details, and any warnings."""
     if isinstance(insts, Study):
         return [dict(insts.details[name]) for name, _ in recordings], insts._notes()
@@ -42,10 +43,11 @@ def list_people(
         )
     if not (doubtful := [label for label, n in folders.items() if n > 1]):
         return details, []
-    return details, [
-        f"Files of {some(doubtful)} lie in different folders, and count as different "
-        "people. If they are runs or visits of the same person, use read_study."
-    ]
+    text = (
+        "Files of {names} lie in different folders, and count as different people. If "
+        "they are runs or visits of the same person, use read_study."
+    )
+    return details, [Notice("people", text, doubtful)]
 
 
 def _source(k: int, name: str, entry: Entry) -> str:
@@ -65,8 +67,8 @@ def match_people(
         people = _pair(first, second)
         both = set(people[0]) & set(people[1])
         lone = sorted(set(people[0]) ^ set(people[1]))
-        message = f"A subject who is in only one group was left out: {', '.join(lone)}."
-        warnings = [message] * bool(lone)
+        text = "A subject who is in only one group was left out: {names}."
+        warnings: list[str] = [Notice("people", text, lone)] if lone else []
     else:
         people = [
             [f"{k} {x}" for x in side._people] for k, side in enumerate((first, second))

@@ -7,9 +7,10 @@ import joblib
 import mne
 
 from .._base.mne_api import count_jobs, progress
+from .._base.notices import Notice, left_out
+from .._base.people import Failure
 from .._base.threads import serial_blas
 from .._results.base import Result
-from .._results.members import Failure
 
 T = TypeVar("T")
 R = TypeVar("R", bound=Result)
@@ -32,7 +33,7 @@ def run_all(
 
 def sort_out(
     outcomes: list[R | str], recordings: Sequence[tuple[str, object]]
-) -> tuple[list[R], list[str], list[Failure], list[str]]:
+) -> tuple[list[R], list[str], list[Failure], list[Notice]]:
     """Return the subjects, their names, the failures and the group's warnings."""
     subjects, names, failures = [], [], []
     for k, (outcome, (name, _)) in enumerate(zip(outcomes, recordings, strict=True)):
@@ -41,12 +42,12 @@ def sort_out(
         else:
             subjects.append(outcome)
             names.append(name)
-    warnings = [f"{each.name} was left out: {each.cause}" for each in failures]
+    warnings = [left_out(each.name, each.cause) for each in failures]
     if not subjects:
         raise ValueError(" ".join(["No recording could be analysed.", *warnings[:3]]))
     if warned := sum(bool(subject.warnings) for subject in subjects):
         count = f"{warned} of {len(subjects)} subjects"
-        warnings.append(f"{count} gave warnings; {SEE_SUBJECTS}.")
+        warnings.append(Notice("cohort", f"{count} gave warnings; {SEE_SUBJECTS}."))
     return subjects, names, failures, warnings
 
 

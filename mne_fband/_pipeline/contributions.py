@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.checks import check_count, check_number, check_option, make_seed
 from .._base.mne_api import Data, warn
+from .._base.notices import notices
 from .._base.text import hertz
 from .._base.threads import Runner
 from .._base.types import Array, Seed
@@ -61,7 +62,9 @@ def contributions_of(
             inst, bands, edges, roles, settings, pairs, correction, limits, runner
         )
     for each in found:
-        each.warnings = each.warnings or _unbacked(each, isinstance(bands, Rhythms))
+        each.warnings = each.warnings or notices(
+            "maps", _unbacked(each, isinstance(bands, Rhythms))
+        )
     for message in found[0].warnings:
         warn(message)
     return found
@@ -124,7 +127,7 @@ def find_contributions(
     return [
         Contributions(
             bands.info.copy(), edges.copy(), roles, *own, kind, correction, settings,
-            warnings.copy(), swings,
+            notices("replicates", warnings), swings,
         )
         for kind, own in zip(pairs, components, strict=True)
     ]  # fmt: skip

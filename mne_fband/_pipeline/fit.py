@@ -5,6 +5,7 @@ import mne
 import numpy as np
 
 from .._base.mne_api import Instance, Spectra
+from .._base.notices import notices
 from .._base.types import Array
 from .._methods.rhythms import doubts
 from .._methods.rhythms.defaults import check_width, is_wide_enough
@@ -16,8 +17,8 @@ from .._recording.channels.regions import find_regions
 from .._recording.conditions import ConditionRule, locate
 from .._recording.io.source import Selection
 from .._recording.recording import Recording, open_recording
+from .._results.rhythms.figures import Condition
 from .._results.rhythms.fit import Rhythms
-from .._storage.rhythm_layout import Condition
 from .survey import Survey, survey, survey_spectra
 
 
@@ -36,7 +37,7 @@ def survey_of(
     if design is not None:
         regions, notes = locate(recording.source.origin, design, lenient)
     data = survey(recording, request, regions, lenient, tones)
-    return data._replace(warnings=notes + data.warnings)
+    return data._replace(warnings=notices("conditions", notes) + data.warnings)
 
 
 def sensors_of(info: mne.Info, mask: Array, flat: tuple[float, float]) -> Sensors:
@@ -74,7 +75,7 @@ def find_rhythms(
     return Rhythms(
         info,
         settings,
-        data.warnings + warnings,
+        data.warnings + notices("fit", warnings),
         data.whole.times[order],
         posterior.in_order(order),
         spectrum,

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import mne
-import numpy as np
 
 from .._base.mne_api import logger, make_runner, warn
+from .._base.notices import Notice, notices
 from .._base.threads import Runner
 from .._methods import get_method
 from .._methods.interface import Occasion
@@ -19,7 +19,7 @@ from .._recording.recording import Recording
 from .._results.edges.bands import FrequencyBands
 from .._stats.edges.components import replicates_needed
 from .._stats.edges.group_test import Summary
-from .._stats.signals.series import Series
+from .._stats.signals.series import Series, centred
 from .._stats.signals.spectra import welch_decibels
 from .limits import Limits
 
@@ -31,7 +31,7 @@ class Samples(NamedTuple):
     settings: Settings
     info: mne.Info
     coverage: Coverage
-    warnings: list[str]
+    warnings: list[Notice]
     neural: bool
     n_threads: int  # as many as the memory allows
     may_stop: bool  # whether the number of replicates was left to us
@@ -86,10 +86,8 @@ def find_bands(
     occasion = Occasion(samples.neural, for_group, may_stop, samples.coverage.lines)
     found, curves, summary, n = method.find_edges(series, settings, runner, occasion)
     settings = replace(settings, n_bootstraps=n)
-    kept = None if for_group else series.data
-    if kept is not None and kept.dtype != np.float32:  # else it is centred already
-        kept = (kept - kept.mean(axis=1, keepdims=True)).astype(np.float32)
-    warnings = samples.warnings + too_few(settings, "maxstat", 1)
+    kept = None if for_group else centred(series).data
+    warnings = samples.warnings + notices("replicates", too_few(settings, "maxstat", 1))
     data = samples.coverage, kept, welch_decibels(series, settings)
     return FrequencyBands(
         samples.info, settings, warnings, found, curves, *data

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from .._base.mne_api import Spectra
+from .._base.notices import Notice, notices
 from .._base.text import hertz_range
 from .._base.types import Array
 from .._methods.rhythms import defaults
@@ -55,7 +56,7 @@ class Survey(NamedTuple):
     whole: Share
     conditions: dict[str, Share]
     spectra: Callable[[], Iterator[Chunk]]  # yields the blocks' log spectra again
-    warnings: list[str]
+    warnings: list[Notice]
 
     @property
     def freqs(self) -> Array:
@@ -189,9 +190,11 @@ def survey_spectra(
     grid, step = _grid(given, keep_to(passband, request))
     settings = replace(make_settings(request, grid.size * step, grid), n_bootstraps=0)
     freqs = np.arange(grid.low, grid.high + 1) * step
-    parts, warnings = given.parts(design, lenient)
-    warnings += describe_range(passband, given.stated, request, Plan(settings, 1, step))
-    warnings += given.coverage.lines.within(*settings._range).describe()
+    parts, said = given.parts(design, lenient)
+    ranged = describe_range(passband, given.stated, request, Plan(settings, 1, step))
+    lines = given.coverage.lines.within(*settings._range)
+    warnings = notices("screening", said) + notices("pass band", ranged)
+    warnings += notices("lines", lines.describe())
     stretches, blocks = zip(
         *(as_stretches(regrid(x, given.freqs, freqs)) for x in parts.values()),
         strict=True,
@@ -209,7 +212,9 @@ def survey_spectra(
         Share(given.coverage, times, None) if design else shares[""],
         shares if design else {},
         lambda: (Chunk(slice(0), x) for x in blocks),
-        warnings if all(map(is_enough, stretches)) else [*warnings, _ROUGHNESS],
+        warnings
+        if all(map(is_enough, stretches))
+        else [*warnings, Notice("length", _ROUGHNESS)],
     )
 
 

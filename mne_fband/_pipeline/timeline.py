@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._base.mne_api import progress
+from .._base.notices import Notice, notices
 from .._base.types import Array
 from .._methods.rhythms import defaults
 from .._methods.rhythms.model.declaration import Declaration
@@ -38,7 +39,7 @@ class Windowed(NamedTuple):
     times: Array
     spans: Array  # (n_times,): numbers the unbroken spans
     parts: dict[str | None, Array]  # the indices of all the data, and of each condition
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def follow_recording(
@@ -77,7 +78,7 @@ def follow_recording(
     return Tracks(
         info,
         replace(data.settings, n_draws=0),
-        data.warnings + notes + found.warnings,
+        data.warnings + notices("conditions", notes) + notices("fit", found.warnings),
         time_scale,
         found.pvalue,
         found.labels,

@@ -29,7 +29,7 @@ class Coverage(NamedTuple):
     factor: int  # of decimation
     duration: float  # s, of all that was selected
     used: float  # s, of what lies in a window
-    fingerprint: Array  # (n_channels, n_probes): some standardised samples, or NaN
+    fingerprint: Array  # (n_channels, n_sums), or NaN
     unmarked: Array | None  # the spans that the annotations left, before screening
     passband: Passband
     lines: Lines

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.mne_api import logger
+from .._base.notices import Notice, notices
 from .._base.text import hertz_range, some
 from .._base.types import Array
 from .._planning.settings import Grid, Outline, Plan, Request, Settings
@@ -27,7 +28,7 @@ class Prepared(NamedTuple):
     clean: Clean
     conditions: dict[str, Clean]
     plan: Plan
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def prepare(
@@ -46,7 +47,7 @@ def prepare(
     are kept.
     """
     parts = {name: recording.within(x) for name, x in (regions or {}).items()}
-    notes = _overlap(recording, parts)
+    notes = notices("conditions", _overlap(recording, parts))
     parts = parts or {"": whole or recording.clean}
     try:
         outline = _unite(parts.values()).outline
@@ -57,14 +58,17 @@ def prepare(
         outline = replace(outline, passband=passband.limits)
         plan = planner(keep_to(passband, request), outline)
     except ValueError as error:  # of which the screening may be the cause
-        raise ValueError(" ".join([str(error), *recording.warnings])) from None
+        raise ValueError(
+            " ".join([str(error), *recording.screening.warnings])
+        ) from None
     settings, grid = plan.settings, Grid.of(plan.settings)
     # The paper's method takes a recording as it is.
     if len(recording.noiseless) and request.method != "meba" and not tones:
         parts, said = _without_tones(parts, recording.noiseless)
-        notes += said
-    notes += describe_range(passband, stated, request, plan)
-    notes += to_subtract(recording.lines, settings).within(*settings._range).describe()
+        notes += notices("screening", said)
+    notes += notices("pass band", describe_range(passband, stated, request, plan))
+    lines = to_subtract(recording.lines, settings).within(*settings._range)
+    notes += notices("lines", lines.describe())
     parts = {name: x.holding(grid.size, plan.factor) for name, x in parts.items()}
     if regions:
         least = grid.size + _LEAST_HOPS * grid.hop
@@ -73,7 +77,8 @@ def prepare(
             for name, x in parts.items()
             if len(x.chains) > 1 or x.holding(least, plan.factor).chains
         }
-        notes += _too_short([*regions], [*parts], settings.window, lenient)
+        said = _too_short([*regions], [*parts], settings.window, lenient)
+        notes += notices("conditions", said)
     clean = _unite(parts.values())
     _log_use(clean, plan, request)
     return Prepared(clean, parts if regions else {}, plan, recording.warnings + notes)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from .._base.mne_api import Instance, logger
+from .._base.notices import Notice, notices
 from .._base.types import Array
 from .._spectra.lines import Lines
 from .clean import Clean, Samples
@@ -36,9 +37,9 @@ class Recording:
         return clean
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """What the reader said, and what the screening left out."""
-        return self.source.warnings + self.screening.warnings
+        return notices("screening", self.source.warnings + self.screening.warnings)
 
     def within(self, regions: list[Span]) -> Clean:
         """Return the clean data that lie in some regions, such as a condition's."""

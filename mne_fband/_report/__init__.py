@@ -116,7 +116,15 @@ def make_report(
     if not isinstance(regression, Regression | None):
         raise TypeError("regression must be the result of regress_rhythms, or None.")
     edged, fitted = _pair_up(inst, main, rhythms)
-    titled, prefix = _titled(comparisons), "" if report is None else f"{title}: "
+    titled = {name: x._shared() for name, x in _titled(comparisons).items()}
+    prefix = "" if report is None else f"{title}: "
+    # A report is passed on as readily as a file, and so holds no more.
+    edged, fitted = edged and edged._shared(), fitted and fitted._shared()
+    contributions = contributions and contributions._shared()
+    tracks, regression = (
+        tracks and tracks._shared(),
+        regression and regression._shared(),
+    )
     results = [
         x
         for x in (edged, fitted, contributions, tracks, *titled.values(), regression)
@@ -145,7 +153,8 @@ def make_report(
             shown = edged is not None and has_spectrum(edged)
             add_contributions(section("Channels"), contributions, lagged, shown)
         if isinstance(edged, FrequencyBands) and inst is not None:
-            add_time_courses(section("Over time"), inst, edged, contributions)
+            named = fitted.conditions if fitted else []
+            add_time_courses(section("Over time"), inst, edged, contributions, named)
         if isinstance(fitted, GroupRhythms):
             add_population(section("Rhythms"), fitted)
         elif fitted is not None:
@@ -182,8 +191,8 @@ def _add_summary(
         texts.append(compare_alpha(bands, fit))
     texts += effects
     section.text("Result", "".join(paragraph(text) for text in texts if text))
-    said = list(dict.fromkeys(text for each in results for text in each.warnings))
-    said = [x.replace(SEE_SUBJECTS, "they are listed at the end") for x in said]
+    distinct = dict.fromkeys(text for each in results for text in each.warnings)
+    said = [x.replace(SEE_SUBJECTS, "they are listed at the end") for x in distinct]
     if said:
         section.text(
             "Warnings", f'<div class="alert alert-warning">{bullets(said)}</div>'

@@ -75,23 +75,30 @@ def add_edges(section: Section, bands: FrequencyBands | GroupBands) -> None:
 
 
 def add_time_courses(
-    section: Section, inst: Data, bands: FrequencyBands, maps: ChannelMaps | None
+    section: Section,
+    inst: Data,
+    bands: FrequencyBands,
+    maps: ChannelMaps | None,
+    conditions: list[str],
 ) -> None:
-    """Add the figures that show the bands coming and going."""
+    """Add the figures that show the bands coming and going.
+
+    They show no samples, and of the annotations only the ``conditions``, since the
+    others may be anyone's notes.
+    """
     channel = None
     if maps is not None and bands.get_band("alpha") is not None:
         channel = maps.get_top_channels("alpha", 1)[0]
     section.figure(
         "Spectrogram",
-        partial(bands.plot_spectrogram, inst, channel),
-        "One channel's signal with any annotations, above its power at each time and "
-        "frequency. Brighter is stronger, and blank stretches were left out. Dashed "
-        "lines are the edges. The frequencies between two of them should brighten and "
-        "fade together.",
+        partial(bands._plot_spectrogram, inst, channel, trace=False),
+        "One channel's power at each time and frequency. Brighter is stronger, and "
+        "blank stretches were left out. Dashed lines are the edges. The frequencies "
+        "between two of them should brighten and fade together.",
     )
     section.figure(
         "Band power",
-        partial(bands.plot_band_power, inst),
+        partial(bands._plot_band_power, inst, None, conditions),
         "Each line is the power of one band, relative to its mean and averaged over "
         "the channels. Bands that are really distinct follow different courses.",
     )

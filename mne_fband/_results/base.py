@@ -3,24 +3,24 @@
 import copy
 import html
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 from .._base.checks import check_flag
+from .._base.notices import Notice
 from .._base.text import html_table
 from .._base.types import PathLike
+from .._io import files
+from .._io.fields import dump, equal
+from .._io.sharing import Aliases
 from .._planning.settings import Settings
-from .._storage import files
-from .._storage.codecs import Record, equal
-from .members import Members
-from .sharing import STRIPPED, anonymous_members
 
 
 class Result(ABC):
     """A dataclass that can be shown, copied, compared and saved."""
 
-    _layout: ClassVar[Record]
+    _kind: ClassVar[str]  # in a file, and after "read_"
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
 
     @property
     def method(self) -> str:
@@ -46,7 +46,7 @@ class Result(ABC):
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and equal(
-            *map(self._layout.dump, (self, other))
+            dump(self._shared()), dump(cast("Self", other)._shared())
         )
 
     def copy(self) -> Self:
@@ -64,6 +64,10 @@ class Result(ABC):
     ) -> None:
         """Save the result in HDF5.
 
+        The file holds every estimate, but no samples, no personal details from the
+        recording's header, no head shape, no folder names, and none of a study's
+        columns that were not used.
+
         Parameters
         ----------
         fname : path-like
@@ -71,24 +75,18 @@ class Result(ABC):
         overwrite : bool
             Whether to replace an existing file. A failed write leaves it intact.
         anonymize : bool
-            Whether to leave out the recording's samples, the person's details, dates,
-            the head's shape, and the names of files and subjects, for sharing. Every
-            estimate is kept; only ``null_model`` needs the samples.
+            Whether to leave out the names of subjects and files, and all dates, too.
         """
-        value = self._anonymous() if check_flag("anonymize", anonymize) else self
-        files.write(fname, self._layout, value, check_flag("overwrite", overwrite))
+        shown = self._shared(check_flag("anonymize", anonymize))
+        files.write(fname, self._kind, shown, check_flag("overwrite", overwrite))
 
-    def _anonymous(self) -> Self:
-        """Return a shallow copy without anything that could identify a person."""
-        result = copy.copy(self)
-        own = vars(result)
-        own.update(
-            {key: strip(own[key]) for key, strip in STRIPPED.items() if key in own}
-        )
-        if isinstance(result, Members):
-            own.update(anonymous_members(result, own.get("_details")))
-        return result
+    def _aliases(self, hidden: bool) -> Aliases:
+        return Aliases(hidden)
+
+    def _shared(self, anonymize: bool = False) -> Self:
+        """Return a shallow copy with only what may leave memory."""
+        return self._aliases(anonymize).result(self)
 
     @classmethod
-    def _read(cls, fname: PathLike, **nested: type) -> Self:
-        return files.read(fname, cls._layout, cls, **nested)
+    def _read(cls, fname: PathLike) -> Self:
+        return files.read(fname, cls._kind, cls)

@@ -1,35 +1,19 @@
 """The subjects of a group's result."""
 
-from collections.abc import Iterator
-from itertools import count, islice
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from .._base.notices import Notice
+from .._base.people import Details, Failure, places
+from .._io.sharing import Aliases
+
 
 class _Warned(Protocol):
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 S = TypeVar("S", bound=_Warned)
-
-
-class Failure(NamedTuple):
-    """A recording that could not be analysed.
-
-    Attributes
-    ----------
-    position : int
-        Its place in the input, from 0.
-    name : str
-        Its path, or the name that it was given.
-    cause : str
-        The error's type and message.
-    """
-
-    position: int
-    name: str
-    cause: str
 
 
 class Members(Generic[S]):
@@ -38,8 +22,9 @@ class Members(Generic[S]):
     subjects: list[S]
     names: list[str]
     failures: list[Failure]
-    warnings: list[str]
-    _details: list[dict[str, str]]  # each one's "subject", and what a study adds
+    warnings: list[Notice]
+    _details: list[Details]
+    _columns: list[str]  # those of the details that were used, and so are saved
 
     def get_subject(self, name: str | int) -> S:
         """Return one subject's result; ``group[name]`` does the same.
@@ -80,13 +65,13 @@ class Members(Generic[S]):
     def _persons(self) -> list[str]:
         return list(dict.fromkeys(self._people))
 
+    def _aliases(self, hidden: bool) -> Aliases:
+        own = dict(
+            zip(places(len(self.names), self.failures), self._details, strict=True)
+        )
+        return Aliases(hidden, [own.get(k) for k in range(max(own, default=-1) + 1)])
+
     def _all_warnings(self) -> list[str]:
         """Return the group's warnings, and then each subject's under its name."""
         pairs = zip(self.names, self.subjects, strict=True)
-        return self.warnings + [f"{n}: {text}" for n, x in pairs for text in x.warnings]
-
-
-def places(n_subjects: int, failures: list[Failure]) -> Iterator[int]:
-    """Yield the place in the input of each subject that did not fail."""
-    failed = {failure.position for failure in failures}
-    return islice((k for k in count() if k not in failed), n_subjects)
+        return [*self.warnings, *(f"{n}: {y}" for n, x in pairs for y in x.warnings)]

@@ -1,12 +1,12 @@
 """Derive from a study's visits what is compared with what, and whether in pairs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
+from .._base.people import Details, session_order
 from .._base.text import some
 
-Details: TypeAlias = dict[str, str]
 _ALL_PAIRS = 4  # with more levels than this, each is compared with the first alone
 
 
@@ -18,22 +18,6 @@ class Contrast(NamedTuple):
     within: str  # the condition in which sessions or groups are compared, if any
     paired: bool
     counts: tuple[int, int]  # of the people who take part
-
-
-def session_order(visits: Iterable[Details]) -> list[str]:
-    """List the sessions so that each person's keep their order."""
-    people: dict[str, list[str]] = {}
-    for own in visits:
-        people.setdefault(own["subject"], []).append(own.get("session", ""))
-    order: list[str] = []
-    for sessions in dict.fromkeys(map(tuple, people.values())):
-        place = len(order)
-        for session in filter(None, reversed(sessions)):
-            if session in order:
-                place = order.index(session)
-            else:
-                order.insert(place, session)
-    return order
 
 
 def levels_of(visits: Sequence[Details], key: str) -> list[str]:

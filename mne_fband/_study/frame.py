@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .._base.mne_api import warn
+from .._base.notices import Notice
 from .._base.text import some
 
 if TYPE_CHECKING:
@@ -92,10 +93,14 @@ def _differing(
     return rows[(rows[keys] == rows[keys].iloc[0]).all(axis=1)] if len(rows) else rows
 
 
-def notes_on(frame: "pandas.DataFrame") -> list[str]:
+def notes_on(frame: "pandas.DataFrame") -> list[Notice]:
     """Give a sentence for each reason for which recordings are left out."""
     return [
-        f"{some(rows[PLACE], 20)} {'was' if len(rows) == 1 else 'were'} left out: "
-        f"{reason}"
+        Notice(
+            "left out",
+            "{names} " + ("was" if len(rows) == 1 else "were") + " left out: {cause}",
+            rows[PLACE],
+            reason,
+        )
         for reason, rows in frame[frame[REASON] != ""].groupby(REASON, sort=False)
     ]

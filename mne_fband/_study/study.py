@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.checks import as_path, check_number
 from .._base.mne_api import warn
+from .._base.notices import Notice
 from .._base.types import PathLike
 from .._recording.channels.montage import read_montage
 from .._recording.conditions import FILE_TAG
@@ -89,7 +90,7 @@ class Study(Mapping[str, Visit]):
         prefix = "" if next(iter(self.values())).events else FILE_TAG
         return {name: prefix + name for name in self.conditions} or None
 
-    def _notes(self) -> list[str]:
+    def _notes(self) -> list[Notice]:
         return notes_on(self._frame)
 
 

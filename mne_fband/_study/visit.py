@@ -11,11 +11,12 @@ import numpy as np
 
 from .._base.checks import require
 from .._base.mne_api import Instance, heard, warn
+from .._base.notices import Notice, reader_said
 from .._base.text import some
 from .._recording.channels.montage import keep_channels, place_channels
 from .._recording.channels.names import sites
 from .._recording.conditions import FILE_TAG, has_tags
-from .._recording.io.files import READER_WARNED, check_exists, read_recording
+from .._recording.io.files import check_exists, read_recording
 from .._recording.io.join import join
 from .._recording.io.marks import read_marks, rules_out
 
@@ -92,10 +93,8 @@ def _share_channels(parts: list[Instance]) -> None:
         if renamed := {own[x]: named[0][x] for x in shared if own[x] != named[0][x]}:
             part.rename_channels(renamed)
     if names := dict.fromkeys(name for own in extra for name in own):
-        warn(
-            f"Only some files of this visit have {some(names)}; the shared channels "
-            "are used."
-        )
+        text = f"Only some files of this visit have {some(names)}"
+        warn(Notice("channels", f"{text}; the shared channels are used."))
 
 
 def _read_bids(path: Path, root: Path) -> Instance:
@@ -117,7 +116,7 @@ def _read_bids(path: Path, root: Path) -> Instance:
                 raise ValueError(f"mne-bids cannot read {path.name}: {cause}") from None
     for message in dict.fromkeys(said):
         if not _HARMLESS.match(message):
-            warn(f"{READER_WARNED}{path.name}: {message}")
+            warn(reader_said(path.name, message))
     if isinstance(inst, mne.io.BaseRaw):
         _plain_annotations(inst)
         _restore_marks(inst, path)

@@ -150,7 +150,9 @@ def test_round_trip_of_meg_and_a_long_seed(shared_root, tmp_path):
     bands.save(tmp_path / "x.h5")
     loaded = fb.read_bands(tmp_path / "x.h5")
     assert (loaded == bands, loaded.seed) == (True, 2**100)
-    assert_array_equal(*(x.null_model.sample(0).get_data() for x in (bands, loaded)))
+    assert_array_equal(
+        *(x.null_model.sample(0, inst=meg).get_data() for x in (bands, loaded))
+    )
 
 
 def test_nothing_is_overwritten_unasked_or_by_a_failure(bands, tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.checks import check_flag, make_seed
 from ..._base.mne_api import warn
+from ..._base.notices import notices
 from ..._base.threads import PEOPLE, serial_blas, spawn
 from ..._base.types import Array, Seed, Verbose
 from ..._cohort.pairing import match_people
@@ -133,7 +134,10 @@ def compare_rhythms(
         design,
         info,
         replace(first.settings, seed=seed, n_draws=n_draws),
-        warnings + notes + ([] if single else _of_lengths(fits, differences)),
+        notices(
+            "comparison",
+            warnings + notes + ([] if single else _of_lengths(fits, differences)),
+        ),
         differences,
         background,
         list(dict.fromkeys(x for fit in every for x in fit.labels + fit._declared)),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.checks import make_seed
 from ..._base.mne_api import warn
+from ..._base.notices import notices
 from ..._base.threads import PEOPLE, serial_blas, spawn
 from ..._base.types import Seed, Verbose
 from ..._cohort.covariates import design_of
@@ -131,7 +132,7 @@ def regress_rhythms(
     regression = Regression(
         formula,
         replace(group.settings, seed=seed, n_draws=_N_DRAWS),
-        warnings + notes,
+        notices("regression", warnings + notes),
         design,
         codes,
         responses[:-1],

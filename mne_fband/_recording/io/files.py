@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._base.checks import as_path
 from ..._base.mne_api import Instance, heard, warn
+from ..._base.notices import notices, reader_said
 from ..._base.types import PathLike
 from ..channels.names import is_other
 from . import edf
@@ -23,7 +24,6 @@ from .sidecars import apply_sidecars
 # These are read by Python code, which cannot crash the process.
 _SAFE = (".fif", ".gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set")
 _TRIAL = f"import sys; from {__name__} import _try; _try(sys.argv[1])"
-READER_WARNED = "When reading "
 Reader = Callable[[Path], Instance]
 
 
@@ -57,8 +57,8 @@ def _read(path: Path) -> Instance:
             _type_channels(inst)
         _mark_pauses(inst)
         apply_sidecars(inst, path)
-    for message in dict.fromkeys(said + more):
-        warn(f"{READER_WARNED}{path.name}: {message}")
+    for message in dict.fromkeys([*said, *notices("file", more)]):
+        warn(reader_said(path.name, message))
     return inst
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.checks import check_option
 from ..._base.mne_api import Data
+from ..._base.notices import Notice
 from ..._base.types import Array, ArrayData, ColourLimits, PathLike, Picks
 from ..._methods import get_method
 from ..._planning.settings import Settings
@@ -16,9 +17,6 @@ from ..._recording.coverage import Coverage
 from ..._recording.io.source import Selection, Source, open_array
 from ..._recording.recording import Recording
 from ..._stats.bands.found import Curves, EdgeSet
-from ..._stats.signals.series import Series
-from ..._stats.signals.spectra import welch_decibels
-from ..._storage.layout import BANDS
 from ..._viz.types import AxesLike, Colours
 from .band_set import BandSet
 from .contributions import Contributions
@@ -50,11 +48,11 @@ class FrequencyBands(BandSet):
         The warnings that the analysis gave.
     """
 
-    _layout = BANDS
+    _kind = "bands"
 
     info: mne.Info
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
     _found: EdgeSet
     _curves: Curves
     _coverage: Coverage
@@ -97,7 +95,7 @@ class FrequencyBands(BandSet):
 
     @property
     def null_model(self) -> NullModel | None:
-        """The fitted null; None without samples, as in a group or a shared file."""
+        """The fitted null; None for a subject of a group, or in an anonymous file."""
         if self._samples is None:
             return None
         return NullModel(self._samples, self.settings, self.info, self._coverage)
@@ -207,6 +205,18 @@ class FrequencyBands(BandSet):
         fig : matplotlib.figure.Figure
             The figure.
         """
+        return self._plot_spectrogram(inst, picks, vlim, cmap, axes, show)
+
+    def _plot_spectrogram(
+        self,
+        inst: Data,
+        picks: Picks,
+        vlim: ColourLimits = (None, None),
+        cmap: Colours = "magma",
+        axes: AxesLike = None,
+        show: bool = True,
+        trace: bool = True,
+    ) -> "Figure":
         from ..._viz.edges.time_courses import plot_spectrogram
 
         if picks is None:
@@ -216,7 +226,7 @@ class FrequencyBands(BandSet):
             raise ValueError(f"picks must be one channel, but selects {len(rows)}.")
         window = self.settings.window
         return plot_spectrogram(
-            recording, rows[0], self._found, window, vlim, cmap, axes, show
+            recording, rows[0], self._found, window, vlim, cmap, axes, show, trace
         )
 
     def plot_band_power(
@@ -245,6 +255,16 @@ class FrequencyBands(BandSet):
         fig : matplotlib.figure.Figure
             The figure.
         """
+        return self._plot_band_power(inst, picks, None, axes, show)
+
+    def _plot_band_power(
+        self,
+        inst: Data,
+        picks: Picks,
+        marked: list[str] | None,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> "Figure":
         from ..._viz.edges.time_courses import plot_band_power
 
         recording, rows = self._open(inst, picks)
@@ -252,7 +272,7 @@ class FrequencyBands(BandSet):
         source = recording.source
         raw = source.origin if source.kind == "raw" else None
         return plot_band_power(
-            column, index, power, list(self.to_dict()), raw, axes, show
+            column, index, power, list(self.to_dict()), raw, marked, axes, show
         )
 
     def _channel_types(self) -> list[str]:
@@ -261,11 +281,7 @@ class FrequencyBands(BandSet):
     def _spectra(self, ch_type: str) -> "Densities | None":
         from ..._viz.edges.spectrum import Densities
 
-        decibels = self._spectrum
-        if decibels is None and self._samples is not None:  # a file of version 1
-            lengths = -(-self._coverage.lengths // self._coverage.factor)
-            decibels = welch_decibels(Series(self._samples, lengths), self.settings)
-        if decibels is None:
+        if (decibels := self._spectrum) is None:
             return None
         chosen = np.array(self._channel_types()) == ch_type
         return Densities(decibels[chosen], ch_type, "channel")

@@ -7,12 +7,12 @@ import mne
 import numpy as np
 
 from ..._base.checks import check_number
+from ..._base.notices import Notice
 from ..._base.text import hertz_range
 from ..._base.types import Array, BandName, ColourLimits, PathLike
 from ..._planning.settings import Settings
 from ..._stats.bands.labels import CENTRES, check_centres
 from ..._stats.edges.swing import Swings
-from ..._storage.layout import CONTRIBUTIONS, GROUP_CONTRIBUTIONS
 from ..._viz.types import AxesLike, Colours, Sphere
 from .channel_maps import ChannelMaps
 
@@ -56,7 +56,7 @@ class Contributions(ChannelMaps):
         The warnings that the test gave.
     """
 
-    _layout = CONTRIBUTIONS
+    _kind = "contributions"
 
     info: mne.Info
     edges: Array
@@ -70,7 +70,7 @@ class Contributions(ChannelMaps):
     pairs: str
     correction: str
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
     _swings: Swings | None
 
     @property
@@ -309,7 +309,7 @@ class GroupContributions(ChannelMaps):
         The warnings given, among them every subject left out.
     """
 
-    _layout = GROUP_CONTRIBUTIONS
+    _kind = "group_contributions"
 
     info: mne.Info
     edges: Array
@@ -321,7 +321,7 @@ class GroupContributions(ChannelMaps):
     pairs: str
     correction: str
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
 
     def _matrices(self) -> dict[str, Array]:
         names = "effect_size", "share_significant", "mean_pvalue", "n_subjects"

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._base.notices import Notice
+from ..._base.people import Failure
 from ..._base.types import ArrayData, PathLike, Picks
 from ..._planning.settings import Settings
 from ..._recording.io.source import Selection, Source
 from ..._stats.bands.found import EdgeSet
-from ..._storage.layout import GROUP_BANDS
 from ..._viz.types import AxesLike
-from ..members import Failure, Members
+from ..members import Members
 from .band_set import BandSet
 from .bands import FrequencyBands
 from .contributions import GroupContributions
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class GroupBands(BandSet, Members[FrequencyBands]):
+class GroupBands(Members[FrequencyBands], BandSet):
     """The band edges of a group, and of each subject.
 
     Get one from :func:`compute_group_bands` or :func:`read_group_bands`; the
@@ -44,15 +45,16 @@ class GroupBands(BandSet, Members[FrequencyBands]):
         The warnings about the group; each subject carries its own.
     """
 
-    _layout = GROUP_BANDS
+    _kind = "group_bands"
 
     subjects: list[FrequencyBands]
     names: list[str]
     failures: list[Failure]
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
     _found: EdgeSet
     _details: list[dict[str, str]]
+    _columns: list[str]
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Return a tidy table with a row for each edge of the group and its subjects.
@@ -152,4 +154,4 @@ def read_group_bands(fname: PathLike) -> GroupBands:
     group : GroupBands
         The result, whole.
     """
-    return GroupBands._read(fname, bands=FrequencyBands, failure=Failure)
+    return GroupBands._read(fname)

@@ -11,8 +11,8 @@ from ..._base.mne_api import Data
 from ..._base.types import Array, Seed
 from ..._methods import get_method
 from ..._planning.settings import Settings
-from ..._recording.coverage import Coverage
-from ..._stats.signals.series import Series
+from ..._recording.coverage import Coverage, reload
+from ..._stats.signals.series import Series, centred
 from ...model._samples import as_array, as_epochs, as_raw
 
 
@@ -33,13 +33,16 @@ class NullModel:
     def __repr__(self) -> str:
         return f"<NullModel | {self._settings.method}, {len(self._samples)} channels>"
 
-    def sample(self, rng: Seed = None) -> Data:
+    def sample(self, rng: Seed = None, *, inst: Data | None = None) -> Data:
         """Draw a recording from the model.
 
         Parameters
         ----------
         rng : int | numpy.random.Generator | None
             The source of randomness.
+        inst : mne.io.Raw | mne.Epochs | ndarray | None
+            The recording that the bands came from. It is needed only if they were read
+            from a file, which holds no samples.
 
         Returns
         -------
@@ -50,7 +53,18 @@ class NullModel:
             above half of ``settings.sfreq``.
         """
         factor, lengths = self._coverage.factor, self._coverage.lengths
-        series = Series(self._samples, -(-lengths // factor))
+        if inst is not None:
+            series = centred(
+                reload(inst, self._info, self._coverage, self._settings)[0]
+            )
+        elif self._samples.size:
+            series = Series(self._samples, -(-lengths // factor))
+        else:
+            raise ValueError(
+                "A saved result holds no samples, and the null model needs them. Pass "
+                "the recording that the bands came from, as in "
+                "null_model.sample(inst=raw)."
+            )
         method = get_method(self._settings.method)
         generator = np.random.default_rng(make_seed(rng))
         drawn = Series(

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from ..._base.notices import Notice
 from ..._base.types import Array, BandName, ColourLimits, PathLike
 from ..._methods.rhythms.population.difference import Difference
 from ..._methods.rhythms.posterior import LAW, QUANTITIES, UNITS, named_draws
 from ..._planning.settings import Settings
 from ..._stats.estimates.intervals import holm, interval, mean_of
-from ..._storage.rhythm_layout import COMPARISON
 from ..._viz.types import AxesLike, Colours, Sphere
 from ..base import Result
 from ..datasets import as_dataset
@@ -46,13 +46,13 @@ class Comparison(Result):
         What the comparison warned of.
     """
 
-    _layout = COMPARISON
+    _kind = "comparison"
 
     sides: list[str]
     design: str
     info: mne.Info | None
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
     _differences: list[Difference]
     _background: Difference | None
     _declared: list[str]  # every name that either side knows

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.checks import check_option
+from ..._base.notices import Notice
+from ..._base.people import UNSAVED, Failure
 from ..._base.tables import column_key
-from ..._base.text import hertz, hertz_range
+from ..._base.text import hertz, hertz_range, some
 from ..._base.threads import PEOPLE, spawn
 from ..._base.types import Array, BandName, PathLike
 from ..._methods.rhythms.measure.law import apply_priors
@@ -28,10 +30,9 @@ from ..._methods.rhythms.posterior import (
 from ..._planning.settings import Settings
 from ..._stats.bands.labels import CENTRES, name_of
 from ..._stats.estimates.intervals import scores_like, student
-from ..._storage.rhythm_layout import GROUP_RHYTHMS
 from ..._viz.types import AxesLike
 from ..base import Result
-from ..members import Failure, Members
+from ..members import Members
 from ..rhythms.fit import Rhythms, known_center
 from .group_tables import population_dataset, population_table, subject_table
 from .people import find_in, rows_of, sample_of, shared_rhythms
@@ -45,7 +46,7 @@ _LEAST_DRAWS = 1000  # on which a prior acts, however few are kept
 
 
 @dataclass(eq=False, repr=False)
-class GroupRhythms(Result, Members[Rhythms]):
+class GroupRhythms(Members[Rhythms], Result):
     """The rhythms of each subject, and of the population that they come from.
 
     :func:`fit_group_rhythms` makes it. It lists the rhythms that at least two people
@@ -69,15 +70,16 @@ class GroupRhythms(Result, Members[Rhythms]):
         The condition, if this came from :meth:`get_condition`.
     """
 
-    _layout = GROUP_RHYTHMS
+    _kind = "group_rhythms"
 
     subjects: list[Rhythms]
     names: list[str]
     failures: list[Failure]
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
     condition: str | None
     _details: list[dict[str, str]]
+    _columns: list[str]
     _populations: list[Population]
 
     @property
@@ -265,7 +267,8 @@ class GroupRhythms(Result, Members[Rhythms]):
         if not rows:
             raise ValueError("No subject is left; select by fewer names or values.")
         group = self._keeping(rows).copy()
-        return replace(group, failures=[])._fitted()
+        used = list(dict.fromkeys([*self._columns, *map(column_key, values)]))
+        return replace(group, failures=[], _columns=used)._fitted()
 
     def to_data_frame(self, level: str = "subject") -> "pandas.DataFrame":
         """Return a tidy table of the subjects or of the population.
@@ -335,7 +338,11 @@ class GroupRhythms(Result, Members[Rhythms]):
 
     def _column(self, name: str) -> list[str]:
         known = dict.fromkeys(key for details in self._details for key in details)
-        check_option("The column", column_key(name), known)
+        if column_key(name) not in known:
+            raise ValueError(
+                f"The column must be one of {some(map(repr, known), 30)}, got "
+                f"{name!r}. {UNSAVED} Select by the subjects' names instead."
+            )
         return [details.get(column_key(name), "") for details in self._details]
 
     def _keeping(self, rows: list[int]) -> "GroupRhythms":
@@ -447,4 +454,4 @@ def read_group_rhythms(fname: PathLike) -> GroupRhythms:
     group : GroupRhythms
         The result, whole.
     """
-    return GroupRhythms._read(fname, rhythms=Rhythms, failure=Failure)
+    return GroupRhythms._read(fname)

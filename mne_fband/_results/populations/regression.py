@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.checks import check_option, require
+from ..._base.notices import Notice
 from ..._base.types import Array, BandName, PathLike
 from ..._methods.rhythms.population.regression import Response
 from ..._methods.rhythms.posterior import LAW, QUANTITIES, UNITS, named_draws
 from ..._planning.settings import Settings
 from ..._stats.estimates.formula import Design
 from ..._stats.estimates.intervals import holm, mean_of
-from ..._storage.rhythm_layout import REGRESSION
 from ..._viz.types import AxesLike
 from ..base import Result
 from .people import check_quantities, look_up
@@ -40,11 +40,11 @@ class Regression(Result):
         What the regression warned of.
     """
 
-    _layout = REGRESSION
+    _kind = "regression"
 
     formula: str
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
     _design: Design
     _people: Array  # (n_rows,): a number for each person
     _rhythms: list[Response]

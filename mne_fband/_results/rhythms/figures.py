@@ -1,7 +1,7 @@
 """The figures that a fit of rhythms offers."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
@@ -11,12 +11,24 @@ from ..._base.types import Array, BandName, ColourLimits, Picks
 from ..._methods.rhythms.posterior import FittedSpectrum, Posterior, predict
 from ..._planning.settings import Grid
 from ..._recording.channels.picks import pick_info
-from ..._storage.rhythm_layout import Condition
+from ..._recording.coverage import Coverage
+from ..._spectra.density import Density
 from ..._viz.types import AxesLike, Colours, Sphere
 from ..base import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Condition(NamedTuple):
+    """What one condition has of its own."""
+
+    name: str
+    times: Array
+    posterior: Posterior
+    spectrum: FittedSpectrum
+    density: Density | None
+    coverage: Coverage
 
 
 class RhythmFigures(Result):

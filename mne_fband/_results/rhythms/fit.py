@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.checks import check_number, check_option, make_seed
 from ..._base.mne_api import warn
+from ..._base.notices import Notice
 from ..._base.text import hertz, hertz_range
 from ..._base.types import Array, BandName, PathLike, Seed
 from ..._methods.rhythms.model.declaration import Declaration
@@ -28,8 +29,8 @@ from ..._recording.coverage import Coverage
 from ..._spectra.density import Density
 from ..._stats.bands.labels import CENTRES, find_peak, name_of
 from ..._stats.estimates.intervals import interval
-from ..._storage.rhythm_layout import RHYTHMS, Condition
 from .exports import RhythmExports
+from .figures import Condition
 
 if TYPE_CHECKING:
     import pandas
@@ -57,11 +58,11 @@ class Rhythms(RhythmExports):
         The condition, if this came from :meth:`get_condition`.
     """
 
-    _layout = RHYTHMS
+    _kind = "rhythms"
 
     info: mne.Info
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
     times: Array
     _posterior: Posterior
     _spectrum: FittedSpectrum
@@ -69,7 +70,7 @@ class Rhythms(RhythmExports):
     _coverage: Coverage
     _declared: list[str]  # the names in the model, found or not
     _priors: list[str]  # the declared priors, in words
-    _model: Declaration  # the same as numbers; a file of version 0.2 has none
+    _model: Declaration  # the same as numbers
     _conditions: list[Condition]
     condition: str | None
     _identity: str  # which a fit shares with its conditions

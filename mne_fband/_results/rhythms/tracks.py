@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..._base.checks import check_number, check_option, require
+from ..._base.notices import Notice
 from ..._base.text import hertz, hertz_range
 from ..._base.types import Array, BandName, PathLike
 from ..._methods.rhythms.posterior import LAW, UNITS
@@ -15,7 +16,6 @@ from ..._planning.settings import Settings
 from ..._recording.channels.kinds import is_neural
 from ..._recording.channels.regions import as_seen
 from ..._stats.bands.labels import find_peak
-from ..._storage.rhythm_layout import TRACKS
 from ..._viz.types import AxesLike
 from ..base import Result
 
@@ -54,11 +54,11 @@ class Tracks(Result):
         Each channel's mean height in dB, at the times when the rhythm is there.
     """
 
-    _layout = TRACKS
+    _kind = "tracks"
 
     info: mne.Info
     settings: Settings
-    warnings: list[str]
+    warnings: list[Notice]
     time_scale: float | None
     pvalue: float
     labels: list[str]

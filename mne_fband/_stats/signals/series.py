@@ -20,6 +20,14 @@ class Series:
         return np.split(self.data, np.cumsum(self.lengths)[:-1], axis=1)
 
 
+def centred(series: Series) -> Series:
+    """Return the samples in single precision, which has no room for an offset."""
+    data = series.data
+    if data.dtype != np.float32:  # else it is centred already
+        data = (data - data.mean(axis=1, keepdims=True)).astype(np.float32)
+    return Series(data, series.lengths)
+
+
 def window_starts(lengths: Array, size: int, hop: int) -> tuple[Array, Array]:
     """Return where each window starts in the joined spans, and which span it is in."""
     counts = np.maximum((lengths - size) // hop + 1, 0)

@@ -29,8 +29,9 @@ def plot_spectrogram(
     cmap: Colours,
     axes: AxesLike,
     show: bool,
+    trace: bool,
 ) -> Figure:
-    """Draw the trace and spectrogram of one of a recording's channels."""
+    """Draw the spectrogram of one of a recording's channels, under its ``trace``."""
     source = recording.source
     raw = source.origin if source.kind == "raw" else None
     scale, unit, power_unit = units_of(source.info.get_channel_types()[row])
@@ -59,25 +60,31 @@ def plot_spectrogram(
     )
     image = np.where(covered, decibels[nearest].T, np.nan)
 
-    fig, (top, ax) = get_axes(axes, 2, (6.2, 2), sharex=True, height_ratios=(1, 2.5))
-    _draw_trace(
-        top, source, row, shifts, scale, max(sum(lengths) // (10 * _N_COLUMNS), 1)
-    )
-    top.set_title(plain(source.info.ch_names[row]), loc="left")
-    tidy(top, "", f"Signal ({unit})")
-    if marks := {} if raw is None else _draw_annotations(top, raw, 0.14):
-        bottom, peak = top.get_ylim()
-        top.set_ylim(bottom, peak + 0.15 * (peak - bottom))
-        top.legend(
-            list(marks.values()),
-            list(map(plain, marks)),
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=3,
-            borderpad=0,
-            frameon=False,
-            fontsize="small",
+    if trace:
+        fig, (top, ax) = get_axes(
+            axes, 2, (6.2, 2), sharex=True, height_ratios=(1, 2.5)
         )
+        _draw_trace(
+            top, source, row, shifts, scale, max(sum(lengths) // (10 * _N_COLUMNS), 1)
+        )
+        top.set_title(plain(source.info.ch_names[row]), loc="left")
+        tidy(top, "", f"Signal ({unit})")
+        if marks := {} if raw is None else _draw_annotations(top, raw, 0.14):
+            bottom, peak = top.get_ylim()
+            top.set_ylim(bottom, peak + 0.15 * (peak - bottom))
+            top.legend(
+                list(marks.values()),
+                list(map(plain, marks)),
+                loc="lower right",
+                bbox_to_anchor=(1, 1),
+                ncols=3,
+                borderpad=0,
+                frameon=False,
+                fontsize="small",
+            )
+    else:
+        fig, (ax,) = get_axes(axes, 1, (6.2, 2.8))
+        ax.set_title(plain(source.info.ch_names[row]), loc="left")
     low, high = (
         np.percentile(decibels, q) if given is None else given
         for given, q in zip(vlim, (5, 99.8), strict=True)
@@ -136,6 +143,7 @@ def plot_band_power(
     power: Array,
     labels: list[str],
     raw: mne.io.BaseRaw | None,
+    marked: list[str] | None,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
@@ -151,7 +159,7 @@ def plot_band_power(
         style = ("-", "--", ":")[k // len(COLOURS) % 3]
         y = np.insert(course, gaps, np.nan)
         handles += ax.plot(x, y, style, color=COLOURS[k % len(COLOURS)], lw=1.2)
-    marks = {} if raw is None else _draw_annotations(ax, raw, 0.05)
+    marks = {} if raw is None else _draw_annotations(ax, raw, 0.05, marked)
     # Labels are passed apart, or one that starts with an underscore would be dropped.
     ax.legend(
         [*handles, *marks.values()],
@@ -167,15 +175,17 @@ def plot_band_power(
 
 
 def _draw_annotations(
-    ax: Axes, raw: mne.io.BaseRaw, height: float
+    ax: Axes, raw: mne.io.BaseRaw, height: float, marked: list[str] | None = None
 ) -> dict[str, Artist]:
-    """Mark the most frequent kinds of annotation in a strip at the top."""
+    """Show the most frequent annotations, or the ``marked`` ones, at the top."""
     found = raw.annotations
     handles: dict[str, Artist] = {}
     descriptions = np.array(list(found.description), object)
     every, counts = np.unique(descriptions, return_counts=True)
     kinds = [
-        k for k in every[np.argsort(-counts, kind="stable")] if "boundary" not in k
+        k
+        for k in every[np.argsort(-counts, kind="stable")]
+        if (k in marked if marked is not None else "boundary" not in k)
     ]
     hatches = ("", "////", "", "....", "xxxx", "")
     shades = ("0.25", "w", "0.75", "w", "w", "0.5")

@@ -3,17 +3,19 @@
 import json
 import re
 import shutil
+import typing
 
-import h5io
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mne_fband as fb
-from mne_fband._storage import migrations
+from mne_fband._io import migrations
+from mne_fband._io.fields import fields_of
+from mne_fband._results.base import Result
 
 from ..formats.samples import FOLDER as SAMPLES
 from ..formats.samples import describe
@@ -104,64 +106,55 @@ def nodes_of(file):
     return [f"result/{name}" for name in names]
 
 
-def replace_node(file, name, value):
-    del file[name]
-    h5io.write_hdf5(file, value, title="spare", overwrite="update")
-    file.move("spare", name)
-
-
-def spoilt(value):
-    """List values of another type or shape; None is left out, since it can be valid."""
-    others = ["junk", '"junk"', 1.5, 7, [1], {"a": 1}, np.zeros((2, 1, 3, 1))]
-    others = [other for other in others if type(other) is not type(value)]
-    if isinstance(value, np.ndarray):
-        kind = int if value.dtype.kind == "f" else float
-        others += [
-            np.nan_to_num(value).astype(kind),
-            value[None],
-            value.astype(complex),
-        ]
-        for axis, n in enumerate(value.shape):
-            others.append(np.insert(value, n, 1, axis))
-            others += [np.delete(value, 0, axis)] if n else []
-    elif isinstance(value, str):
-        others += ["junk", "[]", "null"]
-        if isinstance(entries := json.loads(value), dict) and "chs" not in entries:
-            for key in entries:
-                others.append(json.dumps(entries | {key: {}}))
-                others.append(
-                    json.dumps({k: x for k, x in entries.items() if k != key})
-                )
-    return others
+@pytest.mark.parametrize("name", ["v1-meba", "v2-cohort-rhythms", "v3-regression"])
+@settings(max_examples=8)
+@given(data=st.data())
+def test_an_old_file_that_lacks_a_field_is_refused(tmp_path_factory, name, data):
+    path = shutil.copy(SAMPLES / f"{name}.h5", tmp_path_factory.mktemp("x") / "a.h5")
+    with h5py.File(path, "r+") as file:
+        del file[data.draw(st.sampled_from(nodes_of(file)))]
+    with pytest.raises(ValueError, match=re.escape(str(path))):
+        reader_of(path)(path)
 
 
 @pytest.fixture(scope="module")
-def saved_again(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("samples")
-    for path in FILES:
-        reader_of(path)(path).save(folder / path.name)
-    return folder
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "a.h5"
+    fb.read_rhythms(SAMPLES / "v3-conditions.h5").save(path)
+    return path
 
 
-# Each is saved again in the current format, so the newest samples add no kind.
-@pytest.mark.parametrize("name", [x.name for x in FILES if x.name < "v3"])
-@settings(max_examples=8)
-@given(data=st.data())
-def test_a_spoilt_field_is_an_error_that_names_the_file(saved_again, name, data):
-    read, path = reader_of(saved_again / name), saved_again / "spoilt.h5"
-    shutil.copy(saved_again / name, path)
-    with h5py.File(path, "r+") as file:
-        node = data.draw(st.sampled_from(nodes_of(file)))
-        others = spoilt(h5io.read_hdf5(file, title=node))
-        if node.endswith("unmarked"):  # any number of rows is valid there
-            others = [x for x in others if np.shape(x)[1:] != (3,) or x.dtype != int]
-        choice = data.draw(st.integers(-1, len(others) - 1))
-        if choice < 0:
-            del file[node]
-        else:
-            replace_node(file, node, others[choice])
-    with pytest.raises(ValueError, match=re.escape(str(path))):
-        read(path)
+@settings(max_examples=60)
+@given(st.floats(0, 0.999), st.sampled_from(["zeros", "bit", "cut"]))
+def test_any_damage_is_refused(saved, place, kind):
+    whole = saved.read_bytes()
+    content, k = bytearray(whole), int(place * len(whole))
+    if kind == "zeros":
+        content[k : k + 4096] = bytes(len(content[k : k + 4096]))
+    elif kind == "bit":
+        content[k] ^= 4
+    else:
+        del content[k:]
+    assume(content != whole)
+    (path := saved.with_name("damaged.h5")).write_bytes(content)
+    with pytest.raises(ValueError, match="damaged.h5 (.*damaged|has format|holds)"):
+        fb.read_rhythms(path)
+
+
+def keys_of(hint):
+    """List the keys that a type's annotations put into a file."""
+    if fields := fields_of(hint) if isinstance(hint, type) else None:
+        yield f"{hint.__name__}: {' '.join(name.lstrip('_') for name in fields)}"
+    for inner in [*(fields or {}).values(), *typing.get_args(hint)]:
+        yield from keys_of(inner)
+
+
+def test_the_keys_are_those_of_the_format():
+    """A difference needs a step in the migrations, and a line in doc/format.rst."""
+    kinds = [getattr(fb, name) for name in dir(fb)]
+    kinds = [x for x in kinds if isinstance(x, type) and issubclass(x, Result)]
+    found = sorted({line for kind in kinds for line in keys_of(kind)})
+    assert found == (SAMPLES / "keys.txt").read_text().splitlines()
 
 
 @pytest.mark.parametrize("key", ["format", "format_version", "kind"])
@@ -178,7 +171,7 @@ def test_a_spoilt_header_is_an_error_that_names_the_file(key, value, tmp_path):
 
 def test_a_migration_runs_on_older_files_only(monkeypatch, tmp_path):
     def step(kind, content):
-        return content | {"warnings": [*content["warnings"], json.dumps(kind)]}
+        content["warnings"].append(dict(kind="other", text=kind, names=[], cause=""))
 
     monkeypatch.setattr(migrations, "STEPS", [*migrations.STEPS, step])
     bands = fb.read_bands(SAMPLES / "v1-epochs.h5")

@@ -1,0 +1,49 @@
+"""Whose each recording of a cohort is, and which ones failed."""
+
+from collections.abc import Iterable, Iterator
+from itertools import count, islice
+from typing import NamedTuple, TypeAlias
+
+Details: TypeAlias = dict[str, str]  # a recording's "subject", and what a study adds
+KEPT_COLUMNS = ("subject", "session", "condition", "group")  # of those, in any file
+UNSAVED = "A saved result lacks the columns that nothing had used."
+
+
+class Failure(NamedTuple):
+    """A recording that could not be analysed.
+
+    Attributes
+    ----------
+    position : int
+        Its place in the input, from 0.
+    name : str
+        Its path, or the name that it was given.
+    cause : str
+        The error's type and message.
+    """
+
+    position: int
+    name: str
+    cause: str
+
+
+def places(n_subjects: int, failures: list[Failure]) -> Iterator[int]:
+    """Yield the place in the input of each subject that did not fail."""
+    failed = {failure.position for failure in failures}
+    return islice((k for k in count() if k not in failed), n_subjects)
+
+
+def session_order(visits: Iterable[Details]) -> list[str]:
+    """List the sessions so that each person's keep their order."""
+    people: dict[str, list[str]] = {}
+    for own in visits:
+        people.setdefault(own["subject"], []).append(own.get("session", ""))
+    order: list[str] = []
+    for sessions in dict.fromkeys(map(tuple, people.values())):
+        place = len(order)
+        for session in filter(None, reversed(sessions)):
+            if session in order:
+                place = order.index(session)
+            else:
+                order.insert(place, session)
+    return order

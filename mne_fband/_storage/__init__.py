@@ -1,1 +1,0 @@
-"""The file format, apart from the classes that it stores."""
