@@ -7,12 +7,12 @@ from ._analyses.edges.planning import PowerEstimate, estimate_power
 from ._analyses.power.band_change import compute_band_change
 from ._analyses.power.band_power import compute_band_power
 from ._analyses.rhythms.comparisons import compare_rhythms
-from ._analyses.rhythms.fit import fit_rhythms
 from ._analyses.rhythms.group_fit import fit_group_rhythms
-from ._analyses.rhythms.models import compare_models
 from ._analyses.rhythms.regression import regress_rhythms
-from ._analyses.rhythms.tracks import track_rhythms
 from ._base.people import Failure
+from ._group.results.comparison import Comparison, read_comparison
+from ._group.results.group_rhythms import GroupRhythms, read_group_rhythms
+from ._group.results.regression import Regression, read_regression
 from ._planning.settings import Settings
 from ._recording.io.source_space import from_label_time_courses
 from ._report import make_report
@@ -25,12 +25,12 @@ from ._results.edges.contributions import (
 )
 from ._results.edges.group_bands import GroupBands, read_group_bands
 from ._results.edges.null_model import NullModel
-from ._results.populations.comparison import Comparison, read_comparison
-from ._results.populations.group_rhythms import GroupRhythms, read_group_rhythms
-from ._results.populations.regression import Regression, read_regression
-from ._results.rhythms.fit import Rhythms, read_rhythms
-from ._results.rhythms.tracks import Tracks, read_tracks
+from ._rhythms.fit import fit_rhythms
+from ._rhythms.models import compare_models
+from ._rhythms.result.rhythms import Rhythms, read_rhythms
 from ._study.study import Study, read_study
+from ._tracks.result import Tracks, read_tracks
+from ._tracks.track import track_rhythms
 
 __version__: str
 

@@ -118,22 +118,16 @@ def coupling(data, size, low, high, multiple):
     return sums
 
 
-def centre_of(curve, freqs, place, anchor, half_width, faint, n_steps):
-    """Move a window towards the centre of gravity under it, and return the last."""
-    for _ in range(n_steps):
-        weights = np.exp(-(((freqs - place) / half_width) ** 4)) * curve.clip(0) ** 2
-        centre = np.average(freqs, weights=weights)
-        mass = weights.sum() * (freqs[1] - freqs[0])
-        free = mass**2 / (mass**2 + faint**2)
-        place = free * centre + (1 - free) * anchor
-    return centre, mass
-
-
-def own_spectrum(height, ground, freqs):
-    """Return the power in dB and the width at half power, from fine curves in dB."""
-    own = 10 ** ((ground + height) / 10) - 10 ** (ground / 10)
-    step = freqs[1] - freqs[0]
-    return 10 * np.log10(own.sum() * step), np.sum(own > own.max() / 2) * step
+def centre_of(curve, freqs):
+    """Let a window follow the centre of gravity of a lone bump, from 10 Hz."""
+    place = 10
+    for _ in range(4):
+        half, weights = 0.68 * 0.23 * (place + 4), []
+        for freq, rise in zip(freqs, curve, strict=True):
+            window = np.exp(-((place * np.log(freq / place) / half) ** 4) / 2)
+            weights.append((window * rise) ** 2)
+        place = np.average(freqs, weights=weights)
+    return np.exp(np.average(np.log(freqs), weights=weights))
 
 
 def grid_posterior(density, estimate, deviation, values):

@@ -2,23 +2,14 @@
 
 from typing import TypeAlias
 
+from .._rhythms.method.quantities import TABLE
+
 ColumnEntry: TypeAlias = dict[str, str | dict[str, str]]
 
-_QUANTITIES = dict(
-    peak=(
-        "the frequency at which the rhythm stands highest above the background",
-        "Hz",
-    ),
-    low=("the lower limit of the band", "Hz"),
-    high=("the upper limit of the band", "Hz"),
-    height=("the height of the rhythm above the background", "dB"),
-    center=("the rhythm's centre of gravity", "Hz"),
-    power=("the rhythm's own power, relative to one squared unit (V^2 for EEG)", "dB"),
-    bandwidth=("the width of the rhythm's own spectrum at half its power", "Hz"),
-    exponent=("the exponent of the background's power law", ""),
-    offset=("the background's power law at 1 Hz, relative to one squared unit", "dB"),
+_QUANTITIES = {name: (x.description, x.unit) for name, x in TABLE.items()} | dict(
+    range_low=("the lowest frequency to which the background was fitted", "Hz"),
+    range_high=("the highest frequency to which the background was fitted", "Hz"),
     time=("the time, as the Raw or the Epochs count it", "s"),
-    prevalence=("the share of the population that shows the rhythm", ""),
     difference=("second minus first", ""),
 )
 _ENDINGS = {
@@ -39,6 +30,7 @@ _OTHERS = dict(
     band="The name of the band; n/a if it has none",
     probability="The probability that a rhythm is there, and not noise or background",
     harmonic_of="The rhythm of which this one seems to be a harmonic",
+    part_of="The rhythm within which this one lies, as mu does within alpha",
     population="The population's rhythm to which this one was matched by frequency",
     n_people="The number of people on whom the row rests",
     origin="Whether the limits come from a fitted rhythm, from edges, or are fixed",

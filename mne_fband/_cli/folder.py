@@ -13,14 +13,15 @@ import mne
 from filelock import FileLock, Timeout
 
 from .._io.disk import flush
-from .._results.base import Result
+from .._io.result import Result
 from .tables import write_sidecar, write_table
 
 if TYPE_CHECKING:
     import pandas
 
 _TABLES = (
-    "bands", "rhythms", "population", "power", "comparisons", "regression",
+    "bands", "rhythms", "population", "background", "channels", "power",
+    "comparisons", "regression",
     "recordings_used", "tracks",
 )  # fmt: skip
 _FILES = (

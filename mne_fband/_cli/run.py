@@ -14,7 +14,6 @@ import numpy as np
 
 from .._analyses.edges.bands import compute_bands
 from .._analyses.power.band_power import check_ratios
-from .._analyses.rhythms.fit import fit_rhythms
 from .._base.checks import make_seed
 from .._base.mne_api import Instance, make_runner, warn
 from .._base.text import hertz, hertz_range
@@ -23,8 +22,6 @@ from .._cohort.entries import open_entry
 from .._cohort.jobs import Cohort, Job, edge_job, fit_job, run_jobs
 from .._io.sharing import Aliases
 from .._methods import get_method
-from .._methods.rhythms import defaults
-from .._methods.rhythms.model.declaration import Declaration
 from .._pipeline.contributions import contributions_of
 from .._pipeline.limits import MAX_WORK, Limits
 from .._pipeline.search import refuse_early
@@ -48,7 +45,10 @@ from .._results.edges.bands import FrequencyBands
 from .._results.edges.channel_maps import ChannelMaps
 from .._results.edges.contributions import GroupContributions
 from .._results.edges.group_bands import GroupBands
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.fit import fit_rhythms
+from .._rhythms.method import defaults
+from .._rhythms.result.rhythms import Rhythms
+from .._stats.priors.model import Priors
 from .._study.design import plan
 from .._study.study import is_study
 from .._study.visit import lengthen
@@ -181,7 +181,7 @@ def _run_cohort(
         jobs["edges"] = edge_job(cohort, request, limits, None)
     window = _fit_settings(options, None)["window"]
     fit = defaults.request(options.fmin, options.fmax, window, _FIT_DRAWS, request.seed)
-    jobs["rhythms"] = fit_job(cohort, fit, options.events, Declaration(), None)
+    jobs["rhythms"] = fit_job(cohort, fit, options.events, Priors(), None)
     if options.track:
         jobs["tracks"] = track_job(cohort, options)
     outcomes = run_jobs(cohort, list(jobs.values()), options.n_jobs)

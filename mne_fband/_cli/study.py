@@ -15,11 +15,11 @@ from .._base.tables import column_key
 from .._cohort.covariates import design_of
 from .._cohort.entries import Entry, list_recordings
 from .._cohort.pairing import list_people
+from .._group.results.comparison import Comparison
+from .._group.results.group_rhythms import GroupRhythms
+from .._group.results.regression import Regression
 from .._io.sharing import Aliases
-from .._results.populations.comparison import Comparison
-from .._results.populations.group_rhythms import GroupRhythms
-from .._results.populations.regression import Regression
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.result.rhythms import Rhythms
 from .._stats.estimates.formula import Formula
 from .._stats.estimates.intervals import holm
 from .._study.design import (
@@ -121,6 +121,8 @@ def write_fit(fit: Rhythms | GroupRhythms, options: Namespace, folder: Folder) -
     """Write a fit, as others may see it, with its tables."""
     folder.add("rhythms", fit)
     folder.add_table("rhythms", fit.to_data_frame())
+    folder.add_table("background", fit.to_data_frame("background"))
+    folder.add_table("channels", fit.to_data_frame("channel"))
     if isinstance(fit, GroupRhythms):
         folder.add_table("population", _population(fit))
     try:

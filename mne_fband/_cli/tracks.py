@@ -7,12 +7,12 @@ from .._base.mne_api import warn
 from .._base.people import Failure
 from .._cohort.jobs import Cohort, Job
 from .._io.sharing import Aliases
-from .._methods.rhythms import defaults
-from .._methods.rhythms.model.declaration import Declaration
-from .._pipeline.timeline import follow_recording
 from .._recording.conditions import ConditionRule
 from .._recording.recording import Recording
-from .._results.rhythms.tracks import Tracks
+from .._rhythms.method import defaults
+from .._stats.priors.model import Priors
+from .._tracks.pipeline import follow_recording
+from .._tracks.result import Tracks
 from .folder import Folder
 from .study import PlannedStudy
 
@@ -76,4 +76,4 @@ def _follow(
     place: int = 0,
 ) -> Tracks:
     request = defaults.request(fmin, fmax, None, 0, 0)
-    return follow_recording(recording, request, design, Declaration(), None, True)
+    return follow_recording(recording, request, design, Priors(), None, True)

@@ -17,13 +17,13 @@ from .._base.notices import Notice
 from .._base.types import PathLike
 from .._io import files
 from .._io.fields import dump
-from .._methods.rhythms.model.declaration import Declaration
+from .._io.result import Result
 from .._pipeline.search import Samples
-from .._pipeline.survey import Survey
-from .._results.base import Result
 from .._results.edges.bands import FrequencyBands
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.result.rhythms import Rhythms
+from .._rhythms.survey import Survey
 from .._stats.edges.group_test import Summary
+from .._stats.priors.model import Priors
 
 T = TypeVar("T", "Subject", "_Seed", "_Fit")
 R = TypeVar("R", FrequencyBands, Rhythms)
@@ -62,7 +62,7 @@ class Cache:
         return Subject(_restored(bands, samples.info, samples.warnings), summary)
 
     def fit(
-        self, survey: Survey, declaration: Declaration, compute: Callable[[], Rhythms]
+        self, survey: Survey, declaration: Priors, compute: Callable[[], Rhythms]
     ) -> Rhythms:
         """Return the stored fit of these very spectra, or compute and store it."""
         scores = np.linspace(-3, 3, 13)

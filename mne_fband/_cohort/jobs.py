@@ -10,8 +10,7 @@ from .._base.mne_api import Spectra
 from .._base.notices import Notice, notices
 from .._base.people import places
 from .._base.threads import SERIAL
-from .._methods.rhythms.model.declaration import Declaration
-from .._pipeline.fit import find_rhythms, survey_of
+from .._group.results.group_rhythms import GroupRhythms
 from .._pipeline.limits import Limits
 from .._pipeline.search import find_bands, read_samples
 from .._planning.settings import Request, Settings
@@ -20,10 +19,11 @@ from .._recording.io.source import Selection
 from .._recording.recording import Recording, open_recording
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.group_bands import GroupBands
-from .._results.populations.group_rhythms import GroupRhythms
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.pipeline import find_rhythms, survey_of
+from .._rhythms.result.rhythms import Rhythms
 from .._stats.bootstrap.stopping import enough
 from .._stats.edges.group_test import GroupTest, Summary
+from .._stats.priors.model import Priors
 from .._study.study import Study
 from .cache import Cache, Subject
 from .entries import Entry, Recordings, list_recordings, open_entry, subject_seed
@@ -155,7 +155,7 @@ def fit_job(
     cohort: Cohort,
     request: Request,
     conditions: Conditions,
-    declaration: Declaration,
+    declaration: Priors,
     cache: Cache | None,
 ) -> Job[Rhythms, GroupRhythms]:
     """Fit each recording's rhythms, and estimate them in the population."""
@@ -168,7 +168,7 @@ def _fit(
     selection: Selection,
     request: Request,
     design: ConditionRule | None,
-    declaration: Declaration,
+    declaration: Priors,
     cache: Cache | None,
     data: Recording | Spectra,
     k: int,

@@ -9,8 +9,8 @@ from .._base.mne_api import logger
 from .._base.notices import Notice
 from .._base.people import places
 from .._base.text import some
-from .._results.populations.group_rhythms import GroupRhythms
-from .._results.rhythms.fit import Rhythms
+from .._group.results.group_rhythms import GroupRhythms
+from .._rhythms.result.rhythms import Rhythms
 from .._study.study import Study
 from .entries import Entry, Recordings
 

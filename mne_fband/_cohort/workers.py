@@ -10,7 +10,7 @@ from .._base.mne_api import count_jobs, progress
 from .._base.notices import Notice, left_out
 from .._base.people import Failure
 from .._base.threads import serial_blas
-from .._results.base import Result
+from .._io.result import Result
 
 T = TypeVar("T")
 R = TypeVar("R", bound=Result)

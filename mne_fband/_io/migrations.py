@@ -99,7 +99,7 @@ def _to_version_3(kind: str, content: Content) -> None:
             draws = np.hstack([spectrum["law_draws"], np.nan * spectrum["law_draws"]])
             spectrum.update(law_draws=draws, bend=np.full(2, np.nan), span=span)
         priors = dict.fromkeys(("exponent", "amplitude", "knee", "floor"))
-        content["model"] = {**priors, "rhythms": []}
+        content.update(model={**priors, "rhythms": []}, version="0.2")
     elif kind in ("bands", "group_bands"):
         # It placed edges at every width, and kept no edge's own score.
         found = content["found"]
@@ -149,6 +149,14 @@ def _add_density(fit: Content, part: Content) -> None:
     part["density"] = dict(freqs=freqs.round(9), decibels=decibels)
 
 
+def _add_parts_and_bends(posterior: Content, spectrum: Content) -> None:
+    """Version 3 knew no parts or undeclared bends, and only a channel's peak."""
+    unknown = np.full_like(posterior["channel_peaks"], np.nan)
+    posterior.update(channel_centers=unknown, channel_powers=unknown)
+    posterior["wholes"] = np.full(len(unknown), -1)
+    spectrum["bent"] = np.full((1 + len(spectrum["law_draws"]), 4), np.nan)
+
+
 def _to_version_4(kind: str, content: Content) -> None:
     of_group = kind.startswith("group")
     content["warnings"] = dump([_as_notice(x, of_group) for x in content["warnings"]])
@@ -163,6 +171,7 @@ def _to_version_4(kind: str, content: Content) -> None:
         content["columns"] = []
     if kind == "rhythms":
         content["model"]["pooled"] = False
+        content.setdefault("version", "0.3")
     if "coverage" not in content:
         return
     info = content["info"]
@@ -171,6 +180,7 @@ def _to_version_4(kind: str, content: Content) -> None:
     for part in (*content.get("conditions", ()), content):
         if kind == "rhythms":
             _add_density(content, part)
+            _add_parts_and_bends(part["posterior"], part["spectrum"])
             freqs, decibels = part["density"].values()
             if freqs[0] == 0:
                 spectra = [10 ** (decibels / 10)]

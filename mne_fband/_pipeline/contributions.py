@@ -18,7 +18,7 @@ from .._recording.channels.kinds import is_neural
 from .._recording.coverage import reload
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.contributions import Contributions
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.result.rhythms import Rhythms
 from .._stats.bands.roles import describe_edge
 from .._stats.edges.components import (
     PAIRS,

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.text import hertz_range
 from .._base.types import Array
-from .._methods.rhythms.defaults import is_wide_enough
 from .._recording.channels.kinds import is_neural
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.method.defaults import is_wide_enough
+from .._rhythms.result.rhythms import Rhythms
 from .._spectra.spectrogram import band_widths
 
 MEASURES = ("absolute", "relative", "db", "above_background", "above_background_db")

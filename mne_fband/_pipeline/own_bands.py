@@ -9,12 +9,12 @@ from .._base.checks import check_number
 from .._base.mne_api import Instance
 from .._base.text import hertz_range
 from .._base.types import Array, Picks
+from .._group.results.group_rhythms import GroupRhythms
 from .._recording.channels.kinds import is_neural
 from .._recording.io.source import Selection
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.group_bands import GroupBands
-from .._results.populations.group_rhythms import GroupRhythms
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.result.rhythms import Rhythms
 from .._stats.bands.labels import CENTRES
 
 Fixed: TypeAlias = Mapping[str, tuple[float, float]]

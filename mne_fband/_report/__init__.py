@@ -9,17 +9,17 @@ from .._base.mne_api import Data
 from .._base.text import html_table
 from .._base.types import Verbose
 from .._cohort.workers import SEE_SUBJECTS
+from .._group.results.comparison import Comparison
+from .._group.results.group_rhythms import GroupRhythms
+from .._group.results.regression import Regression
+from .._io.result import Result
 from .._recording.coverage import reload
-from .._results.base import Result
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.channel_maps import ChannelMaps
 from .._results.edges.contributions import Contributions, GroupContributions
 from .._results.edges.group_bands import GroupBands
-from .._results.populations.comparison import Comparison
-from .._results.populations.group_rhythms import GroupRhythms
-from .._results.populations.regression import Regression
-from .._results.rhythms.fit import Rhythms
-from .._results.rhythms.tracks import Tracks
+from .._rhythms.result.rhythms import Rhythms
+from .._tracks.result import Tracks
 from .answer import tell_edges, tell_rhythms
 from .channels import add_contributions
 from .edges import add_edges, add_spectrum, add_time_courses, has_spectrum

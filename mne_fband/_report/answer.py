@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._base.text import counted, hertz, hertz_range
-from .._methods.rhythms.posterior import frequency_of
+from .._group.results.group_rhythms import GroupRhythms
 from .._results.edges.band_set import BandSet
 from .._results.edges.channel_maps import ChannelMaps
 from .._results.edges.group_bands import GroupBands
-from .._results.populations.group_rhythms import GroupRhythms
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.method.posterior import frequency_of
+from .._rhythms.result.rhythms import Rhythms
 from .._stats.bands.found import STABLE
 from .._stats.bands.roles import answers_to
 from .fit import LIKELY
@@ -62,7 +62,8 @@ def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
     ]
     if isinstance(fit, Rhythms):
         doubts = np.where(fit.probabilities < LIKELY, ", which is doubtful", "")
-        listed = [text + doubt for text, doubt in zip(listed, doubts, strict=True)]
+        rows = zip(listed, doubts, np.isfinite(centres), strict=True)
+        listed = [text + doubt for text, doubt, present in rows if present]
         none = "The fit finds no rhythm above the background."
         return f"The fit finds {'; '.join(listed)}." if listed else none
     n = len(fit._persons)

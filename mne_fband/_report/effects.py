@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.text import html_table
-from .._methods.rhythms.posterior import WORDS
-from .._results.populations.comparison import Comparison
-from .._results.populations.regression import Regression
+from .._group.results.comparison import Comparison
+from .._group.results.regression import Regression
+from .._rhythms.method.quantities import WORDS
 from .people import estimate, heading
 from .section import Section, paragraph
 

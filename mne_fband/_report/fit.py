@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.text import hertz_range, html_table
 from .._results.edges.bands import FrequencyBands
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.result.rhythms import Rhythms
 from .people import cell, heading
 from .section import Section, paragraph
 

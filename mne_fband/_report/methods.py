@@ -5,18 +5,18 @@ from importlib.metadata import version
 import numpy as np
 
 from .._base.text import hertz, hertz_range
+from .._group.results.clusters import N_PERMUTATIONS
+from .._group.results.comparison import Comparison
+from .._group.results.group_rhythms import GroupRhythms
+from .._group.results.regression import Regression
 from .._methods import get_method
 from .._results.edges.band_set import BandSet
 from .._results.edges.contributions import Contributions, GroupContributions
 from .._results.edges.group_bands import GroupBands
-from .._results.populations.clusters import N_PERMUTATIONS
-from .._results.populations.comparison import Comparison
-from .._results.populations.group_rhythms import GroupRhythms
-from .._results.populations.regression import Regression
-from .._results.rhythms.fit import Rhythms
-from .._results.rhythms.tracks import Tracks
+from .._rhythms.result.rhythms import Rhythms
 from .._stats.bootstrap.replicates import count_pieces
 from .._stats.edges.resampling import MAIN_LOBE
+from .._tracks.result import Tracks
 from .citations import with_references
 from .section import is_placed
 
@@ -177,8 +177,11 @@ def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
     group = isinstance(rhythms, GroupRhythms)
     one = rhythms.subjects[0] if isinstance(rhythms, GroupRhythms) else rhythms
     used, priors = rhythms.settings, "; ".join(one._priors)
-    if np.isnan(one.centers).any():
-        return "Rhythms were fitted with mne-fband 0.2; see its manual for the method. "
+    if one._version:
+        return (
+            f"Rhythms were fitted with mne-fband {one._version}; see its manual for "
+            "the method. "
+        )
     source = f"the log spectra of {used.window:.4g} s Hann windows"
     errors = (
         "of a Bayesian bootstrap (Rubin 1981) over stretches of time, widened as "
@@ -187,14 +190,16 @@ def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
     if one._coverage.kind == "spectrum":
         source = f"given log spectra, at steps of {hertz(1 / used.window)} Hz"
         errors += ", or without epochs or segments from each spectrum's roughness"
-    bends = [name for name in ("knee", "floor") if getattr(one, name) is not None]
+    bends = [name for name in ("knee", "floor") if getattr(one._model, name)]
     return (
         f"Rhythms were found with mne-fband {version('mne-fband')}, as peaks on a "
         f"smooth background (as in Donoghue et al. 2020) in {source}, "
         f"over {hertz_range(used.fmin, used.fmax)}. A rhythm's centre is the centre of "
-        "gravity of its squared height in dB, its limits lie where it falls to half "
-        "that height, and its power and bandwidth are those of the mean power above "
-        "the background. The exponent is that of a power law"
+        "gravity of its squared rise in dB above a power law along each channel's "
+        "lower quartile, under a window that starts from a prior and follows that "
+        "centre. Its limits lie where it falls to half its height, and its power and "
+        "bandwidth are those of the mean power above that power law. The exponent is "
+        "that of a power law"
         + (f" with a {' and a '.join(bends)}" if bends else "")
         + f", fitted by robust regression over {hertz_range(*one.background_range)}. "
         f"Intervals come from {used.n_draws} draws {errors} (seed {used.seed}). "

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base.text import html_table
 from .._base.types import Array
-from .._methods.rhythms.posterior import titled
-from .._results.populations.group_rhythms import GroupRhythms
+from .._group.results.group_rhythms import GroupRhythms
+from .._rhythms.method.quantities import titled
 from .section import Section, paragraph
 
 

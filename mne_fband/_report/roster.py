@@ -9,12 +9,12 @@ from scipy.stats import median_abs_deviation
 
 from .._base.text import counted, hertz, hertz_range, html_table
 from .._base.types import Array
+from .._group.results.group_rhythms import GroupRhythms
 from .._recording.channels.kinds import is_neural
 from .._results.edges.bands import FrequencyBands
 from .._results.edges.group_bands import GroupBands
 from .._results.members import Members
-from .._results.populations.group_rhythms import GroupRhythms
-from .._results.rhythms.fit import Rhythms
+from .._rhythms.result.rhythms import Rhythms
 from .._stats.bands.found import STABLE
 from .fit import LIKELY, overlap_enough
 from .section import Section, paragraph

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from .._base.text import html_table
-from .._results.rhythms.tracks import Tracks
+from .._tracks.result import Tracks
 from .methods import describe_tracks
 from .section import Section, bullets, paragraph
 

@@ -124,6 +124,8 @@ def find_lines(
     locked = (surprise > np.log(n_tests / _LEVEL)) & _is_peak(coherent)
     locked &= coherent > 2 * _beside(coherent, MAIN_LOBE).min(axis=0)
     locked &= (evidence.locking > _LOCKED) & (rises > _FAINTEST * NEPERS)
+    # The window sees the abrupt end of a band from one side only, which locks it too.
+    locked &= logs > _beside(logs, MAIN_LOBE).max(axis=0) - np.log(2)
     steady = np.less(evidence.scatter, _CONSTANT) & (evidence.n_windows >= _ENOUGH)
     constant = steady & _is_peak(logs) & (rises > np.log(1 / _CONSTANT))
     heights = np.where(narrow | locked | constant, rises.clip(1e-9), 0)

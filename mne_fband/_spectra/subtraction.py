@@ -24,6 +24,7 @@ from .spectrogram import MAIN_LOBE, cut, hann, power_of, transform
 SUPPRESSION = 25.0  # dB by which even a line that switches is lowered
 _WINDOW = 8.0  # s
 _SHORTEST = 0.25  # s between two switches
+_CYCLES = 8  # of the slowest line between two switches
 _SWITCH = 10.0, 0.05  # what a cut must gain: times the noise, and of the line's energy
 
 
@@ -58,8 +59,9 @@ def _fit(data: Array, lines: Lines, sfreq: float) -> Array:
     power = power_of(transform(data, sfreq, n_fft=n_fft))
     freqs, rows, noise = _locate(power, lines, sfreq / n_fft)
     waves = np.exp(2j * np.pi / sfreq * np.outer(freqs, np.arange(n)))
-    # Each part must be long enough to tell the lines apart.
-    shortest = max(_SHORTEST, MAIN_LOBE / np.diff(lines.freqs).min(initial=np.inf))
+    # Each part must be long enough to tell the lines apart, and from a slow drift.
+    nearest = np.diff(lines.freqs).min(initial=np.inf)
+    shortest = max(_SHORTEST, MAIN_LOBE / nearest, _CYCLES / lines.freqs[0])
     if k := _find_switch(data[rows], waves, noise * sfreq / 2, shortest * sfreq):
         return np.hstack([_fit(x, lines, sfreq) for x in np.hsplit(data, [k])])
     design = np.vstack([waves.real, waves.imag, np.ones(n), np.linspace(-1, 1, n)])

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from .._base.checks import check_number
 from .._base.types import Array, PerChannel
-from .._methods.rhythms.model.prior import Prior, PriorLike
+from .._stats.priors.prior import Prior, PriorLike
 from ._courses import Course, evaluate
 from ._model import Part
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import fft
 
 from .._base.types import Array, PerChannel
-from .._methods.rhythms.model.declaration import Declaration, RhythmPrior
-from .._methods.rhythms.model.prior import Prior, PriorLike
-from .._methods.rhythms.model.shape import limits, shapes
 from .._spectra.spectrogram import NEPERS
 from .._stats.bands.labels import CENTRES
+from .._stats.priors.model import Priors, RhythmPrior
+from .._stats.priors.prior import Prior, PriorLike
+from .._stats.priors.shape import limits, shapes
 from ._courses import Course, evaluate
 from ._model import Model, Part
 from ._parts import Background, Band, Unstated, noise, per_channel
@@ -162,10 +162,10 @@ class _Drawn(Part):
         return like._swing(u, info)
 
 
-def declare(model: Model | Part | None) -> Declaration:
+def declare(model: Model | Part | None) -> Priors:
     """Return the priors that a model puts on a fit."""
     if model is None:
-        return Declaration()
+        return Priors()
     if not isinstance(model, Model | Part):
         raise TypeError(
             "model must be a sum such as Background() + Rhythm('alpha'), or None; got "
@@ -181,7 +181,7 @@ def declare(model: Model | Part | None) -> Declaration:
         )
     _check_names([rhythm.name.lower() for rhythm in rhythms])
     ground = grounds[0] if grounds else Background()
-    return Declaration(
+    return Priors(
         tuple(rhythm._prior() for rhythm in rhythms),
         None
         if isinstance(ground.exponent, Unstated)

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import mne_fband as fb
 from mne_fband._io import migrations
 from mne_fband._io.fields import fields_of
-from mne_fband._results.base import Result
+from mne_fband._io.result import Result
 
 from ..formats.samples import FOLDER as SAMPLES
 from ..formats.samples import describe

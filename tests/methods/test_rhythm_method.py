@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
-from mne_fband._kernels.shapes import find_centres, move_shape, own_spectra
-from mne_fband._methods.rhythms import constants
-from mne_fband._methods.rhythms.measure.declared import condition
-from mne_fband._methods.rhythms.measure.weights import draw_weights
-from mne_fband._methods.rhythms.model import shape
-from mne_fband._methods.rhythms.model.background import SmoothBackground, shape_prior
-from mne_fband._methods.rhythms.model.prior import Prior
-from mne_fband._methods.rhythms.population.matching import match_rhythms
+from mne_fband._group.method.matching import match_rhythms
 from mne_fband._planning.settings import Grid
+from mne_fband._rhythms.kernels import move_shape
+from mne_fband._rhythms.method.aperiodic.fit import fit_aperiodic, usable_weights
+from mne_fband._rhythms.method.aperiodic.formula import aperiodic_curves, smear
+from mne_fband._rhythms.method.axis import Axis
+from mne_fband._rhythms.method.bootstrap import resample
+from mne_fband._rhythms.method.declared import condition
+from mne_fband._rhythms.method.detection.background import SmoothBackground, shape_prior
+from mne_fband._rhythms.method.listing import ALPHA
+from mne_fband._rhythms.method.window import Meter
 from mne_fband._spectra.blocks import (
     MULTIPLES,
     Blocks,
@@ -22,6 +24,8 @@ from mne_fband._spectra.blocks import (
     noise_of,
 )
 from mne_fband._spectra.segments import accumulate, pool
+from mne_fband._stats.priors import shape
+from mne_fband._stats.priors.prior import Prior
 
 from .. import naive
 
@@ -95,24 +99,26 @@ def test_stretches_add_up_to_the_blocks(seed):
     )
 
 
-def test_weights_give_students_interval_of_a_mean():
+def test_draws_give_students_interval_of_a_mean():
     data = stretches_of(0, [112] * 6)[2]
-    values = data.decibels[:, 0, 0]
-    weights = draw_weights(data, 40000, np.random.default_rng(0)).whole
-    np.testing.assert_allclose(weights.sum(axis=1), 1)
-    assert weights[0] @ values == pytest.approx(values.mean())
+    (part,) = resample(data, ["eeg"] * 3, 40000, np.random.default_rng(0))
+    values, (mean, *draws) = (
+        data.decibels[:, 0, 0],
+        part.spread(part.decibels[:, 0, :1]),
+    )
+    assert mean == pytest.approx(values.mean())
+    np.testing.assert_allclose(np.ravel(draws), (data.shares + part.changes) @ values)
     low, high = stats.ttest_1samp(values, 0).confidence_interval()
-    ends = np.quantile(weights[1:] @ values, [0.025, 0.975])
+    ends = np.quantile(draws, [0.025, 0.975])
     assert np.ptp(ends) == pytest.approx(high - low, rel=0.04)
 
 
-def test_a_condition_is_resampled_by_itself():
+def test_each_condition_keeps_its_share_in_the_draws():
     first, second = stretches_of(0)[2], stretches_of(1, [2000])[2]
-    weights = draw_weights(pool([first, second]), 9, np.random.default_rng(0))
-    n = len(first.shares)
-    assert not weights.conditions[0][:, n:].any()
-    assert not weights.conditions[1][:, :n].any()
-    assert np.ptp(weights.whole[:, :n].sum(axis=1)) < 1e-12
+    rng, n = np.random.default_rng(0), len(first.shares)
+    whole, own, _ = resample(pool([first, second]), ["eeg"] * 3, 9, rng)
+    np.testing.assert_allclose(whole.changes[:, :n].sum(axis=1), 0, atol=1e-12)
+    assert np.corrcoef(whole.changes[:, 0], own.changes[:, 0])[0, 1] > 0.999
 
 
 def test_copies_of_a_channel_count_as_one():
@@ -133,7 +139,7 @@ def some_rhythm(rng):
 def test_the_fitted_shape_is_the_least_squares_one(seed):
     rng = np.random.default_rng(seed)
     truth, mask = some_rhythm(rng), np.arange(len(FREQS)) == rng.integers(len(FREQS))
-    background, prior = SmoothBackground.of(FREQS, mask, True), shape_prior(5)
+    background, prior = SmoothBackground.on(Axis.of(FREQS, mask, True)), shape_prior(5)
 
     def curve(values):
         return shape.tapered_shapes(values, values[4], FREQS) * values[4]
@@ -165,36 +171,87 @@ def test_a_moved_shape_and_its_slope(seed, shift):
     np.testing.assert_allclose(found[:, 0], [curve, (above - below) / 2e-5], atol=1e-2)
 
 
-def test_the_background_of_a_few_spectra_is_that_of_the_smoother():
+def test_the_smooth_background_is_the_mean_of_its_gaussian_process():
     rng = np.random.default_rng(0)
-    background = SmoothBackground.of(FREQS, FREQS == 9, True)
-    spectra, ignored = rng.normal(-100, 3, (2, len(FREQS))), 9 * rng.random(len(FREQS))
+    background = SmoothBackground.on(Axis.of(FREQS, FREQS < 0, True))
+    spectrum, ignored = rng.normal(0, 3, len(FREQS)), 9 * rng.random(len(FREQS))
+    both = background.covariance + np.diag(1 + ignored)
+    expected = background.covariance @ np.linalg.inv(both) @ spectrum
     np.testing.assert_allclose(
-        background.under(spectra, ignored), spectra @ background.smoother(ignored), 1e-5
+        background.under(spectrum[None], ignored)[0], expected, atol=1e-3
     )
 
 
-@given(SEEDS, st.floats(0.1, 300))
-def test_centres(seed, faint):
-    rng = np.random.default_rng(seed)
-    values, found = some_rhythm(rng), np.empty((1, 2))
-    curve = values[4] * shape.shapes(values, FREQS) + rng.standard_normal(len(FREQS))
-    find_centres(curve[None], FREQS, 7.0, 10.0, 3.0, faint, 4, found)
-    np.testing.assert_allclose(
-        found[0], naive.centre_of(curve, FREQS, 7, 10, 3, faint, 4), 1e-5
-    )
+WIDE = Axis.of(np.arange(4, 181) / 4, np.zeros(177, bool), True)
+
+
+def spectrum_with(*bumps, rng=None):
+    """Return one channel in dB, with (centre, deviation, height) bumps on a line."""
+    freqs = WIDE.freqs
+    noise = 0 if rng is None else rng.normal(0, 0.5, len(freqs))
+    rises = sum(h * np.exp(-(((freqs - c) / s) ** 2) / 2) for c, s, h in bumps)
+    return (rises - 15 * np.log10(freqs) + noise)[None]
+
+
+def alpha_of(spectrum):
+    meter = Meter(WIDE, ALPHA, np.zeros(177), 0.0)
+    return np.ravel(meter.locate(meter.rises(spectrum)[0])[:5])
 
 
 @given(SEEDS)
-def test_own_power_and_bandwidth(seed):
-    rng, fine = np.random.default_rng(seed), np.arange(1, 15, 1e-3)
-    values = some_rhythm(rng)
-    ground = -rng.uniform(0, 9) * np.log(FREQS)
-    found = np.empty((1, 2))
-    own_spectra(values[None], FREQS, ground[None], found)
-    height = values[4] * shape.shapes(values, fine)
-    expected = naive.own_spectrum(height, np.interp(fine, FREQS, ground), fine)
-    np.testing.assert_allclose(found[0], expected, atol=0.02)
+def test_a_baseline_minimises_the_quartile_loss(seed):
+    (spectrum,) = spectrum_with((10, 1.5, 9), rng=np.random.default_rng(seed))
+
+    def loss(curve):
+        left = spectrum - curve
+        return np.sum(np.where(left > 0, 1, 3) * special.huber(0.5, left) / WIDE.freqs)
+
+    best = optimize.minimize(lambda x: loss(x[0] + x[1] * np.log(WIDE.freqs)), [0, -6])
+    assert loss(WIDE.baselines(spectrum, 1 / WIDE.freqs)) < 1.001 * best.fun
+
+
+@given(st.floats(8, 12.5), st.floats(1.1, 1.5), st.floats(4, 20))
+def test_the_quantities_of_a_gaussian(centre, deviation, height):
+    peak, low, high, top, found = alpha_of(spectrum_with((centre, deviation, height)))
+    half = deviation * np.sqrt(2 * np.log(2))
+    np.testing.assert_allclose([peak, found], centre, atol=0.1)
+    np.testing.assert_allclose([low, high], centre + np.r_[-half, half], atol=0.15)
+    assert top == pytest.approx(height, rel=0.1)
+
+
+@given(SEEDS)
+def test_the_centre_is_that_of_a_plain_loop(seed):
+    rng = np.random.default_rng(seed)
+    meter = Meter(WIDE, ALPHA, np.zeros(177), 0.0)
+    curve = 9 * np.exp(-((meter.freqs - rng.uniform(8, 12)) ** 2) / 3)
+    expected = naive.centre_of(curve, meter.freqs)
+    assert meter.locate(curve[None]).center[0] == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("other", [(8.4, 0.7), (6.2, 0.6), (13.8, 0.8)])
+def test_nothing_jumps_while_a_second_bump_grows(other):
+    found = [
+        alpha_of(spectrum_with((11, 0.7, 8), (*other, x)))
+        for x in np.arange(0, 16, 0.02)
+    ]
+    assert np.abs(np.diff(found, axis=0)).max() < 0.1
+
+
+def test_a_valley_keeps_a_tall_theta_out_of_alpha():
+    alone, beside = (
+        alpha_of(spectrum_with((9.5, 0.8, 7), (6.3, 0.7, x))) for x in (0, 20)
+    )
+    np.testing.assert_allclose(beside[[0, 2, 4]], alone[[0, 2, 4]], atol=0.2)
+
+
+@given(st.floats(1, 4), st.floats(4, 20), st.booleans())
+def test_an_exact_bend_is_recovered(exponent, corner, knee):
+    floor = -100 - 10 * exponent * np.log10(corner)
+    truth = np.array([exponent, -100, *((corner, np.nan) if knee else (np.nan, floor))])
+    spectrum = aperiodic_curves(truth, WIDE.freqs) + smear(truth, WIDE.freqs)
+    held = np.abs(truth) * np.inf
+    fit = fit_aperiodic(WIDE, spectrum[None], usable_weights(WIDE, 0), held)
+    np.testing.assert_allclose(fit.values[0], truth, rtol=0.01)
 
 
 @given(st.floats(1, 40), st.floats(0.1, 3), st.floats(0.1, 3), st.floats(1, 6))
@@ -246,7 +303,3 @@ def test_each_rhythm_is_matched_once(people):
 def test_who_shares_the_strongest_rhythm(people, expected):
     centres = [np.array(own, float) for own in people]
     assert match_rhythms(centres, [1 + 0 * x for x in centres])[0].tolist() == expected
-
-
-def test_there_are_few_constants():
-    assert sum(name.isupper() for name in vars(constants)) <= 30

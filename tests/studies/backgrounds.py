@@ -205,7 +205,7 @@ def agreement(path):
         ).T
     apart = np.abs(centres[1:] - centres[0])
     same = (apart <= 0.25) | (np.isnan(centres[1:]) & np.isnan(centres[0]))
-    bent = any("no straight line" in text for text in fits[0].warnings)
+    bent = fits[0].bent_exponent is not None
     return np.c_[
         same,
         np.where(np.isnan(apart), np.nan, same),
@@ -241,13 +241,11 @@ def real_spectra():
         lines, bends = (
             [fit(x, model, **options) for x in every] for model in (None, KNEE)
         )
-        warned = sum(
-            any("no straight line" in text for text in x.warnings) for x in lines
-        )
+        bent = sum(x.bent_exponent is not None for x in lines)
         numbers = [
             (a.exponent, b.exponent, b.knee) for a, b in zip(lines, bends, strict=True)
         ]
-        yield [name, f"{warned} of {len(every)}", *np.median(numbers, axis=0)]
+        yield [name, f"{bent} of {len(every)}", *np.median(numbers, axis=0)]
 
 
 def pyrasa_halves(path):
@@ -336,7 +334,7 @@ def main():
         publish(options, "spectra-in", header, rows)
         header = [
             "Data",
-            "Warned of a bend",
+            "Found a bend",
             "Exponent of a line",
             "Above the knee",
             "Knee (Hz)",
@@ -348,7 +346,7 @@ def main():
         ]
         rows = (
             ["PyRASA's exponent: ICC between halves", np.mean(scores)],
-            ["Our fits that warn of a bend", shares[0, 3]],
+            ["Our fits that find a bend", shares[0, 3]],
         )
         publish(options, "pyrasa", ["Real people", "Figure"], rows)
 

@@ -9,11 +9,10 @@ import mne
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mne_fband._methods.rhythms import constants, defaults, inference
-from mne_fband._methods.rhythms.measure import law
-from mne_fband._methods.rhythms.model.declaration import Declaration
-from mne_fband._pipeline.fit import find_rhythms, survey_of
 from mne_fband._recording.io.source import Selection
+from mne_fband._rhythms.method import constants, defaults, inference
+from mne_fband._rhythms.pipeline import find_rhythms, survey_of
+from mne_fband._stats.priors.model import Priors
 
 from .. import shared
 from . import rhythm_people as people
@@ -23,19 +22,19 @@ from .common import parse_options, publish
 N_DRAWS = 60
 SETS = ("rest19", "headset", "children")
 # These have no part in the rhythms of one recording.
-APART = ("SPREAD", "MENDED")
+APART = ("SPREAD", "BENT")
 # The least change that is shown.
 LEAST = dict(twice=0.02, center=0.02, peak=0.02, low=0.02, high=0.02, jumps=0.015)
-LEAST |= dict(valid=0.01, z=0.08, covered=0.03, false=0.03, hard=0.06, lines=0.03)
+LEAST |= dict(valid=0.01, z=0.08, covered=0.03, false=0.03, hard=0.06)
 
 # Each has its number of rhythms, and of harmonics among them.
 HARD = [
-    (lambda rng: signals.mu_and_alpha(rng, 120, "Lorentzian")[0], 2, 0),
+    (lambda rng: signals.mu_and_alpha(rng, 120, "Lorentzian")[0], 3, 0),
     (lambda rng: signals.doubled(rng, 30, True), 2, 1),
     (lambda rng: signals.doubled(rng, 120, False), 2, 0),
-    (signals.gliding, 1, 0),
+    (signals.gliding, 3, 0),
     (signals.bumpy((2.2, 0.7, 12)), 1, 0),
-    (signals.bumpy((8.3, 0.5, 8), (11, 0.5, 12)), 2, 0),
+    (signals.bumpy((8.3, 0.5, 8), (11, 0.5, 12)), 3, 0),
     (signals.bumpy((10, 1, 20), (21, 2.5, 3)), 2, 0),
     (lambda rng: signals.known_rhythm(rng, (4, 300), "Lorentzian")[0], 1, 0),
 ]
@@ -43,7 +42,7 @@ HARD = [
 
 def survey(raw):
     request = defaults.request(None, None, None, N_DRAWS, 0)
-    return survey_of(raw, Selection(), request, None, [])
+    return survey_of(raw, Selection(), request, None)
 
 
 @cache
@@ -59,7 +58,7 @@ def cases(seed):
         for path in shared.list_set(name):
             raws = people.versions(path, rng)
             # The sped-up half is left out, and the deals are of one set only.
-            raws = raws[:2] + raws[3:] * (name == "rest19")
+            raws = raws[:2] + raws[4:] * (name == "rest19")
             real[-1].append((list(map(both, raws)), people.reactive_range(path)))
     makers = [f for f in signals.NO_RHYTHM.values() for _ in range(7)]
     nulls = [both(f(rng, (4, 60))) for f in makers]
@@ -68,22 +67,22 @@ def cases(seed):
 
 def scores(name, factor, seed):
     def fit(case):
-        return find_rhythms(case[1], Declaration())
+        return find_rhythms(case[1], Priors())
 
     with mne.use_log_level("error"), threadpool_limits(1), ExitStack() as changed:
         (real, nulls, hard), usual = cases(seed), getattr(constants, name)
         for place, key, value in (
             (constants, name, type(usual)(usual * factor)),
             (inference, "_LEAST_DRAWS", N_DRAWS),
-            (law, "better_law", lambda *args: None),  # a slow warning, and not scored
         ):
             changed.enter_context(patch.object(place, key, value))
-        sets, lined = [], []
+        sets = []
         for own in real:
             fits = [list(map(fit, versions)) for versions, _ in own]
-            lined += ["Narrow lines" in " ".join(x[0].warnings) for x in fits]
             numbers = [list(map(people.numbers_of, x)) for x in fits]
-            numbers = [[*x[:2], np.nan * x[0], *x[2:]] for x in numbers]
+            numbers = [
+                [[*x[:2], *[np.nan * x[0]] * (6 - len(x)), *x[2:]]] for x in numbers
+            ]
             ranges = [reactive for _, reactive in own]
             sets.append(people.score(list(zip(numbers, ranges, strict=True))))
         found = [(fit(case), n, k) for case, n, k in hard]
@@ -92,9 +91,7 @@ def scores(name, factor, seed):
             for x, n, k in found
         ]
         false = np.mean([bool(fit(case).labels) for case in nulls])
-    return people.over_sets(sets) | dict(
-        false=false, hard=np.mean(right), lines=np.mean(lined)
-    )
+    return people.over_sets(sets) | dict(false=false, hard=np.mean(right))
 
 
 def changes(new, usual):

@@ -1,4 +1,8 @@
-"""Score how well alpha repeats in real people, and whether its intervals are honest."""
+"""Score how well alpha repeats in real people, and whether its intervals are honest.
+
+Each shake makes new cases of the same people, with other channels, another stretch,
+speed and reference. All methods are scored on the people in whom we find alpha twice.
+"""
 
 from functools import partial
 
@@ -8,6 +12,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from .. import shared
+from . import plain_alpha
 from .common import parse_options, publish
 from .rhythm_common import fit, icc, overlap, specparam_fit
 
@@ -40,6 +45,8 @@ NAMES = {
     "exponent": "ICC, exponent",
     "jumps": "Centres over 1 Hz apart",
     "drift": "Median change of the centre (Hz)",
+    "apart": "Centres over 0.5 Hz from the plain one",
+    "nudged": "Moved by dropping 2 s and a channel",
     "gain": "Share of a true shift reported",
     "valid": "Overlap with the reactive range",
     "z": "Median difference over its error",
@@ -49,20 +56,35 @@ NAMES = {
 }
 
 
-def read(path):
+def read(path, shake=0):
     raw = shared.read_rest(path).rename_channels(lambda name: name.strip("."))
     # These files end in a second of zeros.
-    return raw.crop(0, 59) if path.parent.name == "eegmmidb" else raw
+    raw = raw.crop(0, 59) if path.parent.name == "eegmmidb" else raw
+    if not shake:
+        return raw
+    speed = np.random.default_rng(shake).uniform(0.92, 1.08)
+    # A person's two recordings are shaken alike.
+    person = path.name.replace("open", "closed").replace("R01", "R02")
+    rng, n = np.random.default_rng([shake, *person.encode()]), len(raw.ch_names)
+    names = rng.choice(raw.ch_names, 3 * n // 4, replace=False).tolist()
+    first = round(rng.random() * raw.n_times / 7)
+    data = raw.get_data(names, first, first + 6 * raw.n_times // 7)
+    data -= data.mean(axis=0) if shake % 2 else 0
+    return mne.io.RawArray(
+        data, mne.create_info(names, speed * raw.info["sfreq"], "eeg")
+    )
 
 
-def reactive_range(path):
+def reactive_range(path, shake=0):
     """Return where closing the eyes gives over half of its gain, if that is 6 dB."""
     other = path.with_name(path.name.replace("closed", "open").replace("R02", "R01"))
     if other == path:
         return None
     logs = []
-    for raw in map(read, (path, other)):
-        data = raw.get_data([x for x in raw.ch_names if x.upper() in BACK])
+    for raw in (read(path, shake), read(other, shake)):
+        if not (back := [x for x in raw.ch_names if x.upper() in BACK]):
+            return None
+        data = raw.get_data(back)
         size = int(4 * raw.info["sfreq"])
         freqs, power = signal.welch(data, size / 4, nperseg=size, average="median")
         logs.append(10 * np.log10(power).mean(axis=0))
@@ -78,14 +100,15 @@ def reactive_range(path):
     )
 
 
-def versions(path, rng):
-    """Return two halves, the first one sped up, and if it is long, two random deals."""
-    raw = read(path)
+def versions(path, rng, shake=0):
+    """Return two halves, the first sped up and nudged, and if long, two deals."""
+    raw = read(path, shake)
     data, sfreq = raw.get_data(), raw.info["sfreq"]
     halves = np.array_split(data, 2, axis=1)
     fast = mne.create_info(raw.ch_names, SPEED_UP * sfreq, "eeg")
     raws = [mne.io.RawArray(x, raw.info) for x in halves]
     raws.append(mne.io.RawArray(halves[0], fast))
+    raws.append(raws[0].copy().crop(2).drop_channels(raw.ch_names[0]))
     if raw.times[-1] >= 100:
         size = round(PIECE * sfreq)
         order = rng.permutation(raw.n_times // size)
@@ -112,6 +135,12 @@ def ours(raw):
     return numbers_of(fit(raw))
 
 
+def plain(raw):
+    numbers = np.full((2, len(KEYS) + 1), np.nan)
+    numbers[0, :4], numbers[1, :4], numbers[0, -1] = plain_alpha.measure(raw)
+    return numbers
+
+
 def specparam(raw):
     peaks, exponent = specparam_fit(raw)
     numbers = np.full((2, len(KEYS) + 1), np.nan)
@@ -122,24 +151,31 @@ def specparam(raw):
     return numbers
 
 
-def person(method, path, seed=0):
+def person(methods, path, seed=0, shake=0):
+    """Return (n_methods, 6, 2, n_keys + 1) numbers, and the reactive range."""
+    numbers = np.full((len(methods), 6, 2, len(KEYS) + 1), np.nan)
     with mne.use_log_level("error"):
-        raws = versions(path, np.random.default_rng([seed, *path.name.encode()]))
-        return [method(raw) for raw in raws], reactive_range(path)
+        raws = versions(path, np.random.default_rng([seed, *path.name.encode()]), shake)
+        numbers[:, : len(raws)] = [[method(x) for x in raws] for method in methods]
+        return numbers, reactive_range(path, shake)
 
 
-def score(people):
-    """Score one set, from each person's numbers and reactive range."""
-    numbers = np.full((len(people), 5, 2, len(KEYS) + 1), np.nan)
-    for row, (own, _) in zip(numbers, people, strict=True):
-        row[: len(own)] = own
-    twice = np.isfinite(numbers[:, :2, 0, 0]).all(axis=1)
+def score(people, k=0):
+    """Score method ``k`` in one set. The second method is the plain one, if any."""
+    every = np.array([own for own, _ in people])
+    numbers = every[:, k]
+    found = np.isfinite(every[:, :, :2, 0, 0]).all(axis=2)
+    twice = found[:, 0] & found[:, k]
     values, errors = numbers[twice, :, 0], numbers[twice, :, 1]
     centres = values[..., KEYS.index("center")]
     change = np.abs(centres[:, 0] - centres[:, 1])
     scores = {key: icc(values[:, :2, k]) for k, key in enumerate(KEYS)}
-    scores |= dict(twice=twice.mean(), exponent=icc(numbers[:, :2, 0, -1]))
+    scores |= dict(twice=found[:, k].mean(), exponent=icc(numbers[:, :2, 0, -1]))
     scores |= dict(jumps=np.mean(change > 1), drift=np.median(change))
+    moved = np.abs(values[:, 3] - values[:, 0])[:, [KEYS.index("center"), -1]]
+    scores["nudged"] = np.mean(np.any(moved > [0.3, 0.15], axis=1))
+    for other in every[twice, 1:2, :2, 0, KEYS.index("center")].swapaxes(0, 1):
+        scores["apart"] = np.mean(np.abs(centres[:, :2] - other) > 0.5)
     if np.isfinite(ratios := centres[:, 2] / centres[:, 0]).any():
         scores["gain"] = (np.nanmedian(ratios) - 1) / (SPEED_UP - 1)
     ranges = [people[k][1] for k in np.flatnonzero(twice)]
@@ -147,12 +183,12 @@ def score(people):
     if valid := [overlap(half, x) for own, x in pairs if x for half in own]:
         scores["valid"] = np.mean(valid)
     z = (
-        np.abs(values[:, 3] - values[:, 4])[:, :4]
-        / np.hypot(errors[:, 3], errors[:, 4])[:, :4]
+        np.abs(values[:, 4] - values[:, 5])[:, :4]
+        / np.hypot(errors[:, 4], errors[:, 5])[:, :4]
     )
     if len(z := z[np.isfinite(z)]):
         scores |= dict(z=np.median(z), covered=np.mean(z < 1.96))
-    values, errors = np.moveaxis(numbers[:, 3:, :, -1], 2, 0)
+    values, errors = np.moveaxis(numbers[:, 4:, :, -1], 2, 0)
     z = np.abs(values[:, 0] - values[:, 1]) / np.hypot(*errors.T)
     if len(z := z[np.isfinite(z)]):
         scores |= dict(exponent_z=np.median(z), exponent_covered=np.mean(z < 1.96))
@@ -166,15 +202,19 @@ def over_sets(scores):
 
 
 def main():
-    options = parse_options(__doc__)
-    run, columns = joblib.Parallel(options.jobs), []
-    for method in (ours, specparam):
-        task = joblib.delayed(partial(person, method, seed=options.seed))
-        sets = [score(run(map(task, shared.list_set(name)))) for name in shared.SETS]
-        columns += [over_sets(sets)] + sets * (method is ours)
-    columns.insert(1, columns.pop())
+    options = parse_options(__doc__, shakes=3)
+    run, methods = joblib.Parallel(options.jobs), (ours, plain, specparam)
+    runs = []
+    for shake in (0, *(options.seed + 1 + k for k in range(options.shakes))):
+        task = joblib.delayed(partial(person, methods, seed=options.seed, shake=shake))
+        runs.append([run(map(task, shared.list_set(x))) for x in shared.SETS])
+    columns = [
+        over_sets([score(own, k) for sets in runs for own in sets])
+        for k in range(len(methods))
+    ]
+    columns += [over_sets([*map(score, own)]) for own in zip(*runs, strict=True)]
     rows = [[name, *(x.get(key, "") for x in columns)] for key, name in NAMES.items()]
-    header = ["Score", "fit_rhythms", "specparam", *shared.SETS]
+    header = ["Score", "fit_rhythms", "Plain", "specparam", *shared.SETS]
     publish(options, "people", header, rows)
 
 

@@ -50,11 +50,11 @@ def covers_the_long_run(name, rng):
 
 def parted(profile, rng, seconds=120, picks=None, peer=False):
     raw, centres = signals.mu_and_alpha(rng, seconds, profile)
-    found = (
-        specparam_fit(raw)[0][:, 0]
-        if peer
-        else fit(raw, picks=picks, n_draws=0).centers
-    )
+    if peer:
+        found = specparam_fit(raw)[0][:, 0]
+    else:
+        found = fit(raw, picks=picks, n_draws=0).to_data_frame()
+        found = found.loc[found["rhythm"] != "alpha", "center"]
     return len(found) == 2 and np.abs(np.sort(found) - centres).max() <= 0.4
 
 
@@ -108,7 +108,7 @@ def main():
 
     rows = (
         [name, length, *shares]
-        for name in ("Lorentzian", "Flat band")
+        for name in (OWN, "Lorentzian", "Flat band")
         for length, shares in zip(
             LENGTHS, mean(covers_the_long_run, name, runs=50), strict=True
         )

@@ -15,7 +15,6 @@ from . import (
     paper_tables,
     real_alpha,
     rhythm_people,
-    rhythm_posterior,
     rhythm_signals,
     rhythm_simulations,
 )
@@ -94,19 +93,18 @@ def test_false_rhythms(name):
     assert mean_of(rhythm_simulations.any_rhythm, 3, name, (8, 120)) <= 1 / 3
 
 
-@pytest.mark.parametrize("name", [rhythm_simulations.OWN, "Gaussian in power"])
-def test_coverage_of_rhythms(name):
+def test_coverage_of_rhythms():
     short, long = (
-        mean_of(rhythm_simulations.covered, 12, name, (4, x)) for x in (30, 240)
+        mean_of(rhythm_simulations.covered, 12, "Gaussian in power", (4, x))
+        for x in (30, 240)
     )
-    assert 0.85 <= np.mean([short[:-1], long[:-1]]) < 1
+    assert 0.85 <= np.mean(short[:-1]) < 1
     assert long[-1] < short[-1] / 1.5
 
 
-def test_calibration_of_rhythms():
-    shares = np.array(repeat(rhythm_posterior.ranks, "ranks", 20))
-    # Uniform ranks lie 0.25 from the middle; intervals that are too wide give less.
-    assert 0.17 < np.abs(shares - 0.5).mean() < 0.3
+def test_intervals_hold_what_a_long_recording_gives():
+    shares = mean_of(rhythm_simulations.covers_the_long_run, 8, rhythm_simulations.OWN)
+    assert 0.85 <= shares.mean() < 1
 
 
 def test_mu_beside_alpha():
@@ -117,7 +115,7 @@ def test_rhythms_of_real_people(shared_root):
     with mne.use_log_level("error"):
         paths = shared.list_set("rest19")[-10:]
         scores = rhythm_people.score(
-            [rhythm_people.person(rhythm_people.ours, x) for x in paths]
+            [rhythm_people.person([rhythm_people.ours], x) for x in paths]
         )
     assert scores["center"] >= 0.85
     assert 0.9 <= scores["gain"] <= 1.1

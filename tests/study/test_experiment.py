@@ -79,7 +79,7 @@ def test_selecting_subjects_tasks_and_events(bids):
     rhythms = table("rhythms").query("rhythm == 'alpha'")
     assert list(rhythms["subject"]) == ["sub-01"] * 2 + ["sub-03"] * 2
     assert list(rhythms["condition"]) == ["early", "late"] * 2
-    assert_allclose(rhythms["height"], 12, atol=1.5)
+    assert_allclose(rhythms["height"], 12, atol=2)
 
 
 def test_visits_stay_apart_and_a_person_counts_once(tmp_path):

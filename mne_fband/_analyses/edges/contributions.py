@@ -8,7 +8,7 @@ from ..._pipeline.contributions import contributions_of
 from ..._pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
 from ..._results.edges.bands import FrequencyBands
 from ..._results.edges.contributions import Contributions
-from ..._results.rhythms.fit import Rhythms
+from ..._rhythms.result.rhythms import Rhythms
 
 
 def compute_contributions(

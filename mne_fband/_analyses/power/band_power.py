@@ -11,9 +11,8 @@ from ..._base.mne_api import Instance, warn
 from ..._base.text import counted, hertz, hertz_range, some
 from ..._base.threads import SERIAL
 from ..._base.types import Array, Picks, Verbose
-from ..._methods.rhythms import defaults
-from ..._methods.rhythms.model.declaration import Declaration
-from ..._pipeline.fit import find_rhythms, survey_of
+from ..._group.results.group_rhythms import GroupRhythms
+from ..._group.results.group_tables import identify
 from ..._pipeline.measurable import MEASURES, BandLimits, Measurable, Problem
 from ..._pipeline.own_bands import (
     Bands,
@@ -26,10 +25,11 @@ from ..._pipeline.own_bands import (
 from ..._recording.conditions import ConditionRule, Conditions
 from ..._results.edges.bands import FrequencyBands
 from ..._results.edges.group_bands import GroupBands
-from ..._results.populations.group_rhythms import GroupRhythms
-from ..._results.populations.group_tables import identify
-from ..._results.rhythms.fit import Rhythms
+from ..._rhythms.method import defaults
+from ..._rhythms.pipeline import find_rhythms, survey_of
+from ..._rhythms.result.rhythms import Rhythms
 from ..._stats.bands.labels import CENTRES
+from ..._stats.priors.model import Priors
 
 if TYPE_CHECKING:
     import pandas
@@ -125,7 +125,7 @@ def _fit(inst: Instance, bands: Bands, conditions: Conditions, picks: Picks) -> 
     given = isinstance(bands, Mapping | Rhythms | FrequencyBands)
     with SERIAL.working():
         data = survey_of(inst, selection, request, design, tones=given)
-        fit = find_rhythms(data, Declaration(), narrow=given)
+        fit = find_rhythms(data, Priors(), narrow=given)
     for message in data.warnings if given else fit.warnings:
         warn(message)
     return fit

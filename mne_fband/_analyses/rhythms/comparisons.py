@@ -12,19 +12,15 @@ from ..._base.notices import notices
 from ..._base.threads import PEOPLE, serial_blas, spawn
 from ..._base.types import Array, Seed, Verbose
 from ..._cohort.pairing import match_people
-from ..._methods.rhythms.population.difference import (
-    Difference,
-    compare_people,
-    pvalues_of,
-)
-from ..._methods.rhythms.posterior import N_QUANTITIES
+from ..._group.method.difference import Difference, compare_people, pvalues_of
+from ..._group.results.comparison import Comparison
+from ..._group.results.ground import common_sites, on_common_ground
+from ..._group.results.group_rhythms import GroupRhythms
+from ..._group.results.measures import Measurer, Measures
 from ..._recording.channels.names import sites
 from ..._recording.channels.picks import pick_info
-from ..._results.populations.comparison import Comparison
-from ..._results.populations.ground import common_sites, on_common_ground
-from ..._results.populations.group_rhythms import GroupRhythms
-from ..._results.populations.measures import Measurer, Measures
-from ..._results.rhythms.fit import Rhythms
+from ..._rhythms.method.quantities import N_QUANTITIES
+from ..._rhythms.result.rhythms import Rhythms
 from ..._stats.estimates.intervals import mean_of
 
 _N_DRAWS = 4000  # of a difference between groups
@@ -83,11 +79,11 @@ def compare_rhythms(
     >>> import mne_fband as fb
     >>> from mne_fband.simulation import Background, Rhythm
     >>> def fit(peak):
-    ...     model = Background() + Rhythm("alpha", peak, width=3, height=10)
+    ...     model = Background() + Rhythm("alpha", peak, 3, asymmetry=0.5, height=10)
     ...     raw = model.sample(120, sfreq=100, n_channels=8, rng=peak)
     ...     return fb.fit_rhythms(raw, rng=0, verbose=False)
     >>> change = fb.compare_rhythms(fit(9), fit(11), rng=0, verbose=False)
-    >>> round(change.get_draws("alpha")["peak"].mean())
+    >>> round(change.get_draws("alpha")["center"].mean())
     2
     """
     if type(first) is not type(second) or not isinstance(first, Rhythms | GroupRhythms):

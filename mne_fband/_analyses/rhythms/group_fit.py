@@ -8,10 +8,10 @@ from ..._base.types import Exclude, PathLike, Picks, Seed, Verbose
 from ..._cohort.cache import Cache
 from ..._cohort.entries import Recordings
 from ..._cohort.jobs import Cohort, fit_job, run_job
-from ..._methods.rhythms import defaults
+from ..._group.results.group_rhythms import GroupRhythms
 from ..._recording.conditions import Conditions
 from ..._recording.io.source import Selection
-from ..._results.populations.group_rhythms import GroupRhythms
+from ..._rhythms.method import defaults
 from ...model._model import Model, Part
 from ...model._rhythm import declare
 

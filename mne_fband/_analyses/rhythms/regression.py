@@ -12,12 +12,12 @@ from ..._base.notices import notices
 from ..._base.threads import PEOPLE, serial_blas, spawn
 from ..._base.types import Seed, Verbose
 from ..._cohort.covariates import design_of
-from ..._methods.rhythms.population.regression import regress
-from ..._methods.rhythms.posterior import N_QUANTITIES
-from ..._results.populations.ground import on_common_ground
-from ..._results.populations.group_rhythms import GroupRhythms
-from ..._results.populations.measures import Measurer
-from ..._results.populations.regression import Regression
+from ..._group.method.regression import regress
+from ..._group.results.ground import on_common_ground
+from ..._group.results.group_rhythms import GroupRhythms
+from ..._group.results.measures import Measurer
+from ..._group.results.regression import Regression
+from ..._rhythms.method.quantities import N_QUANTITIES
 from ..._stats.estimates.formula import Formula
 
 if TYPE_CHECKING:

@@ -10,6 +10,7 @@ from ..._base.checks import check_number, check_option, require
 from ..._base.mne_api import Data
 from ..._base.text import hertz, hertz_range
 from ..._base.types import Array, ArrayData, BandName, Picks
+from ..._io.result import Result
 from ..._recording.band_power import band_power
 from ..._recording.channels.picks import pick_info
 from ..._recording.io.source import Selection, Source, is_array
@@ -18,7 +19,6 @@ from ..._stats.bands.found import EdgeSet, intervals
 from ..._stats.bands.labels import find_band, name_bands
 from ..._stats.bands.roles import label_of
 from ..._viz.types import AxesLike
-from ..base import Result
 from .channel_maps import ChannelMaps
 
 if TYPE_CHECKING:

@@ -10,10 +10,10 @@ from ..._base.checks import check_count, check_number, check_option, require
 from ..._base.mne_api import warn
 from ..._base.text import hertz
 from ..._base.types import Array, ColourLimits
+from ..._io.result import Result
 from ..._stats.bands.labels import CENTRES
 from ..._stats.bands.roles import answers_to, bounded, describe_edge, words
 from ..._viz.types import AxesLike, Colours, Sphere
-from ..base import Result
 
 if TYPE_CHECKING:
     import pandas

@@ -81,21 +81,34 @@ def is_central(topographies: Array, regions: Array) -> Array:
 
 
 def label_peaks(
-    peaks: Array, heights: Array, sources: Array, neural: bool, central: Array
+    peaks: Array,
+    heights: Array,
+    sources: Array,
+    neural: bool,
+    central: Array,
+    wholes: Array | None = None,
 ) -> list[str]:
     """Name rhythms by their peaks; of two with one name, the lesser gets a number.
 
-    A harmonic is named after its taller source, whose index ``sources`` gives.
+    A harmonic is named after its source, whose index ``sources`` gives. The parts of a
+    rhythm, whose index ``wholes`` gives, are numbered from 1.
     """
-    names, labels, counts = [""] * len(peaks), [""] * len(peaks), Counter[str]()
-    for k in np.argsort(-heights, kind="stable"):
-        name = (name_of(peaks[k]) if neural else None) or "rhythm"
-        name = "mu" if name == "alpha" and central[k] else name
-        names[k] = name if sources[k] < 0 else names[sources[k]]
-        name = name if sources[k] < 0 else f"{names[k]} harmonic"
-        counts[name] += 1
-        alone = counts[name] == 1 and name != "rhythm"
-        labels[k] = name if alone else f"{name} {counts[name]}"
+    names = [(name_of(x) if neural else None) or "rhythm" for x in peaks]
+    parts = np.zeros(len(peaks), bool) if wholes is None else wholes >= 0
+    if wholes is not None:
+        names = [names[j if j >= 0 else k] for k, j in enumerate(wholes)]
+    names = ["mu" if x == "alpha" and central[k] else x for k, x in enumerate(names)]
+    names = [
+        x if j < 0 else f"{names[j]} harmonic"
+        for x, j in zip(names, sources, strict=True)
+    ]
+    labels, counts = [""] * len(peaks), Counter[str]()
+    split = {name for name, part in zip(names, parts, strict=True) if part}
+    for k in np.argsort(-heights, kind="stable").tolist():
+        name = names[k]
+        first = name not in labels and name != "rhythm"
+        counts[name] += not (first and name in split and not parts[k])
+        labels[k] = name if first else f"{name} {counts[name]}"
     return labels
 
 
@@ -122,12 +135,13 @@ def find_peak(
     names: list[str],
     peaks: Array,
     heights: Array,
-    harmonic: Array,
+    lesser: Array,
     neural: bool,
 ) -> int | None:
     """Look a rhythm up by label, by classical name, or by the range of its peak.
 
-    ``names`` holds the rhythms' labels, and then those of any that are absent.
+    ``names`` holds the rhythms' labels, and then those of any that are absent. Of
+    several in a range, the tallest is taken, and one marked ``lesser`` last.
     """
     key = band.lower() if isinstance(band, str) else ""
     if key in (known := [name.lower() for name in names]):
@@ -139,7 +153,7 @@ def find_peak(
     else:
         low, high = check_centres(band, dict.fromkeys([*names, *CENTRES]))
         inside = (peaks >= low) & (peaks <= high)
-    return next((int(k) for k in np.lexsort((-heights, harmonic)) if inside[k]), None)
+    return next((int(k) for k in np.lexsort((-heights, lesser)) if inside[k]), None)
 
 
 def find_band(

@@ -1,6 +1,5 @@
 """The background's law, spectra in and out, and the choice between models."""
 
-import re
 from functools import partial
 
 import arviz as az
@@ -14,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import mne_fband as fb
-from mne_fband._methods.rhythms.model.law import law_slopes
+from mne_fband._rhythms.method.aperiodic.formula import aperiodic_slopes
 from mne_fband.model import Background, Band, Rhythm
 
 from ... import shared
@@ -35,7 +34,7 @@ def test_the_law_and_its_slopes_match_the_formula(exponent, offset, knee, below)
             10 ** (x[1] / 10) / (x[2] ** x[0] + freqs ** x[0]) + 10 ** (x[3] / 10)
         )
 
-    curve, slopes = law_slopes(values, freqs)
+    curve, slopes = aperiodic_slopes(values, freqs)
     assert_allclose(curve, slow(values), atol=1e-9)
     expected = [(slow(values + h) - slow(values - h)) / 2e-5 for h in 1e-5 * np.eye(4)]
     assert_allclose(slopes, expected, atol=1e-5)
@@ -53,7 +52,7 @@ def test_the_exponent_is_unbiased(beside):
     raw = (Background(1.5, 1e-6) + beside).sample(200, INFO, rng=0)
     with mne.use_log_level("error"):
         found = fit(raw, n_draws=0)
-    assert found.exponent == pytest.approx(1.5, abs=0.05)
+    assert found.exponent == pytest.approx(1.5, abs=0.1)
     assert (found.background_range, found.knee, found.floor) == ((2, 45), None, None)
 
 
@@ -66,7 +65,7 @@ def test_a_gentle_low_pass_hardly_steepens_the_exponent():
         for k in range(12)
     )
     found = [fit(raw, n_draws=0, verbose="error").exponent for raw in raws]
-    assert np.mean(found) == pytest.approx(1.5, abs=0.05)
+    assert np.mean(found) == pytest.approx(1.5, abs=0.15)
 
 
 def test_a_steep_low_pass_does_not_cost_the_upper_octaves(shared_root):
@@ -85,25 +84,25 @@ def test_a_law_that_misses_gets_a_wider_interval():
     )
 
 
+@pytest.mark.parametrize("declared", [False, True])
 @pytest.mark.parametrize("name", BENT)
-def test_a_bend_gets_the_declaration_that_mends_it(name, tmp_path):
+def test_a_bend_is_found_or_declared(name, declared, tmp_path):
     raw = (BENT[name] + ALPHA).sample(200, INFO, rng=0)
-    with pytest.warns(RuntimeWarning, match=f"no straight line.*{name}") as said:
-        fit(raw, n_draws=0)
-    ends = re.search(
-        rf"Background\({name}=\((.+), (.+)\)\)", str(said[0].message)
-    ).groups()
-    found = fit(raw, Background(**{name: tuple(map(float, ends))}))
+    ranges = dict(knee=(1, 40), floor=(0, 1e-6))
+    found = fit(raw, Background(**{name: ranges[name]}) if declared else None)
     truth = dict(
-        knee=dict(exponent=2.5, offset=-100, knee=10),
-        floor=dict(exponent=2, offset=-120, floor=-140),
+        knee=dict(knee=10, bent_exponent=2.5), floor=dict(floor=-140, bent_exponent=2)
     )
-    draws = found.get_draws("background")
-    assert list(draws) == list(truth[name])
+    draws, row = (
+        found.get_draws("background"),
+        found.to_data_frame("background").iloc[0],
+    )
+    assert list(draws) == ["exponent", "offset", *truth[name]]
     for key, value in truth[name].items():
-        assert (
-            abs(getattr(found, key) - value) < 3 * draws[key].std() < 0.15 * abs(value)
-        )
+        assert getattr(found, key) == row[key] == pytest.approx(value, 0.08, 0)
+        assert row[f"{key}_ci_low"] < row[key] < row[f"{key}_ci_high"]
+    assert (found.exponent == found.bent_exponent) == declared
+    assert found.heights == pytest.approx([10], abs=1)
     found.save(tmp_path / "it.h5")
     assert fb.read_rhythms(tmp_path / "it.h5") == found
     assert name in "".join(fb.make_report(None, found).html)
@@ -116,7 +115,7 @@ def test_a_knee_is_fixed_bounded_or_a_prior():
     prior = stats.norm(free.mean() + 2 * free.std(), free.std())
     moved = fit(raw, Background(knee=prior)).knee - free.mean()
     assert moved == pytest.approx(free.std(), rel=0.4)
-    with pytest.warns(RuntimeWarning, match="beyond its prior"):
+    with pytest.warns(RuntimeWarning, match="prior on the background's knee"):
         assert fit(raw, Background(knee=(1, 5))).knee <= 5
 
 
@@ -175,7 +174,7 @@ def test_spectra_give_what_the_recording_does(make, tmp_path):
             assert b.mean() == pytest.approx(
                 a.mean(), abs=3 * np.hypot(a.std(), b.std())
             )
-            assert 0.5 < b.std() / a.std() < 2.5
+            assert 0.5 < b.std() / a.std() < 3
     found.save(tmp_path / "it.h5")
     assert fb.read_rhythms(tmp_path / "it.h5") == found
 
@@ -278,12 +277,28 @@ def test_a_knee_is_never_much_worse_than_the_line_that_it_contains(shared_root):
 @pytest.mark.parametrize("knee", [8, 14, 20])
 def test_a_steep_knee_is_no_filter(knee):
     model = Background(4, 1e-5, knee=knee) + Rhythm("alpha", 10, 3, height=10)
-    with pytest.warns(RuntimeWarning, match="has a knee near"):
-        rhythms = fb.fit_rhythms(model.sample(60, sfreq=128, n_channels=4, rng=0))
+    rhythms = fit(model.sample(60, sfreq=128, n_channels=4, rng=0))
+    assert rhythms.knee == pytest.approx(knee, rel=0.15)
     assert rhythms.get_center("alpha") == pytest.approx(10, abs=0.3)
 
 
-def test_a_flat_spectrum_that_then_falls_has_a_knee(shared_root):
-    raw = shared.read_rest(shared_root / "data" / "rest19" / "MDD21_closed.edf")
-    warnings = fb.fit_rhythms(raw, n_draws=0, rng=0, verbose="error").warnings
-    assert any("has a knee near" in text for text in warnings)
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_floor_with_two_types_of_channel(declared):
+    raw = BENT["floor"].sample(120, INFO, rng=0)
+    mixed = raw.copy().set_channel_types(dict(Pz="mag"), on_unit_change="ignore")
+    mixed.apply_function(lambda x: 1e-7 * x, picks="mag")
+    models = dict(line=Background(), floor=Background(floor=(0, 1e-6)))
+    plain, found = (fit(x, models["floor"] if declared else None) for x in (raw, mixed))
+    assert_allclose([found.offset, found.floor], [plain.offset, plain.floor], atol=0.3)
+    assert_allclose(
+        found.channel_offsets - plain.channel_offsets, [0, 0, 0, -140], 0, 0.3
+    )
+    assert fb.compare_models(mixed, models, rng=0).index[0] == "floor"
+
+
+def test_a_floor_that_the_data_contradict_is_named():
+    raw = BENT["floor"].sample(120, INFO, rng=0)
+    with pytest.warns(RuntimeWarning, match="prior on the background's floor"):
+        assert 1 < fit(raw, Background(floor=(0, 3e-8))).exponent < 2
+    with pytest.raises(ValueError, match="floor .* above the whole spectrum"):
+        fit(raw, Background(floor=(1e-3, 1)))

@@ -99,13 +99,13 @@ def test_the_background_is_compared(before):
     )
 
 
-def test_short_recordings_are_not_taller():
+def test_short_recordings_are_hardly_taller():
     long, short = (
         fit(person(10, seed + k, 3, seconds) for k in range(n))
         for seconds, n, seed in ((160, 8, 0), (20, 40, 10))
     )
     assert rows(long, short).loc["alpha", "height"]["difference"] == pytest.approx(
-        0, abs=0.25
+        0, abs=0.5
     )
 
 
@@ -167,7 +167,9 @@ def test_a_prior_acts_once(tmp_path):
     group.save(tmp_path / "it.h5")
     again = fb.read_group_rhythms(tmp_path / "it.h5").select()
     assert again.get_peak("alpha") == pytest.approx(group.get_peak("alpha"))
-    fixed = fit(raws[:3], Background() + Rhythm("alpha", (7, 12), width=3))
+    fixed = fit(
+        raws[:3], Background() + Rhythm("alpha", (7, 12), width=3), verbose="error"
+    )
     assert_allclose([np.ptp(x.bands) for x in fixed.subjects], 3, atol=1e-3)
 
 

@@ -92,7 +92,7 @@ def test_a_central_rhythm_is_mu_and_still_answers_to_alpha():
     for pattern, label in ([1] * 4 + [0] * 4, "mu"), ([0] * 4 + [1, 1, 1, 0], "alpha"):
         model = GROUND + Rhythm("it", 11, 3, height=10, pattern=pattern)
         fit = fb.fit_rhythms(model.sample(60, info, rng=0), n_draws=0, rng=0)
-        assert fit.labels == [label]
+        assert fit.labels == list(dict.fromkeys(["alpha", label]))
         assert fit.get_peak("alpha") == pytest.approx(11, abs=0.3)
         assert (fit.get_peak("mu") is None) == (label == "alpha")
     model = GROUND + Rhythm("it", 11, 3, height=10)
@@ -159,4 +159,45 @@ def test_weak_real_rhythms_keep_sane_shapes(shared_root, subject, fmax):
     assert 0 < fit.bands.min() < fit.bands.max() < 1.1 * fmax
     for own in map(fit.get_condition, states):
         assert np.abs(own.heights).max() < 15
-        np.testing.assert_allclose(np.diff(own.bands), np.diff(fit.bands), rtol=0.5)
+        assert not np.any(
+            (own.centers < own.bands[:, 0]) | (own.centers > own.bands[:, 1])
+        )
+        assert own.heights.min() >= 0
+
+
+def test_a_condition_has_its_own_alpha_and_no_frequencies_for_an_absent_rhythm(
+    tmp_path,
+):
+    info = mne.create_info(["O1", "O2", "Cz", "Fz"], 100, "eeg")
+    models = dict(
+        awake=GROUND + Rhythm("alpha", 9.5, 2, height=10),
+        drowsy=GROUND + Rhythm("theta", 5.8, 1.6, height=14),
+        asleep=GROUND + Rhythm("spindles", 13, 1.6, height=14),
+    )
+    raws = {x: models[x].sample(90, info, rng=k) for k, x in enumerate(models)}
+    raw = in_turn(**raws).set_montage("colin27_1020")
+    fit = fb.fit_rhythms(raw, conditions=list(models), rng=0)
+    awake, drowsy = map(fit.get_condition, ("awake", "drowsy"))
+    alone = fb.fit_rhythms(raws["awake"], rng=0)
+    assert awake.get_center("alpha") == pytest.approx(alone.centers[0], abs=0.02)
+    assert drowsy.get_center("theta") == pytest.approx(5.8, abs=0.3)
+    assert np.isnan([drowsy.get_center("alpha"), *awake.get_band("theta")]).all()
+    assert 0 <= drowsy.get_draws("alpha")["height"].mean() < 1
+    assert [x.split()[0] for x in drowsy.to_dict()] == ["theta"]
+    assert "nan" not in repr(drowsy) + "".join(
+        x.get_text() for x in drowsy.plot().legends[0].texts
+    )
+    assert drowsy.plot_topomap(value="center").axes
+    assert np.isfinite(drowsy.sample(5, rng=0).get_data()).all()
+    assert np.isfinite(drowsy.get_spectrum("fit").get_data()).all()
+    assert drowsy.to_datatree()["posterior_predictive"]["spectrum"].notnull().all()
+    assert fb.compute_band_power(fit, verbose="error")["value"].notna().any()
+    assert fb.make_report(None, fit).html
+    change = fb.compare_rhythms(drowsy, awake, rng=0).get_draws("alpha")
+    assert change["height"].mean() == pytest.approx(10, abs=1.5)
+    group = fb.fit_group_rhythms([raw] * 2, conditions=list(models), rng=0)
+    assert group.get_condition("drowsy").labels == ["theta"]
+    assert group.get_condition("drowsy").plot().axes
+    assert fb.make_report(group).html
+    fit.save(tmp_path / "it.h5")
+    assert fb.read_rhythms(tmp_path / "it.h5") == fit

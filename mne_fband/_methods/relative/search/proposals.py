@@ -7,14 +7,15 @@ from scipy.stats import pearsonr
 
 from ...._base.types import Array
 from ...._planning.settings import Grid, Settings
+from ...._rhythms.method.axis import Axis
+from ...._rhythms.method.defaults import LEAST_BINS, SKIPPED, USUAL_BINS
+from ...._rhythms.method.inference import locate_rhythms
 from ...._spectra.blocks import Blocks, log_spectra
 from ...._spectra.lines import Lines
 from ...._spectra.segments import SegmentSpectra, accumulate
 from ...._stats.bands.labels import name_of
+from ...._stats.priors.shape import limits
 from ...._stats.signals.series import Series
-from ...rhythms.defaults import LEAST_BINS, SKIPPED, USUAL_BINS
-from ...rhythms.inference import locate_rhythms
-from ...rhythms.model.shape import limits
 from .gradual import is_roomy, with_reference
 
 _CLEAR = 3.0  # dB by which a peak stands above both of its feet
@@ -69,7 +70,7 @@ def propose(
 
 def _peaks(data: SegmentSpectra, freqs: Array, neural: bool, mask: Array) -> list[Peak]:
     peaks = []
-    for values, channels in locate_rhythms(data, freqs, neural, mask):
+    for values, channels in locate_rhythms(data, Axis.of(freqs, mask, neural)):
         low, peak, high = map(float, limits(values))
         places = [peak, 2 * low - peak, 2 * high - peak]
         top, *feet = np.interp(places, freqs, channels @ data.means)

@@ -1,0 +1,1 @@
+"""Populations of rhythms, their comparison and regression."""

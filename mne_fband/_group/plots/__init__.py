@@ -1,0 +1,1 @@
+"""Figures of populations, comparisons and regressions."""

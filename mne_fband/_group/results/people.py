@@ -1,0 +1,131 @@
+"""One rhythm across the people of a group, whose repeated visits count once."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..._base.checks import check_option
+from ..._base.types import Array, BandName
+from ..._recording.channels.regions import as_seen
+from ..._rhythms.method.posterior import frequency_of
+from ..._rhythms.method.quantities import N_QUANTITIES
+from ..._rhythms.result.rhythms import Rhythms
+from ..._stats.bands.labels import REACHES, find_peak, is_lesser
+from ..method.hierarchy import Sample
+from ..method.matching import match_rhythms
+
+
+class Shown(NamedTuple):
+    """A rhythm in one fit."""
+
+    fit: Rhythms
+    row: int
+
+
+def rows_of(fits: list[Rhythms], band: BandName) -> Array:
+    """Look a rhythm up in each fit by itself, and give -1 where there is none.
+
+    A harmonic counts only if it is asked for by its own label.
+    """
+    rows = (fit._find_own(band) for fit in fits)
+    return np.array([-1 if row is None else row for row in rows], int)
+
+
+def look_up(
+    band: BandName,
+    labels: list[str],
+    means: list[Array],
+    declared: list[str],
+    info: mne.Info | None,
+) -> int | None:
+    """Find a rhythm among those of several fits, given the means of its quantities."""
+    peaks, heights = np.reshape([own[[0, 3]] for own in means], (-1, 2)).T
+    names = labels + [name for name in declared if name not in labels]
+    harmonic = np.array(["harmonic" in label for label in labels], bool)
+    neural = not any(label.startswith("rhythm ") for label in labels)
+    band = as_seen(band, names, info)
+    k = find_peak(band, names, peaks, heights, harmonic, neural)
+    by_name = k is not None and harmonic[k] and isinstance(band, str)
+    return None if k is None or (by_name and labels[k] != str(band).lower()) else k
+
+
+def check_quantities(quantities: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Return one or more names of quantities as a list."""
+    names = [quantities] if isinstance(quantities, str) else list(quantities)
+    for name in names or [""]:
+        check_option("quantities", name, dict.fromkeys(known))
+    return names
+
+
+def find_in(
+    fits: list[Rhythms], people: list[str], rows: Array
+) -> dict[str, list[Shown]]:
+    """List the visits in which each person shows a rhythm."""
+    found: dict[str, list[Shown]] = {}
+    for fit, person, row in zip(fits, people, rows.tolist(), strict=True):
+        if row >= 0:
+            found.setdefault(person, []).append(Shown(fit, row))
+    return found
+
+
+def sample_of(found: list[list[Shown]]) -> Sample:
+    """Average each person's visits."""
+    values = [
+        [fit._posterior.estimates[k, :N_QUANTITIES] for fit, k in own] for own in found
+    ]
+    errors = [
+        [fit._posterior.deviations[k, :N_QUANTITIES] for fit, k in own] for own in found
+    ]
+    return Sample(
+        np.array([np.mean(own, axis=0) for own in values]),
+        np.array([np.sum(np.square(own), axis=0) / len(own) ** 2 for own in errors]),
+    )
+
+
+def shared_rhythms(fits: list[Rhythms]) -> dict[str, Array]:
+    """Return each rhythm's name, and its index in every fit or -1.
+
+    Rhythms are matched by where they lie, and take the name that most people's has.
+    Declared ones, harmonics and mu are matched by their labels.
+    """
+    shared: dict[str, Array] = {}
+    weights = [_weights(fit) for fit in fits]
+    centres = [np.nan_to_num(frequency_of(x._posterior.estimates), nan=1) for x in fits]
+    unnamed = 0
+    for rows in match_rhythms(centres, weights):
+        labels = [x.labels[k] for x, k in zip(fits, rows, strict=True) if k >= 0]
+        names = Counter(re.sub(r" \d+$", "", x) for x in labels).most_common()
+        # Whoever has only a beta does not lend it to alpha, however rare beta is. But
+        # a rhythm that lies between two names may reach as far as either.
+        name, usual = names[0][0], [x for x, n in names if 4 * n >= max(len(labels), 8)]
+        ends = [REACHES.get(x, (0, np.inf)) for x in (name, *usual)]
+        places = np.array(
+            [x[k] if k >= 0 else 0 for x, k in zip(centres, rows, strict=True)]
+        )
+        rows[(places < np.min(ends)) | (places > np.max(ends))] = -1
+        unnamed += name == "rhythm"
+        shared.setdefault(f"rhythm {unnamed}" if name == "rhythm" else name, rows)
+    for fit, own in zip(fits, weights, strict=True):
+        for label, weight in zip(fit.labels, own, strict=True):
+            # One person's lesser alpha is not another's.
+            by_label = (
+                fit._declared or label == "mu" or not (weight or is_lesser(label))
+            )
+            if by_label and label not in shared:
+                shared[label] = rows_of(fits, label)
+    return shared
+
+
+def _weights(fit: Rhythms) -> Array:
+    """Weight the rhythms that are matched by place, each by its height."""
+    own = fit._posterior
+    left_out = (
+        (own.harmonics >= 0) | (own.wholes >= 0) | ~own.present | bool(fit._declared)
+    )
+    if "alpha" in fit.labels:
+        left_out |= np.array([label == "mu" for label in fit.labels])
+    return np.where(left_out, 0, fit.heights.clip(1))

@@ -1,0 +1,259 @@
+"""How a cohort's rhythms depend on covariates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.checks import check_option, require
+from ..._base.notices import Notice
+from ..._base.types import Array, BandName, PathLike
+from ..._io.result import Result
+from ..._planning.settings import Settings
+from ..._rhythms.method.quantities import APERIODIC, QUANTITIES, UNITS, named_draws
+from ..._stats.estimates.formula import Design
+from ..._stats.estimates.intervals import holm, mean_of
+from ..._viz.types import AxesLike
+from ..method.regression import Response
+from .people import check_quantities, look_up
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.figure import Figure
+
+
+@dataclass(eq=False, repr=False)
+class Regression(Result):
+    """How the rhythms and the background depend on covariates.
+
+    :func:`regress_rhythms` makes it.
+
+    Attributes
+    ----------
+    formula : str
+        The formula, as it was given.
+    settings : Settings
+        The group's settings, with the regression's seed and number of draws.
+    warnings : list of str
+        What the regression warned of.
+    """
+
+    _kind = "regression"
+
+    formula: str
+    settings: Settings
+    warnings: list[Notice]
+    _design: Design
+    _people: Array  # (n_rows,): a number for each person
+    _rhythms: list[Response]
+    _background: Response
+    _declared: list[str]
+
+    @property
+    def labels(self) -> list[str]:
+        """The rhythms, in order of frequency."""
+        return [each.label for each in self._rhythms]
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the coefficients, such as ``"age"`` and ``"sex[T.male]"``."""
+        return list(self._design.coefficients)
+
+    def get_draws(self, band: BandName, term: str) -> dict[str, Array] | None:
+        """Return draws of one coefficient.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            A label, a classical name, the range in Hz in which the mean peak lies, or
+            ``"background"``.
+        term : str
+            One of ``terms``, or a term of the formula that has only one coefficient.
+
+        Returns
+        -------
+        draws : dict | None
+            Arrays of shape (n_draws,) under the keys of :meth:`Rhythms.get_draws`, in
+            each quantity's unit for one unit of the term. They are NaN where too few
+            people have the quantity, and None if there is no such rhythm. Draws with
+            one index belong together, across the terms and quantities of a rhythm.
+        """
+        own = [k for k, name in enumerate(self._design.terms) if name == term]
+        if len(own) != 1:
+            check_option("term", term, self.terms)
+            own = [self.terms.index(term)]
+        if (found := self._find(band)) is None:
+            return None
+        return named_draws(found.models, found.draws[..., own[0]])
+
+    def to_data_frame(self) -> "pandas.DataFrame":
+        """Return a table with a row for each rhythm, quantity and coefficient.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Each ``estimate``, with its 95% interval from ``ci_low`` to ``ci_high`` and
+            its ``pvalue``. All columns are described under :ref:`columns`.
+        """
+        import pandas as pd
+
+        terms, rows = np.array(self._design.terms), []
+        for each in [*self._rhythms, self._background]:
+            for (name, model), values in zip(
+                each.models.items(), each.values.T, strict=True
+            ):
+                if np.isnan(model.coefficients).any():
+                    continue
+                own, used = model.estimates, self._people[np.isfinite(values)]
+                whole = {
+                    x: model.test([*np.flatnonzero(terms == x)]) for x in set(terms)
+                }
+                columns = zip(self.terms, *own, *own.interval, own.pvalues, strict=True)
+                rows += [
+                    (
+                        each.label,
+                        name,
+                        UNITS[name],
+                        *row,
+                        whole[term],
+                        len(set(used)),
+                        len(used),
+                    )
+                    for row, term in zip(columns, terms, strict=True)
+                ]
+        table = pd.DataFrame(rows, columns=_COLUMNS)
+        # That a frequency is not zero is no finding.
+        tested = table["uncorrected_pvalue"].where(table["term"] != "Intercept")
+        table.insert(
+            _COLUMNS.index("uncorrected_pvalue"), "pvalue", holm(tested.to_numpy())
+        )
+        return table
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return the draws of the coefficients, in a form that ArviZ reads.
+
+        Returns
+        -------
+        dataset : xarray.Dataset
+            The rhythms' quantities with dimensions (chain, draw, rhythm, term), and
+            ``exponent`` and ``offset`` with (chain, draw, term).
+        """
+        dims = "chain", "draw", "rhythm", "term"
+        variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]] = {}
+        for i, name in enumerate(QUANTITIES if self._rhythms else ()):
+            draws = np.stack([each.draws[None, :, i] for each in self._rhythms], axis=2)
+            variables[name] = dims, draws, dict(units=UNITS[name])
+        for name, own in zip(
+            APERIODIC, self._background.draws.swapaxes(0, 1), strict=True
+        ):
+            if np.isfinite(own).any():
+                variables[name] = (
+                    (*dims[:2], "term"),
+                    own[None].copy(),
+                    dict(units=UNITS[name]),
+                )
+        draw = np.arange(self.settings.n_draws)
+        return require("xarray").Dataset(
+            variables,
+            coords=dict(
+                chain=[0], draw=draw, rhythm=np.array(self.labels, str), term=self.terms
+            ),
+            attrs=dict(method="rhythms", draws="posterior", formula=self.formula),
+        )
+
+    def plot(
+        self,
+        band: BandName | None = None,
+        term: str | None = None,
+        *,
+        quantities: Sequence[str] | None = None,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot each covariate's effect, with its 95% interval and the people on it.
+
+        The effect is averaged over the other covariates, and the people's values are
+        adjusted for those. A category that interacts with it gets a line for each
+        level.
+
+        Parameters
+        ----------
+        band : str | tuple of float | None
+            One rhythm or the background, as in :meth:`get_draws`; by default all.
+        term : str | None
+            One column that the formula names; by default each of them.
+        quantities : list of str | None
+            Any of the keys of :meth:`get_draws`; by default the centre, the power and
+            the exponent.
+        axes : list of matplotlib.axes.Axes | None
+            One for each rhythm, quantity and column, in that order.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..plots.regression import plot_effects
+
+        design, chosen = self._design, [*self._rhythms, self._background]
+        check_option("term", term, [None, *(x.name for x in design.effects)])
+        if band is not None:
+            if (found := self._find(band)) is None:
+                raise ValueError(f"Too few people have {band!r}; leave band out.")
+            chosen = [found]
+        usual = "center", "power", "exponent"
+        known = [name for each in chosen for name in each.models]
+        names = usual if quantities is None else check_quantities(quantities, known)
+        rows = [
+            (each, name)
+            for each in chosen
+            for name in names
+            if name in each.models and np.isfinite(each.models[name].dofs).all()
+        ]
+        effects = [x for x in design.effects if term in (None, x.name)]
+        return plot_effects(rows, effects, design.matrix, self._people, axes, show)
+
+    def _find(self, band: BandName) -> Response | None:
+        if isinstance(band, str) and band == "background" and band not in self.labels:
+            return self._background
+        usual = [mean_of(each.values) for each in self._rhythms]
+        k = look_up(band, self.labels, usual, self._declared, None)
+        return None if k is None else self._rhythms[k]
+
+    def _facts(self) -> dict[str, str]:
+        clear = [
+            f"{x.rhythm} {x.quantity} on {x.term}, {x.estimate:+.3g} {x.unit}".strip()
+            for x in self.to_data_frame().query("pvalue <= 0.05").itertuples()
+        ]
+        return {
+            "Formula": self.formula,
+            "People": f"{len(set(self._people))}, in {len(self._people)} rows",
+            "Rhythms": ", ".join(self.labels) or "none that two people have",
+            "Significant after correction": "; ".join(clear) or "nothing",
+        }
+
+
+_COLUMNS = [
+    "rhythm", "quantity", "unit", "term", "estimate", "se", "dof", "ci_low", "ci_high",
+    "uncorrected_pvalue", "term_pvalue", "n_people", "n_rows",
+]  # fmt: skip
+
+
+def read_regression(fname: PathLike) -> Regression:
+    """Read the file that :meth:`Regression.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    regression : Regression
+        The result, whole.
+    """
+    return Regression._read(fname)

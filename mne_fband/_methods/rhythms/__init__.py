@@ -1,1 +1,0 @@
-"""A model of rhythms on a smooth background, fitted to log spectra."""

@@ -1,1 +1,0 @@
-"""Measure rhythms by smooth functions of weighted spectra."""

@@ -1,1 +1,0 @@
-"""The background, the shape of a rhythm, and their priors."""

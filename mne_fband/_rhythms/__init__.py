@@ -1,0 +1,1 @@
+"""Rhythms and their background: the function, the method, the result and figures."""

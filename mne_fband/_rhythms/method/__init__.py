@@ -1,0 +1,1 @@
+"""From mean spectra to rhythms, on plain arrays."""

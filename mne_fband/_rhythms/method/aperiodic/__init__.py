@@ -1,0 +1,1 @@
+"""The background as a formula: its exponent and offset, and any knee or floor."""

@@ -1,0 +1,135 @@
+"""Measure the listed rhythms in all the data or in one condition, with their draws."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._spectra.spectrogram import NEPERS
+from ..._stats.priors.model import SHAPE_MEAN
+from ..._stats.priors.shape import channel_weights, tapered_shapes
+from . import constants
+from .axis import Axis
+from .bootstrap import Resampled
+from .detection.background import FREE, SmoothBackground
+from .posterior import parameters_of
+from .quantities import (
+    BANDWIDTH,
+    FREQUENCIES,
+    HEIGHT,
+    N_QUANTITIES,
+    POWER,
+    QUANTITIES,
+    within_bounds,
+)
+from .window import Meter, PeakWindow
+
+_EXPONENT = np.exp(SHAPE_MEAN[3])  # of the shape that is drawn through peak and limits
+
+
+class Reading(NamedTuple):
+    """One rhythm."""
+
+    table: Array  # (1 + n_draws, 8): the estimate, and then the draws
+    weights: Array  # (n_channels,): how much each channel counts
+    channels: Array  # (4, n_channels): each one's height, peak, centre and power
+    curve: tuple[Array, Array]  # some frequencies, and the rise at them
+
+
+@dataclass(frozen=True, eq=False)
+class Measurer:
+    """Reads rhythms off some spectra, whose background has a known ``bend``."""
+
+    data: Resampled
+    axis: Axis
+    bend: Array
+
+    def estimate(self, window: PeakWindow) -> Array:
+        """Return the first five quantities, without draws."""
+        return self.quickly(window)[0]
+
+    def quickly(self, window: PeakWindow) -> tuple[Array, Array]:
+        """Return the first five quantities, and the channels' weights."""
+        meter = self._meter(window)
+        rises = meter.rises(self.data.decibels[0])[0]
+        weights = meter.weigh_channels(rises)
+        return np.ravel(meter.locate((weights @ rises)[None])[:5]), weights
+
+    def read(self, window: PeakWindow) -> Reading:
+        """Measure everything."""
+        data, meter = self.data, self._meter(window)
+        rises, welch = meter.rises(data.decibels)[0], meter.rises(data.welch)
+        weights = meter.weigh_channels(rises)
+        curves, above, baselines = (
+            data.spread(np.einsum("sc,scf->sf", weights, x)) for x in (rises, *welch)
+        )
+        found = meter.locate(curves)
+        table = np.c_[*found[:5], *meter.power(above, baselines, found)]
+        # A channel's height is read through the rhythm's own shape, for less noise.
+        reader = found.near[0] * found.height[0] / (found.near[0] @ found.near[0])
+        heights = rises[0] @ reader
+        heights += found.height[0] - weights[0] @ heights
+        noise = data.segments.error[np.ix_(meter.bins, meter.bins)]
+        clear = heights > constants.THRESHOLD * np.sqrt(reader @ noise @ reader)
+        each = meter.locate(rises[0])
+        powers = meter.power(welch[0][0], welch[1][0], each)[0] - data.levels[:, 0]
+        own = np.where(clear, [each.peak, each.center, powers], np.nan)
+        channels, curve = np.vstack([heights, own]), (meter.freqs, curves[0])
+        return Reading(finish(table), weights[0], channels, curve)
+
+    def _meter(self, window: PeakWindow) -> Meter:
+        noise = np.sqrt(self.data.segments.error[0, 0])
+        return Meter(self.axis, window, self.bend, noise)
+
+
+def finish(table: Array) -> Array:
+    """Centre the draws of (1 + n_draws, 7) quantities, and add the shape's exponent."""
+    table, means = table.copy(), table[1:].mean(axis=0)
+    table[1:, :BANDWIDTH] += (table[0] - means)[:BANDWIDTH]
+    table[1:, BANDWIDTH] *= table[0, BANDWIDTH] / means[BANDWIDTH]
+    return np.c_[within_bounds(QUANTITIES, table), np.full(len(table), _EXPONENT)]
+
+
+def height_reader(background: SmoothBackground, like: Array, others: Array) -> Array:
+    """Return the weights that read the height of a rhythm ``like`` some estimates.
+
+    The (n, n_bins) shapes of ``others`` may have any height. Under them, nothing can be
+    told, and the prior gives zero.
+    """
+    own = tapered_shapes(parameters_of(like), like[HEIGHT].clip(1), background.freqs)
+    shapes = np.vstack([others, own])
+    weighted = shapes @ background.precision
+    precisions = 1 / np.array([FREE] * len(others) + [constants.SPREAD**2])
+    reader = np.linalg.solve(weighted @ shapes.T + np.diag(precisions), weighted)[-1]
+    return reader - reader.mean()
+
+
+def absent_table(like: Array, heights: Array, freqs: Array, ground: Array) -> Array:
+    """Return the (n, 7) quantities of a rhythm that does not show, at some heights.
+
+    It has no frequencies, and at least the power that could have been seen on the
+    ``ground``, which is in dB.
+    """
+    shape = tapered_shapes(parameters_of(like), np.array(1.0), freqs)
+    rises = np.expm1(NEPERS * np.outer(heights.clip(constants.RIPPLE), shape))
+    table = np.empty((len(heights), N_QUANTITIES))
+    table[:, FREQUENCIES], table[:, HEIGHT] = np.nan, heights
+    power = rises @ np.exp(NEPERS * ground) * (freqs[1] - freqs[0])
+    # Fits of version 0.2 have no power.
+    table[:, POWER] = np.log(power) / NEPERS + 0 * like[POWER]
+    return table
+
+
+def read_absent(
+    data: Resampled, background: SmoothBackground, like: Reading, others: Array
+) -> Reading:
+    """Read the height in a condition of a rhythm that only shows in others."""
+    reader = height_reader(background, like.table[0], others)
+    heights = data.decibels @ reader
+    weights = channel_weights(like.channels[0])
+    ground = weights @ background.beside(others).under(data.welch[0])
+    means = data.spread(heights @ weights[:, None])[:, 0]
+    table = absent_table(like.table[0], means, background.freqs, ground)
+    channels = np.vstack([heights[0], np.full((3, len(weights)), np.nan)])
+    return Reading(finish(table), weights, channels, like.curve)

@@ -1,0 +1,1 @@
+"""Rhythms over time: the function, the method, the result and figures."""

@@ -1,1 +1,0 @@
-"""The figures of rhythms, their tracks and their comparisons."""
