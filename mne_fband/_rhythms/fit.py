@@ -73,8 +73,7 @@ def fit_rhythms(
     n_draws : int
         The number of posterior draws to keep.
     rng : int | numpy.random.Generator | None
-        The source of randomness for the draws. It moves an estimate by far less than
-        its error. The result records its seed.
+        The source of randomness for the draws. The result records its seed.
     n_jobs : int | None
         The number of threads that screen and transform the data; -1 uses every core, up
         to four. It never changes the result.
