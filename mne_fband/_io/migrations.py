@@ -155,6 +155,8 @@ def _add_parts_and_bends(posterior: Content, spectrum: Content) -> None:
     posterior.update(channel_centers=unknown, channel_powers=unknown)
     posterior["wholes"] = np.full(len(unknown), -1)
     spectrum["bent"] = np.full((1 + len(spectrum["law_draws"]), 4), np.nan)
+    for end in ("", "_draws"):
+        spectrum[f"aperiodic{end}"] = spectrum.pop(f"law{end}")
 
 
 def _to_version_4(kind: str, content: Content) -> None:

@@ -105,12 +105,12 @@ def fit_rhythms(
     >>> round(fb.fit_rhythms(raw, rng=0, verbose=False).get_peak("alpha"))
     10
     """
-    declaration = declare(model)
+    model_priors = declare(model)
     request = defaults.request(fmin, fmax, window, n_draws, make_seed(rng))
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), make_runner(n_jobs).working():
         data = survey_of(inst, selection, request, ConditionRule.of(conditions))
-        rhythms = find_rhythms(data, declaration)
+        rhythms = find_rhythms(data, model_priors)
         for message in rhythms.warnings:
             warn(message)
         logger.info(f"Rhythms: {rhythms._facts()['Rhythms']}")

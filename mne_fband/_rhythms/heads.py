@@ -22,7 +22,7 @@ class Head(NamedTuple):
 
 def background_head(spectrum: FittedSpectrum) -> Head:
     """Map the exponent."""
-    exponents = spectrum.law[0]
+    exponents = spectrum.aperiodic[0]
     return Head("Background", spectrum.span, exponents, float(exponents.mean()))
 
 

@@ -106,7 +106,7 @@ def compare_models(
             "models must be a dictionary that gives each model a name, as in "
             "{'straight': Background(), 'knee': Background(knee=(1, 40))}."
         )
-    declarations, seed = [declare(model) for model in models.values()], make_seed(rng)
+    every, seed = [declare(model) for model in models.values()], make_seed(rng)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), serial_blas():
         survey = survey_of(
@@ -128,9 +128,7 @@ def compare_models(
         for message in survey.warnings:
             warn(message)
         folds = spawn(seed, DRAWS).permutation(len(data.shares)) % N_FOLDS
-        scores = np.array(
-            [score_stretches(data, axis, kinds, x, folds) for x in declarations]
-        )
+        scores = np.array([score_stretches(data, axis, kinds, x, folds) for x in every])
     short = scores[scores.sum(axis=1).argmax()] - scores
     spread = short - np.outer(short.sum(axis=1), data.shares)
     table = pd.DataFrame(
@@ -138,7 +136,7 @@ def compare_models(
             score=scores.sum(axis=1),
             difference=short.sum(axis=1),
             se=np.sqrt(len(folds)) * spread.std(axis=1, ddof=1),
-            n_parameters=[*map(count_parameters, declarations)],
+            n_parameters=[*map(count_parameters, every)],
         ),
         pd.Index(list(models), name="model"),
     )

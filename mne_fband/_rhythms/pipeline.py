@@ -16,7 +16,8 @@ from .._stats.priors.model import Priors
 from .method import messages
 from .method.axis import Axis
 from .method.defaults import check_width, is_wide_enough
-from .method.inference import Sensors, infer
+from .method.inference import infer
+from .method.naming import Sensors
 from .result.figures import Condition
 from .result.rhythms import Rhythms
 from .survey import Survey, survey, survey_spectra
@@ -46,7 +47,7 @@ def sensors_of(info: mne.Info) -> Sensors:
     return Sensors(find_regions(info), info.get_channel_types(), units)
 
 
-def find_rhythms(data: Survey, declaration: Priors, narrow: bool = False) -> Rhythms:
+def find_rhythms(data: Survey, model_priors: Priors, narrow: bool = False) -> Rhythms:
     """Fit a recording that has been read.
 
     With ``narrow``, only its spectrum is wanted, and so any range will do.
@@ -59,7 +60,7 @@ def find_rhythms(data: Survey, declaration: Priors, narrow: bool = False) -> Rhy
         check_width(settings, flat, neural)
     axis = Axis.of(data.freqs, coverage.lines.mask(data.freqs), neural, flat)
     fits, warnings = infer(
-        data.stretches, data.spectra, axis, sensors_of(info), declaration, settings
+        data.stretches, data.spectra, axis, sensors_of(info), model_priors, settings
     )
     (posterior, spectrum), order = fits[0], np.argsort(data.whole.times, kind="stable")
     if coverage.kind != "spectrum":
@@ -78,9 +79,9 @@ def find_rhythms(data: Survey, declaration: Priors, narrow: bool = False) -> Rhy
         spectrum,
         data.whole.density,
         coverage,
-        [str(prior.name) for prior in declaration.rhythms],
-        declaration.describe(),
-        declaration._replace(pooled=False),
+        [str(prior.name) for prior in model_priors.rhythms],
+        model_priors.describe(),
+        model_priors._replace(pooled=False),
         conditions,
         None,
         joblib.hash([posterior.estimates, spectrum.observed, settings.seed], "sha1"),

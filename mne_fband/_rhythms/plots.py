@@ -65,7 +65,9 @@ def plot_fit(
         label="95% predictive band",
     )
     top.plot(freqs, background, c="0.35", lw=1.2, ls=":", label="Background")
-    top.plot(freqs, prediction.law + shift, c="0.55", lw=0.8, label="Its power law")
+    top.plot(
+        freqs, prediction.aperiodic + shift, c="0.55", lw=0.8, label="Its power law"
+    )
     for k, curve in enumerate(prediction.rhythms):
         if posterior.present[k]:
             _draw_rhythm(top, posterior, k, freqs, background, curve)

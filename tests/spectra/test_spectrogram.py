@@ -69,3 +69,14 @@ def test_a_subtracted_line_leaves_the_noise_as_it_was(seed, freq, period, cuts):
     )
     near = np.abs(freqs - freq) < 3
     assert_allclose(after.mean(0)[near], before.mean(0)[near], rtol=0.3)
+
+
+def test_subtracting_a_slow_line_beside_blinks_adds_nothing():
+    rng, times = np.random.default_rng(0), np.arange(6000) / 100
+    blinks = np.exp(-(((times - rng.uniform(0, 60, (20, 1))) / 0.1) ** 2)).sum(axis=0)
+    noise = np.cumsum(rng.standard_normal((4, 6000)), axis=1) / 10 + 20 * blinks
+    lines = Lines(np.array([1.25]), np.array([0.4]), *np.zeros((2, 1), bool))
+    pulse = np.sin(2 * np.pi * 1.25 * times)
+    cleaned = np.hstack([*subtract_lines([noise + pulse], 6000, lines, 100)])
+    before, after = (signal.welch(x, 100, nperseg=100)[1] for x in (noise, cleaned))
+    assert_allclose(after.mean(0)[3:], before.mean(0)[3:], rtol=0.2)

@@ -113,8 +113,10 @@ def plot_changes(
     heads = [(x, *each) for x in layouts for each in zip(found, marks, strict=True)]
     fig, panels = get_axes(axes, len(heads), (2.7, 2.5), min(max(len(found), 2), 4))
     values = [by_site(each.topography, layout) for layout, each, _ in heads]
-    law = "exponent" in found[0].quantities
-    reach = np.nanmax(np.abs(np.concatenate(values)), initial=0.05 if law else 0.5)
+    aperiodic = "exponent" in found[0].quantities
+    reach = np.nanmax(
+        np.abs(np.concatenate(values)), initial=0.05 if aperiodic else 0.5
+    )
     low, high = (
         b if a is None else a for a, b in zip(vlim, (-reach, reach), strict=True)
     )
@@ -123,7 +125,9 @@ def plot_changes(
         draw_head(ax, layout, own, marked, colours)
         prefix = f"{layout.kind}, " if len(layouts) > 1 else ""
         ax.set_title(prefix + plain(each.label), fontsize="medium")
-    label = f"{'Exponent' if law else 'Height (dB)'},\n{sides[1]} minus {sides[0]}"
+    label = (
+        f"{'Exponent' if aperiodic else 'Height (dB)'},\n{sides[1]} minus {sides[0]}"
+    )
     fig.colorbar(colours, ax=panels, shrink=0.75, label=plain(label))
     if axes is None and found[0].maps is not None:
         note = "Filled dots form clusters with p \N{LESS-THAN OR EQUAL TO} 0.05"

@@ -159,8 +159,8 @@ class Comparison(Result):
         names = found[0].quantities if found else QUANTITIES
         shape = len(found), self.settings.n_draws, len(names)
         draws = np.reshape([each.draws for each in found], shape).swapaxes(0, 1)
-        law = self._background.draws if self._background else None
-        return as_dataset(draws, names, self.labels, law)
+        aperiodic = self._background.draws if self._background else None
+        return as_dataset(draws, names, self.labels, aperiodic)
 
     def plot(
         self,

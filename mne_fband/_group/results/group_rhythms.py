@@ -462,15 +462,17 @@ class GroupRhythms(Members[Rhythms], Result):
 
     def _background(self) -> tuple[Array, list[str]]:
         """Return the mean law and then its draws, and any conflicts with the priors."""
-        own = np.array([fit._law[0] for fit in self.subjects])
+        own = np.array([fit._aperiodic[0] for fit in self.subjects])
         people = np.array(self._people)
-        laws = np.array([own[people == x].mean(axis=0) for x in self._persons])
-        n, mean = max(self.settings.n_draws, _LEAST_DRAWS), laws.mean(axis=0)
-        scores = scores_like(laws - mean, (n,), spawn(self.seed, PEOPLE))
-        table = within_bounds(APERIODIC, np.vstack([mean, student(laws).draw(scores)]))
+        backgrounds = np.array([own[people == x].mean(axis=0) for x in self._persons])
+        n, mean = max(self.settings.n_draws, _LEAST_DRAWS), backgrounds.mean(axis=0)
+        scores = scores_like(backgrounds - mean, (n,), spawn(self.seed, PEOPLE))
+        table = within_bounds(
+            APERIODIC, np.vstack([mean, student(backgrounds).draw(scores)])
+        )
         return (
             apply_priors(table, self.subjects[0]._model)
-            if len(laws) > 1
+            if len(backgrounds) > 1
             else (table, [])
         )
 

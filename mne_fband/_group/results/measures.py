@@ -41,8 +41,8 @@ class Measurer:
         maps = np.full((len(self._fits), len(self.sites)), np.nan)
         for row, fit, columns in zip(maps, self._fits, self._columns, strict=True):
             row[columns] = fit.channel_exponents
-        values = np.array([fit._law[0] for fit in self._fits])
-        draws = [fit._law[1 : 1 + self._n_draws] for fit in self._fits]
+        values = np.array([fit._aperiodic[0] for fit in self._fits])
+        draws = [fit._aperiodic[1 : 1 + self._n_draws] for fit in self._fits]
         return Measures("background", values, maps, draws)
 
     def rhythms(self, least: int, rng: np.random.Generator) -> list[Measures]:

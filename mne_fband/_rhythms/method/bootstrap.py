@@ -70,8 +70,8 @@ def resample(
 
 def channel_levels(spectra: Array, kinds: list[str]) -> Array:
     """Return the dB that bring each type of channel to the level of the first."""
-    same = np.equal.outer(kinds, kinds)
-    levels = same @ spectra.mean(axis=1) / same.sum(axis=1)
+    types = np.unique(kinds, return_inverse=True)[1]
+    levels = (np.bincount(types, spectra.mean(axis=1)) / np.bincount(types))[types]
     return (levels[0] - levels)[:, None]
 
 

@@ -27,13 +27,13 @@ _MOST_CHANNELS = 8  # spatial components, which hold all that a few rhythms can 
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
-    """The model as it is declared: its law and its rhythms, and nothing else.
+    """The model as it is declared: its formula and its rhythms, and nothing else.
 
     A point has the exponent, the offset, the normal scores of knee and floor, and five
     such scores for each rhythm. Each channel has its own level, slope and heights.
     """
 
-    declaration: Priors
+    model: Priors
     axis: Axis
     spectra: Array  # (n_channels, n_bins) in dB
     error: float  # of one bin of the channels' mean, in dB
@@ -44,7 +44,7 @@ class _Problem:
 
     def aperiodic(self, point: Array) -> Array:
         """Return the background's four values at a point."""
-        knee, floor = self.declaration.knee, self.declaration.floor
+        knee, floor = self.model.knee, self.model.floor
         return np.r_[
             point[:2],
             knee.at(point[2]) if knee else np.nan,
@@ -53,8 +53,8 @@ class _Problem:
 
     def predict(self, point: Array, blur: Array | float) -> Array:
         """Return each channel's curve at the kept bins."""
-        own, law = self.declaration, self.aperiodic(point)
-        curve, slopes = aperiodic_slopes(law, self.axis.freqs)
+        own, start = self.model, self.aperiodic(point)
+        curve, slopes = aperiodic_slopes(start, self.axis.freqs)
         values = np.reshape(
             [
                 x.at(z)
@@ -79,23 +79,23 @@ class _Problem:
 
     def fit(self) -> Array:
         """Return each channel's curve under the most probable point."""
-        mean, own = self.spectra.mean(axis=0, keepdims=True), self.declaration
+        mean, own = self.spectra.mean(axis=0, keepdims=True), self.model
         line, bent = (
             fit_aperiodic(self.axis, mean, 1.0 * self.kept, held).values[0]
             for held in (STRAIGHT, held_by(own))
         )
         # A bend can stand in for a rhythm and trap the fit, so a line is tried too.
-        laws = [np.r_[line[:2], -2, -2]]
+        starts = [np.r_[line[:2], -2, -2]]
         if own.knee or own.floor:
             knee = own.knee.score_of(bent[2]) if own.knee else 0
             floor = own.floor.score_of(10 ** (bent[3] / 20)) if own.floor else 0
-            laws.append(np.r_[bent[:2], np.clip([knee, floor], -3, 3)])
-        return min(map(self._climb, laws), key=lambda each: each[0])[1]
+            starts.append(np.r_[bent[:2], np.clip([knee, floor], -3, 3)])
+        return min(map(self._climb, starts), key=lambda each: each[0])[1]
 
-    def _climb(self, law: Array) -> tuple[float, Array]:
-        own, fitted = self.declaration, self.spectra[:, self.kept]
-        point = np.r_[law, np.zeros(5 * len(own.rhythms))]
-        blur = smear(self.aperiodic(law), self.axis.freqs)
+    def _climb(self, start: Array) -> tuple[float, Array]:
+        own, fitted = self.model, self.spectra[:, self.kept]
+        point = np.r_[start, np.zeros(5 * len(own.rhythms))]
+        blur = smear(self.aperiodic(start), self.axis.freqs)
         # Only the strongest components of a large montage need be followed closely.
         centred = fitted - fitted.mean(axis=1, keepdims=True)
         components = np.linalg.svd(centred, False)[0].T[:_MOST_CHANNELS]
@@ -135,11 +135,11 @@ def _score(prior: Prior | None, value: float) -> float:
     return float(1e3 * beyond + (0 if prior.fixed else prior.score_of(np.array(value))))
 
 
-def count_parameters(declaration: Priors) -> int:
+def count_parameters(model: Priors) -> int:
     """Count the values that are not fixed; a rhythm's top is one of them."""
-    priors = [declaration.exponent, declaration.amplitude]
-    priors += [x for x in (declaration.knee, declaration.floor) if x]
-    priors += [x for own in declaration.rhythms for x in (*own[1:], None)]
+    priors = [model.exponent, model.amplitude]
+    priors += [x for x in (model.knee, model.floor) if x]
+    priors += [x for own in model.rhythms for x in (*own[1:], None)]
     return sum(x is None or not x.fixed for x in priors)
 
 
@@ -147,7 +147,7 @@ def score_stretches(
     data: SegmentSpectra,
     axis: Axis,
     kinds: list[str],
-    declaration: Priors,
+    model: Priors,
     folds: Array,
 ) -> Array:
     """Score each stretch under a fit to the other ``folds``, less a charge.
@@ -157,14 +157,14 @@ def score_stretches(
     """
     freqs, kept, scores = axis.freqs, axis.is_flat & ~axis.mask, np.empty(len(folds))
     decibels = data.decibels + channel_levels(data.means, kinds)
-    check_floor(declaration, decibels.mean(axis=(0, 1)))
+    check_floor(model, decibels.mean(axis=(0, 1)))
     # The variance of a bin of the channels' mean, as if bins were independent.
     variance = data.error[len(freqs) // 2].sum() / data.n_channels
     error = float(np.sqrt(variance + constants.RIPPLE**2))
     for fold in np.unique(folds):
         shares = data.shares * (folds != fold)
         spectra = np.tensordot(shares / shares.sum(), decibels, 1)
-        curves = _Problem(declaration, axis, spectra, error).fit()
+        curves = _Problem(model, axis, spectra, error).fit()
         left = decibels[folds == fold][..., kept] - curves
         # A change of the whole level over time is no model's fault.
         levels = (decibels[folds == fold] - spectra)[..., kept].mean(
@@ -174,5 +174,5 @@ def score_stretches(
     # A place, a width and a height can soak up the ripple over one rhythm's width.
     n_widths = np.ptp(np.log(freqs + constants.KNEE)) / constants.WIDTH
     charge = constants.RIPPLE**2 * len(freqs) / (3 * n_widths)
-    scores += count_parameters(declaration) * charge
+    scores += count_parameters(model) * charge
     return -data.shares * scores / (2 * variance)

@@ -13,7 +13,7 @@ from . import constants
 from .axis import Axis
 from .bootstrap import Resampled
 from .detection.background import FREE, SmoothBackground
-from .posterior import parameters_of
+from .posterior import parameters_of, shapes_through
 from .quantities import (
     BANDWIDTH,
     FREQUENCIES,
@@ -97,8 +97,7 @@ def height_reader(background: SmoothBackground, like: Array, others: Array) -> A
     The (n, n_bins) shapes of ``others`` may have any height. Under them, nothing can be
     told, and the prior gives zero.
     """
-    own = tapered_shapes(parameters_of(like), like[HEIGHT].clip(1), background.freqs)
-    shapes = np.vstack([others, own])
+    shapes = np.vstack([others, shapes_through(like, background.freqs)])
     weighted = shapes @ background.precision
     precisions = 1 / np.array([FREE] * len(others) + [constants.SPREAD**2])
     reader = np.linalg.solve(weighted @ shapes.T + np.diag(precisions), weighted)[-1]
@@ -133,3 +132,8 @@ def read_absent(
     table = absent_table(like.table[0], means, background.freqs, ground)
     channels = np.vstack([heights[0], np.full((3, len(weights)), np.nan)])
     return Reading(finish(table), weights, channels, like.curve)
+
+
+def shapes_of(readings: list[Reading], freqs: Array) -> Array:
+    """Return the (n, n_bins) shapes that have some readings' peaks and limits."""
+    return shapes_through(np.reshape([x.table[0] for x in readings], (-1, 8)), freqs)

@@ -77,8 +77,7 @@ class Posterior:
 
     def shapes(self, freqs: Array) -> Array:
         """Return the (n_rhythms, n_bins) shapes that have these peaks and limits."""
-        heights = self.estimates[:, HEIGHT].clip(1)
-        return tapered_shapes(parameters_of(self.estimates), heights, freqs)
+        return shapes_through(self.estimates, freqs)
 
     def curves(self, freqs: Array) -> Array:
         """Return each channel's rise over its background, in dB."""
@@ -103,31 +102,36 @@ class FittedSpectrum:
     background: Array  # (n_channels, n_bins) in dB
     errors: Array  # (2, n_bins): of one channel, and of the mean of all
     mask: Array  # (n_bins,): 1 where a line or a notch was set aside
-    law: Array  # (2, n_channels): each channel's exponent, and offset in dB
-    law_draws: Array  # (n_draws, 4): of their means over the channels, and of the bend
+    aperiodic: Array  # (2, n_channels): each channel's exponent, and offset in dB
+    aperiodic_draws: (
+        Array  # (n_draws, 4): of their means over the channels, and of the bend
+    )
     power: Array  # (2, n_channels, n_bins): Welch's density and its background, in dB
     bend: Array  # (2,): the declared knee in Hz and floor in dB, or NaN
     bent: Array  # (1 + n_draws, 4): the fit with an undeclared bend, or NaN
-    span: Array  # (2,): the range in Hz over which the law was fitted
+    span: Array  # (2,): the range in Hz over which the power law was fitted
 
     def of_channels(self, rows: list[int]) -> "FittedSpectrum":
         """Keep some channels."""
         return replace(
-            self.with_law(self.law[:, rows]),
+            self.with_aperiodic(self.aperiodic[:, rows]),
             observed=self.observed[rows],
             background=self.background[rows],
             power=self.power[:, rows],
         )
 
     def of_bins(self, bins: Array) -> "FittedSpectrum":
-        """Keep some frequencies, with the law as it was."""
+        """Keep some frequencies, with the power law as it was."""
         names = "observed", "background", "errors", "mask", "power"
         return replace(self, **{x: getattr(self, x)[..., bins] for x in names})
 
-    def with_law(self, law: Array) -> "FittedSpectrum":
-        """Replace the law, and move its draws along."""
-        draws = self.law_draws + np.r_[law.mean(axis=1) - self.law.mean(axis=1), 0, 0]
-        return replace(self, law=law, law_draws=draws)
+    def with_aperiodic(self, aperiodic: Array) -> "FittedSpectrum":
+        """Replace the power law, and move its draws along."""
+        draws = (
+            self.aperiodic_draws
+            + np.r_[aperiodic.mean(axis=1) - self.aperiodic.mean(axis=1), 0, 0]
+        )
+        return replace(self, aperiodic=aperiodic, aperiodic_draws=draws)
 
 
 class Prediction(NamedTuple):
@@ -137,7 +141,7 @@ class Prediction(NamedTuple):
     observed: Array
     background: Array
     rhythms: Array  # (n_rhythms, n_bins): each by itself, above the background
-    law: Array  # NaN beyond the range that it was fitted over
+    aperiodic: Array  # NaN beyond the range that it was fitted over
     fitted: Array
     deviation: Array  # of the spectra that the model predicts
     mask: Array
@@ -158,6 +162,11 @@ def parameters_of(values: Array) -> Array:
     return from_limits(low, peak, high, exponent)
 
 
+def shapes_through(values: Array, freqs: Array) -> Array:
+    """Return (..., n_bins) shapes with the peaks and limits of (..., 8) values."""
+    return tapered_shapes(parameters_of(values), values[..., HEIGHT].clip(1), freqs)
+
+
 def predict(
     posterior: Posterior, spectrum: FittedSpectrum, freqs: Array, rows: list[int]
 ) -> Prediction:
@@ -169,21 +178,20 @@ def predict(
     share = np.interp(1 / len(rows), places, [0, 1])
     variance = share * spectrum.errors[0] ** 2 + (1 - share) * spectrum.errors[1] ** 2
     if (draws := (drawn := posterior.drawn).draws[:_N_CURVES]).size:
-        sizes = drawn.estimates[:, HEIGHT].clip(1)
-        curves = tapered_shapes(parameters_of(draws), sizes, freqs)
+        curves = shapes_through(draws, freqs)
         variance += (drawn.topographies[:, rows].mean(axis=1) @ curves).var(axis=0)
-    values = np.r_[spectrum.law.mean(axis=1), spectrum.bend]
+    values = np.r_[spectrum.aperiodic.mean(axis=1), spectrum.bend]
     # A floor is that of the channels' mean, around which single ones lie.
-    shifts = spectrum.law[:, rows].mean(axis=1) - values[:2]
-    law, slopes = aperiodic_slopes(values, freqs)
-    law = law + shifts @ slopes[:2]
+    shifts = spectrum.aperiodic[:, rows].mean(axis=1) - values[:2]
+    aperiodic, slopes = aperiodic_slopes(values, freqs)
+    aperiodic = aperiodic + shifts @ slopes[:2]
     return Prediction(
         freqs,
         spectrum.observed[rows].mean(axis=0),
         background,
         means[:, None] * posterior.shapes(freqs),
         np.where(
-            (freqs >= spectrum.span[0]) & (freqs <= spectrum.span[1]), law, np.nan
+            (freqs >= spectrum.span[0]) & (freqs <= spectrum.span[1]), aperiodic, np.nan
         ),
         background + posterior.curves(freqs)[rows].mean(axis=0),
         np.sqrt(variance),

@@ -8,31 +8,31 @@ from ..._spectra.spectrogram import NEPERS
 from ..._stats.bands.labels import CENTRES, name_of
 from ..._stats.priors.model import Priors, RhythmPrior
 from ..._stats.priors.prior import Prior
-from ..._stats.priors.shape import combine, limits, shapes, tapered_shapes
+from ..._stats.priors.shape import combine, limits, shapes
 from .aperiodic.formula import aperiodic_curves
-from .posterior import FittedSpectrum, Posterior, parameters_of
-from .quantities import N_QUANTITIES
+from .posterior import FittedSpectrum, Posterior, shapes_through
+from .quantities import HEIGHT
 
 
 def draw_prior(
     posterior: Posterior,
     spectrum: FittedSpectrum,
-    declaration: Priors,
+    model_priors: Priors,
     freqs: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Return draws of the rhythms and of the law, shaped like the posterior's.
+    """Return draws of the rhythms and the background, shaped like the posterior's.
 
-    A value of the law that has no prior is NaN. A rhythm that was not declared has the
+    A value of the background without a prior is NaN. An undeclared rhythm has the
     default priors, with its peak anywhere in its classical range.
     """
-    n, declared = len(posterior.draws), {x.name: x for x in declaration.rhythms}
-    law = np.full((n, 4), np.nan)
-    for k, prior in enumerate(declaration[1:5]):
+    n, declared = len(posterior.draws), {x.name: x for x in model_priors.rhythms}
+    aperiodic = np.full((n, 4), np.nan)
+    for k, prior in enumerate(model_priors[1:5]):
         if isinstance(prior, Prior):
             own = prior.at(rng.standard_normal(n))
-            law[:, k] = 20 * np.log10(own) if k % 2 else own
-    grounds = aperiodic_curves(_filled(law, spectrum), freqs)
+            aperiodic[:, k] = 20 * np.log10(own) if k % 2 else own
+    grounds = aperiodic_curves(_filled(aperiodic, spectrum), freqs)
     draws = np.empty(posterior.draws.shape)
     for k, (label, peak) in enumerate(
         zip(posterior.labels, posterior.estimates[:, 0], strict=True)
@@ -53,7 +53,7 @@ def draw_prior(
         draws[:, k] = np.c_[
             top, low, high, values[:, 4], centres, own, np.exp(values[:, 3])
         ]
-    return draws, law
+    return draws, aperiodic
 
 
 def predict_spectra(
@@ -66,24 +66,25 @@ def predict_spectra(
 ) -> Array:
     """Return (n_draws, n_bins) spectra in dB that the channels' mean might show.
 
-    The background is each draw's law, with the fitted bends around it if ``smooth``.
+    Each draw's power law gets the fitted bends around it if ``smooth``.
     """
-    rhythms, law = draws[0], _filled(draws[1], spectrum)
-    spectra = aperiodic_curves(law, freqs)
+    rhythms, aperiodic = draws[0], _filled(draws[1], spectrum)
+    spectra = aperiodic_curves(aperiodic, freqs)
     if smooth:
         estimate = _filled(np.full((1, 4), np.nan), spectrum)
         spectra += spectrum.background.mean(axis=0) - aperiodic_curves(estimate, freqs)
     rhythms, posterior = rhythms[:, posterior.leaves], posterior.drawn
     patterns = posterior.topographies / posterior.typical_heights.clip(0.1)[:, None]
-    heights = rhythms[..., 3]
-    curves = tapered_shapes(
-        parameters_of(rhythms[..., : N_QUANTITIES + 1]), heights.clip(1), freqs
-    )
+    heights, curves = rhythms[..., HEIGHT], shapes_through(rhythms, freqs)
     for row, own, sizes in zip(spectra, curves, heights, strict=True):
         row += combine(own, sizes[:, None] * patterns).mean(axis=0)
     root = np.linalg.cholesky(correlations(len(freqs)) + 1e-6 * np.eye(len(freqs)))
     return spectra + rng.standard_normal(spectra.shape) @ root.T * spectrum.errors[1]
 
 
-def _filled(law: Array, spectrum: FittedSpectrum) -> Array:
-    return np.where(np.isnan(law), np.r_[spectrum.law.mean(axis=1), spectrum.bend], law)
+def _filled(aperiodic: Array, spectrum: FittedSpectrum) -> Array:
+    return np.where(
+        np.isnan(aperiodic),
+        np.r_[spectrum.aperiodic.mean(axis=1), spectrum.bend],
+        aperiodic,
+    )

@@ -53,7 +53,7 @@ def aperiodic_again(
     fit = fit_aperiodic(axis, mean, usable, np.r_[held, spectrum.bend])
     channels = fit.values[0, :2, None] + read_channels(axis, spectra, fit)
     channels[1] -= levels[:, 0]
-    return replace(spectrum.with_law(channels), span=np.array(span))
+    return replace(spectrum.with_aperiodic(channels), span=np.array(span))
 
 
 @lru_cache(8)

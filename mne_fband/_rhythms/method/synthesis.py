@@ -30,19 +30,22 @@ def draw_scene(
 ) -> Scene:
     """Take one posterior draw, or the estimates if no draws were kept."""
     posterior = posterior.drawn
-    values, law = posterior.estimates, np.r_[spectrum.law.mean(axis=1), spectrum.bend]
-    drawn = law
+    values, aperiodic = (
+        posterior.estimates,
+        np.r_[spectrum.aperiodic.mean(axis=1), spectrum.bend],
+    )
+    drawn = aperiodic
     if len(posterior.draws):
         k = rng.integers(len(posterior.draws))
-        values, drawn = posterior.draws[k], spectrum.law_draws[k]
+        values, drawn = posterior.draws[k], spectrum.aperiodic_draws[k]
     typical = posterior.typical_heights
     swings = posterior.courses - posterior.courses.mean(axis=1, keepdims=True)
     return Scene(
         freqs,
         spectrum.background
         + aperiodic_curves(drawn, freqs)
-        - aperiodic_curves(law, freqs),
-        spectrum.law[0] + drawn[0] - law[0],
+        - aperiodic_curves(aperiodic, freqs),
+        spectrum.aperiodic[0] + drawn[0] - aperiodic[0],
         parameters_of(values),
         posterior.topographies * (values[:, 3] / np.maximum(typical, 0.1))[:, None],
         1 + swings / np.maximum(typical, 1)[:, None],

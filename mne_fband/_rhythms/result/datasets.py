@@ -14,15 +14,16 @@ if TYPE_CHECKING:
 
 
 def as_dataset(
-    draws: Array, names: Sequence[str], labels: list[str], law: Array | None
+    draws: Array, names: Sequence[str], labels: list[str], aperiodic: Array | None
 ) -> "xarray.Dataset":
-    """Wrap (n_draws, n_rhythms, n_names) draws, and any of the law, as one chain."""
+    """Wrap (n_draws, n_rhythms, n_names) draws, and the background's, as one chain."""
     arrays = {name: draws[None, ..., i] for i, name in enumerate(names)}
     arrays |= (
         {}
-        if law is None
+        if aperiodic is None
         else {
-            k: x[None] for k, x in named_draws(BACKGROUND[: law.shape[1]], law).items()
+            k: x[None]
+            for k, x in named_draws(BACKGROUND[: aperiodic.shape[1]], aperiodic).items()
         }
     )
     dims = "chain", "draw", "rhythm"

@@ -133,7 +133,7 @@ class RhythmExports(RhythmFigures):
         groups = dict(
             posterior=self.to_xarray(),
             posterior_predictive=predictions(
-                (self._posterior.draws, own.law_draws), True
+                (self._posterior.draws, own.aperiodic_draws), True
             ),
             prior=self._dataset(*prior).drop_vars(flat),
             prior_predictive=predictions(prior, False),
@@ -142,11 +142,14 @@ class RhythmExports(RhythmFigures):
         return xr.DataTree.from_dict(groups)
 
     @property
-    def _law(self) -> Array:
-        """The law's four values, and then their draws."""
-        (exponents, offsets), spectrum = self._spectrum.law, self._spectrum
+    def _aperiodic(self) -> Array:
+        """The power law's four values, and then their draws."""
+        (exponents, offsets), spectrum = self._spectrum.aperiodic, self._spectrum
         table = np.vstack(
-            [[exponents.mean(), offsets.mean(), *spectrum.bend], spectrum.law_draws]
+            [
+                [exponents.mean(), offsets.mean(), *spectrum.bend],
+                spectrum.aperiodic_draws,
+            ]
         )
         units = np.array([channel["unit"] for channel in self.info["chs"]])
         table[:, 1] += offsets[units == units[0]].mean() - offsets.mean()
@@ -155,11 +158,11 @@ class RhythmExports(RhythmFigures):
     @property
     def _background(self) -> Array:
         """The same with any bend that was found, and the exponent beside a bend."""
-        table, bent = self._law, self._spectrum.bent
+        table, bent = self._aperiodic, self._spectrum.bent
         if np.isfinite(table[0, 2:]).any():
             return np.c_[table, table[:, 0]]
         return np.c_[table[:, :2], bent[:, 2:], bent[:, 0]]
 
-    def _dataset(self, draws: Array, law: Array) -> "xarray.Dataset":
+    def _dataset(self, draws: Array, aperiodic: Array) -> "xarray.Dataset":
         labels = self._posterior.labels
-        return as_dataset(draws, QUANTITIES if labels else (), labels, law)
+        return as_dataset(draws, QUANTITIES if labels else (), labels, aperiodic)

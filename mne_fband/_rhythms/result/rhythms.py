@@ -150,7 +150,7 @@ class Rhythms(RhythmExports):
 
         If the model declares a knee or a floor, it is the exponent beside that.
         """
-        return float(self._law[0, 0])
+        return float(self._aperiodic[0, 0])
 
     @property
     def offset(self) -> float:
@@ -158,7 +158,7 @@ class Rhythms(RhythmExports):
 
         Types of channel have different units, so only those of the first type count.
         """
-        return float(self._law[0, 1])
+        return float(self._aperiodic[0, 1])
 
     @property
     def knee(self) -> float | None:
@@ -184,12 +184,12 @@ class Rhythms(RhythmExports):
     @property
     def channel_exponents(self) -> Array:
         """Each channel's exponent: power goes as ``1 / f ** exponent``."""
-        return self._spectrum.law[0].copy()
+        return self._spectrum.aperiodic[0].copy()
 
     @property
     def channel_offsets(self) -> Array:
         """Each channel's offset, in dB relative to one squared unit (V, T) per Hz."""
-        return self._spectrum.law[1].copy()
+        return self._spectrum.aperiodic[1].copy()
 
     def get_band(self, band: BandName) -> tuple[float, float] | None:
         """Return the limits of one rhythm.

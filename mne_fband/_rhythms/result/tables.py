@@ -64,6 +64,6 @@ def channel_columns(
         channel=np.repeat(np.array(ch_names, object), len(labels)),
         rhythm=np.tile(labels, len(ch_names)),
         **{k: x.T.flatten() if posterior.labels else missing for k, x in own.items()},
-        exponent=np.repeat(spectrum.law[0], len(labels)),
-        offset=np.repeat(spectrum.law[1], len(labels)),
+        exponent=np.repeat(spectrum.aperiodic[0], len(labels)),
+        offset=np.repeat(spectrum.aperiodic[1], len(labels)),
     )

@@ -13,7 +13,8 @@ from ..._rhythms.method.aperiodic.formula import aperiodic_slopes, smear
 from ..._rhythms.method.aperiodic.measure import held_by
 from ..._rhythms.method.axis import Axis
 from ..._rhythms.method.detection.background import SmoothBackground
-from ..._rhythms.method.inference import Sensors, locate_rhythms
+from ..._rhythms.method.inference import locate_rhythms
+from ..._rhythms.method.naming import Sensors
 from ..._spectra.blocks import noise_of
 from ..._spectra.segments import MOST_STRETCHES, SegmentSpectra, correlations
 from ..._spectra.spectrogram import NEPERS
