@@ -16,9 +16,13 @@ from .detection.background import FREE, SmoothBackground
 from .posterior import parameters_of, shapes_through
 from .quantities import (
     BANDWIDTH,
+    CENTER,
     FREQUENCIES,
     HEIGHT,
+    HIGH,
+    LOW,
     N_QUANTITIES,
+    PEAK,
     POWER,
     QUANTITIES,
     within_bounds,
@@ -88,6 +92,10 @@ def finish(table: Array) -> Array:
     table, means = table.copy(), table[1:].mean(axis=0)
     table[1:, :BANDWIDTH] += (table[0] - means)[:BANDWIDTH]
     table[1:, BANDWIDTH] *= table[0, BANDWIDTH] / means[BANDWIDTH]
+    # The shifts differ, and so can put a wild draw's limits on the wrong side.
+    middles = table[:, [PEAK, CENTER]]
+    table[:, LOW] = np.minimum(table[:, LOW], middles.min(axis=1))
+    table[:, HIGH] = np.maximum(table[:, HIGH], middles.max(axis=1))
     return np.c_[within_bounds(QUANTITIES, table), np.full(len(table), _EXPONENT)]
 
 

@@ -17,6 +17,7 @@ from .formula import aperiodic_slopes, smear
 
 _SCALE = 0.5  # dB by which a frequency may depart, and still count half
 _LONGEST_STEPS = np.array([1.0, 30, 1, 6])  # the knee's is in its logarithm
+STEEPEST = 7.0  # exponent
 STRAIGHT = np.array([np.inf, np.inf, np.nan, np.nan])
 
 
@@ -79,6 +80,10 @@ def find_bend(
         clear = bent.weights[0]
         gain = line.misfit(clear) / np.hypot(bent.misfit(clear), constants.RIPPLE / 4)
         share = 1 - 1 / (1 + (gain / constants.BENT) ** 16)
+        # A fall that is steeper than any background is a filter's, or a rhythm's flank.
+        share *= np.interp(
+            bent.values[0, 0], [0, 1 / 2, STEEPEST - 1, STEEPEST], [0, 1, 1, 0]
+        )
         best = max(best, (bent.values[0], share), key=lambda each: each[1])
     return best
 

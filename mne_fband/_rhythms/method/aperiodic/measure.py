@@ -10,7 +10,14 @@ from ..axis import Axis
 from ..bootstrap import Resampled
 from ..declared import condition, conflict
 from ..quantities import APERIODIC, within_bounds
-from .fit import STRAIGHT, AperiodicFit, find_bend, fit_aperiodic, usable_weights
+from .fit import (
+    STEEPEST,
+    STRAIGHT,
+    AperiodicFit,
+    find_bend,
+    fit_aperiodic,
+    usable_weights,
+)
 from .formula import aperiodic_curves, aperiodic_slopes
 
 _NAMES = "exponent", "amplitude", "knee", "floor"  # of the priors
@@ -41,6 +48,12 @@ def measure_aperiodic(data: Resampled, axis: Axis, priors: Priors) -> Aperiodic:
         held[2:] = table[0, 2:]
         fit = fit_aperiodic(axis, spectra, usable, held)
         table = apply_priors(_drawn(data, fit), priors)[0]
+    if np.isfinite(table[0, 2:]).any() and table[0, 0] > STEEPEST:
+        warnings.append(
+            f"The exponent of {table[0, 0]:.1f} is too steep for a background, so the "
+            "declared knee or floor has probably fitted a filter or the flank of a "
+            "rhythm. Widen the range, or leave it out of the model."
+        )
     values, share, bent = table[0], 1.0, np.full(table.shape, np.nan)
     if np.isnan(held[2:]).all():
         values, share = find_bend(axis, spectra[0], usable, fit)
