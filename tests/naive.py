@@ -121,7 +121,7 @@ def coupling(data, size, low, high, multiple):
 def centre_of(curve, freqs):
     """Let a window follow the centre of gravity of a lone bump, from 10 Hz."""
     place = 10
-    for _ in range(4):
+    for _ in range(3):
         half, weights = 0.68 * 0.23 * (place + 4), []
         for freq, rise in zip(freqs, curve, strict=True):
             window = np.exp(-((place * np.log(freq / place) / half) ** 4) / 2)

@@ -55,25 +55,29 @@ class Measurer:
 
     def quickly(self, window: PeakWindow) -> tuple[Array, Array]:
         """Return the first five quantities, and the channels' weights."""
-        meter = self._meter(window)
+        meter = Meter(self.axis, window, self.bend)
         rises = meter.rises(self.data.decibels[0])[0]
         weights = meter.weigh_channels(rises)
         return np.ravel(meter.locate((weights @ rises)[None])[:5]), weights
 
     def read(self, window: PeakWindow) -> Reading:
         """Measure everything."""
-        data, meter = self.data, self._meter(window)
+        data, meter = self.data, Meter(self.axis, window, self.bend)
         rises, welch = meter.rises(data.decibels)[0], meter.rises(data.welch)
         weights = meter.weigh_channels(rises)
+        # The lower quartile runs along the foot of the noise, not through its middle.
+        sag = np.sqrt(data.segments.error[0, 0]) / 2
+        welch = welch[0] - sag, welch[1] + sag
         curves, above, baselines = (
             data.spread(np.einsum("sc,scf->sf", weights, x)) for x in (rises, *welch)
         )
         found = meter.locate(curves)
         table = np.c_[*found[:5], *meter.power(above, baselines, found)]
+        table[:, HEIGHT] = np.maximum(found.height - sag, found.height / 2)
         # A channel's height is read through the rhythm's own shape, for less noise.
         reader = found.near[0] * found.height[0] / (found.near[0] @ found.near[0])
         heights = rises[0] @ reader
-        heights += found.height[0] - weights[0] @ heights
+        heights += table[0, HEIGHT] - weights[0] @ heights
         noise = data.segments.error[np.ix_(meter.bins, meter.bins)]
         clear = heights > constants.THRESHOLD * np.sqrt(reader @ noise @ reader)
         each = meter.locate(rises[0])
@@ -81,10 +85,6 @@ class Measurer:
         own = np.where(clear, [each.peak, each.center, powers], np.nan)
         channels, curve = np.vstack([heights, own]), (meter.freqs, curves[0])
         return Reading(finish(table), weights[0], channels, curve)
-
-    def _meter(self, window: PeakWindow) -> Meter:
-        noise = np.sqrt(self.data.segments.error[0, 0])
-        return Meter(self.axis, window, self.bend, noise)
 
 
 def finish(table: Array) -> Array:

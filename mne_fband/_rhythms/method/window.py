@@ -21,7 +21,7 @@ from ..._stats.priors.shape import channel_weights
 from . import constants
 from .axis import Axis
 
-_N_STEPS = 4  # that the window takes
+_N_STEPS = 3  # that the window takes
 _PEAK_POWER = 16  # of the rise, whose centre of gravity is the peak
 _SOFTNESS = 0.12  # of the height, over which a frequency leaves the band
 
@@ -76,14 +76,10 @@ class Location(NamedTuple):
 class Meter:
     """Measures one rhythm, on the frequencies around its window.
 
-    ``bend`` is what a knee or a floor adds to a straight baseline, and ``noise`` is the
-    error of one bin. Both are in dB.
+    ``bend`` is what a knee or a floor adds to a straight baseline, in dB.
     """
 
-    def __init__(
-        self, axis: Axis, window: PeakWindow, bend: Array, noise: float
-    ) -> None:
-        self.noise = noise
+    def __init__(self, axis: Axis, window: PeakWindow, bend: Array) -> None:
         self.window, self.whole, self.bend = window, axis, bend
         start, width = window.start, float(axis.width(window.start))
         # For alpha this is 2-30 Hz.
@@ -105,8 +101,6 @@ class Meter:
         """Return the smoothed rise of (..., n_bins) spectra in dB, and the baseline."""
         spectra = (self.whole.bridged(spectra) - self.bend)[..., self.bins]
         baselines = self.axis.baselines(spectra, self.axis.is_flat / self.freqs)
-        # The lower quartile runs along the foot of the noise, not through its middle.
-        baselines += self.noise / 2
         return (spectra - baselines) @ self.smoother, baselines + self.bend[self.bins]
 
     def weigh_channels(self, rises: Array) -> Array:
@@ -153,7 +147,7 @@ class Meter:
         foot = expit(-1 / 2 / _SOFTNESS)
         members = ((members - foot) / (1 - 2 * foot)).clip(0, 1)
         step, apart = self.axis.step, self.freqs - centres
-        reach = ((2.5 * self._half(centres) - np.abs(apart)) / step).clip(0, 1)
+        reach = ((2 * self._half(centres) - np.abs(apart)) / step).clip(0, 1)
         above = (apart / step + 1 / 2).clip(0, 1)
         down = np.minimum.accumulate(np.maximum(members, above)[:, ::-1], 1)[:, ::-1]
         up = np.minimum.accumulate(np.maximum(members, 1 - above), 1)

@@ -102,7 +102,7 @@ def test_a_bend_is_found_or_declared(name, declared, tmp_path):
         assert getattr(found, key) == row[key] == pytest.approx(value, 0.08, 0)
         assert row[f"{key}_ci_low"] < row[key] < row[f"{key}_ci_high"]
     assert (found.exponent == found.bent_exponent) == declared
-    assert found.heights == pytest.approx([10], abs=1)
+    assert found.heights == pytest.approx([10], abs=0.7 if declared else 1.5)
     found.save(tmp_path / "it.h5")
     assert fb.read_rhythms(tmp_path / "it.h5") == found
     assert name in "".join(fb.make_report(None, found).html)

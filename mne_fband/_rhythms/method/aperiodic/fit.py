@@ -72,19 +72,17 @@ def fit_aperiodic(
 def find_bend(
     axis: Axis, spectrum: Array, usable: Array, line: AperiodicFit
 ) -> tuple[Array, float]:
-    """Return the better of a knee and a floor, and from 0 to 1 how clear it is."""
+    """Return the better of a knee and a floor, and how many times better it fits."""
     best = line.values[0], 0.0
     for held in ([np.inf, np.inf, np.inf, np.nan], [np.inf, np.inf, np.nan, np.inf]):
         bent = fit_aperiodic(axis, spectrum[None], usable, np.array(held))
         # Both are judged where the bent one has found no rhythm.
         clear = bent.weights[0]
         gain = line.misfit(clear) / np.hypot(bent.misfit(clear), constants.RIPPLE / 4)
-        share = 1 - 1 / (1 + (gain / constants.BENT) ** 16)
         # A fall that is steeper than any background is a filter's, or a rhythm's flank.
-        share *= np.interp(
-            bent.values[0, 0], [0, 1 / 2, STEEPEST - 1, STEEPEST], [0, 1, 1, 0]
-        )
-        best = max(best, (bent.values[0], share), key=lambda each: each[1])
+        ends = 0, 1 / 2, STEEPEST - 1, STEEPEST
+        gain *= np.interp(bent.values[0, 0], ends, [0, 1, 1, 0])
+        best = max(best, (bent.values[0], gain), key=lambda each: each[1])
     return best
 
 

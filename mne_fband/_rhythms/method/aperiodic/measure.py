@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._base.types import Array
 from ...._stats.priors.model import Priors
+from .. import constants
 from ..axis import Axis
 from ..bootstrap import Resampled
 from ..declared import condition, conflict
@@ -56,11 +57,13 @@ def measure_aperiodic(data: Resampled, axis: Axis, priors: Priors) -> Aperiodic:
         )
     values, share, bent = table[0], 1.0, np.full(table.shape, np.nan)
     if np.isnan(held[2:]).all():
-        values, share = find_bend(axis, spectra[0], usable, fit)
-    if np.isnan(held[2:]).all() and share > 1 / 2:
-        bent = _drawn(
-            data, fit_aperiodic(axis, spectra, usable, np.abs(values) * np.inf)
-        )
+        values, gain = find_bend(axis, spectra[0], usable, fit)
+        # Alpha and beta can mimic a mild knee, so only a marked one is taken off them.
+        share = float(np.clip(gain / constants.BENT - 3 / 2, 0, 1 / 2) * 2)
+        if gain > constants.BENT:
+            bent = _drawn(
+                data, fit_aperiodic(axis, spectra, usable, np.abs(values) * np.inf)
+            )
     curve = aperiodic_curves(values, axis.freqs)
     line = np.polyval(np.polyfit(np.log(axis.freqs), curve, 1), np.log(axis.freqs))
     channels = read_channels(axis, data.decibels[0], fit)
