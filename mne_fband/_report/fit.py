@@ -42,6 +42,13 @@ def add_rhythms(
             "Each line is one condition's mean spectrum, and the lower panel shows its "
             "difference from the first. The bands of the rhythms are grey.",
         )
+    section.heads(
+        "The exponent",
+        rhythms.info,
+        partial(rhythms.plot_topomap, value="exponent"),
+        "Colour is how steeply each channel's background falls. Muscle flattens it, "
+        "mostly at the rim.",
+    )
     if not rhythms.labels:
         return
     section.heads(
@@ -97,12 +104,23 @@ def compare_alpha(bands: FrequencyBands, rhythms: Rhythms) -> str:
     )
 
 
+def _background(rhythms: Rhythms) -> str:
+    start = f"Over {hertz_range(*rhythms.background_range)}, the background falls with"
+    line = f"{start} an exponent of {rhythms.exponent:.2f}"
+    if rhythms.bent_exponent is None:
+        return f"{line}. "
+    bends = [f"above a knee at {x:.1f} Hz" for x in [rhythms.knee] if x is not None]
+    bends += [
+        f"down to a floor of {x:.1f} dB" for x in [rhythms.floor] if x is not None
+    ]
+    bent = f"an exponent of {rhythms.bent_exponent:.2f} {' and '.join(bends)}. "
+    if rhythms._model.knee or rhythms._model.floor:
+        return f"{start} {bent}"
+    return f"{line} as a straight line. But it bends, and has {bent}"
+
+
 def _summary(rhythms: Rhythms) -> str:
-    lead = (
-        f"Over {hertz_range(*rhythms.background_range)}, the background falls with an "
-        f"exponent of {rhythms.exponent:.2f}"
-    )
-    lead += f" above a knee at {rhythms.knee:.1f} Hz. " if rhythms.knee else ". "
+    lead = _background(rhythms)
     if not rhythms.labels:
         searched = hertz_range(rhythms.settings.fmin, rhythms.settings.fmax)
         return paragraph(f"{lead}No rhythm stands above it in {searched}.")
@@ -124,4 +142,6 @@ def _summary(rhythms: Rhythms) -> str:
         "centre as a rhythm's frequency. The height is relative to the background, "
         "and the power to one squared unit (V² for EEG)."
     )
+    if parts := [str(x) for x in columns["rhythm"][rhythms._posterior.wholes >= 0]]:
+        lead += f" Parts of a broader rhythm are listed besides it: {', '.join(parts)}."
     return paragraph(lead) + html_table(rows, (*header, "Probability"))

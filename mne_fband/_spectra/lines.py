@@ -125,6 +125,8 @@ def find_lines(
     locked &= coherent > 2 * _beside(coherent, MAIN_LOBE).min(axis=0)
     locked &= (evidence.locking > _LOCKED) & (rises > _FAINTEST * NEPERS)
     # The window sees the abrupt end of a band from one side only, which locks it too.
+    # But it lies below its neighbour, or is less locked than a tone of its height.
+    locked &= evidence.locking > -np.expm1(-rises.clip(0)) / 2
     locked &= logs > _beside(logs, MAIN_LOBE).max(axis=0) - np.log(2)
     steady = np.less(evidence.scatter, _CONSTANT) & (evidence.n_windows >= _ENOUGH)
     constant = steady & _is_peak(logs) & (rises > np.log(1 / _CONSTANT))

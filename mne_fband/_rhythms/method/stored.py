@@ -46,9 +46,11 @@ def aperiodic_again(
     spectrum: FittedSpectrum, axis: Axis, kinds: list[str], span: tuple[float, float]
 ) -> FittedSpectrum:
     """Fit exponents and offsets over ``span``, with any declared bend held."""
-    axis = replace(axis, flat=(span[0] + axis.step / 2, span[1] - axis.step / 2))
+    axis = replace(axis, flat=(0, span[1] - axis.step / 2))
     levels, held = channel_levels(spectrum.observed, kinds), [np.inf, np.inf]
     spectra, usable = spectrum.observed + levels, usable_weights(axis, 0)
+    usable *= axis.freqs > span[0] - axis.step / 2
+    usable = usable if np.isnan(spectrum.bend).all() else 1.0 * (usable > 0)
     mean = spectra.mean(axis=0, keepdims=True)
     fit = fit_aperiodic(axis, mean, usable, np.r_[held, spectrum.bend])
     channels = fit.values[0, :2, None] + read_channels(axis, spectra, fit)

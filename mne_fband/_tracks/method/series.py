@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..._base.types import Array
 from ..._rhythms.method import constants
-from ..._rhythms.method.aperiodic.fit import fit_aperiodic, usable_weights
+from ..._rhythms.method.aperiodic.fit import fit_aperiodic
 from ..._rhythms.method.aperiodic.formula import aperiodic_slopes, smear
 from ..._rhythms.method.aperiodic.measure import held_by
 from ..._rhythms.method.axis import Axis
@@ -114,7 +114,7 @@ def follow_all(
     bent = Priors(knee=declaration.knee, floor=declaration.floor)
     values = np.r_[np.polyfit(-np.log(freqs) / NEPERS, mean, 1), np.nan, np.nan]
     if bent.knee or bent.floor:
-        usable = usable_weights(axis, 0) * ~background.mask
+        usable = 1.0 * ~background.mask
         values = fit_aperiodic(axis, mean[None], usable, held_by(bent)).values[0]
     blur = smear(values, freqs)
     curve, (slope, level, *_) = aperiodic_slopes(values, freqs)

@@ -299,6 +299,6 @@ def test_a_floor_with_two_types_of_channel(declared):
 def test_a_floor_that_the_data_contradict_is_named():
     raw = BENT["floor"].sample(120, INFO, rng=0)
     with pytest.warns(RuntimeWarning, match="prior on the background's floor"):
-        assert 1 < fit(raw, Background(floor=(0, 3e-8))).exponent < 2
+        assert fit(raw, Background(floor=(0, 3e-8))).floor < -150
     with pytest.raises(ValueError, match="floor .* above the whole spectrum"):
         fit(raw, Background(floor=(1e-3, 1)))

@@ -38,8 +38,9 @@ def usable_weights(axis: Axis, lowest: float) -> Array:
     freqs = axis.freqs
     # A narrow range is needed whole.
     usable = axis.is_flat & (freqs >= min(lowest, freqs[axis.is_flat][-1] / 4) - 1e-9)
-    # Muscle and the slopes of unstated filters lie at the top.
-    return usable * (1.01 - (freqs / freqs[usable][-1]).clip(max=1) ** 4) / freqs
+    # The slopes of unstated filters lie at the ends, and muscle at the top.
+    ends = np.array([axis.flat[0] / freqs, freqs / freqs[usable][-1]]).clip(max=1)
+    return usable * np.prod(1.01 - ends**4, axis=0) / freqs
 
 
 def fit_aperiodic(

@@ -40,7 +40,9 @@ def measure_aperiodic(data: Resampled, axis: Axis, priors: Priors) -> Aperiodic:
     spectra = data.decibels.mean(axis=1)
     # Drifts and blinks fill the lowest bins, which only a knee needs.
     usable = usable_weights(axis, 0 if priors.knee else axis.knee / 2)
-    held = held_by(priors)
+    # A bend is told by the high frequencies, so for one every bin counts alike.
+    held, evenly = held_by(priors), 1.0 * (usable > 0)
+    usable = evenly if priors.knee or priors.floor else usable
     check_floor(priors, spectra[0])
     fit = fit_aperiodic(axis, spectra, usable, held)
     table, warnings = apply_priors(_drawn(data, fit), priors)
@@ -62,7 +64,7 @@ def measure_aperiodic(data: Resampled, axis: Axis, priors: Priors) -> Aperiodic:
         share = float(np.clip(gain / constants.BENT - 3 / 2, 0, 1 / 2) * 2)
         if gain > constants.BENT:
             bent = _drawn(
-                data, fit_aperiodic(axis, spectra, usable, np.abs(values) * np.inf)
+                data, fit_aperiodic(axis, spectra, evenly, np.abs(values) * np.inf)
             )
     curve = aperiodic_curves(values, axis.freqs)
     line = np.polyval(np.polyfit(np.log(axis.freqs), curve, 1), np.log(axis.freqs))
