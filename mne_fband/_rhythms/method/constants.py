@@ -1,7 +1,6 @@
 """The tuned constants of a fit, each with its reason.
 
-Other modules read them as ``constants.NAME`` when they run, so that
-``tests/studies/rhythm_constants.py`` can halve and double each one.
+They describe human EEG at rest, and are not estimated from the data.
 """
 
 # The background
