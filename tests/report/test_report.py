@@ -31,7 +31,7 @@ def test_the_answer_comes_first_and_every_figure_has_a_caption(demo):
     assert sorted(order, key=pages[0].index) == list(order)
     page = "".join(pages)
     captions = re.findall("<figcaption.*?>(.*?)</figcaption>", page, re.S)
-    assert len(captions) == page.count("<img") == 10
+    assert len(captions) == page.count("<img") == 11
     assert min(map(len, captions)) > 80
     assert not re.search("&amp;#|standardize|(lower|upper) alpha", page)
 

@@ -67,6 +67,8 @@ def list_found(bumps: list[Found], axis: Axis, estimate: Estimator) -> list[List
         whole = estimate(window := named_window(name, axis))
         if name != "alpha":
             members &= (whole[LOW] <= places) & (places <= whole[HIGH])
+            # In a wide range, noise can hold the window away from the only bump.
+            members &= [x.limits[0] < whole[CENTER] < x.limits[2] for x in bumps]
         # A window can come to rest on the flank of a neighbour of another name.
         under = _under(bumps, whole[PEAK], axis)
         astray = under.any() and not np.any(under & members)

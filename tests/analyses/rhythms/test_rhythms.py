@@ -379,7 +379,7 @@ def test_beta_in_ten_seconds_of_one_channel():
     model = Background(1.5, 1e-5) + Rhythm("beta", 18, 5, height=12)
     raws = (model.sample(10, sfreq=1000, n_channels=1, rng=k) for k in range(8))
     fits = [fit(raw, verbose="error") for raw in raws]
-    assert sum(r.labels == ["beta"] and abs(r.peaks[0] - 18) < 1.5 for r in fits) >= 7
+    assert sum(r.labels == ["beta"] and abs(r.centers[0] - 18) < 1.5 for r in fits) >= 7
 
 
 def test_spindles_that_fill_a_twentieth_of_half_an_hour():
