@@ -9,7 +9,8 @@ A line is a peak that no brain rhythm could make, by any of three signs:
 
 The first sign also shows a line that wanders, or that comes and goes. The second shows
 a faint one, even on the flank of a rhythm, and the third one in short epochs. In the
-alpha range, the first sign must be very clear, or have some support from the second.
+alpha range, the first sign must be very clear, or have some support from the second or
+from a line at twice the frequency.
 """
 
 from dataclasses import dataclass, field
@@ -115,7 +116,11 @@ def find_lines(
     doubtful = (
         (freqs >= _ALPHA[0]) & (freqs <= _ALPHA[1]) & (rises < _SHARPEST_TOP * NEPERS)
     )
-    narrow &= ~doubtful | (np.maximum(surprise, surprise[0]) > -np.log(_LEVEL))
+    supported = np.maximum(surprise, surprise[0]) > -np.log(_LEVEL)
+    # A rhythm's harmonic is broader than the rhythm, and so is never that narrow.
+    widened = maximum_filter1d(narrow.any(axis=0), 3)
+    supported |= np.interp(2 * freqs, freqs, widened, right=0) > 1 / 2
+    narrow &= ~doubtful | supported
     # A strong line that is seldom on spoils its own flanks each time that it switches.
     alone = np.greater(evidence.towers, 2) & (step * PHASE_LAG < 1.1)
     narrow |= alone & _is_peak(logs)

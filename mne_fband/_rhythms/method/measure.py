@@ -73,7 +73,8 @@ class Measurer:
         )
         found = meter.locate(curves)
         table = np.c_[*found[:5], *meter.power(above, baselines, found)]
-        table[:, HEIGHT] = np.maximum(found.height - sag, found.height / 2)
+        # The maximum of a noisy curve is somewhat too high besides.
+        table[:, HEIGHT] = np.maximum(found.height - 4 / 3 * sag, found.height / 2)
         # A channel's height is read through the rhythm's own shape, for less noise.
         reader = found.near[0] * found.height[0] / (found.near[0] @ found.near[0])
         heights = rises[0] @ reader
