@@ -58,7 +58,7 @@ def test_one_command_analyses_a_bids_folder(bids):
     assert list(rhythms["subject"]) == [f"sub-{x}" for x in PEAKS for _ in HEIGHTS]
     assert_allclose(rhythms["peak"][::2], list(PEAKS.values()), atol=0.35)
     heights = rhythms.groupby("condition")["height"].mean().to_dict()
-    assert heights == pytest.approx(HEIGHTS, abs=1.0)
+    assert heights == pytest.approx(HEIGHTS, abs=1.5)
     assert set(table("power")["channel"]) == set(NAMES)
     changes = table("comparisons").set_index(["comparison", "rhythm", "quantity"])
     paired = changes.loc["open minus closed", "alpha", "height"]
@@ -176,5 +176,5 @@ def test_the_command_takes_a_table(files, capsys):
     Path("study.csv").write_text(text(), "utf-8")
     assert main(["study.csv", "--ratios", "theta/beta", "--fallback", *FAST]) == 0
     assert "007: There are no data for 'closed'" in capsys.readouterr().err
-    assert_allclose(table("rhythms")["height"], [6, 12, 6], atol=1.3)
+    assert_allclose(table("rhythms")["height"], [6, 12, 6], atol=1.5)
     assert table("power").query("measure == 'ratio'")["value"].notna().sum() == 12

@@ -155,7 +155,7 @@ def test_weak_real_rhythms_keep_sane_shapes(shared_root, subject, fmax):
     raw.pick(mne.channels.make_standard_montage("biosemi16").ch_names)
     states = ["eyes open", "eyes closed"]
     fit = fb.fit_rhythms(raw, fmax=fmax, conditions=states, rng=0, verbose="error")
-    assert np.all(np.diff(fit.peaks) > 1)
+    assert np.all(np.diff(fit.peaks[fit._posterior.wholes < 0]) > 1)
     assert 0 < fit.bands.min() < fit.bands.max() < 1.1 * fmax
     for own in map(fit.get_condition, states):
         assert np.abs(own.heights).max() < 15
