@@ -86,6 +86,10 @@ class SegmentSpectra:
         """The covariance of the error of one channel's mean."""
         return self.noise / self.n_blocks
 
+    def error_of(self, weights: Array) -> Array:
+        """Return that covariance for a weighted mean of the channels."""
+        return self.error * max(weights @ weights, 1 / self.n_channels)
+
     @cached_property
     def steady(self) -> Array:
         """The second moment of the channels' means, less its noise."""

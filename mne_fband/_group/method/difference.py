@@ -17,8 +17,6 @@ from ..._stats.estimates.intervals import (
     welch,
 )
 
-DESIGNS = ("fits", "conditions", "paired", "unpaired")
-
 
 @dataclass(frozen=True, eq=False)
 class Difference:

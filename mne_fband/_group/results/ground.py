@@ -141,10 +141,9 @@ def _without(fit: Rhythms, names: list[str]) -> Rhythms:
         draws=old.draws + shifts,
     )
     # A rhythm that lay in those channels alone is gone.
-    heights = (
-        posterior.typical_heights - constants.THRESHOLD * errors[:, HEIGHT]
-    ).clip(max=posterior.estimates[:, HEIGHT])
-    posterior = posterior.keeping((heights > 0) | ~posterior.present)
+    clear = posterior.typical_heights > constants.THRESHOLD * errors[:, HEIGHT]
+    clear &= posterior.estimates[:, HEIGHT] > 0
+    posterior = posterior.keeping(clear | ~posterior.present)
     return replace(fit, info=info, _posterior=posterior, _spectrum=spectrum)
 
 

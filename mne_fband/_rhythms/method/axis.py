@@ -1,6 +1,7 @@
 """The frequencies of a fit, and what is done alike to every spectrum on them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,10 +55,14 @@ class Axis:
         """Interpolate (..., n_bins) spectra across their lines."""
         if not self.mask.any():
             return spectra
-        kept, spectra = self.freqs[~self.mask], spectra.copy()
-        bridges = [np.interp(self.freqs[self.mask], kept, x) for x in np.eye(len(kept))]
-        spectra[..., self.mask] = spectra[..., ~self.mask] @ bridges
+        spectra = spectra.copy()
+        spectra[..., self.mask] = spectra[..., ~self.mask] @ self._bridges
         return spectra
+
+    @cached_property
+    def _bridges(self) -> Array:
+        kept, lost = self.freqs[~self.mask], self.freqs[self.mask]
+        return np.array([np.interp(lost, kept, x) for x in np.eye(len(kept))])
 
     def smoother(self, deviation: Array | float) -> Array:
         """Return the matrix that smooths (..., n_bins) spectra by a Gaussian, in Hz."""

@@ -22,8 +22,7 @@ def read_condition(
     shows = np.zeros(len(listed), bool)
     for k, (row, x) in enumerate(zip(listed, readings, strict=True)):
         reader = height_reader(smooth, x.table[0], np.empty((0, len(smooth.freqs))))
-        share = max(x.weights @ x.weights, 1 / data.segments.n_channels)
-        error = np.sqrt(share * reader @ data.segments.error @ reader)
+        error = np.sqrt(reader @ data.segments.error_of(x.weights) @ reader)
         height = x.weights @ data.decibels[0] @ reader
         stays = holds(row.window, x.table[0])
         if row.name and not row.prior:

@@ -93,7 +93,7 @@ class Meter:
             0,
             1,
         )
-        # Tukey's twicing smooths the noise, but neither lowers nor widens a peak.
+        # Tukey's twicing smooths the noise, and lowers a peak less than one pass.
         once = self.axis.smoother(constants.SMOOTHING * self._half(np.array(start)))
         self.smoother = 2 * once - once @ once
 

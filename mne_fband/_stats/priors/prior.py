@@ -87,12 +87,6 @@ class Prior(NamedTuple):
         mass = np.r_[0, np.cumsum(np.exp(logs - logs.max()) * np.diff(scores))]
         return self.at(np.interp(levels, mass / mass[-1], scores))
 
-    def share_between(self, low: Array, high: Array) -> Array:
-        """Return the probability of each range."""
-        below = [np.searchsorted(self.values, x) for x in (low, high)]
-        shares = np.r_[0, ndtr(_SCORES)]
-        return shares[below[1]] - shares[below[0]]
-
     def describe(self) -> str:
         """Give the value, or the range that holds 95% of the prior."""
         low, high = self.at(np.array([-1.96, 1.96]))

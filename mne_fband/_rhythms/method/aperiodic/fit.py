@@ -13,7 +13,7 @@ import numpy as np
 from ...._base.types import Array
 from .. import constants
 from ..axis import Axis
-from .formula import aperiodic_slopes, smear
+from .formula import aperiodic_curves, aperiodic_slopes, smear
 
 _SCALE = 0.5  # dB by which a frequency may depart, and still count half
 _LONGEST_STEPS = np.array([1.0, 30, 1, 6])  # the knee's is in its logarithm
@@ -54,7 +54,7 @@ def fit_aperiodic(
     starts = _starts(axis.freqs[usable > 0], spectra[0, usable > 0], held)
     rounds = 12 if np.isnan(held[2:]).all() else 24
     starts = fitter.quartile(starts, spectra[:1], rounds)
-    left = spectra[0] - aperiodic_slopes(starts, axis.freqs)[0]
+    left = spectra[0] - aperiodic_curves(starts, axis.freqs)
     best = starts[np.argmin(np.maximum(left, -3 * left) @ usable)]
     spectra = spectra - smear(best, axis.freqs)
     values = fitter.quartile(np.tile(best, (len(spectra), 1)), spectra, 4)
@@ -66,7 +66,7 @@ def fit_aperiodic(
         # Rhythms only add, so a rise loses its weight sooner than a dip.
         weights = usable / (1 + (np.maximum(left, -left / 2) / _SCALE) ** 2)
         values = fitter.step(values, spectra - curves, slopes, weights)
-    left = spectra - aperiodic_slopes(values, axis.freqs)[0]
+    left = spectra - aperiodic_curves(values, axis.freqs)
     return AperiodicFit(values, weights, left @ smoother)
 
 
@@ -93,7 +93,7 @@ def _starts(freqs: Array, spectrum: Array, held: Array) -> Array:
     starts = np.c_[[2, 2, 2], [0, 0, 0], knees, spectrum.min() - np.array([1, 4, 15])]
     starts = np.where(np.isinf(held), starts, held)
     if np.isinf(held[1]):
-        shapes = aperiodic_slopes(starts * [1, 1, 1, np.nan], freqs)[0]
+        shapes = aperiodic_curves(starts * [1, 1, 1, np.nan], freqs)
         starts[:, 1] = np.average(spectrum - shapes, 1, 1 / freqs)
     return starts
 

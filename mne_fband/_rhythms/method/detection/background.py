@@ -4,7 +4,7 @@ Covariances are in dB squared, beside a misfit of 1 dB in each bin. That misfit 
 fixed, so that long and short recordings are read through the same filters.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,7 +35,8 @@ class SmoothBackground(Axis):
         bends = np.subtract.outer(logs, logs).clip(0) * constants.BEND
         bends *= np.sqrt(np.gradient(logs) * (freqs / (freqs + axis.knee)) ** 3)
         covariance = bends @ bends.T + FREE * (1 + np.outer(logs, logs))
-        return cls(**vars(axis), covariance=covariance, loss=np.zeros(len(freqs)))
+        own = {x.name: getattr(axis, x.name) for x in fields(Axis)}
+        return cls(**own, covariance=covariance, loss=np.zeros(len(freqs)))
 
     @cached_property
     def padded(self) -> Array:

@@ -93,10 +93,6 @@ class PeakDetector:
         dip = scores[0].clip(max=0) ** 2 / 2
         return Evidence(evidence, dip, heights)
 
-    def error_of(self, weights: Array) -> Array:
-        """Return the covariance of the noise in a weighted mean of the rows."""
-        return self.data.error * max(weights @ weights, 1 / self.data.n_channels)
-
     def log_presence(self, values: Array, k: int, spectrum: Array) -> float:
         """Return the log probability of bump or dip ``k``.
 
@@ -110,7 +106,7 @@ class PeakDetector:
         if own[4] < 0:
             return float(log_expit(evidence.dip[0] - constants.ODDS))
         log = log_expit(evidence.bump - self.log_odds(own[None]))[0]
-        error = self.error_of(channel_weights(evidence.heights[0]))
+        error = self.data.error_of(channel_weights(evidence.heights[0]))
         covariance = covariance + error
         low, peak, _ = limits(own)
         needed = (

@@ -75,7 +75,7 @@ class Bumps(NamedTuple):
             first, last = sorted([peak[j], peak[k] + way * (high[k] - low[k]) / 4])
             passed = above[k, (freqs >= first) & (freqs <= last)][::way]
             climb = (passed - np.minimum.accumulate(passed)).max(initial=0)
-            error = np.sqrt(detector.error_of(self.weights[k])[0, 0])
+            error = np.sqrt(detector.data.error_of(self.weights[k])[0, 0])
             level[k, j] = climb < constants.THRESHOLD * (error + constants.RIPPLE)
         # Of two that are each other's tails, the taller stays.
         level |= within | within.T
