@@ -57,7 +57,9 @@ def plot_population(
     ]
     if any(None in own.values() for own in rows):
         keys.append(Patch(color="0.6", alpha=0.5, lw=0, label="Other rhythm"))
-    what = "Peak" if any(np.isnan(fit.estimates).any() for fit in fits) else "Centre"
+    # Fits of version 0.2 have no centre, even for a rhythm that is present.
+    old = any(np.isnan(fit.estimates[fit.present]).any() for fit in fits)
+    what = "Peak" if old else "Centre"
     dot = Line2D([], [], c="k", marker="o", ms=4, lw=0.9, label=f"{what}, 95% interval")
     ax.legend(
         handles=[*keys, dot],

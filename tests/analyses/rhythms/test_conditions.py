@@ -197,7 +197,8 @@ def test_a_condition_has_its_own_alpha_and_no_frequencies_for_an_absent_rhythm(
     assert change["height"].mean() == pytest.approx(10, abs=1.5)
     group = fb.fit_group_rhythms([raw] * 2, conditions=list(models), rng=0)
     assert group.get_condition("drowsy").labels == ["theta"]
-    assert group.get_condition("drowsy").plot().axes
+    (ax,) = group.get_condition("drowsy").plot().axes
+    assert ax.get_legend().texts[-1].get_text() == "Centre, 95% interval"
     assert fb.make_report(group).html
     fit.save(tmp_path / "it.h5")
     assert fb.read_rhythms(tmp_path / "it.h5") == fit
