@@ -170,11 +170,11 @@ def test_wildcards_and_a_narrow_console(monkeypatch):
     assert rb"\u03a9" in console.buffer.getvalue()
 
 
-@pytest.mark.parametrize("others", [[], ["a_raw.fif", "Roe-absent.edf"]])
+@pytest.mark.parametrize("others", [[], ["a_raw.fif", "Rosenqvist-absent.edf"]])
 def test_anonymous_results_name_nobody(others, tmp_path):
     raw = simulate()
-    raw.info["subject_info"] = dict(last_name="Roe-Jane")
-    raw.save("Roe-Jane.fif", verbose="error")
-    assert main(["Roe-Jane.fif", *others, "--anonymize", *FAST]) == 0
+    raw.info["subject_info"] = dict(last_name="Rosenqvist-Jane")
+    raw.save("Rosenqvist-Jane.fif", verbose="error")
+    assert main(["Rosenqvist-Jane.fif", *others, "--anonymize", *FAST]) == 0
     for path in (tmp_path / "fband-results").iterdir():
-        assert b"Roe-" not in path.read_bytes(), path.name
+        assert b"Rosenqvist-" not in path.read_bytes(), path.name

@@ -30,9 +30,11 @@ FIT = dict(n_draws=20, rng=0, **SILENT)
 
 def named(raw):
     birthday = datetime.date(1961, 2, 3)
-    raw.info["subject_info"] = dict(last_name="Roe", his_id="Roe77", birthday=birthday)
-    raw.info["description"] = raw.info["experimenter"] = "Roe"
-    raw.set_meas_date(1e9).annotations.append(3, 2, "Roe coughs")
+    raw.info["subject_info"] = dict(
+        last_name="Rosenqvist", his_id="Rosenqvist77", birthday=birthday
+    )
+    raw.info["description"] = raw.info["experimenter"] = "Rosenqvist"
+    raw.set_meas_date(1e9).annotations.append(3, 2, "Rosenqvist coughs")
     places = mne.channels.make_standard_montage("colin27_1020").get_positions()
     del places["coord_frame"]
     places["hsp"] = np.full((9, 3), 0.0543)
@@ -40,11 +42,12 @@ def named(raw):
     vector = dict(
         nrow=1, ncol=4, row_names=None, col_names=raw.ch_names, data=np.eye(1, 4)
     )
-    return raw.add_proj(mne.Projection(data=vector, desc="From Roe's file"))
+    return raw.add_proj(mne.Projection(data=vector, desc="From Rosenqvist's file"))
 
 
 def leaks(path, *words):
     """List the words that a file holds; pictures, as text, could hold any."""
+    assert min(map(len, words)) > 5, "a short word occurs among numbers by chance"
     content = re.sub(rb'base64,[^"]*', b"", path.read_bytes())
     return [word for word in words if word.encode() in content]
 
@@ -61,11 +64,11 @@ def test_a_file_has_the_estimates_and_nothing_personal(raw, anonymize, tmp_path)
     for kind, result in results.items():
         result.save(path := tmp_path / kind, anonymize=anonymize)
         saved = getattr(fb, f"read_{kind}")(path)
-        assert not leaks(path, "Roe", "1961-02-03")
+        assert not leaks(path, "Rosenqvist", "1961-02-03")
         assert (saved.info["meas_date"] is None) == anonymize
         assert {int(point["kind"]) for point in saved.info["dig"]} == {1, 3}
         assert saved.to_data_frame().equals(result.to_data_frame())
-        assert result.info["subject_info"]["last_name"] == "Roe"
+        assert result.info["subject_info"]["last_name"] == "Rosenqvist"
     assert (tmp_path / "bands").stat().st_size < 4 * raw.get_data().size + 50_000
     shared = fb.read_bands(tmp_path / "bands")
     assert shared._samples is None or not shared._samples.size
@@ -88,20 +91,23 @@ def test_a_saved_null_model_asks_for_the_recording(raw, bands, tmp_path):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     """Five people with two visits each, of whom one has a damaged file."""
-    (folder := tmp_path_factory.mktemp("study") / "Doe, Jane").mkdir()
+    (folder := tmp_path_factory.mktemp("study") / "Donnelly, Janette").mkdir()
     rows = []
     for k in range(10):
-        path = folder / f"Smith{k}_raw.fif"
+        path = folder / f"Smithson{k}_raw.fif"
         named(person(9 + k / 5, k, duration=30)).save(path)
         visit = f"2021-03-0{k % 2 + 1}"
-        rows.append((path, f"Kim{k // 2}", visit, "Elm Street", 20 + k // 2 * 7))
+        rows.append((path, f"Kimura{k // 2}", visit, "Elm Street", 20 + k // 2 * 7))
     path.write_bytes(b"junk")
     table = pd.DataFrame(rows, columns=["file", "subject", "session", "address", "age"])
     table.to_csv(folder.parent / "study.csv", index=False)
     return folder.parent / "study.csv"
 
 
-PRIVATE, NAMES = ("Roe", "Doe", "Jane", "Elm Street"), ("Kim", "Smith", "2021-03")
+PRIVATE, NAMES = (
+    ("Rosenqvist", "Donnelly", "Janette", "Elm Street"),
+    ("Kimura", "Smithson", "2021-03"),
+)
 
 
 @pytest.mark.parametrize("anonymize", [False, True])
@@ -150,7 +156,7 @@ def test_a_cohort_of_paths_loses_its_folders(study, tmp_path):
     assert not leaks(tmp_path / "a.h5", *PRIVATE) + leaks(tmp_path / "a.html", *PRIVATE)
     saved = fb.read_group_rhythms(tmp_path / "a.h5")
     assert (saved.names, saved == group) == ([path.name for path in paths[:2]], True)
-    assert "cannot read Smith9_raw.fif" in saved.failures[0].cause
+    assert "cannot read Smithson9_raw.fif" in saved.failures[0].cause
 
 
 def test_only_paths_lose_their_folders():
@@ -163,7 +169,7 @@ def test_only_paths_lose_their_folders():
     ]
     expected = ["rest.edf (1)", "rest.edf (2)", "1.edf + 2.edf", "ctrl/01", "sub-01"]
     assert list(file_names(names).values()) == expected
-    message = "Cannot read /home/Doe, Jane/a.edf as Raw: theta/beta is n/a / 3"
+    message = "Cannot read /home/Donnelly, Janette/a.edf as Raw: theta/beta is n/a / 3"
     assert without_folders(message) == "Cannot read a.edf as Raw: theta/beta is n/a / 3"
 
 
@@ -171,20 +177,20 @@ def test_warnings_are_records_that_read_as_sentences(raw, tmp_path):
     raw.apply_function(lambda x: 0 * x, picks="Oz")
 
     def read():
-        mne.utils.warn("Invalid patient information Roe")
+        mne.utils.warn("Invalid patient information Rosenqvist")
         return raw
 
-    group = fb.fit_group_rhythms({"Kim {cause}": read, "Lee": "none.fif"}, **FIT)
+    group = fb.fit_group_rhythms({"Kimura {cause}": read, "Lee": "none.fif"}, **FIT)
     reader, flat = group[0].warnings[:2]
     assert (flat, flat.kind) == ("Flat channels were left out: Oz.", "screening")
-    assert reader == "When reading the data: Invalid patient information Roe"
+    assert reader == "When reading the data: Invalid patient information Rosenqvist"
     assert (group.warnings[0].kind, group.warnings[0].names) == ("left out", ("Lee",))
     for anonymize in (False, True):
         group.save(tmp_path / "a.h5", overwrite=True, anonymize=anonymize)
         saved = fb.read_group_rhythms(tmp_path / "a.h5")
         assert saved[0].warnings[1] == flat
         assert saved.warnings[0].names == (() if anonymize else ("Lee",))
-        assert not leaks(tmp_path / "a.h5", "Roe")
+        assert not leaks(tmp_path / "a.h5", "Rosenqvist")
     assert Notice("x", "{names}: {cause}", ["{cause}"], "{names}") == "{cause}: {names}"
 
 
