@@ -1,30 +1,30 @@
 from . import datasets, model, simulation
-from ._analyses.edges.bands import compute_bands, compute_bands_array
-from ._analyses.edges.contributions import compute_contributions
-from ._analyses.edges.group_bands import compute_group_bands
-from ._analyses.edges.group_contributions import compute_group_contributions
-from ._analyses.edges.planning import PowerEstimate, estimate_power
 from ._analyses.power.band_change import compute_band_change
 from ._analyses.power.band_power import compute_band_power
 from ._analyses.rhythms.comparisons import compare_rhythms
 from ._analyses.rhythms.group_fit import fit_group_rhythms
 from ._analyses.rhythms.regression import regress_rhythms
 from ._base.people import Failure
+from ._cohort.group_bands import compute_group_bands
+from ._cohort.group_contributions import compute_group_contributions
+from ._edges.bands import compute_bands, compute_bands_array
+from ._edges.contributions import compute_contributions
+from ._edges.planning import PowerEstimate, estimate_power
+from ._edges.results.bands import FrequencyBands, read_bands
+from ._edges.results.contributions import (
+    Contributions,
+    GroupContributions,
+    read_contributions,
+    read_group_contributions,
+)
+from ._edges.results.group_bands import GroupBands, read_group_bands
+from ._edges.results.null_model import NullModel
 from ._group.results.comparison import Comparison, read_comparison
 from ._group.results.group_rhythms import GroupRhythms, read_group_rhythms
 from ._group.results.regression import Regression, read_regression
 from ._planning.settings import Settings
 from ._recording.io.source_space import from_label_time_courses
 from ._report import make_report
-from ._results.edges.bands import FrequencyBands, read_bands
-from ._results.edges.contributions import (
-    Contributions,
-    GroupContributions,
-    read_contributions,
-    read_group_contributions,
-)
-from ._results.edges.group_bands import GroupBands, read_group_bands
-from ._results.edges.null_model import NullModel
 from ._rhythms.fit import fit_rhythms
 from ._rhythms.models import compare_models
 from ._rhythms.result.rhythms import Rhythms, read_rhythms

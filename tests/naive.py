@@ -37,59 +37,31 @@ def meba_replicate(x, draws):
     return out
 
 
-def tapered_spectra(x, starts, size, low, high, scaled=True):
-    """Return z(t, bin, a) of (n_times, p) data, with unit mean power in each bin."""
+def tapered_spectra(x, starts, size, low, high):
+    """Return z(t, bin, a) of (n_times, p) data."""
     padded = np.pad(x.astype(float), [(size, size), (0, 0)])
-    taper = signal.windows.tukey(size, 0.5, sym=False)[:, None]
+    taper = signal.get_window("hann", size)[:, None]
     frames = [padded[size + start : 2 * size + start] * taper for start in starts]
-    z = np.fft.rfft(frames, axis=1)[:, low : high + 1]
-    return z / np.sqrt((np.abs(z) ** 2).mean(axis=0)) if scaled else z
+    return np.fft.rfft(frames, axis=1)[:, low : high + 1]
 
 
-def relative_differences(z, centre, width, floor=0.0):
-    """Return Delta(t, a, b), less each window's share of its mean if floored."""
-    products = np.einsum("tfa,tfb->tfab", z, z.conj())
-    below = products[:, max(centre - width, 0) : centre].mean(axis=1)
-    above = products[:, centre + 1 : centre + 1 + width].mean(axis=1)
-    power = np.einsum("taa->ta", below + above).real
-    difference = below - above
-    if floor:
-        size = np.sqrt(power[:, :, None] * power[:, None])
-        difference = difference - difference.mean(axis=0) * size / 2
-    power = power + floor
-    return difference / np.sqrt(power[:, :, None] * power[:, None])
+def slow_moments(u, v):
+    """Sum uu, vv and uv over the cosines of (n_frames, ...) courses, one at a time."""
+    n, moments = len(u), 0
+    for k in range(1, n):
+        cosine = np.sqrt(2 / n) * np.cos(np.pi * k * (np.arange(n) + 0.5) / n)
+        a, b = np.tensordot(cosine, u, 1), np.tensordot(cosine, v, 1)
+        products = np.array([a * a.conj(), b * b.conj(), a * b.conj()]).real
+        moments = moments + products / np.sqrt(k)
+    return moments
 
 
-def lagged_differences(z, centre, width):
-    """Return the sides' difference in imaginary parts, over its own root square."""
-    products = np.einsum("tfa,tfb->tfab", z, z.conj()).imag
-    below = products[:, max(centre - width, 0) : centre]
-    above = products[:, centre + 1 : centre + 1 + width]
-    terms = np.concatenate([below / below.shape[1], -above / above.shape[1]], axis=1)
-    return terms.sum(axis=1) / np.sqrt((terms**2).sum(axis=1) + 1e-30)
-
-
-def flank_variances(z, bounds):
-    """Return the (n_scales, 4, n_channels) variances that test a rhythm's limits."""
-    power = np.abs(z) ** 2
-    below, lower, whole, upper, above = (
-        np.log(power[:, first:last].mean(axis=1) + 0.1) for first, last in bounds
-    )
-    contrasts = lower - below, upper - above, whole - (below + above) / 2, lower - upper
-    return variance_by_scale(np.stack(contrasts, axis=1))
-
-
-def variance_by_scale(delta):
-    """Return the variance over windows, then in the slowest 1, 3 and 9 cosines."""
-    n = len(delta)
-    n_parts = min(n, 16)
-    middles = (np.arange(n) * n_parts // n + 0.5) / n_parts
-    flat, out = delta.reshape(n, -1), [delta.var(axis=0)]
-    for order in (1, 3, 9):
-        cosines = np.cos(np.pi * np.outer(middles, range(min(order + 1, n_parts))))
-        fitted = cosines @ np.linalg.lstsq(cosines, flat)[0]
-        out.append(fitted.var(axis=0).reshape(delta.shape[1:]))
-    return np.array(out)
+def lagged_score(coherency, course, signs):
+    """Flip blocks of one pair's residuals, regress again, and studentise by block."""
+    blocks = np.array_split(np.arange(len(course)), len(signs))
+    flipped = np.repeat(signs, len(blocks[0])) * (coherency - coherency.mean())
+    shares = [course[rows] @ (flipped - flipped.mean())[rows] for rows in blocks]
+    return np.sum(shares) / np.linalg.norm(shares)
 
 
 def block_spectra(data, sizes, size, sfreq):

@@ -20,8 +20,12 @@ def hertz_range(low: float, high: float) -> str:
 
 
 def probability(value: float, n_bootstraps: int) -> str:
-    """Format a p-value; a count of zero only bounds it."""
-    return f"{value:.2g}" if value else f"< {1 / n_bootstraps:.2g}"
+    """Format a p-value; the least that the replicates allow is only a bound."""
+    if not value:
+        return f"< {1 / n_bootstraps:.2g}"
+    return (
+        f"p ≤ {value:.2g}" if value * (n_bootstraps + 1) < 1 + 1e-9 else f"{value:.2g}"
+    )
 
 
 def counted(n: int, noun: str) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import chain, islice
 from typing import Protocol, TypeVar
@@ -49,10 +49,6 @@ class Runner:
         """Yield ``function(0)`` to ``function(n - 1)``, in order."""
         results = _in_order(function, range(n), self.n_threads, 4)
         return iter(self.progress(results, n, label))
-
-    def for_small_jobs(self) -> "Runner":
-        """Take back the threads that had no memory for a replicate each."""
-        return replace(self, n_threads=max(self.n_threads, _THREADS.get()))
 
     @contextmanager
     def working(self) -> Iterator[None]:

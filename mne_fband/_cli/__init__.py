@@ -14,8 +14,8 @@ from typing import NoReturn
 
 import mne
 
-from .._methods import METHODS
-from .._pipeline.limits import MAX_MEMORY
+from .._edges.methods import METHODS
+from .._edges.pipeline.limits import MAX_MEMORY
 from .run import analyse_files, run_demo
 
 

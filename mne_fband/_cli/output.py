@@ -3,14 +3,14 @@
 import textwrap
 
 from .._base.text import hertz, hertz_range, probability
+from .._edges.results.band_set import BandSet
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.channel_maps import ChannelMaps
 from .._group.results.comparison import Comparison
 from .._group.results.regression import Regression
 from .._report.channels import marked_channels
 from .._report.effects import tell_effects
 from .._report.fit import compare_alpha
-from .._results.edges.band_set import BandSet
-from .._results.edges.bands import FrequencyBands
-from .._results.edges.channel_maps import ChannelMaps
 from .._rhythms.result.rhythms import Rhythms
 
 

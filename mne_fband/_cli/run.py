@@ -12,7 +12,6 @@ from typing import TypeVar
 import mne
 import numpy as np
 
-from .._analyses.edges.bands import compute_bands
 from .._analyses.power.band_power import check_ratios
 from .._base.checks import make_seed
 from .._base.mne_api import Instance, make_runner, warn
@@ -20,11 +19,16 @@ from .._base.text import hertz, hertz_range
 from .._cohort.contributions import group_contributions_of
 from .._cohort.entries import open_entry
 from .._cohort.jobs import Cohort, Job, edge_job, fit_job, run_jobs
+from .._edges.bands import compute_bands
+from .._edges.methods import get_method
+from .._edges.pipeline.limits import MAX_WORK, Limits
+from .._edges.pipeline.maps import contributions_of
+from .._edges.pipeline.search import refuse_early
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.channel_maps import ChannelMaps
+from .._edges.results.contributions import GroupContributions
+from .._edges.results.group_bands import GroupBands
 from .._io.sharing import Aliases
-from .._methods import get_method
-from .._pipeline.contributions import contributions_of
-from .._pipeline.limits import MAX_WORK, Limits
-from .._pipeline.search import refuse_early
 from .._planning.settings import Request
 from .._recording.channels.montage import (
     are_types,
@@ -41,10 +45,6 @@ from .._report import make_report
 from .._report.roster import add_recordings
 from .._report.section import Section
 from .._report.tracks import add_cohort_tracks
-from .._results.edges.bands import FrequencyBands
-from .._results.edges.channel_maps import ChannelMaps
-from .._results.edges.contributions import GroupContributions
-from .._results.edges.group_bands import GroupBands
 from .._rhythms.fit import fit_rhythms
 from .._rhythms.method import defaults
 from .._rhythms.result.rhythms import Rhythms

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._base.text import spreadsheet_cell
 from .._base.types import Array
-from .._results.edges.band_set import BandSet
-from .._results.edges.bands import FrequencyBands
-from .._results.edges.group_bands import GroupBands
+from .._edges.results.band_set import BandSet
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.group_bands import GroupBands
 from .columns import describe_column
 
 if TYPE_CHECKING:

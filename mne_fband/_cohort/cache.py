@@ -15,14 +15,14 @@ from .._base.checks import as_path, make_seed
 from .._base.mne_api import logger
 from .._base.notices import Notice
 from .._base.types import PathLike
+from .._edges.pipeline.search import Samples
+from .._edges.results.bands import FrequencyBands
+from .._edges.stats.cohort import Summary
 from .._io import files
 from .._io.fields import dump
 from .._io.result import Result
-from .._pipeline.search import Samples
-from .._results.edges.bands import FrequencyBands
 from .._rhythms.result.rhythms import Rhythms
 from .._rhythms.survey import Survey
-from .._stats.edges.group_test import Summary
 from .._stats.priors.model import Priors
 
 T = TypeVar("T", "Subject", "_Seed", "_Fit")

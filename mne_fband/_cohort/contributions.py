@@ -10,15 +10,16 @@ from .._base.checks import check_option
 from .._base.mne_api import warn
 from .._base.notices import left_out
 from .._base.threads import SERIAL
-from .._base.types import Array, Seed
-from .._pipeline.contributions import check_pairs, find_contributions, retest
-from .._pipeline.limits import Limits
+from .._base.types import Seed
+from .._edges.pipeline.limits import Limits
+from .._edges.pipeline.maps import check_pairs, find_contributions, retest
+from .._edges.pipeline.sites import site_of
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.contributions import Contributions, GroupContributions
+from .._edges.results.group_bands import GroupBands
+from .._edges.stats.components import Targets, check_correction
 from .._planning.settings import Settings
-from .._results.edges.bands import FrequencyBands
-from .._results.edges.contributions import Contributions, GroupContributions
-from .._results.edges.group_bands import GroupBands
 from .._stats.bands.labels import CENTRES
-from .._stats.edges.components import check_correction
 from .entries import Entry, Recordings, list_recordings, open_entry, subject_seed
 from .pooling import ContributionPool
 from .workers import run_all
@@ -63,13 +64,13 @@ def group_contributions_of(
     # A person's visits are tested in a row, so that only they need be held.
     ranks = {person: k for k, person in enumerate(group._persons)}
     for k, name, person, bands in sorted(members, key=lambda x: ranks[x[2]]):
-        edges = _edges_of(bands, group, individual)
-        if edges is None:
+        targets = _targets(bands, group, individual)
+        if targets is None:
             warnings.append(left_out(name, f"it has no {individual} band."))
             continue
         seed = subject_seed(settings.seed, k)
         own = retest(bands.settings, n_bootstraps, settings.alpha, seed, correction)
-        tasks.append((entries[k], bands, edges, own))
+        tasks.append((entries[k], bands, targets, own))
         names.append(name)
         people.append(person)
 
@@ -80,7 +81,7 @@ def group_contributions_of(
         if isinstance(outcome, str):
             warnings.append(left_out(names[k], outcome))
         else:
-            visits.append((outcome, np.isfinite(tasks[k][2])))
+            visits.append((outcome, np.isfinite(tasks[k][2].edges)))
             warnings += [text for text in outcome[0].warnings if text not in warnings]
         if visits and people[k + 1 : k + 2] != [people[k]]:
             for kind, pool in enumerate(pools):
@@ -93,22 +94,29 @@ def group_contributions_of(
     edges = pools[0].mean_edges() if individual else group.edges
     return [
         GroupContributions(
-            pool.info, edges.copy(), roles, *pool.means(), kind, correction, settings,
-            warnings.copy(),
+            info=pool.info,
+            edges=edges.copy(),
+            _roles=roles,
+            **pool.pooled(),
+            pairs=kind,
+            correction=correction,
+            settings=settings,
+            warnings=warnings.copy(),
+            _in_decibels=settings.method == "relative",
         )
         for kind, pool in zip(pairs, pools, strict=True)
-    ]  # fmt: skip
+    ]
 
 
-def _edges_of(
+def _targets(
     bands: FrequencyBands, group: GroupBands, individual: str | None
-) -> Array | None:
+) -> Targets | None:
     """Return where to test one subject; NaN marks an edge outside its range."""
     if individual:
         limits = bands.get_band(individual)
-        return None if limits is None else np.array(limits)
+        return limits and Targets(np.array(limits), np.array([[0, 1]]), bands.width)
     inside = (group.edges > bands.freqs[1]) & (group.edges < bands.freqs[-2])
-    return np.where(inside, group.edges, np.nan)
+    return Targets(np.where(inside, group.edges, np.nan), group._rhythms(), bands.width)
 
 
 def _test_subject(
@@ -117,21 +125,12 @@ def _test_subject(
     limits: Limits,
     entry: Entry,
     bands: FrequencyBands,
-    edges: Array,
+    targets: Targets,
     settings: Settings,
 ) -> list[Contributions]:
-    """Test one subject's channels at the finite ``edges``."""
-    edges = edges[np.isfinite(edges)]
-    roles = [""] * len(edges)
-    return find_contributions(
-        open_entry(entry)[0],
-        bands,
-        edges,
-        roles,
-        settings,
-        pairs,
-        correction,
-        limits,
-        SERIAL,
-        swing=False,
+    """Test one subject's channels at the finite edges."""
+    targets = targets.keeping(np.isfinite(targets.edges))
+    site = site_of(open_entry(entry)[0], bands)._replace(
+        settings=settings, targets=targets, roles=[""] * len(targets.edges)
     )
+    return find_contributions(site, pairs, correction, limits, SERIAL, swing=False)

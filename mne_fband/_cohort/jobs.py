@@ -10,19 +10,19 @@ from .._base.mne_api import Spectra
 from .._base.notices import Notice, notices
 from .._base.people import places
 from .._base.threads import SERIAL
+from .._edges.pipeline.limits import Limits
+from .._edges.pipeline.search import find_bands, read_samples
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.group_bands import GroupBands
+from .._edges.stats.cohort import Visit, find_shared_edges
+from .._edges.stats.stopping import enough
 from .._group.results.group_rhythms import GroupRhythms
-from .._pipeline.limits import Limits
-from .._pipeline.search import find_bands, read_samples
 from .._planning.settings import Request, Settings
 from .._recording.conditions import ConditionRule, Conditions
 from .._recording.io.source import Selection
 from .._recording.recording import Recording, open_recording
-from .._results.edges.bands import FrequencyBands
-from .._results.edges.group_bands import GroupBands
 from .._rhythms.pipeline import find_rhythms, survey_of
 from .._rhythms.result.rhythms import Rhythms
-from .._stats.bootstrap.stopping import enough
-from .._stats.edges.group_test import GroupTest, Summary
 from .._stats.priors.model import Priors
 from .._study.study import Study
 from .cache import Cache, Subject
@@ -127,25 +127,22 @@ def _search(
 def _group_bands(
     cohort: Cohort, request: Request, outcomes: Iterable[Subject | str]
 ) -> GroupBands:
-    people, test = [own["subject"] for own in cohort.details], GroupTest()
-    left, visits = Counter(people), dict[str, list[tuple[Settings, Summary]]]()
+    people: dict[str, list[Visit]] = {}
     results: list[FrequencyBands | str] = []
-    for outcome, person in zip(outcomes, people, strict=True):
-        left[person] -= 1
+    for outcome, details in zip(outcomes, cohort.details, strict=True):
         if not isinstance(outcome, str):
-            own = outcome.bands.settings, outcome.summary
-            visits.setdefault(person, []).append(own)
-        if not left[person] and person in visits:
-            test.add(visits.pop(person))
+            visit = outcome.bands.settings, outcome.summary
+            people.setdefault(details["subject"], []).append(visit)
         results.append(outcome if isinstance(outcome, str) else outcome.bands)
     subjects, names, failures, warnings = sort_out(results, cohort.recordings)
+    settings = _most_common(subjects, request.seed)
     return GroupBands(
         subjects=subjects,
         names=names,
         failures=failures,
-        settings=_most_common(subjects, request.seed),
+        settings=settings,
         warnings=warnings + cohort.warnings,
-        _found=test.detect(request.alpha, request.n_draws, request.seed),
+        _found=find_shared_edges(list(people.values()), settings),
         _details=[cohort.details[k] for k in places(len(names), failures)],
         _columns=[],
     )

@@ -1,4 +1,4 @@
-"""Average contributions over subjects whose channels differ."""
+"""Pool contributions over subjects whose channels differ."""
 
 from collections import Counter
 
@@ -6,43 +6,54 @@ import mne
 import numpy as np
 
 from .._base.types import Array
+from .._edges.results.contributions import Contributions
 from .._recording.channels.names import is_old, site
 from .._recording.channels.picks import pick_info
-from .._results.edges.contributions import Contributions
 
 
 class ContributionPool:
-    """Running sums, with the spellings of an electrode taken as one channel."""
+    """Sums and medians, with the spellings of an electrode taken as one channel."""
 
     def __init__(self, infos: list[mne.Info], n_edges: int) -> None:
         self._keys = _keys(infos)
         self.info, self.n_added = _union(infos, self._keys), 0
         p = self.info["nchan"]
-        self._sums = np.zeros((4, n_edges, p, p))
-        self._edges = np.zeros(n_edges)
+        self._sums = np.zeros((3, n_edges, p, p))
+        self._edges, self._people = np.zeros(n_edges), list[Array]()
 
     def add(self, visits: list[tuple[Contributions, Array]]) -> None:
         """Fold in the mean of one person's visits, each with the edges that it had."""
         keys = [self._keys[name] for name in self.info.ch_names]
-        own = np.zeros_like(self._sums)
+        own = np.zeros((5, *self._sums.shape[1:]))
         for one, tested in visits:
             rows = np.array([keys.index(self._keys[name]) for name in one.ch_names])
-            values = one.effect_size, one.significant, one.uncorrected_pvalues, 1
+            shares = 1, one.significant, one.uncorrected_pvalues
+            values = *shares, one.effect_size, one.direction
             for sums, value in zip(own, values, strict=True):
                 sums[np.ix_(np.flatnonzero(tested), rows, rows)] += value
             self._edges[tested] += one.edges / len(visits)
-        self._sums += own / own[3].clip(1)
+        self._sums += own[:3] / own[0].clip(1)
+        means = own[3:] / np.where(own[0], own[0], np.nan)
+        self._people.append(means.astype(np.float32))
         self.n_added += 1
 
     def mean_edges(self) -> Array:
         """Return the mean frequency of each edge, if all subjects had all of them."""
         return self._edges / self.n_added
 
-    def means(self) -> tuple[Array, Array, Array, Array]:
-        """Return the mean effect, share significant and p-value, and the counts."""
-        counts = self._sums[3]
-        effect, share, pvalue = self._sums[:3] / np.where(counts > 0, counts, np.nan)
-        return effect, share, pvalue, counts.astype(int)
+    def pooled(self) -> dict[str, Array]:
+        """Return the matrices of a ``GroupContributions``."""
+        counts = self._sums[0]
+        share, pvalue = self._sums[1:] / np.where(counts > 0, counts, np.nan)
+        medians = np.ma.median(np.ma.masked_invalid(self._people), axis=0)
+        effect, direction = medians.filled(np.nan).astype(float)
+        return dict(
+            effect_size=effect,
+            direction=direction,
+            share_significant=share,
+            mean_pvalue=pvalue,
+            n_subjects=counts.astype(int),
+        )
 
 
 def _keys(infos: list[mne.Info]) -> dict[str, str]:

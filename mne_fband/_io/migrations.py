@@ -18,10 +18,10 @@ from .._planning.settings import Settings
 from .._recording.channels.kinds import is_neural
 from .._recording.fingerprint import summarise
 from .._recording.passband import Passband, find_passband
+from .._spectra.lanes import welch_decibels
 from .._spectra.lines import Lines
+from .._spectra.series import Series
 from .._stats.bands.found import without_gaps
-from .._stats.signals.series import Series
-from .._stats.signals.spectra import welch_decibels
 from .fields import Damage, dump, load
 from .sensors import load_info
 
@@ -101,9 +101,8 @@ def _to_version_3(kind: str, content: Content) -> None:
         priors = dict.fromkeys(("exponent", "amplitude", "knee", "floor"))
         content.update(model={**priors, "rhythms": []}, version="0.2")
     elif kind in ("bands", "group_bands"):
-        # It placed edges at every width, and kept no edge's own score.
+        # It kept no edge's own score.
         found = content["found"]
-        found["narrow"] = np.ones(len(found["widths"]), bool)
         found["tests"] = np.full((len(found["edges"]), 2), np.nan)
         if kind == "group_bands":
             content["details"] = [dict(subject=name) for name in content["names"]]
@@ -169,6 +168,15 @@ def _to_version_4(kind: str, content: Content) -> None:
             arrays = tuple(np.asarray(parts[x]) for x in ("data", "indices", "indptr"))
             own["decoupler"] = sparse.csc_array(arrays, tuple(parts["shape"]))
             own["decoupler"].check_format()
+    if kind.endswith("bands"):
+        # It kept no profiles, and marked the widths that its figure drew faintly.
+        found = content["found"]
+        found.pop("narrow", None)
+        found["profiles"] = np.full((len(found["edges"]), len(found["freqs"])), np.nan)
+    if kind.endswith("contributions"):
+        # Its effects were ratios, and its lagged pairs had no direction.
+        unknown = np.full(np.shape(content["effect_size"]), np.nan)
+        content.update(direction=unknown, in_decibels=False)
     if "details" in content:
         content["columns"] = []
     if kind == "rhythms":

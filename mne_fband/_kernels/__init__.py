@@ -11,9 +11,6 @@ from .._base.types import Array
 
 LANES = 16  # values in one vector; the last axis of most kernel arrays
 BLOCK = 14  # steps of the sliding DFT computed at once, sized for the cache
-N_PAIRED = LANES // 2  # signals whose pairs fit in one vector, real and imaginary
-N_SHIFTS = N_PAIRED // 2 + 1  # every pair of them lies this close, around a ring
-CHUNK = 8  # windows whose running sums stay in the cache
 
 
 def aligned_empty(size: int, dtype: DTypeLike) -> Array:

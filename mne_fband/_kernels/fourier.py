@@ -162,3 +162,15 @@ def transform_windows(
             store(out, (u, f, 1, lane), c - a)
             store(out, (t, f, 0, lane), a + c)
             store(out, (t, f, 1, lane), b - d)
+
+
+@kernel
+def sum_power(spectra: Array, n_summed: int, out: Array) -> None:
+    """Sum the power of consecutive ``spectra`` into ``out`` (n, n_bins, LANES)."""
+    for t in range(out.shape[0]):
+        for f in range(out.shape[1]):
+            power = fill(out, 0)
+            for k in range(t * n_summed, (t + 1) * n_summed):
+                x, y = load(spectra, (k, f, 0)), load(spectra, (k, f, 1))
+                power = power + (x * x + y * y)
+            store(out, (t, f), power)

@@ -14,5 +14,4 @@ else:
 __all__ = ["Vector"]
 
 load, store, spread, fill = _chosen.load, _chosen.store, _chosen.spread, _chosen.fill
-first_halves, rotate = _chosen.first_halves, _chosen.rotate
-sqrt, total = _chosen.sqrt, _chosen.total
+total = _chosen.total

@@ -61,42 +61,15 @@ def _pointer(
     return builder.bitcast(first, context.get_value_type(kind).as_pointer())
 
 
-def _shuffle(
-    builder: ir.IRBuilder,
-    vector: ir.Value,
-    lanes: list[int],
-    second: ir.Value | None = None,
-) -> ir.Value:
+def _shuffle(builder: ir.IRBuilder, vector: ir.Value, lanes: list[int]) -> ir.Value:
     mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
-    return builder.shuffle_vector(vector, vector if second is None else second, mask)
+    return builder.shuffle_vector(vector, vector, mask)
 
 
 def _repeat(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
     empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
     return _shuffle(builder, first, [0] * LANES)
-
-
-def _picker(lanes: list[int]) -> Callable[..., Vector]:
-    """Make a function that picks lanes from two vectors laid end to end."""
-
-    @intrinsic
-    def pick(typing: Context, first: Vector, second: Vector) -> Lowering:
-        def build(
-            context: BaseContext,
-            builder: ir.IRBuilder,
-            signature: Signature,
-            args: Sequence[ir.Value],
-        ) -> ir.Value:
-            return _shuffle(builder, args[0], lanes, args[1])
-
-        return first(first, second), build
-
-    return pick
-
-
-rotate = _picker(list(range(1, LANES + 1)))
-first_halves = _picker([*range(LANES // 2), *range(LANES, LANES + LANES // 2)])
 
 
 @intrinsic
@@ -182,25 +155,6 @@ def total(typing: Context, vector: Vector) -> Lowering:
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return vector.dtype(vector), build
-
-
-@intrinsic
-def sqrt(typing: Context, vector: Vector) -> Lowering:
-    """Take the square root of each lane."""
-
-    def build(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        args: Sequence[ir.Value],
-    ) -> ir.Value:
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        name = f"llvm.sqrt.v{LANES}f{vector.dtype.bitwidth}"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, name), args
-        )
-
-    return vector(vector), build
 
 
 def _define(instruction: str, *operators: Callable[..., object]) -> None:

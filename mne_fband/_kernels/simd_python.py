@@ -5,7 +5,7 @@ import numpy as np
 from .._base.types import Array
 from . import LANES
 
-sqrt, total = np.sqrt, np.sum
+total = np.sum
 
 
 def _lanes(array: Array, index: tuple[int, ...]) -> Array:
@@ -31,16 +31,6 @@ def fill(array: Array, value: float) -> Array:
 def spread(array: Array, index: tuple[int, ...]) -> Array:
     """Repeat one element in every lane."""
     return fill(array, _lanes(array, index)[0])
-
-
-def rotate(first: Array, second: Array) -> Array:
-    """Drop the first lane of one vector, and append the first lane of another."""
-    return np.concatenate([first[1:], second[:1]]).view(_Value)
-
-
-def first_halves(first: Array, second: Array) -> Array:
-    """Take the first half of each of two vectors."""
-    return np.concatenate([first[: LANES // 2], second[: LANES // 2]]).view(_Value)
 
 
 class _Value(np.ndarray):

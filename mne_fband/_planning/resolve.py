@@ -11,7 +11,7 @@ from .settings import MOST_REPLICATES, Grid, Outline, Request, Settings
 
 _MIN_SIZE = 16  # samples in a window
 _ROUNDING = 1e-6
-_NEURAL_RANGE = (1.0, 45.0)  # Hz: above drift and below mains
+NEURAL_RANGE = (1.0, 45.0)  # Hz: above drift and below mains
 _LEAST_EXTENT = 4.0  # Hz: an fmin closer to the top of that range lifts the top
 NEURAL_WINDOWS = (4.0, 2.0)  # s: the second is for recordings under 16 s
 
@@ -46,11 +46,11 @@ def short_size(outline: Outline) -> int:
 def usual_range(request: Request, outline: Outline) -> tuple[float, float]:
     """Keep to the pass band, and for brain signals to the classical range."""
     low, high = outline.passband
-    if outline.neural and high > 4 * _NEURAL_RANGE[0]:
-        low = max(low, _NEURAL_RANGE[0])
+    if outline.neural and high > 4 * NEURAL_RANGE[0]:
+        low = max(low, NEURAL_RANGE[0])
         start = low if request.fmin is None else request.fmin
-        if start < _NEURAL_RANGE[1] - _LEAST_EXTENT:
-            high = min(high, _NEURAL_RANGE[1])
+        if start < NEURAL_RANGE[1] - _LEAST_EXTENT:
+            high = min(high, NEURAL_RANGE[1])
     return low, high
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from .._base.types import Array
 from .._planning.settings import Grid, Outline, Plan
 from .._spectra.lines import Lines
+from .._spectra.series import Series, count_samples_used
 from .._spectra.subtraction import subtract_lines
-from .._stats.signals.series import Series, count_samples_used
 from .decimate import decimate
 from .fingerprint import Probes
 from .io.source import Source, Span

@@ -9,7 +9,7 @@ from .._base.mne_api import Data
 from .._base.types import Array
 from .._planning.settings import Outline, Plan, Settings
 from .._spectra.lines import Lines
-from .._stats.signals.series import Series
+from .._spectra.series import Series
 from .clean import Clean
 from .io.source import Selection, Source, Span, is_array, open_array
 from .passband import Passband

@@ -9,15 +9,15 @@ from .._base.mne_api import Data
 from .._base.text import html_table
 from .._base.types import Verbose
 from .._cohort.workers import SEE_SUBJECTS
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.channel_maps import ChannelMaps
+from .._edges.results.contributions import Contributions, GroupContributions
+from .._edges.results.group_bands import GroupBands
 from .._group.results.comparison import Comparison
 from .._group.results.group_rhythms import GroupRhythms
 from .._group.results.regression import Regression
 from .._io.result import Result
 from .._recording.coverage import reload
-from .._results.edges.bands import FrequencyBands
-from .._results.edges.channel_maps import ChannelMaps
-from .._results.edges.contributions import Contributions, GroupContributions
-from .._results.edges.group_bands import GroupBands
 from .._rhythms.result.rhythms import Rhythms
 from .._tracks.result import Tracks
 from .answer import tell_edges, tell_rhythms

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._base.text import counted, hertz, hertz_range
+from .._edges.results.band_set import BandSet
+from .._edges.results.channel_maps import ChannelMaps
+from .._edges.results.group_bands import GroupBands
 from .._group.results.group_rhythms import GroupRhythms
-from .._results.edges.band_set import BandSet
-from .._results.edges.channel_maps import ChannelMaps
-from .._results.edges.group_bands import GroupBands
 from .._rhythms.method.posterior import frequency_of
 from .._rhythms.result.rhythms import Rhythms
 from .._stats.bands.found import STABLE

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from .._base.text import hertz, html_table
-from .._results.edges.channel_maps import ChannelMaps
-from .._results.edges.contributions import Contributions, GroupContributions
+from .._edges.results.channel_maps import ChannelMaps
+from .._edges.results.contributions import Contributions, GroupContributions
 from .._stats.bands.roles import answers_to, label_of
 from .section import Section, paragraph
 

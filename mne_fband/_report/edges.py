@@ -4,12 +4,12 @@ from functools import partial
 
 from .._base.mne_api import Data
 from .._base.text import hertz, html_table, probability
-from .._methods import get_method
-from .._results.edges.band_set import BandSet
-from .._results.edges.bands import FrequencyBands
-from .._results.edges.channel_maps import ChannelMaps
-from .._results.edges.contributions import Contributions
-from .._results.edges.group_bands import GroupBands
+from .._edges.methods import get_method
+from .._edges.results.band_set import BandSet
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.channel_maps import ChannelMaps
+from .._edges.results.contributions import Contributions
+from .._edges.results.group_bands import GroupBands
 from .._stats.bands.found import STABLE
 from .section import Section, is_placed, paragraph
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._base.text import hertz_range, html_table
-from .._results.edges.bands import FrequencyBands
+from .._edges.results.bands import FrequencyBands
 from .._rhythms.result.rhythms import Rhythms
 from .people import cell, heading
 from .section import Section, paragraph

@@ -5,17 +5,17 @@ from importlib.metadata import version
 import numpy as np
 
 from .._base.text import hertz, hertz_range
+from .._edges.methods import get_method
+from .._edges.methods.meba.resampling import MAIN_LOBE
+from .._edges.methods.relative.null import count_pieces
+from .._edges.results.band_set import BandSet
+from .._edges.results.contributions import Contributions, GroupContributions
+from .._edges.results.group_bands import GroupBands
 from .._group.results.clusters import N_PERMUTATIONS
 from .._group.results.comparison import Comparison
 from .._group.results.group_rhythms import GroupRhythms
 from .._group.results.regression import Regression
-from .._methods import get_method
-from .._results.edges.band_set import BandSet
-from .._results.edges.contributions import Contributions, GroupContributions
-from .._results.edges.group_bands import GroupBands
 from .._rhythms.result.rhythms import Rhythms
-from .._stats.bootstrap.replicates import count_pieces
-from .._stats.edges.resampling import MAIN_LOBE
 from .._tracks.result import Tracks
 from .citations import with_references
 from .section import is_placed
@@ -81,8 +81,8 @@ def describe_methods(
         contributions is not None and contributions.pairs == "lagged"
     ):
         text += (
-            "Lagged pairs were tested on the imaginary part of the cross-spectrum, in "
-            "the half of the recording that showed less. "
+            "For lagged pairs, the imaginary coherency in each band was regressed on "
+            "the band's log power, and tested by flipping the signs of blocks of time. "
         )
     if rhythms is not None:
         text += _rhythms(rhythms)
@@ -121,6 +121,11 @@ def _effects(comparisons: list[Comparison], regression: Regression | None) -> st
 def _edges(bands: BandSet) -> str:
     used = bands.settings
     wording = get_method(used.method).describe(used)
+    if used.method == "relative" and np.isnan(bands._found.profiles).any():
+        return (
+            'Band edges were read from a file. They come from the method "relative" of '
+            "mne-fband 0.3 or earlier, which the manual of that version describes. "
+        )
     text = (
         f"Band edges were estimated with mne-fband {version('mne-fband')} (method "
         f'"{used.method}"), which uses {wording.summary}. The search '
@@ -131,23 +136,23 @@ def _edges(bands: BandSet) -> str:
     )
     resampled, members = "blocks of windows", getattr(bands, "subjects", [bands])
     longest = max(x.duration_used / x.settings.window for x in members)
-    if used.method == "relative" and count_pieces(longest - 1 / 2, np.inf) > 1:
+    if used.method == "relative" and count_pieces(longest, used.n_bootstraps) > 1:
         text += (
             "For a long recording, a surrogate was cut into up to eight pieces, each "
-            "of which gave one rescaled replicate, and a draw took as small a share of "
-            "the windows. "
+            "of which gave one rescaled replicate. "
         )
     if isinstance(bands, GroupBands):
         resampled = "subjects"
         text += (
-            f"The standardised discrepancies of {len(bands._persons)} people were "
-            "capped and summed without the largest, and tested against their "
+            f"The inverse hyperbolic sines of {len(bands._persons)} people's scores "
+            "were summed without the largest, and tested against their "
             "replicates combined alike. This shows that an edge is present in the "
             "sample, not that it is typical of the population. "
         )
     if used.n_draws:
+        text += f"Intervals come from {used.n_draws} bootstrap draws of {resampled}. "
+    if used.n_draws and used.method == "meba" and not isinstance(bands, GroupBands):
         text += (
-            f"Intervals come from {used.n_draws} bootstrap draws of {resampled}. "
             f"Uniform noise of up to {hertz(MAIN_LOBE / used.window)} Hz was added to "
             "each draw, as a window cannot place an edge more finely. "
         )

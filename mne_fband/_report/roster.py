@@ -9,11 +9,11 @@ from scipy.stats import median_abs_deviation
 
 from .._base.text import counted, hertz, hertz_range, html_table
 from .._base.types import Array
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.group_bands import GroupBands
 from .._group.results.group_rhythms import GroupRhythms
+from .._io.members import Members
 from .._recording.channels.kinds import is_neural
-from .._results.edges.bands import FrequencyBands
-from .._results.edges.group_bands import GroupBands
-from .._results.members import Members
 from .._rhythms.result.rhythms import Rhythms
 from .._stats.bands.found import STABLE
 from .fit import LIKELY, overlap_enough

@@ -16,6 +16,7 @@ from .types import AxesLike
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 FREQUENCY = "Frequency (Hz)"
+_MOST_NAMES = 80
 
 
 def get_axes(
@@ -103,3 +104,13 @@ def units_of(ch_type: str) -> tuple[float, str, str]:
         unit,
         f"dB re 1 {squared}/Hz",
     )
+
+
+def label_rows(
+    ax: Axes, tops: list[float], titles: list[str], places: Array, names: list[str]
+) -> None:
+    """Name the rows at the top, and as many subjects as can be read."""
+    every = slice(None, None, -(-len(names) // _MOST_NAMES))
+    labels = [plain(n if len(n) <= 30 else f"…{n[-29:]}") for n in names[every]]
+    size = "small" if len(labels) < 30 else "x-small"
+    ax.set_yticks([*tops, *places[every]], [*titles, *labels], fontsize=size)

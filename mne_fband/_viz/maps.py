@@ -41,6 +41,7 @@ class Maps(NamedTuple):
     leading: Array  # (n_edges, n_channels)
     confidence: float  # of those
     pairs: str
+    in_decibels: bool  # whether the effects of single channels are
     verdicts: list[str]  # on the differences between the maps
     vlim: ColourLimits
     cmap: Colours
@@ -54,10 +55,20 @@ class Maps(NamedTuple):
             for edge, role in zip(self.edges, self.roles, strict=True)
         ]
 
+    @property
+    def label(self) -> str:
+        """What the values of single channels are."""
+        swing = self.in_decibels and self.name == "effect_size"
+        return "Swing (dB)" if swing else _SCALES[self.name][0]
+
     def scale(self, shown: Array) -> ScalarMappable:
         """Return one colour scale for all that is ``shown``; darker is stronger."""
         low, high = self.vlim
-        low = _SCALES[self.name][1] if low is None else low
+        if low is None:
+            low = _SCALES[self.name][1]
+            # Noise alone swings by some dB, and would colour the whole head.
+            if self.label == "Swing (dB)" and np.isfinite(shown).any():
+                low = np.nanmin(shown)
         if high is None and self.name == "share_significant":
             high = 1.0
         elif high is None:
@@ -72,7 +83,7 @@ class Maps(NamedTuple):
         """Draw any colour bar, with a point if there is ``more`` above its end."""
         if self.colorbar:
             shrink = 0.8 if len(axes) <= 4 else 0.5
-            label, extend = _SCALES[self.name][0], "max" if more else "neither"
+            label, extend = self.label, "max" if more else "neither"
             fig.colorbar(scale, ax=axes, label=label, shrink=shrink, extend=extend)
 
 

@@ -46,7 +46,12 @@ def assert_holds(found, expected):
 @pytest.mark.parametrize("values", sorted(SAMPLES.glob("*.json")), ids=lambda x: x.stem)
 def test_samples_hold_the_values_that_were_saved(values):
     path = values.with_suffix(".h5")
-    assert_holds(describe(reader_of(path)(path)), json.loads(values.read_text()))
+    found, expected = describe(reader_of(path)(path)), json.loads(values.read_text())
+    if expected.get("null_model") and expected["method"] == "relative":
+        # Its draws are random, and today's method makes them.
+        deviation = expected["null_model"].pop()
+        assert found["null_model"].pop() == pytest.approx(deviation, rel=0.1)
+    assert_holds(found, expected)
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda x: x.stem)

@@ -6,24 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
-from scipy.interpolate import make_lsq_spline
 
 import mne_fband as fb
-from mne_fband._kernels.meba import colour
-from mne_fband._kernels.relative import FLOOR
-from mne_fband._methods.meba.null import local_roots
-from mne_fband._methods.meba.statistic import Meba
-from mne_fband._methods.relative.channels import Matrices
-from mne_fband._methods.relative.search.flanks import Flanks
-from mne_fband._methods.relative.search.proposals import Proposal
-from mne_fband._methods.relative.search.statistic import Relative
-from mne_fband._methods.relative.steady import Steady
-from mne_fband._methods.relative.whiten import reduced_size, remove_drift
+from mne_fband._edges.methods.meba.kernels import colour
+from mne_fband._edges.methods.meba.null import local_roots
+from mne_fband._edges.methods.meba.statistic import Meba
+from mne_fband._edges.stats.band_powers import band_powers
 from mne_fband._planning.settings import Settings
-from mne_fband._stats.edges.modulation import leading_vectors
-from mne_fband._stats.signals.band_powers import BandPowers
-from mne_fband._stats.signals.series import Series
-from mne_fband._stats.signals.spectra import LocalSpectra
+from mne_fband._spectra.lanes import LocalSpectra
+from mne_fband._spectra.series import Series
 
 from .. import naive
 
@@ -62,8 +53,8 @@ def test_meba_discrepancy_and_components(seed, p, lengths, size, low):
     for row, width in zip(expected, widths, strict=True):
         for centre in range(low + width, high - width + 1):
             row[centre - low] = naive.meba_components(periodograms, centre, width).sum()
-    assert_allclose(meba.curves(meba.observed)[0], expected, rtol=1e-8)
-    assert_allclose(meba.curves(meba.observed.astype("f4"))[0], expected, rtol=1e-3)
+    assert_allclose(meba.curves(meba.observed), expected, rtol=1e-8)
+    assert_allclose(meba.curves(meba.observed.astype("f4")), expected, rtol=1e-3)
 
     entries = meba.components(meba.observed, np.array([4, 5]), np.array([4, 2]))
     for row, centre, width in zip(entries, (4, 5), (4, 2), strict=True):
@@ -78,7 +69,7 @@ def test_meba_step_keeps_each_samples_nearest_window(hop):
     every = naive.local_periodograms(spans, 32)[15 : 3000 - 16][::hop]
     nearest = np.rint((np.arange(x.shape[1]) - 15) / hop).clip(0, len(every) - 1)
     expected = naive.meba_components(every[nearest.astype(int)], 7, 4).sum()
-    assert_allclose(meba.curves(meba.observed)[0, 0, 7], expected, rtol=1e-8)
+    assert_allclose(meba.curves(meba.observed)[0, 7], expected, rtol=1e-8)
 
 
 @given(seeds, st.integers(1, 4), st.integers(20, 80))
@@ -89,79 +80,14 @@ def test_meba_replicate(seed, p, n_times):
     assert_allclose(ours, naive.meba_replicate(x, draws), atol=1e-7)
 
 
-@given(
-    seeds,
-    st.sampled_from([1, 3, 8, 11, 16, 19]),
-    st.lists(st.integers(130, 900), min_size=1, max_size=2),
-)
-def test_relative_discrepancy_and_components(seed, p, lengths):
-    widths, centres = (3, 6), np.array([2, 9, 16])
-    relative = fit(Relative, draw_spans(seed, p, lengths), 64, 16, 2, 20, widths)
-    x, frames = (
-        np.hstack(relative.blocks),
-        (relative.starts, reduced_size(relative.grid)),
-    )
-    z = naive.tapered_spectra(x, *frames, 2, 20)
-    channels, paired = z[..., np.argsort(relative.order)], z[..., :8]
-    rhythm = Proposal(7.2, 11.9, np.arange(p) % 3 != 1, True, True)
-    flanks = Flanks.of([rhythm], relative.grid, p, relative.covariance)
-    sample = relative.sample(relative.blocks)
-    curves, variances = relative.pool(flanks, relative.measure(sample, flanks)[0])
-    assert flanks.bounds.tolist() == [[[0, 7], [8, 10], [8, 12], [10, 12], [13, 19]]]
-    expected = naive.flank_variances(channels, flanks.bounds[0]) * rhythm.channels
-    x = x[:, np.argsort(relative.order)]
-    band = naive.tapered_spectra(x, *frames, 9, 13, False).reshape(-1, p)
-    axes = np.linalg.svd(np.vstack([band.real, band.imag]), False)[2][:8]
-    mixed = naive.tapered_spectra(x @ axes.T, *frames, 2, 20)
-    mixed = naive.flank_variances(mixed, flanks.bounds[0])
-    expected = np.r_[expected.mean(axis=2), expected.max(axis=2), mixed.sum(axis=2)]
-    assert_allclose(variances[:, 0], expected, rtol=2e-3, atol=1e-5)
-    assert np.isnan(curves[..., [0, 1, -2, -1]]).all()
-    for w, width in enumerate(widths):
-        for centre in centres:
-            single, pairs = (
-                naive.variance_by_scale(
-                    naive.relative_differences(x, centre, width, FLOOR)
-                )
-                for x in (channels, paired)
-            )
-            single = np.einsum("saa->sa", single)
-            expected = np.r_[
-                single.mean(axis=1), single.max(axis=1), pairs.mean(axis=(1, 2))
-            ]
-            assert_allclose(curves[:, w, centre], expected, rtol=2e-3, atol=1e-6)
-
-
-@given(
-    st.integers(0, 2**31), st.sampled_from([1, 3, 16, 19, 37]), st.integers(130, 900)
-)
-def test_relative_components(seed, p, length):
-    centres, widths = np.array([2, 9, 16]), np.array([3, 6, 4])
-    relative = fit(Steady, draw_spans(seed, p, [length]), 64, 16, 2, 20, (3, 6))
-    samples, size = np.hstack(relative.blocks), reduced_size(relative.grid)
-    z = naive.tapered_spectra(samples, relative.starts, size, 2, 20)[..., :p]
-    rows, columns = np.tril_indices(p)
-    both = Matrices(relative, centres, widths).measure(relative.blocks, [False, True])
-    for pairs, found in zip(("all", "lagged"), both[0].swapaxes(0, 1), strict=True):
-        for k, (centre, width) in enumerate(zip(centres, widths, strict=True)):
-            delta = naive.relative_differences(z, centre, width)
-            expected = naive.variance_by_scale(delta)
-            if pairs == "lagged":
-                lagged = naive.lagged_differences(z, centre, width)
-                halves = map(naive.variance_by_scale, np.split(lagged, [len(z) // 2]))
-                expected = np.where(np.eye(p), expected, np.minimum(*halves))
-            expected = expected[:, rows, columns]
-            assert_allclose(found[:, k], expected, atol=2e-4, rtol=1e-3)
-
-
 @given(seed=seeds, p=st.integers(1, 4), length=st.integers(130, 900))
 def test_band_courses(seed, p, length):
     data = draw_spans(seed, p, [length])[0]
     settings = Settings(
-        "relative", 1.0, 2 / 64, 20 / 64, 64.0, 16.0, (6 / 64,), False, 2, 0, 0.05, 0
+        "relative", 1.0, 1 / 32, 10 / 32, 32.0, 16.0, (3 / 32,), False, 2, 0, 0.05, 0
     )
     series, ranges = Series(data, np.array([length])), np.array([[2.5, 6.5]]) / 32
-    found = BandPowers.of(series, settings, ranges).power[0]
+    found = band_powers(series, settings, ranges)[0]
     expected = (
         signal.spectrogram(data, 1, "hann", 32, 16, detrend="linear")[2][:, 3:7]
         .mean(axis=1)
@@ -181,20 +107,13 @@ def test_local_spectra(size, seed, p, n_windows):
     spectra.fill(x, starts, out, 16)
     z = out[:, :, 0, 16 : 16 + p] + 1j * out[:, :, 1, 16 : 16 + p]
     expected = naive.tapered_spectra(x, starts, size, 0, size // 2)
-    assert_allclose(z / np.sqrt(np.mean(np.abs(z) ** 2, axis=0)), expected, atol=1e-3)
+    assert_allclose(z, expected, atol=1e-3)
     assert np.isnan(out[..., :16]).all()
     assert not out[..., 16 + p :].any()
-
-
-def test_relative_replicates_keep_the_cross_spectrum():
-    relative = fit(Relative, draw_spans(0, 19, [1024]), 64, 16, 1, 31, (4,))
-    drawn = np.hstack(list(relative.surrogates().draw(np.random.default_rng(0))))
-    before, after = (
-        np.fft.rfft(x, axis=0) for x in (np.hstack(relative.blocks), drawn)
-    )
-    products = [np.einsum("fa,fb->fab", x, x.conj()) for x in (before, after)]
-    assert_allclose(*products, atol=1e-4 * np.abs(products[0]).max())
-    assert abs(np.corrcoef(relative.blocks[0][:, 0], drawn[:, 0])[0, 1]) < 0.3
+    starts = rng.integers(0, 900 - size, 141)
+    power = np.abs(naive.tapered_spectra(x, starts, size, 0, size // 2)) ** 2
+    summed = power[0:140:2] + power[1::2]
+    assert_allclose(spectra.power(x, starts, 2)[..., :p], summed, 1e-3, 1e-4)
 
 
 def read_reference(root, name, **options):
@@ -228,22 +147,3 @@ def test_authors_bootstrap_series(shared_root):
     )
     ours = colour(local_roots(x - x.mean(axis=1, keepdims=True)), draws)
     assert_allclose(ours, expected, atol=1e-6)
-
-
-@given(st.integers(1, 12), st.integers(1, 12), st.integers(0, 1000))
-def test_leading_vectors(n_rows, n_columns, seed):
-    matrices = np.random.default_rng(seed).standard_normal((3, n_rows, n_columns))
-    vectors = leading_vectors(matrices.astype("f4"))
-    reached = np.linalg.norm(np.einsum("bt,bta->ba", vectors, matrices), axis=1)
-    np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1, rtol=1e-5)
-    np.testing.assert_allclose(reached, np.linalg.svd(matrices)[1][:, 0], rtol=1e-3)
-    assert not leading_vectors(0 * matrices).any()
-
-
-def test_a_long_drift_is_fitted_nearly_as_from_every_sample():
-    times, size = np.arange(40_001.0), 100
-    data = np.random.default_rng(0).standard_normal((2, len(times)))
-    data += 50 * np.sin(times / 900) + times / 10
-    knots = np.pad(np.linspace(0, times[-1], 201), 3, mode="edge")
-    exact = data - make_lsq_spline(times, data.T, knots)(times).T
-    np.testing.assert_allclose(remove_drift(data, size), exact, atol=0.05)

@@ -20,8 +20,8 @@ import mne_fband as fb
 from mne_fband._base import mne_api
 from mne_fband._base.mne_api import progress
 from mne_fband._base.threads import SERIAL
-from mne_fband._pipeline.contributions import contributions_of
-from mne_fband._pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
+from mne_fband._edges.pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
+from mne_fband._edges.pipeline.maps import contributions_of
 from mne_fband.simulation import Background, Band, blocks, paper_scheme
 
 from ..helpers import QUICK, simulate
@@ -30,7 +30,7 @@ ANALYSE = """
 import numpy, mne_fband
 data = numpy.random.default_rng(0).standard_normal((2, 200))
 mne_fband.compute_bands_array(data, 1, "meba", n_bootstraps=19, verbose=False)
-from mne_fband._kernels.meba import add_run
+from mne_fband._edges.methods.meba.kernels import add_run
 print(mne_fband.__file__, add_run.stats.cache_path, len(add_run.stats.cache_misses))
 """
 
@@ -91,8 +91,9 @@ def test_install_without_a_writable_cache(tmp_path):
         Path(fb.__file__).parent, package, ignore=shutil.ignore_patterns("__py*")
     )
     # Files in the folders' places stop even root, whom permissions do not.
-    for path in (package / "_kernels" / "__pycache__", tmp_path / "blocked"):
+    for path in {x.parent / "__pycache__" for x in package.rglob("*.py")}:
         path.touch()
+    (tmp_path / "blocked").touch()
     blocked = str(tmp_path / "blocked" / "cache")
     env = os.environ | dict(XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR=blocked)
     file, cache, _, draws = python(ANALYSE + FIT, cwd=tmp_path, env=env)[-4:]
@@ -106,9 +107,9 @@ def test_a_change_to_any_kernel_file_renews_the_cache(tmp_path):
     package = shutil.copytree(Path(fb.__file__).parent, tmp_path / "mne_fband")
     code = """
 import numpy
-from mne_fband._kernels.relative import unit_gains
-unit_gains(numpy.ones((2, 2, 2, 16), "f4"), numpy.arange(2), numpy.ones((2, 16), "f4"))
-print(len(unit_gains.stats.cache_misses))
+from mne_fband._kernels.fourier import sum_power
+sum_power(numpy.ones((2, 2, 2, 16), "f4"), 2, numpy.ones((1, 2, 16), "f4"))
+print(len(sum_power.stats.cache_misses))
 """
     python(code, cwd=tmp_path)
     assert python(code, cwd=tmp_path) == ["0"]
@@ -161,7 +162,7 @@ def test_threads_that_share_a_recordings_pieces_change_nothing(monkeypatch):
 
     def analyse(n_jobs):
         # This leaves room for one replicate at a time, whose blocks are shared out.
-        monkeypatch.setattr("mne_fband._pipeline.limits._FOR_THREADS", 0)
+        monkeypatch.setattr("mne_fband._edges.pipeline.limits._FOR_THREADS", 0)
         with pytest.warns(RuntimeWarning, match="left out"):
             bands = fb.compute_bands(raw, n_bootstraps=39, rng=0, n_jobs=n_jobs)
         maps = fb.compute_contributions(raw, bands, n_bootstraps=39, n_jobs=n_jobs)

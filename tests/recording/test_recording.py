@@ -90,8 +90,8 @@ def test_bad_spans_are_never_read(raw, name, filler, caplog):
     mne.utils.logger.addHandler(caplog.handler)
     found = fb.compute_bands(spoilt.set_annotations(marks), verbose=True, **QUICK)
     mne.utils.logger.removeHandler(caplog.handler)
-    assert "Using 75.0 of 80.0 s" in caplog.text
-    assert spans_of(found) == [[0, 20 * 128], [25 * 128, 80 * 128]]
+    assert "Using 77.0 of 80.0 s" in caplog.text
+    assert spans_of(found) == [[0, 2560], [2816, 3072], [3200, 10240]]
     clean = fb.compute_bands(raw.set_annotations(marks), **QUICK)
     assert_array_equal(found.scores, clean.scores)
     assert_edges(found, TRUTH, 0.4)

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 
 import mne_fband as fb
-from mne_fband._stats.edges.swing import swing
-from mne_fband._stats.signals.band_powers import BandPowers
-from mne_fband._stats.signals.series import Series
+from mne_fband._edges.stats.band_powers import band_powers
+from mne_fband._edges.stats.swing import swing
+from mne_fband._spectra.series import Series
 
 from .. import shared
 from . import rhythm_signals as signals
@@ -59,7 +59,7 @@ def swing_covered(course, seconds, rng):
         return np.nan
     others = Series(record(100), np.array([seconds * signals.SFREQ]))
     settings = replace(bands.settings, sfreq=signals.SFREQ)
-    truth = swing(BandPowers.of(others, settings, np.array([band])).power[0])[0].mean()
+    truth = swing(band_powers(others, settings, np.array([band]))[0])[0].mean()
     low, high = maps.get_map_intervals("alpha").T
     return np.mean((low <= truth) & (truth <= high))
 
@@ -99,6 +99,20 @@ def person(path, seed):
     return np.array(kinds), counts
 
 
+def lagged_again(path, seed):
+    """Count the stretches that mark a lagged pair, the pairs, and those led alike."""
+    with mne.use_log_level("error"):
+        a, b = (
+            fb.compute_contributions(raw, BAND, pairs="lagged", rng=seed)
+            for raw in rest_stretches(path)
+        )
+    if a.ch_names != b.ch_names:
+        return np.zeros(4)
+    marked = np.triu([a.significant[0], b.significant[0]], 1)
+    alike = np.sign(a.direction[0]) == np.sign(b.direction[0])
+    return [2, marked.any(axis=(1, 2)).sum(), marked.sum(), np.sum(marked & alike)]
+
+
 def likeness(maps):
     """Score (n_people, 2, n_channels) maps: how they repeat, and whom they point to."""
     maps = (maps - maps.mean(axis=2, keepdims=True)) / maps.std(axis=2, keepdims=True)
@@ -125,6 +139,13 @@ def main():
     publish(options, "owner", header, rows)
     rows = [[x, *y] for x, y in zip(("All", "Lagged"), np.sum(counts, 0), strict=True)]
     publish(options, "pairs", ["Pairs", "Marked", "Marked again"], rows)
+
+    tasks = (joblib.delayed(lagged_again)(x, options.seed) for x in shared.list_rest())
+    n, marked, pairs, alike = np.sum(joblib.Parallel(options.jobs)(tasks), axis=0)
+    header = ["Recordings", "With a lagged pair", "Pairs", "Same leader in the other"]
+    publish(
+        options, "leaders", header, [[int(n), marked / n, int(pairs), alike / pairs]]
+    )
 
     rows = [
         [x, *(run(swing_covered, x, y, runs=options.runs // 2) for y in (60, 240))]

@@ -102,10 +102,18 @@ def shared_subjects(options):
             row.stability,
             row.label or "none",
             ", ".join(contributions.get_top_channels(row.edge)),
+            ", ".join(map("-".join, contributions.get_top_pairs(row.edge, 2))),
         ]
         for row in group.to_data_frame().query("level == 'group'").itertuples()
     ]
-    header = ["Edge (Hz)", "95% interval", "Stability", "Band", "Top channels"]
+    header = [
+        "Edge (Hz)",
+        "95% interval",
+        "Stability",
+        "Band",
+        "Top channels",
+        "Top pairs",
+    ]
     publish(options, "shared-cohort", header, rows)
     if options.write:
         group.plot(show=False).savefig(DOC / "_static" / "cohort_edges.png", dpi=110)

@@ -90,9 +90,9 @@ def contribution_errors(rng):
     return flagged[:, ~np.outer(carriers, carriers)].any(), found
 
 
-def interval_outcomes(method, amplitude, rng):
+def interval_outcomes(method, amplitude, seconds, rng):
     """Return whether an interval covers each true edge, and that one's length."""
-    raw = alpha_band(rng, amplitude).sample(75, sfreq=128, n_channels=8, rng=rng)
+    raw = alpha_band(rng, amplitude).sample(seconds, sfreq=128, n_channels=8, rng=rng)
     settings = dict(step=0.25, fmax=32, widths=[2.5]) if method == "meba" else {}
     bands = fb.compute_bands(raw, method, n_bootstraps=99, rng=rng, **settings)
     if not len(bands.edges):
@@ -128,14 +128,15 @@ def main():
     show("contributions", header, [[f"{false:.3f}", found]])
 
     rows = []
-    for method, amplitude in (
-        ("relative", 0.5),
-        ("relative", 1.0),
-        ("relative", 4.0),
-        ("meba", 1.0),
+    for method, amplitude, seconds in (
+        ("relative", 0.5, 75),
+        ("relative", 1.0, 75),
+        ("relative", 1.0, 300),
+        ("relative", 4.0, 75),
+        ("meba", 1.0, 75),
     ):
-        covered, lengths = run(interval_outcomes, method, amplitude).T
-        decibels = f"{10 * np.log10(10 * amplitude**2):.0f} dB"
+        covered, lengths = run(interval_outcomes, method, amplitude, seconds).T
+        decibels = f"{10 * np.log10(10 * amplitude**2):.0f} dB, {seconds} s"
         rows.append([method, decibels, covered.mean(), np.nanmedian(lengths)])
     header = ["Method", "Rhythm over background", "Coverage", "Median length (Hz)"]
     show("intervals", header, rows)

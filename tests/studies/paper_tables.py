@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from mne_fband._base.threads import SERIAL
-from mne_fband._methods.meba import plan
-from mne_fband._methods.meba.search import draw_curves, search_as_published
-from mne_fband._methods.meba.statistic import Meba
+from mne_fband._edges.methods.meba import plan
+from mne_fband._edges.methods.meba.search import draw_curves, search_as_published
+from mne_fband._edges.methods.meba.statistic import Meba
 from mne_fband._planning.settings import Outline, Request
-from mne_fband._stats.signals.series import Series
+from mne_fband._spectra.series import Series
 from mne_fband.simulation import paper_scheme
 
 from .common import is_correct, parse_options, publish, repeat
@@ -57,8 +57,8 @@ def bootstrap_curves(name, p, n_times, n_bootstraps, rng):
     )  # fmt: skip
     settings = plan(request, outline).settings
     meba = Meba(Series(data, outline.lengths), settings)
-    null = draw_curves(meba, settings, SERIAL)
-    return null.observed[0], null.counts[0] / n_bootstraps
+    curves = draw_curves(meba, settings, SERIAL)
+    return curves[0], np.mean(curves[1:] > curves[0], axis=0)
 
 
 def search(curves, divisor):

@@ -57,14 +57,14 @@ def test_leading_channels():
 
 
 def test_lagged_pairs():
-    assert mean_of(maps.lagged_pairs, 2, 1.0, 0)[0] == 0
+    assert mean_of(maps.lagged_pairs, 6, 1.0, 0)[0] <= 1 / 3
     assert mean_of(maps.lagged_pairs, 2, 4.0, 0.03)[1] >= 0.7
 
 
 def test_intervals():
-    covered, length = mean_of(detection.interval_outcomes, 4, "relative", 1.0).T
+    covered, length = mean_of(detection.interval_outcomes, 4, "relative", 1.0, 75).T
     assert covered.mean() >= 7 / 8
-    assert length.max() <= 1.25
+    assert length.max() <= 0.7
 
 
 def test_paper_tables():

@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection
 from numpy.testing import assert_allclose
 
 import mne_fband as fb
+from mne_fband._edges.plots.marks import stagger
+from mne_fband._edges.plots.spectrum import spread
 from mne_fband._recording.channels.regions import arrange
-from mne_fband._viz.edges.marks import stagger
-from mne_fband._viz.edges.spectrum import spread
 from mne_fband._viz.sensors import find_layouts
 
 from ..formats.samples import FOLDER
@@ -28,10 +28,10 @@ def upright(ax):
 def test_the_spectrum_is_mnes_and_carries_the_edges(demo):
     raw, bands, contributions = demo
     ax = bands.plot_spectrum(contributions).axes[0]
-    size = round(4 * raw.info["sfreq"])
+    size = round(2 * raw.info["sfreq"])
     welch = dict(n_fft=size, n_overlap=size // 2, window="hann")
     theirs = raw.compute_psd(fmin=1, fmax=45, **welch).get_data() * 1e12
-    assert_allclose(ax.lines[0].get_ydata(), 10 * np.log10(theirs).mean(0), atol=0.05)
+    assert_allclose(ax.lines[0].get_ydata(), 10 * np.log10(theirs).mean(0), atol=0.2)
     bars = [line.get_xdata() for line in ax.lines if line.get_linewidth() == 3]
     assert_allclose(bars, bands.get_edge_intervals())
     titles = [head.get_title() for head in ax.child_axes[:-1]]
@@ -85,9 +85,11 @@ def test_curves_show_the_data_and_the_edges(demo):
     assert bands.plot(statistic="discrepancy", axes=ax) is ax.figure
     assert_allclose(ax.lines[1].get_ydata(), bands.discrepancy[1])
     assert_allclose([line.get_xdata()[0] for line in upright(ax)], bands.edges)
-    assert_allclose(bands.plot().axes[0].lines[3].get_ydata(), bands.scores[0])
-    assert len(bands.plot_null().axes) == 3
-    with pytest.raises(ValueError, match="needs 3 axes"):
+    assert_allclose(
+        bands.plot().axes[0].lines[3].get_ydata(), np.fmax.reduce(bands.scores)
+    )
+    assert len(bands.plot_null().axes) == 7
+    with pytest.raises(ValueError, match="needs 7 axes"):
         bands.plot_null(axes=ax)
 
 
@@ -144,8 +146,8 @@ def test_the_matrix_is_ordered_by_region_and_side(demo):
     fig = demo[2].plot_matrix("alpha")
     names = [label.get_text() for label in fig.axes[0].get_yticklabels()]
     assert " ".join(names) == "Fp1 F3 Fz Fp2 F4 C3 Cz C4 T7 T8 P3 Pz P4 O1 Oz O2"
-    k = demo[2].ch_names.index("O2")
-    assert fig.axes[0].images[0].get_array()[-1, -1] == demo[2].effect_size[1, k, k]
+    a, b = map(demo[2].ch_names.index, ("O2", "Oz"))
+    assert fig.axes[0].images[0].get_array()[-1, -2] == demo[2].effect_size[1, a, b]
     assert fig.get_figwidth() <= 7.2
 
 

@@ -7,12 +7,12 @@ from ..._base.checks import check_option
 from ..._base.mne_api import logger, warn
 from ..._base.text import hertz, hertz_range
 from ..._base.types import Array, Picks, Verbose
-from ..._pipeline.own_bands import check_limits
 from ..._recording.channels.picks import pick_info
 from ..._recording.io.source import Selection
 from ..._recording.passband import Passband
 from ..._recording.recording import open_recording
 from ..._stats.signals.envelope import Envelopes
+from .own_bands import check_limits
 
 
 def compute_band_change(

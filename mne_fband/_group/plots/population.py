@@ -9,8 +9,7 @@ from ..._base.text import plain
 from ..._base.types import Array
 from ..._rhythms.method.posterior import Posterior, frequency_of
 from ..._stats.estimates.intervals import interval
-from ..._viz.common import COLOURS, FREQUENCY, finish, get_axes, tidy
-from ..._viz.edges.cohort import label_rows
+from ..._viz.common import COLOURS, FREQUENCY, finish, get_axes, label_rows, tidy
 from ..._viz.types import AxesLike
 from ..method.hierarchy import Population
 

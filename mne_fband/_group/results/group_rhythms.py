@@ -14,9 +14,9 @@ from ..._base.tables import column_key
 from ..._base.text import hertz, hertz_range, some
 from ..._base.threads import PEOPLE, spawn
 from ..._base.types import Array, BandName, ColourLimits, PathLike
+from ..._io.members import Members
 from ..._io.result import Result
 from ..._planning.settings import Settings
-from ..._results.members import Members
 from ..._rhythms.heads import VALUES, background_head, rhythm_head
 from ..._rhythms.method.aperiodic.measure import apply_priors
 from ..._rhythms.method.posterior import frequency_of

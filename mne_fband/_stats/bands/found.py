@@ -9,17 +9,6 @@ from ..._base.types import Array
 STABLE = 0.9  # the least stability of an edge that is likely to recur
 
 
-class Edge(NamedTuple):
-    """A significant candidate."""
-
-    bin: int  # counted from the lowest bin used
-    row: int  # of the evidence that showed it
-    width: int  # in bins
-    pvalue: float
-    score: float = np.nan  # from which the p-value came
-    threshold: float = np.nan  # that this score had to pass
-
-
 class EdgeSet(NamedTuple):
     """The edges of one recording or of a group, in Hz."""
 
@@ -33,8 +22,8 @@ class EdgeSet(NamedTuple):
     widths: Array
     scores: Array
     threshold: float
-    narrow: Array  # (n_widths,) bool: those that place an edge; others only show change
-    tests: Array  # (n_edges, 2): each edge's own score and threshold, if it has them
+    tests: Array  # (n_edges, 2): each edge's own score and threshold, or NaN
+    profiles: Array  # (n_edges, n_freqs): the swing in dB that placed each, or NaN
 
 
 class Curves(NamedTuple):
@@ -54,11 +43,6 @@ def intervals(found: EdgeSet, ci: float) -> Array:
         return np.full((len(found.edges), 2), np.nan)
     low, high = np.quantile(found.draws, [(1 - ci) / 2, (1 + ci) / 2], axis=0)
     return np.c_[np.minimum(low, found.edges), np.maximum(high, found.edges)]
-
-
-def single_width(edges: list[Edge], widths: Array) -> int:
-    """Return the widest width that added an edge, or the widest of all."""
-    return max((edge.width for edge in edges), default=int(widths[-1]))
 
 
 def plain_extents(n_edges: int) -> Array:

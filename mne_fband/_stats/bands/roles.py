@@ -15,6 +15,25 @@ def bounded(role: str) -> list[tuple[str, str]]:
     return list(zip(parts[1::2], parts[2::2], strict=True))
 
 
+def roles_of(names: dict[str, tuple[int, int]], n_edges: int) -> list[str]:
+    """Say which bands each edge bounds, given the indices of each band's edges."""
+    roles: list[list[str]] = [[] for _ in range(n_edges)]
+    for name, (low, high) in sorted(names.items(), key=lambda x: x[1]):
+        roles[low].append(f"lower {name}")
+        roles[high].append(f"upper {name}")
+    return [", ".join(role) for role in roles]
+
+
+def named_pairs(roles: list[str]) -> dict[str, tuple[int, int]]:
+    """Return the indices of each band's edges, given the edges' roles."""
+    sides = {pair: k for k, role in enumerate(roles) for pair in bounded(role)}
+    return {
+        name: (k, sides["upper", name])
+        for (side, name), k in sides.items()
+        if side == "lower" and ("upper", name) in sides
+    }
+
+
 def label_of(role: str, separator: str = "; ") -> str:
     """Write a role as in ``"alpha, lower edge"``."""
     return separator.join(f"{name}, {side} edge" for side, name in bounded(role))

@@ -1,1 +1,0 @@
-"""The public functions for edges, and the channels behind them."""

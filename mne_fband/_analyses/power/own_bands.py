@@ -1,0 +1,116 @@
+"""Settle in which bands one person's power is measured."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._base.checks import check_number
+from ..._base.mne_api import Instance
+from ..._base.text import hertz_range
+from ..._base.types import Array, Picks
+from ..._edges.results.bands import FrequencyBands
+from ..._edges.results.group_bands import GroupBands
+from ..._group.results.group_rhythms import GroupRhythms
+from ..._recording.channels.kinds import is_neural
+from ..._recording.io.source import Selection
+from ..._rhythms.result.rhythms import Rhythms
+from ..._stats.bands.labels import CENTRES
+
+Fixed: TypeAlias = Mapping[str, tuple[float, float]]
+Single: TypeAlias = Rhythms | FrequencyBands | Fixed | Sequence[str] | None
+Bands: TypeAlias = Single | GroupRhythms | GroupBands
+Fallback: TypeAlias = bool | Fixed
+_CLASSICAL = dict(
+    delta=(1.0, 4.0), theta=(4.0, 8.0), alpha=(8.0, 13.0), beta=(13.0, 30.0),
+    gamma=(30.0, 45.0),
+)  # fmt: skip
+
+
+class Own(NamedTuple):
+    """A band, as the table's columns."""
+
+    band: str
+    low: float
+    high: float
+    origin: str  # "rhythm", "edges" or "fixed"
+
+
+def check_limits(name: str, limits: object) -> tuple[float, float]:
+    """Return two frequencies in order."""
+    if not isinstance(limits, Sequence | np.ndarray) or np.shape(limits) != (2,):
+        raise ValueError(
+            f"{name} must be its (low, high) limits in Hz, got {limits!r}. get_band "
+            "returns None for a band that was not found."
+        )
+    low = check_number(f"The lower limit of {name}", limits[0], -1e-9)
+    return low, check_number(f"The upper limit of {name}", limits[1], low)
+
+
+def check_fallback(fallback: Fallback) -> Fixed:
+    """Return the fixed bands that stand in for missing ones."""
+    if isinstance(fallback, bool):
+        return _CLASSICAL if fallback else {}
+    if not isinstance(fallback, Mapping):
+        raise TypeError("fallback must be True, False or a dictionary of limits in Hz.")
+    return {name: check_limits(name, limits) for name, limits in fallback.items()}
+
+
+def span_of(
+    inst: Instance, bands: Bands, picks: Picks
+) -> tuple[Selection, float | None, float | None]:
+    """Return what to read, and the fmin and fmax of a fit that covers these bands."""
+    if isinstance(bands, Rhythms | FrequencyBands):
+        own = bands.settings
+        if picks is None and set(bands.ch_names) <= set(inst.ch_names):
+            picks = [x for x in bands.ch_names if x not in inst.info["bads"]]
+        selection = Selection(picks, proj=bands._coverage.selection.proj)
+        return selection, own.fmin, min(own.fmax, inst.info["sfreq"] / 2)
+    if not (isinstance(bands, Mapping) and bands and is_neural(inst.info)):
+        return Selection(picks), None, None
+    limits = np.array([check_limits(*each) for each in bands.items()])
+    limits = limits.clip(inst.info["highpass"], inst.info["lowpass"])
+    low, high = limits.min(), limits.max()
+    return Selection(picks), low if low < 1 else None, high if high > 45 else None
+
+
+def own_bands(
+    fit: Rhythms, source: Single, fallback: Fixed
+) -> tuple[list[Own], Callable[[str], Own | None]]:
+    """List the bands, and return a function that finds one by name."""
+    result, origin = source if isinstance(source, Rhythms) else fit, "rhythm"
+    limits: Fixed
+    if isinstance(source, FrequencyBands):
+        origin = "edges"
+        limits = {name or hertz_range(*x): x for name, x in source._partition()}
+    elif isinstance(source, Mapping):
+        origin = "fixed"
+        limits = {str(name): check_limits(name, x) for name, x in source.items()}
+    elif source is None or isinstance(source, Rhythms):
+        limits = dict(zip(result.labels, map(tuple, result.bands), strict=True))
+    else:
+        names = [source] if isinstance(source, str) else source
+        rows = {name: result._find_own(name) for name in names}
+        limits = {x: tuple(result.bands[k]) for x, k in rows.items() if k is not None}
+        fallback = {name: x for name, x in fallback.items() if name in names}
+    start, stop, step = fit.freqs[0], fit.freqs[-1], 1 / fit.settings.window
+
+    def own(name: str, ends: Sequence[float] | Array, origin: str) -> Own | None:
+        low, high = map(float, ends)
+        # A fitted limit, or the end of a search, may lie a little outside.
+        if origin != "fixed":
+            low, high = max(low, start - step / 2), min(high, stop + step / 2)
+        return Own(name, float(low), float(high), origin) if high - low > 1e-9 else None
+
+    def lookup(name: str) -> Own | None:
+        if name in limits:
+            return own(name, limits[name], origin)
+        known = name not in fallback or name in CENTRES
+        if origin == "rhythm" and known and (k := result._find_own(name)) is not None:
+            return own(name, result.bands[k], origin)
+        if name in fallback:
+            return own(name, fallback[name], "fixed")
+        return None
+
+    found = map(lookup, dict.fromkeys([*limits, *fallback]))
+    return sorted(filter(None, found), key=lambda band: band.low), lookup

@@ -1,0 +1,1 @@
+"""Edges between frequency bands, and the channels and pairs that drive them."""

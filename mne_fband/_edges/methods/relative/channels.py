@@ -1,0 +1,187 @@
+"""The default method's test of channels and pairs, by the statistic of its search.
+
+At a band's edge, the half of the band beside it is compared with both flanks. An edge
+that bounds no band is tested as a step. If it bounds two, the larger statistic counts.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import tee
+
+import numpy as np
+
+from ...._base.threads import COMPONENTS, FLIPS, Runner, spawn
+from ...._base.types import Array
+from ...._kernels import LANES
+from ...._planning.settings import Grid, Settings
+from ...._spectra.series import Series
+from ...._spectra.spectrogram import CHUNK, NEPERS, transform, windows_of
+from ...stats.band_powers import band_powers
+from ...stats.candidates import Candidates, bands, steps
+from ...stats.components import ChannelTest, Targets
+from ...stats.null import HELD_BYTES
+from ...stats.prewhiten import Prewhitened, reduced_size
+from .frames import Frames
+from .null import PhaseSurrogates, Replicates
+from .pairs import LaggedPairs, cross_moments
+from .statistic import Contrasts, shared_variance
+
+
+def channel_tests(
+    series: Series,
+    settings: Settings,
+    targets: Targets,
+    pairs: Sequence[str],
+    runner: Runner,
+) -> list[ChannelTest]:
+    """Prepare a test for each kind of ``pairs``, on the same surrogates."""
+    grid, n = Grid.of(settings), settings.n_bootstraps
+    candidates, firsts = _candidates(targets, settings)
+    white = Prewhitened(series, grid)
+    blocks, p = white.blocks(white.gain()), white.n_channels
+    # The surrogates need no frequency above the highest flank.
+    high = grid.low + candidates.cuts.max() - 1
+    size = reduced_size(white.size, high)
+    data = Entries(Frames(white, white.size, high), candidates, "all" in pairs)
+    null = Entries(Frames(white, size, high), candidates, "all" in pairs)
+    surrogates = PhaseSurrogates(blocks, white.size, size)
+    single = np.equal(*np.tril_indices(p))
+
+    def draw() -> Iterator[Array]:
+        own = Replicates(
+            surrogates, null.moments, null.frames.n_frames, settings, COMPONENTS
+        )
+        return map(shared_variance, own.between(0, n, runner, "Contributions"))
+
+    def by_edge(values: Array) -> Array:
+        return np.maximum.reduceat(values, firsts)
+
+    observed = shared_variance(data.moments(blocks, 1)[0])
+    # The tests share their surrogates, if one's replicates can wait for the other.
+    fits = n * observed.nbytes <= HELD_BYTES
+    streams = tee(draw(), len(pairs)) if fits else [draw() for _ in pairs]
+    ranges, terms = _swings(series, settings, candidates, firsts)
+    tests = []
+    for kind, stream in zip(pairs, streams, strict=True):
+        own, direction = observed, None
+        if kind == "lagged":
+            lagged = [LaggedPairs(x) for x in _coefficients(series, grid, ranges)]
+            scores = np.array([x.scores() for x in lagged])
+            own = np.where(single, observed, scores**2)
+            stream = _with_flips(stream, lagged, single, settings.seed)
+            ahead, behind = by_edge(scores), by_edge(-scores)
+            direction = np.where(ahead > behind, ahead, -behind)
+        tests.append(
+            ChannelTest(
+                widths=by_edge(candidates.widths),
+                observed=by_edge(own),
+                replicates=map(by_edge, stream),
+                pvalues=lambda counts: (1 + counts) / (1 + n),
+                terms=terms,
+                overlap=2,
+                step_down=True,
+                swings=np.sqrt(terms.mean(axis=1)) / NEPERS,
+                direction=direction,
+            )
+        )
+    return tests
+
+
+class Entries:
+    """Measures the lower triangle of each candidate's matrix, or only its diagonal."""
+
+    def __init__(self, frames: Frames, candidates: Candidates, pairs: bool) -> None:
+        self.frames, self._contrasts = frames, Contrasts(candidates)
+        self._weights = [
+            candidates.on_bins(k, frames.spectra.n_bins) / units[:, None]
+            for k, units in enumerate(self._contrasts.units.T)
+        ]
+        self._pairs, self._entries = pairs, np.tril_indices(frames.n_signals)
+
+    def moments(self, blocks: Iterable[Array], n_pieces: int) -> Array:
+        """Return (n_pieces, 3, n_candidates, n_entries)."""
+        blocks, frames = list(blocks), self.frames
+        shape = n_pieces, 3, len(self._weights), len(self._entries[0])
+        out = np.zeros(shape, np.float32)
+        for own, starts in zip(out, frames.pieces(n_pieces), strict=True):
+            if self._pairs:
+                spectra = self._spectra(blocks, starts)
+                spectra = spectra.reshape(-1, frames.n_windows, *spectra.shape[1:])
+                for k, weights in enumerate(self._weights):
+                    own[:, k] = cross_moments(spectra, weights)[:, *self._entries]
+        single = np.equal(*self._entries)
+        out[..., single] = frames.moments(self._contrasts, blocks, n_pieces)
+        return out
+
+    def _spectra(self, blocks: list[Array], starts: Array) -> Array:
+        p = self.frames.n_signals
+        out = self.frames.spectra.allocate(len(starts), p)
+        for k, block in enumerate(blocks):
+            self.frames.spectra.fill(block, starts, out, k * LANES)
+        return out[..., :p]
+
+
+def _candidates(targets: Targets, settings: Settings) -> tuple[Candidates, Array]:
+    """List the candidates edge by edge, and where those of each edge begin."""
+    grid, parts, firsts = Grid.of(settings), list[Candidates](), []
+    cuts = np.ceil((targets.edges - settings.fmin) * settings.window - 1e-9)
+    cuts = cuts.clip(1, grid.n_bins - 1).astype(int)
+    for edge, cut in enumerate(cuts):
+        firsts.append(len(parts))
+        for k, side in np.argwhere(targets.bands == edge):
+            low, high = cuts[targets.bands[k], None]
+            low = np.minimum(low, grid.n_bins - 3)
+            half = "upper" if side else "lower"
+            parts.append(bands(low, np.maximum(high, low + 2), grid.n_bins, half))
+        if len(parts) == firsts[-1]:
+            # The sides stop at the next edge, which then does not contribute.
+            gaps = np.abs(np.delete(cuts, edge) - cut)
+            width = min(gaps.min(initial=grid.n_bins), int(np.median(grid.widths)))
+            width = max(width, grid.widths[0])
+            parts.append(steps(cut[None], width, grid.n_bins, False))
+    return Candidates.join(parts), np.array(firsts)
+
+
+def _swings(
+    series: Series, settings: Settings, candidates: Candidates, firsts: Array
+) -> tuple[Array, Array]:
+    """Return each candidate's band, and each edge's squared deviations of log power.
+
+    A step's band is its livelier side. Of an edge's sides, a channel's livelier counts.
+    The deviations are (n_edges, n_windows, n_channels).
+    """
+    cuts, is_step = candidates.cuts, candidates.is_step[:, None]
+    sides = np.where(is_step, cuts[:, [0, 2, 2, 4]], cuts[:, [1, 2, 2, 3]])
+    sides = sides.reshape(-1, 2, 2)
+    ranges = settings.fmin + (sides.reshape(-1, 2) - 1 / 2) / settings.window
+    logs = np.log(band_powers(series, settings, ranges))
+    squares = (logs - logs.mean(axis=1, keepdims=True)) ** 2
+    squares = squares.reshape(len(cuts), 2, *logs.shape[1:])
+    squares *= (is_step | (candidates.v[:, 1:3] > 0))[..., None, None]
+    livelier = sides[np.arange(len(cuts)), squares.sum(axis=(2, 3)).argmax(axis=1)]
+    terms = []
+    for own in np.split(squares, firsts[1:]):
+        own = own.reshape(-1, *logs.shape[1:])
+        best = own.sum(axis=1).argmax(axis=0)
+        terms.append(own[best, :, np.arange(len(best))].T)
+    return np.where(is_step, livelier, cuts[:, [1, 3]]), np.array(terms)
+
+
+def _coefficients(series: Series, grid: Grid, ranges: Array) -> list[Array]:
+    """Return the (n_windows, n_channels, n_bins) coefficients in ranges of bins."""
+    size, parts = grid.size, list[list[Array]]()
+    n = max(CHUNK // (size * len(series.data)), 1)
+    for span in series.spans:
+        windows = windows_of(span, size, size // 2)
+        for some in np.split(windows, range(n, len(windows), n)):
+            own = transform(some.astype(float), 1.0)[..., grid.low :]
+            parts.append([own[..., first:last].copy() for first, last in ranges])
+    return [np.concatenate(x) for x in zip(*parts, strict=True)]
+
+
+def _with_flips(
+    replicates: Iterator[Array], lagged: list[LaggedPairs], single: Array, seed: int
+) -> Iterator[Array]:
+    """Keep the surrogates' channels, and take the pairs from flipped signs."""
+    for k, values in enumerate(replicates):
+        scores = [x.scores(spawn(seed, FLIPS, k)) for x in lagged]
+        yield np.where(single, values, np.square(scores))

@@ -1,0 +1,1 @@
+"""The figures of edges and maps."""

@@ -1,0 +1,1 @@
+"""The results of edges and maps, for one recording and for a cohort."""

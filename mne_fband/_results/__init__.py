@@ -1,1 +1,0 @@
-"""The result objects, and their storage."""

@@ -1,1 +1,0 @@
-"""The results that hold edges, and the channels behind them."""

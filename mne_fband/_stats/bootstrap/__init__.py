@@ -1,1 +1,0 @@
-"""Draw null replicates, and compare the data with them."""

@@ -1,1 +1,0 @@
-"""What every method does with the edges that it finds."""

@@ -1,1 +1,0 @@
-"""The figures of edges, and of the channels behind them."""
