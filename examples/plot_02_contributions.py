@@ -15,7 +15,7 @@ bands = fb.compute_bands(raw, rng=0, n_jobs=-1)
 contributions = fb.compute_contributions(raw, bands, n_jobs=-1)
 
 # %%
-# Colour is each channel's effect size, of which 1 is chance. A strong rhythm spreads to
+# Colour is how far each channel's power swings, in dB. A strong rhythm spreads to
 # most electrodes, so many are significant. Large dots mark those that cannot be told
 # from the strongest, and they are all at the back.
 fig = bands.plot_spectrum(contributions)

@@ -49,7 +49,7 @@ def add_contributions(
     section.figure(
         "All pairs",
         partial(maps.plot_matrix, band),
-        "Each square is a pair of channels, and the diagonal holds single channels. "
+        "Each square is a pair of channels. "
         "Darker is a stronger change at the edge. Above the diagonal, pairs that are "
         "not significant are grey. A dark block is a region that acts together.",
     )
@@ -101,11 +101,11 @@ def _lagged_summary(maps: ChannelMaps) -> str:
     marked, meaning = maps._marked()
     rows = []
     for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
-        found = np.flatnonzero(marked[k, a, b])
-        top = found[np.argsort(-maps._matrices()["effect_size"][k, a, b][found])[:5]]
-        names = "; ".join(
-            f"{maps.ch_names[a[i]]} and {maps.ch_names[b[i]]}" for i in top
-        )
+        found, index = np.flatnonzero(marked[k, a, b]), maps.ch_names.index
+        ranked = maps.get_top_pairs(edge, max(len(a), 1))
+        top = [x for x in ranked if marked[k, index(x[0]), index(x[1])]][:5]
+        joint = " and " if np.isnan(maps.direction).all() else " before "
+        names = "; ".join(map(joint.join, top))
         rows.append(
             (hertz(edge), label_of(role), f"{len(found)} of {len(a)}", names or "none")
         )
@@ -113,8 +113,8 @@ def _lagged_summary(maps: ChannelMaps) -> str:
         "One source reaches neighbouring channels at the same instant, so they make "
         "strong pairs for that reason alone. A lagged pair counts only activity that "
         "reaches one channel later than the other. Volume conduction has no lag. "
-        "Each half of the recording must show the change, so a lag that comes or goes "
-        "only once is seldom marked."
+        "A pair is marked if this coupling rises and falls with the band, and the "
+        "channel that leads is named first."
     )
     header = "Edge (Hz)", "Band", f"Pairs found ({meaning})", "Strongest"
     return paragraph(lead) + html_table(rows, header)

@@ -15,10 +15,9 @@ from .section import Section, is_placed, paragraph
 
 _CURVES = dict(
     score="Each dot is the score from which an edge's p-value came, and the triangle "
-    "is the threshold that it had to pass. At a rhythm's limit, that score compares "
-    "the rhythm with the flank beyond. The curves are the search for other edges, with "
-    "sides of one width each. A faint curve shows any change, and a bold one only what "
-    "gradual change cannot explain. Such an edge needs both.",
+    "is the threshold that it had to pass. The curve is the largest score of any band "
+    "or step that is centred on a frequency. Beside alpha, a band must also swing by "
+    "3 dB, so not every peak has edges.",
     discrepancy="At each frequency we compare how the signal just below and just above "
     "it changes over time. Each curve compares sides of one width, and a strip of its "
     "colour shows what white noise would give. Edges are peaks that rise far above it.",
@@ -47,8 +46,8 @@ def add_spectrum(
     )
     if maps is not None and len(maps.edges) and is_placed(maps.info):
         caption += (
-            " The head over an edge shows how strongly each channel changes there; an "
-            "effect size of 1 is chance. Small dots mark significant channels, and "
+            " The head over an edge shows how strongly each channel changes there. "
+            "Small dots mark significant channels, and "
             "lines join strong significant pairs."
         )
         if isinstance(maps, Contributions) and maps.leading is not None:
