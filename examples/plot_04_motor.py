@@ -2,9 +2,10 @@
 Which rhythms weaken when a hand moves?
 =======================================
 
-Moving a hand suppresses the mu and beta rhythms over the motor cortex. We find this
-person's own mu and beta, and follow them through a trial. The recording is four minutes
-from the EEG Motor Movement/Imagery data set (Schalk et al. 2004).
+Moving a hand suppresses the mu and beta rhythms over the motor cortex. We let the data
+say which frequencies fall in this person, and follow them through a trial. The
+recording is four minutes from the EEG Motor Movement/Imagery data set (Schalk et al.
+2004).
 """
 
 # %%
@@ -13,24 +14,27 @@ import mne
 
 import mne_fband as fb
 
-raw = fb.datasets.load_eegbci_motor(11).set_eeg_reference()
-central = ["FC3", "FC4", "C5", "C3", "C1", "C2", "C4", "C6", "CP3", "CP4"]
-conditions = {"rest": "rest", "move": ["left fist", "right fist"]}
-rhythms = fb.fit_rhythms(raw, picks=central, conditions=conditions, rng=0)
-fig = rhythms.plot_conditions()
+raw = fb.datasets.load_eegbci_motor(1).set_eeg_reference()
+fists = ["left fist", "right fist"]
+epochs = mne.Epochs(raw, tmin=0.5, tmax=4, baseline=None)
+change = fb.compare_spectra(
+    epochs["rest"], epochs[fists], sides=["rest", "move"], rng=0
+)
+fig = change.plot()
 
 # %%
-# The conditions share their rhythms, so we can compare each one's height. Mu is
-# labelled "alpha" here, because central channels alone cannot tell the two apart.
-change = fb.compare_rhythms(*map(rhythms.get_condition, conditions), rng=0)
-change.to_data_frame().query("quantity == 'height'").round(2)
+# All 64 channels and all frequencies were searched, and the p-values allow for that.
+# Each limit has a 95% interval.
+change.to_data_frame().round(3)
 
 # %%
-# Now we follow the power in those two bands, as a change from the rest before a trial.
-epochs = mne.Epochs(raw, event_id=conditions["move"], tmin=-2, tmax=4, baseline=None)
+# Now we follow the power in two of those bands, as a change from the rest before a
+# trial. They were chosen in these same trials, so this shows when the power falls, and
+# is no further test.
+bands = dict(mu=change.get_band((8, 14)), beta=change.get_band((15, 30)))
+epochs = mne.Epochs(raw, event_id=fists, tmin=-2, tmax=4, baseline=None)
 fig, axes = plt.subplots(1, 2, figsize=(8, 3), sharey=True, layout="constrained")
-for ax, name in zip(axes, ("mu", "beta"), strict=True):
-    band = rhythms.get_band(name)
+for ax, (name, band) in zip(axes, bands.items(), strict=True):
     evoked = fb.compute_band_change(epochs, band, ["C3", "C4"], baseline=(-1.5, -0.25))
     ax.plot(evoked.times, evoked.data.T, label=evoked.ch_names)
     ax.axhline(0, color="0.6", lw=0.8)

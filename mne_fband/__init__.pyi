@@ -7,6 +7,8 @@ from ._analyses.rhythms.regression import regress_rhythms
 from ._base.people import Failure
 from ._cohort.group_bands import compute_group_bands
 from ._cohort.group_contributions import compute_group_contributions
+from ._contrasts.compare import compare_spectra
+from ._contrasts.result import SpectrumComparison, read_spectrum_comparison
 from ._edges.bands import compute_bands, compute_bands_array
 from ._edges.contributions import compute_contributions
 from ._edges.planning import PowerEstimate, estimate_power
@@ -47,10 +49,12 @@ __all__ = [
     "Regression",
     "Rhythms",
     "Settings",
+    "SpectrumComparison",
     "Study",
     "Tracks",
     "compare_models",
     "compare_rhythms",
+    "compare_spectra",
     "compute_band_change",
     "compute_band_power",
     "compute_bands",
@@ -73,6 +77,7 @@ __all__ = [
     "read_group_rhythms",
     "read_regression",
     "read_rhythms",
+    "read_spectrum_comparison",
     "read_study",
     "read_tracks",
     "regress_rhythms",

@@ -1,5 +1,6 @@
 """Whose each recording of a cohort is, and which ones failed."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import count, islice
 from typing import NamedTuple, TypeAlias
@@ -47,3 +48,7 @@ def session_order(visits: Iterable[Details]) -> list[str]:
             else:
                 order.insert(place, session)
     return order
+
+
+# The folder that holds a BIDS name, and the person's label in it.
+PERSON = re.compile(r"(.*?)(?<![A-Za-z0-9])(sub-[A-Za-z0-9]+)(?=[_/\\ ])")

@@ -14,8 +14,10 @@ def hertz(value: float) -> str:
     return f"{value:.2f}" if abs(value) >= 1 else f"{value:.3g}"
 
 
-def hertz_range(low: float, high: float) -> str:
-    """Format a range of frequencies."""
+def hertz_range(low: float, high: float, digits: int = 0) -> str:
+    """Format a range of frequencies, perhaps with fewer significant ``digits``."""
+    if digits:
+        return f"{low:.{digits}g}-{high:.{digits}g} Hz"
     return f"{hertz(low)}-{hertz(high)} Hz"
 
 

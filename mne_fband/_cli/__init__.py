@@ -141,7 +141,7 @@ def _make_parser() -> argparse.ArgumentParser:
     add(
         "--fallback",
         action="store_true",
-        help="measure power in the classical band where a person lacks a rhythm",
+        help="measure power in the anchored band where a person lacks a rhythm",
     )
     add("--edges", action="store_true", help="also find a study's edges and their maps")
     return parser

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _TABLES = (
     "bands", "rhythms", "population", "background", "channels", "power",
-    "comparisons", "regression",
+    "comparisons", "contrasts", "regression",
     "recordings_used", "tracks",
 )  # fmt: skip
 _FILES = (

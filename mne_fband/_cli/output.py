@@ -9,7 +9,7 @@ from .._edges.results.channel_maps import ChannelMaps
 from .._group.results.comparison import Comparison
 from .._group.results.regression import Regression
 from .._report.channels import marked_channels
-from .._report.effects import tell_effects
+from .._report.effects import Compared, tell_effects
 from .._report.fit import compare_alpha
 from .._rhythms.result.rhythms import Rhythms
 
@@ -54,12 +54,13 @@ def print_rhythms(rhythms: Rhythms, bands: FrequencyBands) -> None:
 
 
 def print_effects(
-    comparisons: dict[str, Comparison], regression: Regression | None = None
+    comparisons: dict[str, list[Compared]], regression: Regression | None = None
 ) -> None:
     """Print the main differences, and what is significant after correction."""
-    for title, comparison in comparisons.items():
-        print(f"\n{title}, with 95% intervals:")
-        for label, text in list(comparison._facts().items())[1:]:
-            print(f"  {label}: {text}")
+    for title, own in comparisons.items():
+        for comparison in (x for x in own if isinstance(x, Comparison)):
+            print(f"\n{title}, with 95% intervals:")
+            for label, text in list(comparison._facts().items())[1:]:
+                print(f"  {label}: {text}")
     for sentence in tell_effects(comparisons, regression):
         print(f"\n{textwrap.fill(sentence, 88)}")

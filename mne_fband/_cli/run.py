@@ -19,6 +19,8 @@ from .._base.text import hertz, hertz_range
 from .._cohort.contributions import group_contributions_of
 from .._cohort.entries import open_entry
 from .._cohort.jobs import Cohort, Job, edge_job, fit_job, run_jobs
+from .._contrasts.compare import compare_conditions
+from .._contrasts.result import SpectrumComparison
 from .._edges.bands import compute_bands
 from .._edges.methods import get_method
 from .._edges.pipeline.limits import MAX_WORK, Limits
@@ -49,7 +51,7 @@ from .._rhythms.fit import fit_rhythms
 from .._rhythms.method import defaults
 from .._rhythms.result.rhythms import Rhythms
 from .._stats.priors.model import Priors
-from .._study.design import plan
+from .._study.design import Contrast, plan
 from .._study.study import is_study
 from .._study.visit import lengthen
 from ..simulation import eyes_open_closed
@@ -243,8 +245,8 @@ def _analyse_one(
     picks = _settings(options)["picks"]
     recording = open_recording(inst, Selection(picks), said)
     _check_size(recording.source, options)
-    if design := ConditionRule.of(options.events):
-        locate(inst, design)  # a wrong name should not wait for the search
+    # A wrong name should not wait for the search.
+    regions = locate(inst, x)[0] if (x := ConditionRule.of(options.events)) else {}
     bands = compute_bands(recording, **_settings(options))
     aliases = Aliases(options.anonymize)
     folder.add("bands", aliases.result(bands))
@@ -257,7 +259,14 @@ def _analyse_one(
     if (rhythms := _fit(recording, options, bands)) is not None:
         write_fit(aliases.result(rhythms), options, folder)
         contrasts = plan([{"subject": ""}], [rhythms.conditions], rhythms.conditions)
-        comparisons = write_comparisons(rhythms, contrasts, folder, aliases)
+
+        def spectra(contrast: Contrast) -> SpectrumComparison:
+            own = {name: regions[name] for name in contrast.sides}
+            return compare_conditions(
+                recording, own, options.fmin, options.fmax, bands.seed
+            )
+
+        comparisons = write_comparisons(rhythms, contrasts, folder, aliases, spectra)
         print_rhythms(rhythms, bands)
         print_effects(comparisons)
     tracks = track_one(recording, options, folder, aliases) if options.track else None

@@ -1,8 +1,9 @@
 """The command's work on a cohort: plan, compare, regress, and account for all."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,10 +16,12 @@ from .._base.tables import column_key
 from .._cohort.covariates import design_of
 from .._cohort.entries import Entry, list_recordings
 from .._cohort.pairing import list_people
-from .._group.results.comparison import Comparison
+from .._contrasts.compare import compare_spectra
+from .._contrasts.result import SpectrumComparison
 from .._group.results.group_rhythms import GroupRhythms
 from .._group.results.regression import Regression
 from .._io.sharing import Aliases
+from .._report.effects import Compared
 from .._rhythms.result.rhythms import Rhythms
 from .._stats.estimates.formula import Formula
 from .._stats.estimates.intervals import holm
@@ -158,8 +161,12 @@ def write_comparisons(
     contrasts: list[Contrast],
     folder: Folder,
     aliases: Aliases,
-) -> dict[str, Comparison]:
-    """Make the planned comparisons, write their table, and return them by title."""
+    spectra: Callable[[Contrast], SpectrumComparison] | None = None,
+) -> dict[str, list[Compared]]:
+    """Make the planned comparisons, write their tables, and return them by title.
+
+    For one recording, ``spectra`` compares the spectra of its conditions.
+    """
     import pandas as pd
 
     if isinstance(fit, GroupRhythms) and len(fit.subjects) == 1:
@@ -170,25 +177,51 @@ def write_comparisons(
         else x._replace(sides=(aliases.text(x.sides[0]), aliases.text(x.sides[1])))
         for x in contrasts
     ]
-    comparisons, tables = {}, []
+    results: dict[str, list[Compared]] = {}
+    tables: dict[str, list[pd.DataFrame]] = dict(contrasts=[], comparisons=[])
     for contrast, alias, title in zip(contrasts, shown, titles_of(shown), strict=True):
         title = aliases.text(title)
-        try:
-            sides = (_side(fit, contrast, level) for level in contrast.sides)
-            found = compare_rhythms(
-                *sides, paired=contrast.paired, sides=contrast.sides, rng=fit.seed
-            )
-        except ValueError as error:
-            warn(f"{title} was not compared. {error}")
-            continue
-        comparisons[title] = aliases.result(replace(found, sides=[*alias.sides]))
-        labels = dict(comparison=title, design=found.design)
-        tables.append(pd.DataFrame(labels | dict(found.to_data_frame())))
-    if tables:
-        table = pd.concat(tables, ignore_index=True)
-        table["study_pvalue"] = holm(table["uncorrected_pvalue"].to_numpy(float))
-        folder.add_table("comparisons", table)
-    return comparisons
+        sides = cache(partial(_sides, fit, contrast))
+        for stem, own in tables.items():
+            try:
+                found = _compare(stem, sides(), contrast, fit.seed, spectra)
+            except ValueError as error:
+                warn(f"{title} is missing from {stem}.tsv. {error}")
+                continue
+            if found is not None:
+                named = replace(found, sides=[*alias.sides])
+                results.setdefault(title, []).append(aliases.result(named))
+                labels = dict(comparison=title, design=found.design)
+                own.append(pd.DataFrame(labels | dict(found.to_data_frame())))
+    for stem, own in tables.items():
+        if own:
+            table = pd.concat(own, ignore_index=True)
+            if stem == "comparisons":
+                pvalues = table["uncorrected_pvalue"].to_numpy(float)
+                table["study_pvalue"] = holm(pvalues)
+            folder.add_table(stem, table)
+    return results
+
+
+def _compare(
+    stem: str,
+    sides: list[Rhythms | GroupRhythms],
+    contrast: Contrast,
+    seed: int,
+    spectra: Callable[[Contrast], SpectrumComparison] | None,
+) -> Compared | None:
+    (first, second), paired, names = sides, contrast.paired, contrast.sides
+    if stem == "comparisons":
+        return compare_rhythms(first, second, paired=paired, sides=names, rng=seed)
+    if isinstance(first, GroupRhythms) and isinstance(second, GroupRhythms):
+        return compare_spectra(first, second, paired=paired, sides=names, rng=seed)
+    return spectra(contrast) if spectra else None
+
+
+def _sides(
+    fit: Rhythms | GroupRhythms, contrast: Contrast
+) -> list[Rhythms | GroupRhythms]:
+    return [_side(fit, contrast, level) for level in contrast.sides]
 
 
 def _side(

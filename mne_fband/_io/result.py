@@ -24,7 +24,7 @@ class Result(ABC):
 
     @property
     def method(self) -> str:
-        """The method, ``"relative"``, ``"meba"`` or ``"rhythms"``."""
+        """The method, ``"relative"``, ``"meba"``, ``"rhythms"`` or ``"spectra"``."""
         return self.settings.method
 
     @property

@@ -80,7 +80,11 @@ class GivenSpectra(NamedTuple):
 
 
 def open_spectra(
-    spectra: Spectra, selection: Selection, fmin: float | None, fmax: float | None
+    spectra: Spectra,
+    selection: Selection,
+    fmin: float | None,
+    fmax: float | None,
+    any_scale: bool = False,
 ) -> GivenSpectra:
     """Pick the channels, and screen what lies in the wanted range."""
     if (selection.tmin, selection.tmax, selection.proj) != (None, None, False):
@@ -90,7 +94,7 @@ def open_spectra(
         )
     info = pick_info(spectra.info, selection.picks, selection.exclude)
     power, freqs, picked = _power(spectra, info.ch_names), spectra.freqs, info.ch_names
-    if spectra.method == "multitaper":
+    if spectra.method == "multitaper" and not any_scale:
         raise ValueError(
             "A multitaper spectrum does not say how it was scaled or smoothed, and "
             "both change a fit's numbers. Pass the Raw or Epochs themselves, or use "

@@ -72,6 +72,23 @@ class Passband(NamedTuple):
         return hertz_range(*self.limits) + (", with gentle slopes" if gentle else "")
 
 
+def shared_range(passbands: Sequence[Passband]) -> tuple[float, float]:
+    """Return the range in which some recordings' filters cannot make them differ.
+
+    Where their corners differ, the range stays well inside the tightest one, which may
+    have halved the amplitude although it looked sharp.
+    """
+    corners, flats = (
+        np.array([getattr(x, y) for x in passbands]) for y in ("limits", "flat")
+    )
+    low, high = flats[:, 0].max(), flats[:, 1].min()
+    if np.ptp(corners[:, 0]) > 1e-6:
+        low = max(low, corners[:, 0].max() * _OUTSIDE)
+    if np.ptp(corners[:, 1]) > 1e-6:
+        high = min(high, corners[:, 1].min() / _OUTSIDE)
+    return float(low), float(high)
+
+
 def find_passband(
     freqs: Array,
     spectra: Sequence[Array],

@@ -13,7 +13,6 @@ from .._edges.results.bands import FrequencyBands
 from .._edges.results.channel_maps import ChannelMaps
 from .._edges.results.contributions import Contributions, GroupContributions
 from .._edges.results.group_bands import GroupBands
-from .._group.results.comparison import Comparison
 from .._group.results.group_rhythms import GroupRhythms
 from .._group.results.regression import Regression
 from .._io.result import Result
@@ -23,7 +22,7 @@ from .._tracks.result import Tracks
 from .answer import tell_edges, tell_rhythms
 from .channels import add_contributions
 from .edges import add_edges, add_spectrum, add_time_courses, has_spectrum
-from .effects import add_comparisons, add_regression, tell_effects
+from .effects import Compared, add_comparisons, add_regression, tell_effects
 from .fit import add_fit, add_rhythms, compare_alpha
 from .methods import describe_methods
 from .people import add_population
@@ -42,7 +41,7 @@ def make_report(
     lagged: Contributions | GroupContributions | None = None,
     rhythms: Rhythms | GroupRhythms | None = None,
     tracks: Tracks | None = None,
-    comparisons: Sequence[Comparison] | Mapping[str, Comparison] = (),
+    comparisons: Sequence[Compared] | Mapping[str, Compared | list[Compared]] = (),
     regression: Regression | None = None,
     report: "mne.Report | None" = None,
     title: str = "Frequency bands",
@@ -67,8 +66,9 @@ def make_report(
         the report draws both on one spectrum, and compares the two alpha bands.
     tracks : Tracks | None
         A result of :func:`track_rhythms`, to show beside the edges or the rhythms.
-    comparisons : list of Comparison | dict
-        Results of :func:`compare_rhythms`; the keys of a dictionary are their titles.
+    comparisons : list | dict
+        Results of :func:`compare_spectra` or :func:`compare_rhythms`. The keys of a
+        dictionary are their titles, and a value may list one of each.
     regression : Regression | None
         A result of :func:`regress_rhythms`.
     report : mne.Report | None
@@ -116,7 +116,8 @@ def make_report(
     if not isinstance(regression, Regression | None):
         raise TypeError("regression must be the result of regress_rhythms, or None.")
     edged, fitted = _pair_up(inst, main, rhythms)
-    titled = {name: x._shared() for name, x in _titled(comparisons).items()}
+    titled = _titled(comparisons)
+    compared = [x for own in titled.values() for x in own]
     prefix = "" if report is None else f"{title}: "
     # A report is passed on as readily as a file, and so holds no more.
     edged, fitted = edged and edged._shared(), fitted and fitted._shared()
@@ -126,9 +127,7 @@ def make_report(
         regression and regression._shared(),
     )
     results = [
-        x
-        for x in (edged, fitted, contributions, tracks, *titled.values(), regression)
-        if x
+        x for x in (edged, fitted, contributions, tracks, *compared, regression) if x
     ]
     with mne.use_log_level(verbose):
         if report is None:
@@ -170,7 +169,7 @@ def make_report(
             last.text("Data", _data(main))
         elif said := _warnings_of_people(results):
             last.text("Warnings about single recordings", bullets(said))
-        tests = [*titled.values()], regression, tracks
+        tests = compared, regression, tracks
         last.text(
             "Methods", describe_methods(edged, fitted, contributions, lagged, *tests)
         )
@@ -231,21 +230,25 @@ def _check(
     return bands
 
 
-def _titled(comparisons: object) -> dict[str, Comparison]:
-    given = [comparisons] if isinstance(comparisons, Comparison) else comparisons
+def _titled(comparisons: object) -> dict[str, list[Compared]]:
+    """Return what may be shown of each comparison, under its title."""
+    given = [comparisons] if isinstance(comparisons, Compared) else comparisons
     listed = given.values() if isinstance(given, Mapping) else given
-    if not isinstance(listed, Iterable) or not all(
-        isinstance(x, Comparison) for x in listed
-    ):
+    listed = listed if isinstance(listed, Iterable) else [listed]
+    groups: list[list] = [x if isinstance(x, list) else [x] for x in listed]
+    if not all(isinstance(x, Compared) for own in groups for x in own):
         raise TypeError(
-            "comparisons must be a list or dictionary from compare_rhythms."
+            "comparisons must be a list or dictionary from compare_rhythms or "
+            "compare_spectra."
         )
+    groups = [[x._shared() for x in own] for own in groups]
     if isinstance(given, Mapping):
-        return {str(title): each for title, each in given.items()}
-    titled: dict[str, Comparison] = {}
-    for k, each in enumerate(listed, 1):
-        title = f"{each.sides[1]} minus {each.sides[0]}"
-        titled[f"{title} ({k})" if title in titled else title] = each
+        return dict(zip(map(str, given), groups, strict=True))
+    titled: dict[str, list[Compared]] = {}
+    for k, own in enumerate(groups, 1):
+        title = f"{own[0].sides[1]} minus {own[0].sides[0]}"
+        again = any(type(x) is type(own[0]) for x in titled.get(title, ()))
+        titled.setdefault(f"{title} ({k})" if again else title, []).extend(own)
     return titled
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .._base.text import html_table
+from .._base.text import html_table, probability
+from .._contrasts.result import SpectrumComparison
 from .._group.results.comparison import Comparison
 from .._group.results.regression import Regression
 from .._rhythms.method.quantities import WORDS
@@ -16,6 +17,7 @@ from .section import Section, paragraph
 if TYPE_CHECKING:
     import pandas
 
+Compared: TypeAlias = Comparison | SpectrumComparison
 _DESIGNS = dict(
     fits="The intervals concern these two recordings, and not people in general.",
     conditions="The intervals concern this recording, and not people in general.",
@@ -31,21 +33,28 @@ _PVALUES = "p", "Corrected p"
 
 
 def tell_effects(
-    comparisons: Mapping[str, Comparison], regression: Regression | None
+    comparisons: Mapping[str, list[Compared]], regression: Regression | None
 ) -> list[str]:
     """Give a sentence on each table, with the rows that pass the correction."""
-    tables = {
-        f"For {title}": each.to_data_frame().rename(columns=dict(difference="estimate"))
-        for title, each in comparisons.items()
-    }
+    texts = []
+    for title, own in comparisons.items():
+        for each in own:
+            if isinstance(each, SpectrumComparison):
+                found = "; ".join(map(each._describe, each._found))
+                where = f"differ: {found}" if found else "do not differ significantly"
+                texts.append(f"For {title}, the spectra {where}.")
+            else:
+                table = each.to_data_frame().rename(columns=dict(difference="estimate"))
+                texts += _tell(f"For {title}", table)
     if regression is not None:
-        tables[f"In the regression on {regression.formula}"] = (
-            regression.to_data_frame()
-        )
-    return [_tell(*each) for each in tables.items() if each[1]["pvalue"].notna().any()]
+        lead = f"In the regression on {regression.formula}"
+        texts += _tell(lead, regression.to_data_frame())
+    return texts
 
 
-def _tell(lead: str, table: "pandas.DataFrame") -> str:
+def _tell(lead: str, table: "pandas.DataFrame") -> list[str]:
+    if table["pvalue"].isna().all():
+        return []
     clear = [
         f"{x.rhythm} "
         f"{WORDS[x.quantity]}{f' with {x.term}' if 'term' in table else ''}, "
@@ -54,37 +63,75 @@ def _tell(lead: str, table: "pandas.DataFrame") -> str:
     ]
     text = f"{lead}, {len(clear) or 'none'} of {table['pvalue'].count()} tests"
     text += f" {'are' if len(clear) > 1 else 'is'} significant after correction"
-    return f"{text}: {'; '.join(clear)}." if clear else f"{text}."
+    return [f"{text}: {'; '.join(clear)}." if clear else f"{text}."]
 
 
-def add_comparisons(section: Section, comparisons: Mapping[str, Comparison]) -> None:
-    """Add a table, a figure and heads for each comparison."""
-    for title, comparison in comparisons.items():
-        section.text(title, _differences(comparison))
-        if not comparison.labels:
-            continue
-        frequency = "center" if comparison._background else "peak"
-        section.figure(
-            f"{title}: {WORDS[frequency]}s and heights",
-            partial(comparison.plot, quantities=(frequency, "height")),
-            "Coloured dots are people, and grey lines join one person's two values. "
-            "Beside them, the black dot and bar are the difference and its 95% "
-            "interval.",
+def add_comparisons(
+    section: Section, comparisons: Mapping[str, list[Compared]]
+) -> None:
+    """Add the spectra of each comparison, and then its rhythms."""
+    for title, own in comparisons.items():
+        for each in own:
+            if isinstance(each, SpectrumComparison):
+                _add_spectra(section, title, each)
+            else:
+                _add_rhythms(section, title, each)
+
+
+def _add_spectra(section: Section, title: str, comparison: SpectrumComparison) -> None:
+    first, second = comparison.sides
+    section.figure(
+        f"{title}: spectra",
+        comparison.plot,
+        "Above are the mean spectra of the two sides, and below is their difference. "
+        f"The shaded bands differ significantly. Red is higher in {second}, and blue "
+        f"in {first}. A head shows the difference in each channel.",
+    )
+    rows = [
+        (
+            "Broadband"
+            if x.kind == "broadband"
+            else estimate(x.low, x.low_ci_low, x.low_ci_high, 1),
+            ""
+            if x.kind == "broadband"
+            else estimate(x.high, x.high_ci_low, x.high_ci_high, 1),
+            f"{x.difference:+.1f}",
+            probability(x.pvalue, comparison.settings.n_bootstraps),
+            x.channels,
         )
-        if comparison.info is not None:
-            marks = "Channels were not tested."
-            if comparison._differences[0].maps is not None:
-                marks = (
-                    "Filled dots form clusters with p of 0.05 or less, corrected for "
-                    "the channels but not for the number of heads."
-                )
-            section.heads(
-                f"{title}: on the head",
-                comparison.info,
-                comparison.plot_topomap,
-                "The mean difference in each rhythm's height. Red is higher in "
-                f"{comparison.sides[1]}, and blue is lower. {marks}",
+        for x in comparison.to_data_frame().itertuples()
+    ]
+    header = "From (Hz, 95%)", "To (Hz, 95%)", "dB", "Corrected p", "Top channels"
+    if rows:
+        section.text(f"{title}: bands", html_table(rows, header))
+
+
+def _add_rhythms(section: Section, title: str, comparison: Comparison) -> None:
+    section.text(title, _differences(comparison))
+    if not comparison.labels:
+        return
+    frequency = "center" if comparison._background else "peak"
+    section.figure(
+        f"{title}: {WORDS[frequency]}s and heights",
+        partial(comparison.plot, quantities=(frequency, "height")),
+        "Coloured dots are people, and grey lines join one person's two values. "
+        "Beside them, the black dot and bar are the difference and its 95% "
+        "interval.",
+    )
+    if comparison.info is not None:
+        marks = "Channels were not tested."
+        if comparison._differences[0].maps is not None:
+            marks = (
+                "Filled dots form clusters with p of 0.05 or less, corrected for "
+                "the channels but not for the number of heads."
             )
+        section.heads(
+            f"{title}: on the head",
+            comparison.info,
+            comparison.plot_topomap,
+            "The mean difference in each rhythm's height. Red is higher in "
+            f"{comparison.sides[1]}, and blue is lower. {marks}",
+        )
 
 
 def add_regression(section: Section, regression: Regression) -> None:

@@ -5,6 +5,7 @@ from importlib.metadata import version
 import numpy as np
 
 from .._base.text import hertz, hertz_range
+from .._contrasts.result import SpectrumComparison
 from .._edges.methods import get_method
 from .._edges.methods.meba.resampling import MAIN_LOBE
 from .._edges.methods.relative.null import count_pieces
@@ -36,6 +37,11 @@ _COMPARISONS = dict(
     unpaired="Differences between people were tested by Welch's t, and whether they "
     "show a rhythm by Fisher's exact test. ",
 )
+_SPECTRA = (
+    "Log spectra were compared in every range of frequencies by t-tests, pooled over "
+    "the channels, and tested against the largest score of {} permutations (Nichols "
+    "and Holmes 2002). A band's limits lie where its difference falls to half. "
+)
 _CLUSTERS = (
     "Topographies were compared by cluster permutation tests (Maris and Oostenveld "
     f"2007), with up to {N_PERMUTATIONS} permutations and a threshold of p = 0.05. "
@@ -59,7 +65,7 @@ def describe_methods(
     rhythms: Rhythms | GroupRhythms | None,
     contributions: Contributions | GroupContributions | None,
     lagged: Contributions | GroupContributions | None,
-    comparisons: list[Comparison],
+    comparisons: list[Comparison | SpectrumComparison],
     regression: Regression | None,
     tracks: Tracks | None,
 ) -> str:
@@ -88,7 +94,10 @@ def describe_methods(
         text += _rhythms(rhythms)
     if tracks is not None:
         text += describe_tracks(tracks)
-    text += _effects([x for x in comparisons if x._background], regression)
+    if spectra := [x for x in comparisons if isinstance(x, SpectrumComparison)]:
+        text += _SPECTRA.format(spectra[0].settings.n_bootstraps)
+    fits = [x for x in comparisons if isinstance(x, Comparison) and x._background]
+    text += _effects(fits, regression)
     packages = dict(mne="MNE-Python", numpy="NumPy", scipy="SciPy", numba="Numba")
     versions = ", ".join(f"{name} {version(key)}" for key, name in packages.items())
     versions = versions.replace(",", " (Gramfort et al. 2013),", 1)

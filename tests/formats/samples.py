@@ -39,6 +39,8 @@ def make_results():
         fb.compute_contributions(raw, bands, pairs="lagged", n_bootstraps=19),
     )
 
+    yield "spectra", fb.compare_spectra(raw, short(rng=1, pattern=0), rng=3)
+
     epochs = mne.make_fixed_length_epochs(short(rng=1), 2, preload=True)
     yield "epochs", fb.compute_bands(epochs.drop([3]), **SMALL)
 

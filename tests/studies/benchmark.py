@@ -22,6 +22,7 @@ from mne_fband.simulation import Background, Band, Rhythm, blocks, paper_scheme
 
 from .. import shared
 from .common import parse_options, publish
+from .contrasts import motor_epochs
 
 EEG = (
     Background()
@@ -99,7 +100,7 @@ def published_method():
 def default_method():
     raw = EEG.sample(120, sfreq=160, n_channels=64, rng=0)
     ours = replicate_time(partial(fb.compute_bands, raw), 100)
-    spectrum, frames = np.ones((64, 9601), "c8"), np.ones((64, 117, 640), "f4")
+    spectrum, frames = np.ones((64, 9601), "c8"), np.ones((64, 121, 320), "f4")
     bare = best(lambda: (fft.irfft(spectrum), fft.rfft(frames)), 30)
     yield "relative, 64 channels, 2 min, 160 Hz: a replicate", f"{ours * 1e3:.1f} ms"
     yield (
@@ -162,6 +163,37 @@ def beside_fooof():
         yield name, theirs, f"{theirs / ours:.1f}"
 
 
+def beside_clusters():
+    """Time whole comparisons, and MNE's cluster test of the same log spectra."""
+    _, *trials = motor_epochs(3)
+    fits = fb.fit_group_rhythms(
+        [EEG.sample(20, trials[0].info, rng=k) for k in range(100)], n_draws=0, rng=0
+    )
+    groups = fits._keeping(list(range(50))), fits._keeping(list(range(50, 100)))
+    neighbours = mne.channels.find_ch_adjacency(trials[0].info, "eeg")[0]
+
+    def clusters(sides):
+        mne.stats.spatio_temporal_cluster_test(
+            [x.mT for x in sides()], n_permutations=1000, adjacency=neighbours
+        )
+
+    def of_trials():
+        options = dict(fmin=1, fmax=45, n_fft=320, n_overlap=160)
+        return [np.log(x.compute_psd("welch", **options).get_data()) for x in trials]
+
+    def of_groups():
+        return [
+            np.array([x._spectrum.power[0, :, ::2] for x in y.subjects]) for y in groups
+        ]
+
+    for name, sides, spectra in (
+        ("60 epochs of 64 channels", trials, of_trials),
+        ("50 against 50 people, 64 channels", groups, of_groups),
+    ):
+        ours = best(partial(fb.compare_spectra, *sides), 3)
+        yield name, ours, best(partial(clusters, spectra), 1)
+
+
 def run_command(paths, n_jobs):
     """Return the seconds and gigabytes of a fresh process, from start to end."""
     with tempfile.TemporaryDirectory() as out:
@@ -221,6 +253,7 @@ def main():
         "start-up": (plain, start_up()),
         "relative": (plain, default_method()),
         "fooof": (["Fit", "Seconds", "Times as long"], beside_fooof()),
+        "clusters": (["Comparison", "Ours (s)", "MNE's (s)"], beside_clusters()),
         "rhythms": (plain, rhythms()),
         "commands": (["Recording", *cores], commands()),
         "meba": (plain, published_method()),

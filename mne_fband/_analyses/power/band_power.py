@@ -1,5 +1,6 @@
 """Power in each person's own bands, as one long table."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -15,6 +16,7 @@ from ..._edges.results.bands import FrequencyBands
 from ..._edges.results.group_bands import GroupBands
 from ..._group.results.group_rhythms import GroupRhythms
 from ..._group.results.group_tables import identify
+from ..._recording.channels.names import rows_of_channels
 from ..._recording.conditions import ConditionRule, Conditions
 from ..._rhythms.method import defaults
 from ..._rhythms.pipeline import find_rhythms, survey_of
@@ -22,11 +24,12 @@ from ..._rhythms.result.rhythms import Rhythms
 from ..._stats.bands.labels import CENTRES
 from ..._stats.priors.model import Priors
 from .measurable import MEASURES, BandLimits, Measurable, Problem
-from .own_bands import Bands, Fallback, Own, check_fallback, own_bands, span_of
+from .own_bands import ANCHORED, Bands, Fallback, Own, own_bands, span_of, standing_in
 
 if TYPE_CHECKING:
     import pandas
 
+Regions: TypeAlias = Mapping[str, Sequence[str]]
 Ratios: TypeAlias = str | Sequence[str | tuple[str, str]]
 
 
@@ -36,6 +39,7 @@ def compute_band_power(
     *,
     conditions: Conditions = None,
     picks: Picks = None,
+    regions: Regions | None = None,
     ratios: Ratios = (),
     fallback: Fallback = False,
     verbose: Verbose = None,
@@ -53,19 +57,26 @@ def compute_band_power(
     inst : mne.io.Raw | mne.Epochs | Rhythms | GroupRhythms
         What to measure. A fit holds its recording's spectra, so nothing is read
         again. For a cohort, call :func:`fit_group_rhythms` first.
-    bands : Rhythms | FrequencyBands | GroupRhythms | GroupBands | dict | list | None
+    bands : Rhythms | FrequencyBands | GroupRhythms | GroupBands | dict | list | str
         Where the bands come from: a result, whose subjects are matched by name; fixed
         limits in Hz, as in ``{"alpha": (8, 12)}``; or the names of some of the rhythms
-        of ``inst``. By default all of its rhythms.
+        of ``inst``. By default all of its rhythms. ``"anchored"`` gives everyone delta
+        1-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-45 Hz, stretched by their
+        alpha centre over 10 Hz.
     conditions : list of str | dict | str | None
         For a Raw or Epochs, as in :func:`fit_rhythms`. A fit has its own.
     picks : str | array-like | None
         The channels; by default the data channels, or those of a fit.
+    regions : dict | None
+        Lists of channels by name, as in ``{"left": ["F3", "F7"]}``. The table then has
+        these in place of the channels, each with the mean power of those that a person
+        has.
     ratios : list of str | list of tuple
-        Ratios of absolute power to add, such as ``"theta/beta"``.
+        Ratios of absolute power to add, such as ``"theta/beta"``. If anyone lacks one
+        of the two bands, everyone's ratio is of the ``fallback`` bands.
     fallback : bool | dict
-        Fixed limits for a band that a person lacks. True gives delta 1-4, theta 4-8,
-        alpha 8-13, beta 13-30 and gamma 30-45 Hz.
+        What stands in for a band that a person lacks: with True its anchored band, or
+        else these fixed limits.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -102,12 +113,13 @@ def compute_band_power(
             "pass fit_group_rhythms(insts)."
         )
     with mne.use_log_level(verbose):
-        strict = isinstance(inst, Rhythms | GroupRhythms) and fallback is not True
+        classical = fallback is True or (isinstance(bands, str) and bands == ANCHORED)
+        strict = isinstance(inst, Rhythms | GroupRhythms) and not classical
         if not isinstance(inst, Rhythms | GroupRhythms):
             inst, picks = _fit(inst, bands, conditions, picks), None
         elif conditions is not None:
             raise ValueError("A fit has its own conditions; give them when you fit it.")
-        return _table(inst, bands, picks, ratios, fallback, strict)
+        return _table(inst, bands, picks, regions, ratios, fallback, strict)
 
 
 def _fit(inst: Instance, bands: Bands, conditions: Conditions, picks: Picks) -> Rhythms:
@@ -129,14 +141,15 @@ class _Person(NamedTuple):
     fit: Rhythms
     spectrum: Measurable
     bands: list[Own]
-    terms: dict[str, Own | None]  # of the ratios
-    problems: dict[Own, Problem]  # of the fixed bands
+    ratios: dict[str, list[Own | None]]  # the two bands of each
+    problems: dict[Own, Problem]  # of the bands that no rhythm or edge has placed
 
 
 def _table(
     fits: Rhythms | GroupRhythms,
     bands: Bands,
     picks: Picks,
+    regions: Regions | None,
     ratios: Ratios,
     fallback: Fallback,
     strict: bool,
@@ -144,7 +157,7 @@ def _table(
     """With ``strict``, a band that no fit comes near is taken for a mistake."""
     import pandas as pd
 
-    pairs, fixed, people = check_ratios(ratios), check_fallback(fallback), []
+    pairs, people, spares = check_ratios(ratios), [], []
     for name, labels, fit in _subjects(fits):
         source = bands
         if isinstance(bands, GroupRhythms | GroupBands):
@@ -155,14 +168,22 @@ def _table(
                 continue
             source = bands[name]
         assert isinstance(source, Rhythms | FrequencyBands | Mapping | Sequence | None)
-        (found, lookup), spectrum = own_bands(fit, source, fixed), Measurable(fit)
-        terms = {key: lookup(key) for pair in pairs for key in pair}
-        problems = {
-            x: spectrum.why_not(x.band, (x.low, x.high))
-            for x in [*found, *terms.values()]
-            if x and x.origin == "fixed"
-        }
-        people.append(_Person(labels, fit, spectrum, found, terms, problems))
+        spares.append(standing_in(fit, fallback))
+        found, lookup = own_bands(fit, source, spares[-1])
+        terms = {"/".join(pair): list(map(lookup, pair)) for pair in pairs}
+        people.append(_Person(labels, fit, Measurable(fit), found, terms, {}))
+    for pair in pairs:
+        # Bands of two kinds have other widths, so that their ratio would mean nothing.
+        key = "/".join(pair)
+        kinds = {x and x.origin for person in people for x in person.ratios[key]}
+        if len(kinds) > 1 and fallback and not isinstance(bands, Mapping):
+            for person, own in zip(people, spares, strict=True):
+                person.ratios[key] = list(map(own.get, pair))
+    for person in people:
+        for x in itertools.chain(person.bands, *person.ratios.values()):
+            if x and x.origin in ("fixed", ANCHORED):
+                person.problems[x] = person.spectrum.why_not(x.band, (x.low, x.high))
+    _check_regions(regions, [x.fit for x in people])
     for band, problem in people[0].problems.items():
         if strict and all(x.problems.get(band, Problem()).far for x in people):
             raise ValueError(problem.text)
@@ -173,7 +194,7 @@ def _table(
         pd.DataFrame(
             x.labels
             | dict(condition=own.condition)
-            | _columns(x, own, picks, pairs, total)
+            | _columns(x, own, picks, regions, total)
         )
         for x in people
         for own in [x.fit.get_condition(name) for name in x.fit.conditions] or [x.fit]
@@ -190,24 +211,25 @@ def _total(people: list[_Person]) -> BandLimits:
     bands = [
         (band.low, band.high)
         for band in people[0].problems
-        if all(x.problems.get(band) == Problem() for x in people)
+        if band.origin == "fixed"
+        and all(x.problems.get(band) == Problem() for x in people)
     ]
     ends = [lows.max(), highs.min(), *np.ravel(bands)]
     return float(min(ends)), float(max(ends))
 
 
 def _notes(people: list[_Person], total: BandLimits) -> Iterator[str]:
-    if lacking := sum(None in x.terms.values() for x in people):
+    if lacking := sum(any(None in y for y in x.ratios.values()) for x in people):
         yield (
             f"A ratio is missing for {lacking} recording(s), which lack one of its "
-            "bands. For fixed limits in those, pass fallback=True (--fallback)."
+            "bands. To use anchored bands instead, pass fallback=True (--fallback)."
         )
     found = [
         (band, x.text) for own in people for band, x in own.problems.items() if x.text
     ]
-    counts = Counter(band for band, _ in found)
-    for band, problem in dict(found).items():
-        yield f"{problem} It has no value in {counted(counts[band], 'recording')}."
+    counts = Counter(band.band for band, _ in found)
+    for name, problem in {band.band: text for band, text in found}.items():
+        yield f"{problem} It has no value in {counted(counts[name], 'recording')}."
     ranges = dict.fromkeys(hertz_range(*x.spectrum.fitted) for x in people)
     if len(ranges) > 1:
         yield (
@@ -222,6 +244,34 @@ def _notes(people: list[_Person], total: BandLimits) -> Iterator[str]:
             f"A mains line at {', '.join(map(hertz, lines))} Hz was left out of the "
             "power. The background stands in for it."
         )
+
+
+def _check_regions(regions: Regions | None, fits: list[Rhythms]) -> None:
+    if regions is None:
+        return
+    if not isinstance(regions, Mapping) or not all(
+        np.ndim(x) == 1 and len(x) for x in regions.values()
+    ):
+        raise TypeError(
+            'regions must hold lists of channels, as {"left": ["F3", "F7"]}.'
+        )
+    for name, wanted in regions.items():
+        rows = np.array([rows_of_channels(x.ch_names, [*wanted]) for x in fits])
+        if unknown := [
+            x for x, own in zip(wanted, rows.T, strict=True) if own.max() < 0
+        ]:
+            raise ValueError(
+                f"The region {name!r} names channels that no fit has: {some(unknown)}. "
+                f"Choose from {some(fits[0].ch_names, 20)}."
+            )
+        kinds = {
+            x._kinds[k]
+            for x, own in zip(fits, rows, strict=True)
+            for k in own
+            if k >= 0
+        }
+        if len(kinds) > 1:
+            raise ValueError(f"The region {name!r} mixes channel types; split it.")
 
 
 def check_ratios(ratios: Ratios) -> list[tuple[str, str]]:
@@ -254,11 +304,16 @@ def _columns(
     person: _Person,
     version: Rhythms,
     picks: Picks,
-    pairs: list[tuple[str, str]],
+    regions: Regions | None,
     total: BandLimits,
 ) -> dict[str, Array]:
     """Measure one condition."""
     rows, density = version._rows(picks), person.spectrum.spectrum(version)
+    channels = np.array(version.ch_names, object)[rows]
+    if regions:
+        members = [rows_of_channels([*channels], [*x]) for x in regions.values()]
+        density = density.averaged([np.asarray(rows)[x[x >= 0]] for x in members])
+        rows, channels = list(range(len(regions))), np.array([*regions], object)
 
     def values(band: Own | None) -> Array:
         if band is None or person.problems.get(band, Problem()).text:
@@ -270,10 +325,9 @@ def _columns(
         for x in person.bands
         for each in zip(MEASURES, values(x), strict=True)
     ]
-    for names in pairs:
-        top, bottom = (person.terms[name] for name in names)
+    for name, (top, bottom) in person.ratios.items():
         origins = " and ".join(sorted({x.origin for x in (top, bottom) if x}))
-        band = Own("/".join(names), np.nan, np.nan, origins)
+        band = Own(name, np.nan, np.nan, origins)
         lines.append((band, "ratio", values(top)[0] / values(bottom)[0]))
     columns = {
         key: np.array([band[k] for band, *_ in lines], kind).repeat(len(rows))
@@ -282,7 +336,7 @@ def _columns(
         )
     }
     return columns | dict(
-        channel=np.tile(np.array(version.ch_names, object)[rows], len(lines)),
+        channel=np.tile(channels, len(lines)),
         measure=np.array([name for _, name, _ in lines], object).repeat(len(rows)),
         value=np.ravel([value for *_, value in lines]),
     )

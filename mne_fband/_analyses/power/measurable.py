@@ -10,6 +10,7 @@ from ..._recording.channels.kinds import is_neural
 from ..._rhythms.method.defaults import is_wide_enough
 from ..._rhythms.result.rhythms import Rhythms
 from ..._spectra.spectrogram import band_widths
+from ..._stats.estimates.intervals import mean_of
 
 MEASURES = ("absolute", "relative", "db", "above_background", "above_background_db")
 BandLimits = tuple[float, float]
@@ -37,6 +38,14 @@ class Spectrum(NamedTuple):
         share = power / (self._sum(self.power, total) if inside else np.nan)
         levels = 10 * np.log10([power, power / background])
         return np.array([power, share, levels[0], power - background, levels[1]])
+
+    def averaged(self, regions: list[Array]) -> "Spectrum":
+        """Average the channels of each region, which gives NaN if it has none."""
+        power, background = (
+            np.array([mean_of(values[rows]) for rows in regions])
+            for values in (self.power, self.background)
+        )
+        return self._replace(power=power, background=background)
 
     def _sum(self, values: Array, band: BandLimits) -> Array:
         widths = band_widths(self.freqs, np.array([band]))[:, 0]

@@ -14,13 +14,16 @@ from ..._edges.results.group_bands import GroupBands
 from ..._group.results.group_rhythms import GroupRhythms
 from ..._recording.channels.kinds import is_neural
 from ..._recording.io.source import Selection
+from ..._rhythms.method.posterior import frequency_of
 from ..._rhythms.result.rhythms import Rhythms
 from ..._stats.bands.labels import CENTRES
 
 Fixed: TypeAlias = Mapping[str, tuple[float, float]]
-Single: TypeAlias = Rhythms | FrequencyBands | Fixed | Sequence[str] | None
+Single: TypeAlias = Rhythms | FrequencyBands | Fixed | Sequence[str] | str | None
 Bands: TypeAlias = Single | GroupRhythms | GroupBands
 Fallback: TypeAlias = bool | Fixed
+ANCHORED = "anchored"
+_USUAL_ALPHA = 10.0  # Hz
 _CLASSICAL = dict(
     delta=(1.0, 4.0), theta=(4.0, 8.0), alpha=(8.0, 13.0), beta=(13.0, 30.0),
     gamma=(30.0, 45.0),
@@ -33,7 +36,7 @@ class Own(NamedTuple):
     band: str
     low: float
     high: float
-    origin: str  # "rhythm", "edges" or "fixed"
+    origin: str  # "rhythm", "edges", "anchored" or "fixed"
 
 
 def check_limits(name: str, limits: object) -> tuple[float, float]:
@@ -47,13 +50,31 @@ def check_limits(name: str, limits: object) -> tuple[float, float]:
     return low, check_number(f"The upper limit of {name}", limits[1], low)
 
 
-def check_fallback(fallback: Fallback) -> Fixed:
-    """Return the fixed bands that stand in for missing ones."""
+def standing_in(fit: Rhythms, fallback: Fallback) -> dict[str, Own]:
+    """Return the bands that stand in for missing ones."""
     if isinstance(fallback, bool):
-        return _CLASSICAL if fallback else {}
+        return anchored(fit) if fallback else {}
     if not isinstance(fallback, Mapping):
         raise TypeError("fallback must be True, False or a dictionary of limits in Hz.")
-    return {name: check_limits(name, limits) for name, limits in fallback.items()}
+    return {x: Own(x, *check_limits(x, own), "fixed") for x, own in fallback.items()}
+
+
+def anchored(fit: Rhythms) -> dict[str, Own]:
+    """Stretch the classical bands by the person's alpha centre, if there is one.
+
+    A band is cut to the fitted range, if that leaves half of it.
+    """
+    k = fit._find_own("alpha")
+    centre = np.nan if k is None else frequency_of(fit._posterior.estimates[k])
+    factor, origin = (centre / _USUAL_ALPHA, ANCHORED) if centre > 0 else (1.0, "fixed")
+    low, high = np.clip(fit.settings._range, *fit._coverage.passband.flat)
+    bands = {}
+    for name, limits in _CLASSICAL.items():
+        whole = factor * np.array(limits)
+        cut = whole.clip(low, high)
+        first, last = (cut if 2 * np.ptp(cut) >= np.ptp(whole) else whole).tolist()
+        bands[name] = Own(name, first, last, origin)
+    return bands
 
 
 def span_of(
@@ -75,11 +96,14 @@ def span_of(
 
 
 def own_bands(
-    fit: Rhythms, source: Single, fallback: Fixed
+    fit: Rhythms, source: Single, fallback: dict[str, Own]
 ) -> tuple[list[Own], Callable[[str], Own | None]]:
     """List the bands, and return a function that finds one by name."""
     result, origin = source if isinstance(source, Rhythms) else fit, "rhythm"
     limits: Fixed
+    if isinstance(source, str) and source == ANCHORED:
+        bands = anchored(fit)
+        return list(bands.values()), bands.get
     if isinstance(source, FrequencyBands):
         origin = "edges"
         limits = {name or hertz_range(*x): x for name, x in source._partition()}
@@ -108,9 +132,7 @@ def own_bands(
         known = name not in fallback or name in CENTRES
         if origin == "rhythm" and known and (k := result._find_own(name)) is not None:
             return own(name, result.bands[k], origin)
-        if name in fallback:
-            return own(name, fallback[name], "fixed")
-        return None
+        return fallback.get(name)
 
     found = map(lookup, dict.fromkeys([*limits, *fallback]))
     return sorted(filter(None, found), key=lambda band: band.low), lookup

@@ -11,8 +11,8 @@ from ..._base.mne_api import warn
 from ..._base.notices import notices
 from ..._base.threads import PEOPLE, serial_blas, spawn
 from ..._base.types import Array, Seed, Verbose
-from ..._cohort.pairing import match_people
 from ..._group.method.difference import Difference, compare_people, pvalues_of
+from ..._group.pairing import are_same_people, match_people, name_sides
 from ..._group.results.comparison import Comparison
 from ..._group.results.ground import common_sites, on_common_ground
 from ..._group.results.group_rhythms import GroupRhythms
@@ -31,7 +31,7 @@ def compare_rhythms(
     first: Rhythms | GroupRhythms,
     second: Rhythms | GroupRhythms,
     *,
-    paired: bool = False,
+    paired: bool | None = None,
     sides: Sequence[str] | None = None,
     rng: Seed = None,
     verbose: Verbose = None,
@@ -48,9 +48,10 @@ def compare_rhythms(
     first, second : Rhythms | GroupRhythms
         Two fits or two groups. Get a condition of either with ``get_condition``, and
         a part of a group with :meth:`GroupRhythms.select`.
-    paired : bool
-        Whether the groups hold the same people. They are matched by name or, if no
-        name occurs in both, by their place in the input. Two fits ignore this.
+    paired : bool | None
+        Whether the groups hold the same people. By default they do if half of the
+        smaller group has the same names or recordings as in the other. With True, they
+        are matched by place if no name occurs in both. Two fits ignore this.
     sides : list of str | None
         What to call the two in tables and figures; by default their conditions.
     rng : int | numpy.random.Generator | None
@@ -92,10 +93,12 @@ def compare_rhythms(
             f"fit_group_rhythms; got {type(first).__name__} and "
             f"{type(second).__name__}."
         )
-    check_flag("paired", paired)
+    if paired is not None:
+        check_flag("paired", paired)
     seed = make_seed(rng)
     fits = [x.subjects if isinstance(x, GroupRhythms) else [x] for x in (first, second)]
     if isinstance(first, GroupRhythms) and isinstance(second, GroupRhythms):
+        paired = are_same_people(first, second) if paired is None else paired
         design, n_draws = "paired" if paired else "unpaired", _N_DRAWS
         fits, people, warnings = match_people(first, second, paired)
     else:
@@ -106,7 +109,7 @@ def compare_rhythms(
         if not (n_draws := min(first.settings.n_draws, second.settings.n_draws)):
             raise ValueError("A fit has no draws to compare; fit it with n_draws=1000.")
     n, single, generator = len(fits[0]), isinstance(first, Rhythms), spawn(seed, PEOPLE)
-    names = _name(sides, first.condition, second.condition)
+    names = name_sides(sides, first.condition, second.condition)
     with serial_blas():
         every, notes = on_common_ground(fits, people, design == "unpaired")
         measurer = Measurer(every, people, n_draws * single)
@@ -117,7 +120,7 @@ def compare_rhythms(
     *differences, background = (
         _of_fits(each, design, generator)
         if single
-        else _of_groups(each, people, n, paired, generator)
+        else _of_groups(each, people, n, design == "paired", generator)
         for each in found
     )
     if not differences:
@@ -191,20 +194,6 @@ def _of_lengths(sides: list[list[Rhythms]], found: list[Difference]) -> list[str
         f"longer recording shows a faint rhythm more often. Do not interpret the "
         f"prevalence of {', '.join(names)}; compare heights, or crop to one length."
     ]
-
-
-def _name(
-    sides: Sequence[str] | None, first: str | None, second: str | None
-) -> list[str]:
-    if sides is None:
-        return (
-            [first, second]
-            if first and second and first != second
-            else ["first", "second"]
-        )
-    if isinstance(sides, str) or np.shape(sides) != (2,):
-        raise ValueError(f"sides must be two names, got {sides!r}.")
-    return [str(name) for name in sides]
 
 
 def _shared_channels(sides: list[list[Rhythms]]) -> mne.Info | None:

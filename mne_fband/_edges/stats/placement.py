@@ -9,6 +9,7 @@ undersmoothed, so that their interval is free of the bias that smoothing brings
 (Hall 1992, Annals of Statistics 20, 675).
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -127,29 +128,57 @@ def place(
     rng: np.random.Generator,
 ) -> Placed:
     """Place the edges of one candidate, and draw them again."""
-    bins, n, narrowest = profile.bins, len(profile.terms), int(grid.widths[0])
-    weights = rng.multinomial(n, np.full(n, 1 / n), n_draws) / n
-    mean, drawn = profile.terms.mean(axis=0), weights @ profile.terms
+    bins, narrowest = profile.bins, int(grid.widths[0])
+    curves, drawn = resampled(profile, narrowest, n_draws, rng)
     contrast = contrast_of(candidate, bins)
-    shares = drawn @ contrast / (abs(mean @ contrast) + 1e-30)
+    shares = drawn @ contrast / (abs(profile.terms.mean(axis=0) @ contrast) + 1e-30)
+    locate = _step if candidate.is_step[0] else _band
+    found, opens, curve = locate(bins, curves, candidate.cuts[0] - 1 / 2, narrowest)
+    draws = widened(found[1:]).clip(bins[0], bins[-1])
+    low, high = candidate.limits[0]
+    depth = float(curve[(bins >= low) & (bins <= high)].max())
+    curve = np.interp(np.arange(grid.n_bins), bins, curve)
+    return Placed(found[0], draws, opens, depth, shares, curve)
+
+
+def resampled(
+    profile: Profile, narrowest: int, n_draws: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the smoothed profile above its smoothed draws, and the plain draws."""
+    bins, n = profile.bins, len(profile.terms)
+    drawn = rng.multinomial(n, np.full(n, 1 / n), n_draws) / n @ profile.terms
 
     def smooth(curves: Array, share: float) -> Array:
         deviation = share * narrowest / (bins[1] - bins[0])
         return gaussian_filter1d(curves, deviation, mode="nearest")
 
     # Tukey's twicing lowers a peak less than one pass does.
-    once = smooth(mean, _SMOOTHING[0])
-    curves = np.vstack(
-        [2 * once - smooth(once, _SMOOTHING[0]), smooth(drawn, _SMOOTHING[1])]
+    once = smooth(profile.terms.mean(axis=0), _SMOOTHING[0])
+    twiced = 2 * once - smooth(once, _SMOOTHING[0])
+    return np.vstack([twiced, smooth(drawn, _SMOOTHING[1])]), drawn
+
+
+def widened(draws: Array) -> Array:
+    """Spread the draws of some positions about their mean."""
+    centre = draws.mean(axis=0) if len(draws) else 0
+    return centre + _WIDENING * (draws - centre)
+
+
+def half_heights(
+    bins: Array,
+    curves: Array,
+    inside: Array,
+    paths: Sequence[Array],
+    bases: Sequence[Array],
+) -> Array:
+    """Follow each path to halfway between the top ``inside`` and that path's base."""
+    heights = curves[:, inside].max(axis=1)
+    return np.transpose(
+        [
+            _crossing(bins[path], curves[:, path] - (heights + base)[:, None] / 2)
+            for path, base in zip(paths, bases, strict=True)
+        ]
     )
-    locate = _step if candidate.is_step[0] else _band
-    found, opens, curve = locate(bins, curves, candidate.cuts[0] - 1 / 2, narrowest)
-    centre = found[1:].mean(axis=0) if n_draws else 0
-    draws = (centre + _WIDENING * (found[1:] - centre)).clip(bins[0], bins[-1])
-    low, high = candidate.limits[0]
-    depth = float(curve[(bins >= low) & (bins <= high)].max())
-    curve = np.interp(np.arange(grid.n_bins), bins, curve)
-    return Placed(found[0], draws, opens, depth, shares, curve)
 
 
 def _band(
@@ -162,11 +191,10 @@ def _band(
     top = np.flatnonzero(inside)[curves[0, inside].argmax()]
     reach = max(cuts[3] - cuts[1], 3 * narrowest)
     first, last = np.searchsorted(bins, [cuts[1] - reach, cuts[3] + reach])
-    heights, found = curves[:, inside].max(axis=1), []
-    for path in (np.arange(top, first - 1, -1), np.arange(top, last)):
-        levels = (heights + curves[:, path].min(axis=1).clip(0)) / 2
-        found.append(_crossing(bins[path], curves[:, path] - levels[:, None]))
-    return np.transpose(found), np.array([True, False]), curves[0]
+    paths = np.arange(top, first - 1, -1), np.arange(top, last)
+    bases = [curves[:, path].min(axis=1).clip(0) for path in paths]
+    found = half_heights(bins, curves, inside, paths, bases)
+    return found, np.array([True, False]), curves[0]
 
 
 def _step(

@@ -4,6 +4,10 @@ import re
 from collections import Counter
 from functools import lru_cache
 
+import numpy as np
+
+from ..._base.types import Array
+
 _WRAPPED = re.compile(
     r"^(?:(?:eeg|pol)[ _:-]*)?(.+?)"
     r"(?:[ _:-]+(?:ref\d*|le|re|ar|avg|av|car|[am][12]))?[. ]*$"
@@ -44,6 +48,18 @@ def sites(names: list[str]) -> list[str]:
     """Give each channel its electrode, unless two of them have the same one."""
     counts = Counter(map(site, names))
     return [site(name) if counts[site(name)] == 1 else name for name in names]
+
+
+def rows_of_channels(names: list[str], wanted: list[str]) -> Array:
+    """Return where each wanted channel lies among ``names`` by its electrode, or -1."""
+    rows = {key: k for k, key in enumerate(sites(names))}
+    return np.array([rows.get(key, -1) for key in sites(wanted)], int)
+
+
+def match_channels(values: Array, names: list[str], wanted: list[str]) -> Array:
+    """Put (n_channels, ...) values in the wanted order, with NaN for missing ones."""
+    missing = np.full((1, *values.shape[1:]), np.nan)
+    return np.concatenate([values, missing])[rows_of_channels(names, wanted)]
 
 
 def is_old(name: str) -> bool:

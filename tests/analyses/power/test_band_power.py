@@ -10,6 +10,7 @@ from scipy import linalg, signal
 
 import mne_fband as fb
 from mne_fband._stats.signals.envelope import Envelopes
+from mne_fband.model import Rhythm
 
 from ...helpers import GROUND, NAMES, in_turn, person
 
@@ -59,10 +60,11 @@ def test_ratios_and_missing_bands():
         table = fb.compute_band_power(raw, ratios="theta/beta")
     assert np.isnan(values(table, "theta/beta", "ratio")).all()
     table = fb.compute_band_power(raw, ratios="theta/beta", fallback=True)
-    expected = welch(raw, 4, 8) / welch(raw, 13, 30)
+    limits = table.groupby("band")[["low", "high"]].first()
+    expected = welch(raw, *limits.loc["theta"]) / welch(raw, *limits.loc["beta"])
     assert_allclose(values(table, "theta/beta", "ratio"), expected, rtol=0.02)
     origins = dict(zip(table["band"], table["origin"], strict=True))
-    assert (origins["alpha"], origins["theta"]) == ("rhythm", "fixed")
+    assert (origins["alpha"], origins["theta"]) == ("rhythm", "anchored")
 
 
 def test_bands_from_edges(raw, bands):
@@ -211,3 +213,41 @@ def test_mains_are_left_out():
         found = measure(raws[1])
     assert_allclose(found[0], expected[0], rtol=0.02)
     assert np.corrcoef(found[1].ravel(), expected[1].ravel())[0, 1] > 0.85
+
+
+def test_anchored_bands_follow_alpha_and_regions_average_power():
+    model = GROUND + Rhythm("alpha", 9, 3, asymmetry=0.5, height=12)
+    info = mne.create_info(["F3", "F7", "T3"], 128, "eeg")
+    raws = dict(a=model.sample(60, info, rng=0), b=GROUND.sample(60, info, rng=1))
+    group = fb.fit_group_rhythms(raws, rng=0)
+    table = fb.compute_band_power(group, "anchored").query("measure == 'absolute'")
+    theta = table.query("band == 'theta'").groupby("subject").first()
+    factor = group["a"].get_center("alpha") / 10
+    np.testing.assert_allclose(
+        theta[["low", "high"]], [[4 * factor, 8 * factor], [4, 8]]
+    )
+    assert theta.origin.tolist() == ["anchored", "fixed"]
+    assert len(table) == 2 * 5 * 3
+    assert table.value.notna().all()
+    regions = dict(front=["F3", "F7"], side=["T7"])
+    means = fb.compute_band_power(group, "anchored", regions=regions)
+    means = means.query("measure == 'absolute'").value.to_numpy().reshape(-1, 2)
+    values = table.value.to_numpy().reshape(-1, 3)
+    np.testing.assert_allclose(means, np.c_[values[:, :2].mean(axis=1), values[:, 2]])
+    with pytest.raises(ValueError, match="no fit has: Cz"):
+        fb.compute_band_power(group, regions=dict(top=["Cz"]))
+    with pytest.raises(TypeError, match="lists of channels"):
+        fb.compute_band_power(group, regions=dict(top="F3"))
+
+
+def test_a_ratio_is_of_one_kind_of_band():
+    model = GROUND + Rhythm("alpha", 10, 3, height=12) + Rhythm("beta", 20, 3, height=8)
+    fit = fb.fit_rhythms(model.sample(120, sfreq=100, n_channels=2, rng=0), rng=0)
+    mixed, anchored = (
+        fb.compute_band_power(
+            fit, x, ratios=["theta/beta", "alpha/beta"], fallback=True
+        ).query("measure == 'ratio'")
+        for x in (None, "anchored")
+    )
+    assert mixed.origin.tolist() == ["anchored"] * 2 + ["rhythm"] * 2
+    np.testing.assert_allclose(mixed.value[:2], anchored.value[:2])
