@@ -1,15 +1,10 @@
 from . import datasets, model, simulation
-from ._analyses.power.band_change import compute_band_change
-from ._analyses.power.band_power import compute_band_power
-from ._analyses.rhythms.comparisons import compare_rhythms
-from ._analyses.rhythms.group_fit import fit_group_rhythms
-from ._analyses.rhythms.regression import regress_rhythms
 from ._base.people import Failure
-from ._cohort.group_bands import compute_group_bands
-from ._cohort.group_contributions import compute_group_contributions
 from ._contrasts.compare import compare_spectra
 from ._contrasts.result import SpectrumComparison, read_spectrum_comparison
 from ._edges.bands import compute_bands, compute_bands_array
+from ._edges.cohort.bands import compute_group_bands
+from ._edges.cohort.contributions import compute_group_contributions
 from ._edges.contributions import compute_contributions
 from ._edges.planning import PowerEstimate, estimate_power
 from ._edges.results.bands import FrequencyBands, read_bands
@@ -21,10 +16,15 @@ from ._edges.results.contributions import (
 )
 from ._edges.results.group_bands import GroupBands, read_group_bands
 from ._edges.results.null_model import NullModel
+from ._group.compare import compare_rhythms
+from ._group.fit import fit_group_rhythms
+from ._group.regress import regress_rhythms
 from ._group.results.comparison import Comparison, read_comparison
 from ._group.results.group_rhythms import GroupRhythms, read_group_rhythms
 from ._group.results.regression import Regression, read_regression
 from ._planning.settings import Settings
+from ._power.band_change import compute_band_change
+from ._power.band_power import compute_band_power
 from ._recording.io.source_space import from_label_time_courses
 from ._report import make_report
 from ._rhythms.fit import fit_rhythms

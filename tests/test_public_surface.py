@@ -15,6 +15,7 @@ RELEASES = [json.loads(path.read_text()) for path in surface.FOLDER.glob("*.json
 # plot() shows the statistic that was tested, and still takes "discrepancy".
 NEW_DEFAULTS = {
     ("n_bootstraps", "1000"): "None",
+    ("paired", "False"): "None",
     ("statistic", "'discrepancy'"): "None",
 }
 

@@ -10,6 +10,21 @@ KEPT_COLUMNS = ("subject", "session", "condition", "group")  # of those, in any 
 UNSAVED = "A saved result lacks the columns that nothing had used."
 
 
+def key_in(column: str, condition: str) -> str:
+    """Return the key of a detail that differs between a visit's conditions."""
+    return f"{column} in {condition}"
+
+
+def category_key(column: str) -> str:
+    """Return the key which says that a column's numbers stand for categories."""
+    return f"{column} is a category"
+
+
+def column_of(key: str) -> str:
+    """Return the column that any such key is about; its name holds no space."""
+    return key.partition(" ")[0]
+
+
 class Failure(NamedTuple):
     """A recording that could not be analysed.
 

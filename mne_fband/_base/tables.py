@@ -1,22 +1,21 @@
 """Read a table as people and spreadsheets save it."""
 
-import codecs
 import csv
 import datetime
 import io
+import math
 import re
 import warnings
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
-
-from .mne_api import logger
 
 if TYPE_CHECKING:
     import pandas
 
-MOST_ROWS, MOST_MEGABYTES = 500_000, 50
+MOST_ROWS, MOST_CELLS, MOST_MEGABYTES = 500_000, 5_000_000, 50
 MISSING = (
     "n/a",
     "na",
@@ -34,12 +33,9 @@ MISSING = (
 EXTRA = "_extra"  # the column of whatever a row holds beyond its header
 _UNPACKED = 6  # times the limit in megabytes, as a workbook's XML is wordy
 _HELD = 2e7  # unpacked bytes
+_MERGED = re.compile(rb'mergeCell ref="([A-Z0-9:]+)"')
 _SEPARATORS = "\t,;|"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 _PADDING = ' \t\xa0\u200b\ufeff"\u201c\u201d\u201e'
 Rows: TypeAlias = list[list[str]]
 
@@ -53,6 +49,7 @@ def read_table(path: Path, needed: Collection[str]) -> "pandas.DataFrame":
     """Return the text under each header that has one of the ``needed`` columns.
 
     The columns are those of ``column_key``, and the index holds the rows' numbers.
+    ``attrs["separator"]`` is what parts the cells, or empty for a workbook.
     """
     import pandas as pd
 
@@ -60,9 +57,9 @@ def read_table(path: Path, needed: Collection[str]) -> "pandas.DataFrame":
         raise _too_large(path)
     content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        rows = _read_workbook(path, needed)
+        rows, separator = _read_workbook(path, needed), ""
     else:
-        rows = _split(_decode(path, content), path, needed)
+        rows, separator = _split(_decode(path, content), path, needed)
     if not (headers := _headers(rows, needed)):
         raise ValueError(
             f"{path} has no column called {next(iter(needed))!r}; add one."
@@ -74,14 +71,17 @@ def read_table(path: Path, needed: Collection[str]) -> "pandas.DataFrame":
         # A line by itself above a later header is the title of that part.
         if last < len(rows) and own and sum(map(bool, own[max(own)])) == 1:
             del own[max(own)]
-        n = len(keys)
+        if (n := len(keys)) * len(own) > MOST_CELLS:
+            raise _too_large(path)
         cells = [
             [*x[:n], *[""] * (n - len(x)), " ".join(x[n:]).strip()]
             for x in own.values()
         ]
         table = pd.DataFrame(cells, list(own), [*keys, EXTRA], object)
         tables.append(_merge_twins(path, table.drop(columns="", errors="ignore")))
-    return pd.concat(tables).fillna("")
+    table = pd.concat(tables).fillna("")
+    table.attrs["separator"] = separator
+    return table
 
 
 def _merge_twins(path: Path, table: "pandas.DataFrame") -> "pandas.DataFrame":
@@ -93,14 +93,11 @@ def _merge_twins(path: Path, table: "pandas.DataFrame") -> "pandas.DataFrame":
 
 
 def _headers(rows: Rows, needed: Collection[str]) -> list[int]:
-    longest = 2 * max(map(len, needed))
+    longest = 3 * max(map(len, needed))
     found = [
         k
         for k, row in enumerate(rows)
-        if any(
-            len(x) <= longest and x[:1].isalpha() and column_key(x) in needed
-            for x in row
-        )
+        if any(len(x) <= longest and column_key(x) in needed for x in row)
     ]
     if not found:
         return []
@@ -113,101 +110,99 @@ def _headers(rows: Rows, needed: Collection[str]) -> list[int]:
 
 def _too_large(path: Path) -> ValueError:
     return ValueError(
-        f"{path} is too large: a table may have at most {MOST_ROWS:,} rows and "
-        f"{MOST_MEGABYTES} MB. Give it one row for each recording, or split it."
+        f"{path} is too large: a table may have at most {MOST_ROWS:,} rows, "
+        f"{MOST_CELLS:,} cells and {MOST_MEGABYTES} MB. Give it one row for each "
+        "recording, and delete any cells far from the others."
     )
 
 
 def _decode(path: Path, content: bytes) -> str:
-    marked = [name for mark, name in _MARKS.items() if content.startswith(mark)]
-    if not marked and b"\0" in content[:64]:
-        marked = ["utf-16-le" if content[1:2] == b"\0" else "utf-16-be"]
-    for encoding in marked[:1] or ("utf-8-sig", "cp1252", "mac-roman"):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not encoding.startswith("utf"):
-            remedy = "save it again as 'CSV UTF-8'."
-            # Three bytes of Western text can spell a Chinese character by chance.
-            if re.search(
-                "[\x80-\u20ff]|[^\0-\x7f]{2}", content.decode("utf-8", "ignore")
-            ):
-                raise ValueError(f"The encoding of {path} is unclear; {remedy}")
-            logger.warning(
-                f"{path.name} was read as Western European text. If names look wrong, "
-                + remedy
-            )
-        return re.sub("\r+\n|\r", "\n", text).replace("\x1a", "")
-    raise ValueError(f"{path} is not a text file; save it as a CSV or TSV file.")
+    from charset_normalizer import from_bytes
 
-
-def _split(text: str, path: Path, needed: Collection[str]) -> Rows:
-    if text.count("\n") > MOST_ROWS + 1:
-        raise _too_large(path)
-    start = text.split("\n", 200)[:200]
-    # Excel puts quotes around whole lines that it took for one cell.
-    for quotes in (csv.QUOTE_MINIMAL, csv.QUOTE_NONE):
-        for separator in _SEPARATORS:
-            head = [_cells(line, separator, quotes) for line in start]
-            if headers := _headers(head, needed):
-                n = len(head[headers[0]]) - 1
-                rows = None if quotes else _quoted_rows(text, separator, n)
-                return rows or [_cells(x, separator, quotes) for x in text.split("\n")]
-    return []
-
-
-def _quoted_rows(text: str, separator: str, n_separators: int) -> Rows | None:
-    """Let a cell span lines, unless a stray quote has made it swallow other rows."""
-    lines = io.StringIO(text)
-    try:
-        rows = list(
-            csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    if (found := from_bytes(content, cp_isolation=_ENCODINGS).best()) is None:
+        raise ValueError(
+            f"{path} is not text that can be read; save it as 'CSV UTF-8'."
         )
-    except csv.Error:
-        return None
-    spanning = (cell for row in rows for cell in row if "\n" in cell)
-    if any(cell.count(separator) >= n_separators for cell in spanning):
-        return None
-    return [[cell.strip(_PADDING) for cell in row] for row in rows]
+    return re.sub("\r+\n|\r", "\n", str(found)).replace("\x1a", "")
 
 
-def _cells(line: str, separator: str, quotes: int) -> list[str]:
-    cells = line.split(separator)
-    if not (quotes or line.count('"') % 2 or len(line) > csv.field_size_limit()):
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip(_PADDING) for cell in cells]
+def _split(text: str, path: Path, needed: Collection[str]) -> tuple[Rows, str]:
+    """Return the cells, and the separator with which a header shows."""
+    lines = text.split("\n")
+    for separator in _SEPARATORS:
+        start = [line.split(separator) for line in lines[:200]]
+        if not (headers := _headers(start, needed)):
+            continue
+        width = 1 + max(line.count(separator) for line in lines)
+        if len(lines) > MOST_ROWS + 2 or len(lines) * width > MOST_CELLS:
+            raise _too_large(path)
+        with suppress(ValueError):
+            rows = _cells(text, separator, width, csv.QUOTE_MINIMAL)
+            spanning = (x.count(separator) for row in rows for x in row if "\n" in x)
+            # A stray quote swallows rows, and Excel may put whole lines in quotes.
+            if max(spanning, default=-1) < len(start[headers[0]]) - 1 and _headers(
+                rows[:200], needed
+            ):
+                return rows, separator
+        return _cells(text, separator, width, csv.QUOTE_NONE), separator
+    return [], ""
+
+
+def _cells(text: str, separator: str, width: int, quoting: int) -> Rows:
+    import pandas as pd
+
+    table = pd.read_csv(
+        io.StringIO(text),
+        sep=separator,
+        names=range(width),
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        quoting=quoting,
+    )
+    return [_trimmed(row) for row in table.to_numpy().tolist()]
+
+
+def _trimmed(row: Iterable[object]) -> list[str]:
+    """Return a row's text, up to its last cell that holds anything."""
+    cells = ["" if x is None else _as_text(x) for x in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _read_sheets(path: Path) -> dict[str, Rows] | None:
     """Return the text of each sheet, or None if there is too much."""
-    import pandas as pd
+    from openpyxl import load_workbook
+    from openpyxl.worksheet.cell_range import CellRange
 
     with zipfile.ZipFile(path) as packed:
         size = sum(each.file_size for each in packed.infolist())
-    if size > _UNPACKED * MOST_MEGABYTES * 1e6:
-        return None
-    # Only a workbook that is held whole tells which of its cells are merged.
-    small, tables = size < _HELD, {}
-    with pd.ExcelFile(
-        path, "openpyxl", engine_kwargs=dict(read_only=not small)
-    ) as book:
-        for name in book.sheet_names:
-            sheet = pd.read_excel(
-                book,
-                name,
-                header=None,
-                dtype=object,
-                na_filter=False,
-                nrows=MOST_ROWS + 2,
-            )
-            if len(sheet) > MOST_ROWS + 1:
-                return None
-            tables[name] = rows = sheet.map(_as_text).to_numpy().tolist()
-            for cells in book.book[name].merged_cells.ranges if small else ():
-                for row in rows[cells.min_row : cells.max_row]:
-                    column = slice(cells.min_col - 1, cells.min_col)
-                    row[column] = rows[cells.min_row - 1][column]
+        if size > _UNPACKED * MOST_MEGABYTES * 1e6:
+            return None
+        parts = map(packed.read, packed.namelist()) if size < _HELD else ()
+        merged = [CellRange(x.decode()) for own in parts for x in _MERGED.findall(own)]
+    n_cells, tables = sum(math.prod(x.size.values()) for x in merged), dict[str, Rows]()
+    with path.open("rb") as stream:
+        for sheet in load_workbook(stream, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # which count cells that have only a format
+            rows = tables[sheet.title] = []
+            for row in sheet.iter_rows(values_only=True):
+                rows.append(_trimmed(row))
+                n_cells += len(row)
+                if n_cells > MOST_CELLS or (rows[-1] and len(rows) > MOST_ROWS + 1):
+                    return None
+        # Only a workbook that is held whole tells whose those merged cells are.
+        for sheet in load_workbook(stream).worksheets if merged else ():
+            for cells in sheet.merged_cells.ranges:
+                own, k = (
+                    tables[sheet.title][cells.min_row - 1 : cells.max_row],
+                    cells.min_col,
+                )
+                for row in own[1:] if own and len(own[0]) >= k else ():
+                    row += [""] * (k - len(row))
+                    row[k - 1] = own[0][k - 1]
     return tables
 
 

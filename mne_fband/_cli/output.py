@@ -60,7 +60,8 @@ def print_effects(
     for title, own in comparisons.items():
         for comparison in (x for x in own if isinstance(x, Comparison)):
             print(f"\n{title}, with 95% intervals:")
-            for label, text in list(comparison._facts().items())[1:]:
-                print(f"  {label}: {text}")
+            for label, text in comparison._facts().items():
+                if label != "Difference":
+                    print(f"  {label}: {text}")
     for sentence in tell_effects(comparisons, regression):
         print(f"\n{textwrap.fill(sentence, 88)}")

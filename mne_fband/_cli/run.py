@@ -12,16 +12,14 @@ from typing import TypeVar
 import mne
 import numpy as np
 
-from .._analyses.power.band_power import check_ratios
 from .._base.checks import make_seed
 from .._base.mne_api import Instance, make_runner, warn
 from .._base.text import hertz, hertz_range
-from .._cohort.contributions import group_contributions_of
-from .._cohort.entries import open_entry
-from .._cohort.jobs import Cohort, Job, edge_job, fit_job, run_jobs
 from .._contrasts.compare import compare_conditions
 from .._contrasts.result import SpectrumComparison
 from .._edges.bands import compute_bands
+from .._edges.cohort.bands import edge_job
+from .._edges.cohort.contributions import group_contributions_of
 from .._edges.methods import get_method
 from .._edges.pipeline.limits import MAX_WORK, Limits
 from .._edges.pipeline.maps import contributions_of
@@ -30,8 +28,10 @@ from .._edges.results.bands import FrequencyBands
 from .._edges.results.channel_maps import ChannelMaps
 from .._edges.results.contributions import GroupContributions
 from .._edges.results.group_bands import GroupBands
+from .._group.fit import fit_job
 from .._io.sharing import Aliases
 from .._planning.settings import Request
+from .._power.band_power import check_ratios
 from .._recording.channels.montage import (
     are_types,
     keep_channels,
@@ -52,6 +52,8 @@ from .._rhythms.method import defaults
 from .._rhythms.result.rhythms import Rhythms
 from .._stats.priors.model import Priors
 from .._study.design import Contrast, plan
+from .._study.entries import open_entry
+from .._study.runner import Cohort, Job, run_jobs
 from .._study.study import is_study
 from .._study.visit import lengthen
 from ..simulation import eyes_open_closed

@@ -7,23 +7,21 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._analyses.power.band_power import compute_band_power
-from .._analyses.rhythms.comparisons import compare_rhythms
-from .._analyses.rhythms.regression import regress_rhythms
 from .._base.mne_api import warn
 from .._base.people import Failure
 from .._base.tables import column_key
-from .._cohort.covariates import design_of
-from .._cohort.entries import Entry, list_recordings
-from .._cohort.pairing import list_people
 from .._contrasts.compare import compare_spectra
 from .._contrasts.result import SpectrumComparison
+from .._group.compare import compare_rhythms
+from .._group.design.covariates import design_of
+from .._group.design.formula import Formula
+from .._group.regress import regress_rhythms
 from .._group.results.group_rhythms import GroupRhythms
 from .._group.results.regression import Regression
 from .._io.sharing import Aliases
+from .._power.band_power import compute_band_power
 from .._report.effects import Compared
 from .._rhythms.result.rhythms import Rhythms
-from .._stats.estimates.formula import Formula
 from .._stats.estimates.intervals import holm
 from .._study.design import (
     Contrast,
@@ -33,6 +31,8 @@ from .._study.design import (
     plan,
     titles_of,
 )
+from .._study.entries import Entry, list_recordings
+from .._study.people import list_people
 from .._study.study import Study, open_study
 from .folder import Folder
 
@@ -103,7 +103,9 @@ def _with_groups(
     """Check the column to compare by, and make it the column "group"."""
     if column is None or (key := column_key(column)) == "condition":
         return visits
-    known = list(dict.fromkeys(name for own in visits for name in own))
+    known = list(
+        dict.fromkeys(name for own in visits for name in own if " " not in name)
+    )
     if key not in known:
         raise ValueError(
             f"There is no column {column!r} to compare by. The study has: "

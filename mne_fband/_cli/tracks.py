@@ -5,12 +5,12 @@ from functools import partial
 
 from .._base.mne_api import warn
 from .._base.people import Failure
-from .._cohort.jobs import Cohort, Job
 from .._io.sharing import Aliases
 from .._recording.conditions import ConditionRule
 from .._recording.recording import Recording
 from .._rhythms.method import defaults
 from .._stats.priors.model import Priors
+from .._study.runner import Cohort, Job
 from .._tracks.pipeline import follow_recording
 from .._tracks.result import Tracks
 from .folder import Folder

@@ -15,10 +15,17 @@ import mne
 import numpy as np
 
 from .._base.notices import WITHHELD, Notice, notices
-from .._base.people import KEPT_COLUMNS, Details, Failure, places, session_order
+from .._base.people import (
+    KEPT_COLUMNS,
+    Details,
+    Failure,
+    column_of,
+    places,
+    session_order,
+)
 from .._base.types import Array
 from .._recording.coverage import Coverage
-from .._stats.estimates.formula import Design, Effect
+from .._stats.estimates.design import Design, Effect
 from .fields import fields_of
 
 if TYPE_CHECKING:
@@ -184,9 +191,9 @@ class Aliases:
         allowed = [*KEPT_COLUMNS, *([] if self.hidden else used)]
         rules = dict(subject=self.person, session=self.session)
         return {
-            key: rules.get(key, self.text)(value)
+            self.text(key): rules.get(key, self.text)(value)
             for key, value in details.items()
-            if key in allowed
+            if column_of(key) in allowed
         }
 
     def _design(self, formula: str, design: Design) -> tuple[str, Design]:

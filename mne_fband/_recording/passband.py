@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
 from .._base.text import hertz_range
@@ -52,6 +53,13 @@ class Passband(NamedTuple):
         """The range within the corners that is clear of the stated filters' slopes."""
         return max(self.low, self.flat_low), min(self.high, self.flat_high)
 
+    @property
+    def clear(self) -> tuple[float, float]:
+        """The range that is clear of the unstated filters' slopes too."""
+        exponents = [self.low_exponent, self.high_exponent]
+        low, high = _flat_range(self.limits, exponents).tolist()
+        return max(low, self.flat_low), min(high, self.flat_high)
+
     def spoils(self, band: tuple[float, float]) -> bool:
         """Tell whether the filters have taken some of a band's power."""
         if band[0] < self.low - 1e-6 or band[1] > self.high + 1e-6:
@@ -75,17 +83,19 @@ class Passband(NamedTuple):
 def shared_range(passbands: Sequence[Passband]) -> tuple[float, float]:
     """Return the range in which some recordings' filters cannot make them differ.
 
-    Where their corners differ, the range stays well inside the tightest one, which may
-    have halved the amplitude although it looked sharp.
+    Where their corners differ, the range is clear of every slope. It also stays well
+    inside the tightest corner, which may have halved the amplitude though it looked
+    sharp.
     """
     corners, flats = (
         np.array([getattr(x, y) for x in passbands]) for y in ("limits", "flat")
     )
     low, high = flats[:, 0].max(), flats[:, 1].min()
+    clear = np.array([x.clear for x in passbands])
     if np.ptp(corners[:, 0]) > 1e-6:
-        low = max(low, corners[:, 0].max() * _OUTSIDE)
+        low = max(clear[:, 0].max(), corners[:, 0].max() * _OUTSIDE)
     if np.ptp(corners[:, 1]) > 1e-6:
-        high = min(high, corners[:, 1].min() / _OUTSIDE)
+        high = min(clear[:, 1].min(), corners[:, 1].min() / _OUTSIDE)
     return float(low), float(high)
 
 
@@ -118,11 +128,14 @@ def find_passband(
     # The slope of an unstated filter is left to robust fits. Whether it is seen can
     # turn on noise, and that must not move an exponent.
     assumed = np.where([low, high] == np.array(stated), exponents, np.inf)
-    flat = (10 ** (_FLAT / 20) - 1) ** (
-        np.r_[-1, 1] / np.nan_to_num(assumed, nan=_GENTLEST, posinf=np.inf)
-    )
-    stops, flat = (stop_low, stop_high), flat * [low, high]
+    stops, flat = (stop_low, stop_high), _flat_range((low, high), assumed)
     return Passband(*map(float, (low, high, *exponents, *stops, *flat)))
+
+
+def _flat_range(corners: ArrayLike, exponents: ArrayLike) -> Array:
+    """Return the frequencies at which a high-pass and a low-pass stop to matter."""
+    slopes = np.nan_to_num(exponents, nan=_GENTLEST, posinf=np.inf) * np.array([-1, 1])
+    return np.multiply(corners, (10 ** (_FLAT / 20) - 1) ** (1 / slopes))
 
 
 def _typical(power: Array) -> Array:

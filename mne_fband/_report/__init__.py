@@ -8,16 +8,17 @@ import mne
 from .._base.mne_api import Data
 from .._base.text import html_table
 from .._base.types import Verbose
-from .._cohort.workers import SEE_SUBJECTS
 from .._edges.results.bands import FrequencyBands
 from .._edges.results.channel_maps import ChannelMaps
 from .._edges.results.contributions import Contributions, GroupContributions
 from .._edges.results.group_bands import GroupBands
+from .._group.confounds import cautions
 from .._group.results.group_rhythms import GroupRhythms
 from .._group.results.regression import Regression
 from .._io.result import Result
 from .._recording.coverage import reload
 from .._rhythms.result.rhythms import Rhythms
+from .._study.workers import SEE_SUBJECTS
 from .._tracks.result import Tracks
 from .answer import tell_edges, tell_rhythms
 from .channels import add_contributions
@@ -185,13 +186,18 @@ def _add_summary(
     results: Sequence[Result],
 ) -> None:
     """Add the answer, the warnings, a cohort's people, and the first figure."""
-    texts = [bands and tell_edges(bands, maps), fit and tell_rhythms(fit)]
+    distinct = list(dict.fromkeys(text for each in results for text in each.warnings))
+    first = cautions(distinct).get("Caution", "")
+    texts = [first, bands and tell_edges(bands, maps), fit and tell_rhythms(fit)]
     if isinstance(bands, FrequencyBands) and isinstance(fit, Rhythms):
         texts.append(compare_alpha(bands, fit))
     texts += effects
     section.text("Result", "".join(paragraph(text) for text in texts if text))
-    distinct = dict.fromkeys(text for each in results for text in each.warnings)
-    said = [x.replace(SEE_SUBJECTS, "they are listed at the end") for x in distinct]
+    said = [
+        x.replace(SEE_SUBJECTS, "they are listed at the end")
+        for x in distinct
+        if x not in first
+    ]
     if said:
         section.text(
             "Warnings", f'<div class="alert alert-warning">{bullets(said)}</div>'

@@ -27,7 +27,9 @@ _DESIGNS = dict(
 _READING = (
     "The corrected p-values allow for all the rows, and those of 0.05 or less are "
     "tinted. The intervals are each at 95%. Whoever lacks a rhythm counts for its "
-    "height and power, but not for its frequencies."
+    "height and power, but not for its frequencies. A rhythm that most people lack is "
+    "compared by its prevalence alone. Band power is the plain power between the same "
+    "limits in everyone."
 )
 _PVALUES = "p", "Corrected p"
 
@@ -108,7 +110,7 @@ def _add_spectra(section: Section, title: str, comparison: SpectrumComparison) -
 
 def _add_rhythms(section: Section, title: str, comparison: Comparison) -> None:
     section.text(title, _differences(comparison))
-    if not comparison.labels:
+    if not comparison._chosen(None):
         return
     frequency = "center" if comparison._background else "peak"
     section.figure(
@@ -118,7 +120,7 @@ def _add_rhythms(section: Section, title: str, comparison: Comparison) -> None:
         "Beside them, the black dot and bar are the difference and its 95% "
         "interval.",
     )
-    if comparison.info is not None:
+    if comparison.info is not None and any(x.has_map for x in comparison._differences):
         marks = "Channels were not tested."
         if comparison._differences[0].maps is not None:
             marks = (

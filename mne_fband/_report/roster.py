@@ -11,12 +11,10 @@ from .._base.text import counted, hertz, hertz_range, html_table
 from .._base.types import Array
 from .._edges.results.bands import FrequencyBands
 from .._edges.results.group_bands import GroupBands
+from .._group.confounds import off_scale
 from .._group.results.group_rhythms import GroupRhythms
 from .._io.members import Members
-from .._recording.channels.kinds import is_neural
 from .._rhythms.result.rhythms import Rhythms
-from .._stats.bands.found import STABLE
-from .fit import LIKELY, overlap_enough
 from .section import Section, paragraph
 
 if TYPE_CHECKING:
@@ -24,7 +22,9 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", FrequencyBands, Rhythms)
 _UNUSUAL = 3  # robust deviations from the cohort's median
-_SPREAD = 0.7  # Hz: the least deviation between people that is assumed
+# The least deviations between people that are assumed, the first in Hz.
+_PEAK_SPREAD, _EXPONENT_SPREAD = 0.7, 0.25
+_RARE = 0.25  # a share of the people
 _FEW = 8  # people; among fewer, nobody can be called unusual
 _LEAD = (
     "Look at a flagged recording yourself before you use its numbers. A flag is no "
@@ -35,7 +35,7 @@ _LEAD = (
 def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
     """Return a row for each recording, with those that failed at the end."""
     edged, fitted = _by_name(bands), _by_name(fits)
-    peaks = [x.get_peak("alpha") for x in fitted.values() if x._own_alpha()]
+    flags = dict(zip(fitted, _flags(list(fitted.values())), strict=True))
     header = ["Subject", "Channels", "Used (s)"]
     header += ["Alpha between edges", "Edges (Hz)"] * (bands is not None)
     header += ["Fitted alpha", "Centre (Hz)", "Peak (Hz)"] * (fits is not None)
@@ -48,9 +48,7 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
         cells = [key[0], str(len(either.ch_names)), used]
         cells += _edge_cells(own) if bands is not None else []
         cells += _fit_cells(fit) if fits is not None else []
-        doubts = _edge_doubts(own) + _fit_doubts(fit, np.array(peaks))
-        if own and fit and not overlap_enough(own.get_band("alpha"), fit._own_alpha()):
-            doubts.append("the two alpha bands disagree")
+        doubts = [*flags.get(key, ())]
         if 2 * coverage.used < coverage.duration and not (fit and fit.conditions):
             doubts.append("under half of the data were used")
         said = {text for x in (own, fit) if x for text in x.warnings}
@@ -98,23 +96,28 @@ def _fit_cells(fit: Rhythms | None) -> list[str]:
     return [hertz_range(*alpha), "" if np.isnan(centre) else hertz(centre), hertz(peak)]
 
 
-def _edge_doubts(bands: FrequencyBands | None) -> list[str]:
-    if bands is None or not bands._may_be_neural():
+def _flags(fits: list[Rhythms]) -> list[list[str]]:
+    """Say how each fit stands out from the others; what many share is no flag."""
+    if not fits:
         return []
-    if (alpha := bands._names().get("alpha")) is None:
-        return ["no alpha edges"]
-    shaky = (bands.edge_stability[list(alpha)] < STABLE).any()
-    return ["an alpha edge is unstable"] if shaky else []
+    alphas = [x._find_own("alpha") for x in fits]
+    peaks = np.array(
+        [np.nan if k is None else x.peaks[k] for x, k in zip(fits, alphas, strict=True)]
+    )
+    lacking = np.isnan(peaks)
+    marks = {
+        "the scale is far from the others'": off_scale(fits),
+        "no alpha peak": lacking & (lacking.mean() <= _RARE),
+        "the alpha peak is far from the others'": _is_unusual(peaks, _PEAK_SPREAD),
+        "the exponent is far from the others'": _is_unusual(
+            np.array([x.exponent for x in fits]), _EXPONENT_SPREAD
+        ),
+    }
+    return [[text for text, own in marks.items() if own[k]] for k in range(len(fits))]
 
 
-def _fit_doubts(fit: Rhythms | None, peaks: Array) -> list[str]:
-    if fit is None or not is_neural(fit.info):
-        return []
-    if (k := fit._find_own("alpha")) is None:
-        return ["no alpha peak"]
-    doubts = ["the alpha peak is faint"] if fit.probabilities[k] < LIKELY else []
-    if len(peaks) >= _FEW:
-        reach = _UNUSUAL * max(median_abs_deviation(peaks, scale="normal"), _SPREAD)
-        if abs(fit.peaks[k] - np.median(peaks)) > reach:
-            doubts.append("the alpha peak is far from the others'")
-    return doubts
+def _is_unusual(values: Array, least_spread: float) -> Array:
+    if len(known := values[np.isfinite(values)]) < _FEW:
+        return np.zeros(len(values), bool)
+    spread = max(median_abs_deviation(known, scale="normal"), least_spread)
+    return np.abs(values - np.median(known)) > _UNUSUAL * spread

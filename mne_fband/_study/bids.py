@@ -3,6 +3,7 @@
 mne-bids' own search passes over broken links and most folders, so it is not used.
 """
 
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -11,8 +12,17 @@ from typing import TYPE_CHECKING
 
 from .._base.checks import require
 from .._base.mne_api import warn
-from .._base.tables import EXTRA, MISSING, read_table
-from .frame import ANY, ERROR, PLACE, REASON, TASK, plain_label
+from .._base.tables import EXTRA, MISSING, column_key, read_table
+from .frame import (
+    ANY,
+    CATEGORIES,
+    ERROR,
+    PLACE,
+    REASON,
+    TASK,
+    plain_label,
+    tidy_numbers,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -195,7 +205,29 @@ def _describe(root: Path, frame: "pandas.DataFrame") -> "pandas.DataFrame":
     rows += [
         _row(None, name, reason) | {"session": "", TASK: ""} for name in sorted(absent)
     ]
-    return pd.DataFrame(rows, dtype=object).fillna("")
+    frame = pd.DataFrame(rows, dtype=object).fillna("")
+    # BIDS asks for a decimal point, but a spreadsheet may have saved the file.
+    frame = tidy_numbers(frame, "?")
+    return frame.assign(**{CATEGORIES: " ".join(_categories(root, frame))})
+
+
+def _categories(root: Path, frame: "pandas.DataFrame") -> list[str]:
+    """List the columns whose values are all among the Levels of their sidecar."""
+    found = []
+    for path in filter(
+        Path.exists, [root / "participants.json", root / "sessions.json"]
+    ):
+        try:
+            for name, entry in dict(json.loads(path.read_bytes())).items():
+                levels = entry.get("Levels", ()) if isinstance(entry, dict) else ()
+                key = column_key(name)
+                if key in frame and frame[key].isin(["", *levels]).all():
+                    found.append(key)
+        except (ValueError, TypeError) as error:
+            raise ValueError(
+                f"{path} is not a valid sidecar ({error}); mend it."
+            ) from None
+    return found
 
 
 def _read(path: Path, key: str) -> list[dict[str, str]]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from .._base.mne_api import warn
 from .._base.notices import Notice
 from .._base.text import some
+from .numbers import decimal_mark, plain_numbers
 
 if TYPE_CHECKING:
     import pandas
@@ -19,6 +20,7 @@ PLACE = "_place"  # where a user can find the row
 TASK = "_task"  # by which it is selected
 REASON = "_reason"  # why it is left out
 ERROR = "_error"  # what stops the study if the row is selected
+CATEGORIES = "_categories"  # the columns that are declared to hold them
 ANY = "_any"  # a session or task that cannot be known, and so is always selected
 KEYS = ["subject", "session", "condition"]
 # Columns that may differ between the runs of one visit.
@@ -31,6 +33,14 @@ _OF_RUNS = re.compile(
 def covariates_of(frame: "pandas.DataFrame") -> list[str]:
     """List the user's other columns."""
     return [x for x in frame if x not in ("file", *KEYS) and not x.startswith("_")]
+
+
+def tidy_numbers(frame: "pandas.DataFrame", mark: str) -> "pandas.DataFrame":
+    """Write the covariates' numbers plainly, given any known decimal mark."""
+    keys = [key for key in covariates_of(frame) if key != "group"]
+    if mark != ".":
+        mark = decimal_mark(x for key in keys for x in frame[key].unique()) or mark
+    return frame.assign(**{key: plain_numbers(frame[key], key, mark) for key in keys})
 
 
 def plain_label(label: str) -> str:
@@ -71,17 +81,25 @@ def check(frame: "pandas.DataFrame") -> None:
         )
 
 
-def warn_of_joins(frame: "pandas.DataFrame") -> None:
-    """Name the columns that tell apart files which are joined as runs."""
-    used = frame[frame[REASON] == ""]
-    used = used[used.duplicated(KEYS, keep=False)]
-    for key in covariates_of(used):
-        if not _OF_RUNS.fullmatch(key) and len(rows := _differing(used, KEYS, key)):
-            warn(
-                f"The files of {rows['subject'].iloc[0]} ({some(rows[PLACE])}) differ "
-                f"in {key!r}, but are joined as runs of one visit. If they are "
-                "separate visits, call that column 'session'."
+def keep_apart(frame: "pandas.DataFrame", wanted: Sequence[str]) -> "pandas.DataFrame":
+    """Make sessions of the files that would be joined, though a column differs.
+
+    A column that describes runs does so only if it is ``wanted``.
+    """
+    for key in covariates_of(frame):
+        if key == "group" or (_OF_RUNS.fullmatch(key) and key not in wanted):
+            continue
+        if len(rows := _differing(frame[frame[REASON] == ""], KEYS, key)):
+            frame = frame.assign(
+                session=(frame["session"] + " " + frame[key]).str.strip()
             )
+            if key not in wanted:
+                warn(
+                    f"The files of {rows['subject'].iloc[0]} ({some(rows[PLACE])}) "
+                    f"differ in {key!r}, so its values are kept apart as sessions. To "
+                    "join them as runs, remove that column."
+                )
+    return frame
 
 
 def _differing(

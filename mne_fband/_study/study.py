@@ -10,20 +10,22 @@ import numpy as np
 from .._base.checks import as_path, check_number
 from .._base.mne_api import warn
 from .._base.notices import Notice
+from .._base.people import Details, category_key, key_in
 from .._base.types import PathLike
 from .._recording.channels.montage import read_montage
 from .._recording.conditions import FILE_TAG
 from .bids import choose_kind, is_bids, list_bids
 from .frame import (
     ANY,
+    CATEGORIES,
     ERROR,
     KEYS,
     REASON,
     check,
     covariates_of,
+    keep_apart,
     notes_on,
     select,
-    warn_of_joins,
 )
 from .typed import find_files, list_table
 from .visit import Visit
@@ -90,6 +92,18 @@ class Study(Mapping[str, Visit]):
         prefix = "" if next(iter(self.values())).events else FILE_TAG
         return {name: prefix + name for name in self.conditions} or None
 
+    def _covariates(self) -> dict[str, Details]:
+        """Add to the details those of single conditions, and which are categories."""
+        found = {name: dict(own) for name, own in self.details.items()}
+        frame = self._frame.assign(_name=self._names).query("_name != ''")
+        for key in covariates_of(frame):
+            known = frame[frame[key] != ""].groupby(["_name", "condition"])[key]
+            for (name, condition), value in known.first()[known.nunique() == 1].items():
+                if condition and key not in self.details[name]:
+                    found[name][key_in(key, condition)] = value
+        marks = dict.fromkeys(map(category_key, frame[CATEGORIES].iloc[0].split()), "")
+        return {name: own | marks for name, own in found.items()}
+
     def _notes(self) -> list[Notice]:
         return notes_on(self._frame)
 
@@ -125,9 +139,10 @@ def read_study(
 ) -> Study:
     r"""List the recordings of a BIDS folder, or of a table of files.
 
-    A person's runs are joined, and their sessions stay apart. Whatever looks like a
-    recording but cannot be used is named in a warning. Tasks are the conditions,
-    unless ``events`` names others. A BIDS folder is read through mne-bids, with its
+    A person's runs are joined, and their sessions stay apart, as do files that any
+    other column tells apart. Whatever looks like a recording but cannot be used is
+    named in a warning. Tasks are the conditions, unless
+    ``events`` names others. A BIDS folder is read through mne-bids, with its
     channel types, bad channels and events.
 
     Parameters
@@ -136,7 +151,7 @@ def read_study(
         The root of a BIDS data set, or a CSV, TSV or ``.xlsx`` file with the columns
         ``file`` and ``subject``, and if you like ``condition``, ``group``, ``session``
         and covariates. Its files are looked for from the table's own folder. It may
-        have up to 500,000 rows and 50 MB.
+        have up to 500,000 rows, 5,000,000 cells and 50 MB.
     subjects, sessions, tasks : str | list of str | None
         The ones to keep, with or without ``sub-`` and the like; by default all. In a
         table, ``tasks`` selects from the column ``condition``.
@@ -201,13 +216,8 @@ def open_study(
         frame = select(frame, noun, _listed(f"{noun}s", labels))
     if not frame[ERROR].any():
         frame = choose_kind(frame) if root.is_dir() else find_files(root, frame)
-    for key in (x for x in apart if x in covariates_of(frame) and x != "group"):
-        if frame[frame[key] != ""].groupby(KEYS[:2])[key].nunique().max() > 1:
-            frame = frame.assign(
-                session=(frame["session"] + " " + frame[key]).str.strip()
-            )
+    frame = keep_apart(frame, apart)
     check(frame)
-    warn_of_joins(frame)
     for message in notes_on(frame):
         warn(message)
     empty = Visit(

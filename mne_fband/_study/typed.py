@@ -2,14 +2,24 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._base.mne_api import warn
-from .._base.tables import EXTRA, MISSING, read_table
+from .._base.tables import EXTRA, MISSING, column_key, read_table
 from .._base.text import some
 from .._recording.io.parts import whole_recordings
-from .frame import ERROR, KEYS, PLACE, REASON, TASK, covariates_of
+from .frame import (
+    CATEGORIES,
+    ERROR,
+    KEYS,
+    PLACE,
+    REASON,
+    TASK,
+    covariates_of,
+    tidy_numbers,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -31,15 +41,26 @@ _OTHER_TITLES = dict(
         r"(_?(id|name|label|number|num|no\.?|nr\.?|#))?"
     ),
 )
+# By the separator; a workbook has none. Semicolons go with either mark.
+_DECIMAL_MARKS = {",": ".", "": ".", ";": ""}
+
+
+def subject_column(titles: Iterable[str]) -> str | None:
+    """Return the title of the column that names people, if there is one."""
+    keys = {column_key(title): title for title in titles}
+    known = [x for x in _TITLES["subject"] if x in keys]
+    known += filter(_OTHER_TITLES["subject"].fullmatch, keys)
+    return keys[known[0]] if known else None
 
 
 def list_table(path: Path) -> "pandas.DataFrame":
     """Give each row its labels, without yet looking at the files."""
-    frame = _rename(path, read_table(path, _TITLES["file"]))
+    table = read_table(path, _TITLES["file"])
+    frame = _rename(path, table)
     if not len(frame):
         raise ValueError(f"{path} has no rows under its header; list a file in each.")
     frame[PLACE] = [f"row {k}" for k in frame.index]
-    frame[REASON] = frame[ERROR] = ""
+    frame[REASON] = frame[ERROR] = frame[CATEGORIES] = ""
     for key in [*KEYS, *covariates_of(frame)]:
         frame[key] = _tidy(frame[key], key) if key in frame else ""
     _fill_down(path, frame)
@@ -60,6 +81,7 @@ def list_table(path: Path) -> "pandas.DataFrame":
         "has more cells than the table has columns. Put quotes around any text that "
         "contains the separator.",
     )
+    frame = tidy_numbers(frame, _DECIMAL_MARKS.get(table.attrs["separator"], "?"))
     return frame.assign(**{TASK: frame["condition"]})
 
 

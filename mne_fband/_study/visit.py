@@ -14,7 +14,7 @@ from .._base.mne_api import Instance, heard, warn
 from .._base.notices import Notice, reader_said
 from .._base.text import some
 from .._recording.channels.montage import keep_channels, place_channels
-from .._recording.channels.names import sites
+from .._recording.channels.names import rows_of_channels
 from .._recording.conditions import FILE_TAG, has_tags
 from .._recording.io.files import check_exists, read_recording
 from .._recording.io.join import join
@@ -81,18 +81,22 @@ def _tag(inst: Instance, condition: str) -> Instance:
 
 def _share_channels(parts: list[Instance]) -> None:
     """Keep the electrodes that all the files have, under the first one's names."""
-    named = [dict(zip(sites(x.ch_names), x.ch_names, strict=True)) for x in parts]
-    if not (shared := set(named[0]).intersection(*named)):
+    first = np.array(parts[0].ch_names)
+    rows = np.array([rows_of_channels(x.ch_names, first.tolist()) for x in parts])
+    if not (shared := (rows >= 0).all(axis=0)).any():
         return
-    extra = [[name for key, name in own.items() if key not in shared] for own in named]
-    for part, own, dropped in zip(parts, named, extra, strict=True):
-        if dropped:
-            (
-                part.load_data() if isinstance(part, mne.BaseEpochs) else part
-            ).drop_channels(dropped)
-        if renamed := {own[x]: named[0][x] for x in shared if own[x] != named[0][x]}:
+    names: dict[str, None] = {}
+    for part, own in zip(parts, rows[:, shared], strict=True):
+        kept = dict(
+            zip((part.ch_names[k] for k in own), first[shared].tolist(), strict=True)
+        )
+        if dropped := [name for name in part.ch_names if name not in kept]:
+            loaded = part.load_data() if isinstance(part, mne.BaseEpochs) else part
+            loaded.drop_channels(dropped)
+            names |= dict.fromkeys(dropped)
+        if renamed := {old: new for old, new in kept.items() if old != new}:
             part.rename_channels(renamed)
-    if names := dict.fromkeys(name for own in extra for name in own):
+    if names:
         text = f"Only some files of this visit have {some(names)}"
         warn(Notice("channels", f"{text}; the shared channels are used."))
 

@@ -14,7 +14,8 @@ import mne
 import numpy as np
 
 import mne_fband as fb
-from mne_fband._analyses.rhythms import comparisons, regression
+from mne_fband._group import compare as comparisons
+from mne_fband._group import regress as regression
 from mne_fband.simulation import Background, Rhythm, paper_scheme
 
 from ..helpers import in_turn, simulate

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ..._base.types import Array
-from ..._rhythms.method.quantities import APERIODIC, N_QUANTITIES, QUANTITIES
+from ..._rhythms.method.quantities import APERIODIC, MEASURED, N_QUANTITIES
 from ..._spectra.segments import STRETCHES
 from ..._stats.estimates.intervals import (
     Estimates,
@@ -34,7 +34,16 @@ class Difference:
     def quantities(self) -> tuple[str, ...]:
         """The names of the last axis."""
         n = self.draws.shape[1]
-        return APERIODIC if n == len(APERIODIC) else (*QUANTITIES, "prevalence")[:n]
+        if n == len(APERIODIC):
+            return APERIODIC
+        of_groups = len(self.first) > 1 and n > N_QUANTITIES
+        return (*MEASURED[: n - 1], "prevalence") if of_groups else MEASURED[:n]
+
+    @property
+    def has_map(self) -> bool:
+        """Whether the heights, or the exponents, were compared."""
+        name = "height" if "height" in self.quantities else "exponent"
+        return bool(np.isfinite(self.draws[0, self.quantities.index(name)]))
 
     @property
     def usual(self) -> Array:
@@ -52,13 +61,19 @@ class Difference:
 def compare_people(
     first: Array, second: Array, paired: bool, n_draws: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Return the draws and p-values of the t-tests, and of any column of presence."""
-    a, b = first[:, :N_QUANTITIES], second[:, :N_QUANTITIES]
+    """Return the draws and p-values of the t-tests, and of any column of presence.
+
+    A rhythm that most people on both sides lack is compared by its prevalence alone.
+    """
+    a, b = first[:, : len(MEASURED)], second[:, : len(MEASURED)]
+    shows = [x[:, len(MEASURED) :] for x in (first, second)]
+    if shows[0].size and all(x.mean() < 0.5 for x in shows):
+        a, b = a * np.nan, b * np.nan
     estimates = student(b - a) if paired else welch(a, b)
     parts = [b - a] if paired else [a, b]
     residuals = np.vstack([(x - mean_of(x)) / len(x) for x in parts])
     draws = estimates.draw(scores_like(residuals, (n_draws,), rng))
-    if first.shape[1] <= N_QUANTITIES:
+    if not shows[0].size:
         return draws, estimates.pvalues
     shares, pvalue = _compare_shares(first[:, -1], second[:, -1], paired, n_draws, rng)
     return np.c_[draws, shares], np.r_[estimates.pvalues, pvalue]
@@ -68,6 +83,8 @@ def _compare_shares(
     first: Array, second: Array, paired: bool, n_draws: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """Take McNemar's or Fisher's exact test, and draws under flat priors."""
+    if np.isnan(first).any():
+        return np.full(n_draws, np.nan), np.nan
     if paired:
         gained, lost, same = (int(np.sum(second - first == x)) for x in (1, -1, 0))
         shares = rng.dirichlet([gained + 0.5, lost + 0.5, same + 1], n_draws)

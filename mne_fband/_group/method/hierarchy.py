@@ -13,6 +13,7 @@ from ..._stats.estimates.intervals import scores_like
 from ..._stats.priors.model import RhythmPrior
 
 _N_SPREADS = 400
+_UNKNOWN = 1e6  # a variance
 
 
 class Sample(NamedTuple):
@@ -20,6 +21,14 @@ class Sample(NamedTuple):
 
     values: Array  # (n_people, 7)
     variances: Array  # (n_people, 7), of each person's estimate
+
+    def without(self, column: int, people: Array) -> "Sample":
+        """Let one quantity of some people, who are marked, carry no information."""
+        values, variances = self.values.copy(), self.variances.copy()
+        if not people.all():
+            values[people, column] = values[~people, column].mean()
+            variances[people, column] = _UNKNOWN
+        return Sample(values, variances)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +89,7 @@ def fit_population(
     )
     # A few people cannot show all the ways in which their values may differ.
     apart = sample.values - sample.values.mean(axis=0)
-    apart = np.vstack([apart, np.diag(np.sqrt(sample.variances.mean(axis=0)))])
+    apart = np.vstack([apart, np.diag(np.sqrt(np.median(sample.variances, axis=0)))])
     draws = centres + np.sqrt(errors) * scores_like(apart, (n_draws,), rng)
     draws[:, [1, 0, 2]] = np.sort(draws[:, :3], axis=1)
     return Population(

@@ -5,6 +5,8 @@ import numpy as np
 from ..._base.types import Array
 from ..._rhythms.method import constants
 
+_WIDEST = 1.8  # the ratio of the fastest to the slowest person, as from 7 to 12.6 Hz
+
 
 def match_rhythms(centres: list[Array], weights: list[Array]) -> list[Array]:
     """Return, for each shared rhythm, its index in every fit or -1; strongest first.
@@ -43,10 +45,17 @@ def _gather(logs: Array, sizes: Array, rivals: list[tuple[float, int]]) -> list[
                 and abs(other - place) > reach / 2
             ):
                 own[np.abs(logs - other) < np.abs(logs - place)] = 0
-        found.append(best(own) if own.any() else rows)
+        found.append(_trimmed(logs, best(own) if own.any() else rows))
         holders = np.flatnonzero(found[-1] >= 0)
         sizes[holders, found[-1][holders]] = 0
     return found
+
+
+def _trimmed(logs: Array, rows: Array) -> Array:
+    """Let go of the furthest rhythms, until the rest could be one."""
+    while np.ptp(own := logs[rows >= 0, rows[rows >= 0]]) > np.log(_WIDEST):
+        rows[np.flatnonzero(rows >= 0)[np.abs(own - np.median(own)).argmax()]] = -1
+    return rows
 
 
 def _middle(logs: Array, rows: Array) -> float:

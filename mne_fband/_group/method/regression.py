@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.types import Array
-from ..._rhythms.method.quantities import APERIODIC, QUANTITIES
+from ..._rhythms.method.quantities import APERIODIC, MEASURED
 from ..._stats.estimates.intervals import Estimates, scores_like
-from ..._stats.estimates.linear import Linear, fit_linear
+from .linear import Linear, fit_linear, is_estimable
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +24,9 @@ class Response:
     @property
     def models(self) -> dict[str, Linear]:
         """Each quantity's model."""
-        names = APERIODIC if len(self.dofs) == len(APERIODIC) else QUANTITIES
+        names = APERIODIC if len(self.dofs) == len(APERIODIC) else MEASURED
         models = map(Linear, self.coefficients, self.covariances, self.dofs)
-        return dict(zip(names, models, strict=True))
+        return dict(zip(names[: len(self.dofs)], models, strict=True))
 
 
 def regress(
@@ -42,9 +42,8 @@ def regress(
     coefficients, dofs = np.full((2, k, p), np.nan)
     covariances = np.full((k, p, p), np.nan)
     for i, rows in enumerate(np.isfinite(values).T):
-        if rows.any() and (
-            own := fit_linear(design[rows], values[rows, i], people[rows])
-        ):
+        if rows.any() and is_estimable(design[rows], people[rows]):
+            own = fit_linear(design[rows], values[rows, i], people[rows])
             coefficients[i], covariances[i], dofs[i] = own
     errors = np.sqrt(np.diagonal(covariances, 0, 1, 2))
     known = np.nan_to_num(covariances / (errors[..., None] * errors[:, None] + 1e-300))

@@ -20,7 +20,7 @@ from ..._viz.topomap import by_site, draw_head
 from ..._viz.types import AxesLike, Colours
 from ..method.difference import Difference
 
-_NOTHING = "Neither side has a rhythm."
+_NOTHING = "No rhythm was compared in this way."
 
 
 def plot_differences(

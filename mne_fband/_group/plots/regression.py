@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from ..._base.text import plain
 from ..._base.types import Array
 from ..._rhythms.method.quantities import titled
-from ..._stats.estimates.formula import Effect
+from ..._stats.estimates.design import Effect
 from ..._stats.estimates.intervals import Estimates
-from ..._stats.estimates.linear import Linear
 from ..._viz.common import COLOURS, finish, get_axes, scatter_offsets, tidy
 from ..._viz.maps import plot_nothing
 from ..._viz.types import AxesLike
+from ..method.linear import Linear
 from ..method.regression import Response
 
 

@@ -11,10 +11,18 @@ from ..._base.notices import Notice
 from ..._base.types import Array, BandName, ColourLimits, PathLike
 from ..._io.result import Result
 from ..._planning.settings import Settings
-from ..._rhythms.method.quantities import APERIODIC, QUANTITIES, UNITS, named_draws
+from ..._rhythms.method.quantities import (
+    APERIODIC,
+    MEASURED,
+    QUANTITIES,
+    UNITS,
+    WORDS,
+    named_draws,
+)
 from ..._rhythms.result.datasets import as_dataset
 from ..._stats.estimates.intervals import holm, interval, mean_of
 from ..._viz.types import AxesLike, Colours, Sphere
+from ..confounds import cautions
 from ..method.difference import Difference
 from .clusters import cluster_pvalues
 from .people import check_quantities, look_up
@@ -75,8 +83,9 @@ class Comparison(Result):
         -------
         draws : dict | None
             Second minus first: arrays of shape (n_draws,) under the keys of
-            :meth:`Rhythms.get_draws`, and for groups ``"prevalence"``. The frequencies
-            are NaN if a side lacks the rhythm. None if both do.
+            :meth:`Rhythms.get_draws`, ``"band_power"``, and for groups
+            ``"prevalence"``. What was not compared is NaN, as are the frequencies if
+            a side lacks the rhythm. None if both do.
         """
         if (found := self._find(band)) is None:
             return None
@@ -192,10 +201,10 @@ class Comparison(Result):
         from ..plots.comparison import plot_differences
 
         chosen = self._chosen(band)
-        names = check_quantities(quantities, (*QUANTITIES, "prevalence", *APERIODIC))
+        names = check_quantities(quantities, (*MEASURED, "prevalence", *APERIODIC))
         if not set(names) & set(APERIODIC):
             names = list(APERIODIC[:2]) if self._is_background(band) else names
-        elif band is None:
+        if band is None and set(names) & {*APERIODIC, "prevalence"}:
             chosen = self._all()
         if self._background is None and not set(names) <= set(QUANTITIES[:4]):
             raise ValueError(
@@ -248,11 +257,13 @@ class Comparison(Result):
         if self.info is None:
             raise ValueError("The fits have no channel in common; use plot() instead.")
         layouts = find_layouts(self.info, ch_type, sphere)
-        chosen = self._chosen(band)
+        chosen = [each for each in self._chosen(band) if each.has_map]
         marks = [self._clusters(each) <= 0.05 for each in chosen]
         return plot_changes(chosen, marks, layouts, self.sides, vlim, cmap, axes, show)
 
     def _clusters(self, found: Difference) -> Array:
+        if not found.has_map:
+            return np.full(len(found.topography), np.nan)
         if found.maps is None:
             return np.ones(len(found.topography))
         first, second = np.split(found.maps, [len(found.first)])
@@ -277,20 +288,23 @@ class Comparison(Result):
 
     def _chosen(self, band: BandName | None) -> list[Difference]:
         if band is None:
-            return self._differences
+            # Of the others, only the prevalence was compared.
+            return [x for x in self._differences if np.isfinite(x.draws[0, :-1]).any()]
         if (found := self._find(band)) is None:
             raise ValueError(f"{band!r} was not compared; leave band out to see all.")
         return [found]
 
     def _facts(self) -> dict[str, str]:
         facts = {"Difference": f"{self.sides[1]} minus {self.sides[0]} ({self.design})"}
+        facts = cautions(self.warnings) | facts
         table = self.to_data_frame()
-        shown = ["center", "peak", "height", "power", APERIODIC[0]]
+        shown = ["center", "peak", "height", "power", "band_power", APERIODIC[0]]
         for label, rows in table.groupby("rhythm", sort=False):
+            names = shown if len(rows) > 1 else rows["quantity"]
             facts[label] = ", ".join(
-                f"{x.quantity} {x.difference:+.2f} {x.unit}".strip()
+                f"{WORDS[x.quantity]} {x.difference:+.2f} {x.unit}".strip()
                 + f" ({x.ci_low:.2f} to {x.ci_high:.2f})"
-                for name in shown
+                for name in names
                 for x in rows[rows["quantity"] == name].itertuples()
             )
         return facts if self._differences else facts | {"Rhythms": "none"}

@@ -23,14 +23,16 @@ from ..._rhythms.method.posterior import frequency_of
 from ..._rhythms.method.quantities import (
     APERIODIC,
     N_QUANTITIES,
+    POWER,
     QUANTITIES,
     named_draws,
     within_bounds,
 )
 from ..._rhythms.result.rhythms import Rhythms, known_center
 from ..._stats.bands.labels import CENTRES, name_of
-from ..._stats.estimates.intervals import scores_like, student
+from ..._stats.estimates.intervals import mean_of, scores_like, student
 from ..._viz.types import AxesLike, Colours, Sphere
+from ..confounds import ABSOLUTE, off_scale
 from ..method.hierarchy import Population, apply_prior, fit_population
 from .group_tables import population_dataset, population_table, subject_table
 from .maps import all_channels, mean_head
@@ -445,9 +447,11 @@ class GroupRhythms(Members[Rhythms], Result):
         found, persons = find_in(self.subjects, self._people, rows), self._persons
         if len(found) < min(len(persons), 2):
             return None
+        wrong = set(np.array(self._people)[off_scale(self.subjects)])
+        sample = sample_of(list(found.values()))
         population = fit_population(
             label,
-            sample_of(list(found.values())),
+            sample.without(POWER, np.array([x in wrong for x in found])),
             np.array([persons.index(person) for person in found]),
             len(persons),
             max(self.settings.n_draws, _LEAST_DRAWS),
@@ -463,9 +467,10 @@ class GroupRhythms(Members[Rhythms], Result):
     def _background(self) -> tuple[Array, list[str]]:
         """Return the mean law and then its draws, and any conflicts with the priors."""
         own = np.array([fit._aperiodic[0] for fit in self.subjects])
+        own[np.ix_(off_scale(self.subjects), np.isin(APERIODIC, ABSOLUTE))] = np.nan
         people = np.array(self._people)
-        backgrounds = np.array([own[people == x].mean(axis=0) for x in self._persons])
-        n, mean = max(self.settings.n_draws, _LEAST_DRAWS), backgrounds.mean(axis=0)
+        backgrounds = np.array([mean_of(own[people == x]) for x in self._persons])
+        n, mean = max(self.settings.n_draws, _LEAST_DRAWS), mean_of(backgrounds)
         scores = scores_like(backgrounds - mean, (n,), spawn(self.seed, PEOPLE))
         table = within_bounds(
             APERIODIC, np.vstack([mean, student(backgrounds).draw(scores)])

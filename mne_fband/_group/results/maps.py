@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from ..._recording.channels.names import sites
+from ..._recording.channels.names import match_channels
 from ..._rhythms.heads import Head
 from ..._rhythms.result.rhythms import Rhythms
 from ..._stats.estimates.intervals import mean_of
@@ -22,10 +22,10 @@ def mean_head(
     info: mne.Info,
 ) -> Head:
     """Average the maps of some ``fits`` by electrode, with one vote for each person."""
-    keys, visits = sites(info.ch_names), dict[str, list]()
+    visits = dict[str, list]()
     for k, head in heads.items():
-        own = dict(zip(sites(fits[k].ch_names), head.values, strict=True))
-        row = [head.usual, *head.limits, *(own.get(key, np.nan) for key in keys)]
+        own = match_channels(head.values, fits[k].ch_names, info.ch_names)
+        row = [head.usual, *head.limits, *own]
         visits.setdefault(people[k], []).append(row)
     mean = mean_of(np.array([mean_of(np.array(x)) for x in visits.values()]))
     return Head(name, mean[1:3], mean[3:], float(mean[0]))

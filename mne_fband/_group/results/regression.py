@@ -11,10 +11,11 @@ from ..._base.notices import Notice
 from ..._base.types import Array, BandName, PathLike
 from ..._io.result import Result
 from ..._planning.settings import Settings
-from ..._rhythms.method.quantities import APERIODIC, QUANTITIES, UNITS, named_draws
-from ..._stats.estimates.formula import Design
+from ..._rhythms.method.quantities import APERIODIC, UNITS, named_draws
+from ..._stats.estimates.design import Design
 from ..._stats.estimates.intervals import holm, mean_of
 from ..._viz.types import AxesLike
+from ..confounds import cautions
 from ..method.regression import Response
 from .people import check_quantities, look_up
 
@@ -75,7 +76,7 @@ class Regression(Result):
         Returns
         -------
         draws : dict | None
-            Arrays of shape (n_draws,) under the keys of :meth:`Rhythms.get_draws`, in
+            Arrays of shape (n_draws,) under the keys of :meth:`Comparison.get_draws`, in
             each quantity's unit for one unit of the term. They are NaN where too few
             people have the quantity, and None if there is no such rhythm. Draws with
             one index belong together, across the terms and quantities of a rhythm.
@@ -142,7 +143,7 @@ class Regression(Result):
         """
         dims = "chain", "draw", "rhythm", "term"
         variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]] = {}
-        for i, name in enumerate(QUANTITIES if self._rhythms else ()):
+        for i, name in enumerate(self._rhythms[0].models if self._rhythms else ()):
             draws = np.stack([each.draws[None, :, i] for each in self._rhythms], axis=2)
             variables[name] = dims, draws, dict(units=UNITS[name])
         for name, own in zip(
@@ -229,10 +230,10 @@ class Regression(Result):
             f"{x.rhythm} {x.quantity} on {x.term}, {x.estimate:+.3g} {x.unit}".strip()
             for x in self.to_data_frame().query("pvalue <= 0.05").itertuples()
         ]
-        return {
+        return cautions(self.warnings) | {
             "Formula": self.formula,
             "People": f"{len(set(self._people))}, in {len(self._people)} rows",
-            "Rhythms": ", ".join(self.labels) or "none that two people have",
+            "Rhythms": ", ".join(self.labels) or "none that most people have",
             "Significant after correction": "; ".join(clear) or "nothing",
         }
 

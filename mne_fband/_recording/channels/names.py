@@ -52,8 +52,13 @@ def sites(names: list[str]) -> list[str]:
 
 def rows_of_channels(names: list[str], wanted: list[str]) -> Array:
     """Return where each wanted channel lies among ``names`` by its electrode, or -1."""
-    rows = {key: k for k, key in enumerate(sites(names))}
-    return np.array([rows.get(key, -1) for key in sites(wanted)], int)
+    # A channel of the very same name comes first, should an electrode have two.
+    exact = {name: k for k, name in enumerate(names)}
+    asked = set(wanted)
+    free = {site(x): k for x, k in exact.items() if x not in asked}
+    return np.array(
+        [exact[x] if x in exact else free.pop(site(x), -1) for x in wanted], int
+    )
 
 
 def match_channels(values: Array, names: list[str], wanted: list[str]) -> Array:

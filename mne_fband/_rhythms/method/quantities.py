@@ -56,12 +56,18 @@ TABLE = {
     "bent_exponent": Quantity(
         "bent exponent", "", "the exponent beside the knee or the floor"
     ),
+    "band_power": Quantity(
+        "band power",
+        "dB",
+        "all the power between the rhythm's mean limits, the same for everyone",
+    ),
     "prevalence": Quantity(
         "prevalence", "", "the share of the population that shows the rhythm", True
     ),
 }
 # A rhythm's and the background's, in the order of the arrays that hold them.
 QUANTITIES, APERIODIC = tuple(TABLE)[:7], tuple(TABLE)[7:11]
+MEASURED = (*QUANTITIES, "band_power")  # in comparisons and regressions
 BACKGROUND = (*APERIODIC, "bent_exponent")
 N_QUANTITIES = len(QUANTITIES)  # a posterior keeps the shape's exponent after them
 FIRST_QUANTITIES = QUANTITIES[:4]  # whose columns lead in the tables

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_fband as fb
-from mne_fband._cohort import jobs
+from mne_fband._group import fit as jobs
 from mne_fband._group.method.hierarchy import Sample, fit_population
 from mne_fband.model import Rhythm
 

@@ -6,22 +6,22 @@ from dataclasses import replace
 import mne
 import numpy as np
 
-from ..._base.checks import check_flag, make_seed
-from ..._base.mne_api import warn
-from ..._base.notices import notices
-from ..._base.threads import PEOPLE, serial_blas, spawn
-from ..._base.types import Array, Seed, Verbose
-from ..._group.method.difference import Difference, compare_people, pvalues_of
-from ..._group.pairing import are_same_people, match_people, name_sides
-from ..._group.results.comparison import Comparison
-from ..._group.results.ground import common_sites, on_common_ground
-from ..._group.results.group_rhythms import GroupRhythms
-from ..._group.results.measures import Measurer, Measures
-from ..._recording.channels.names import sites
-from ..._recording.channels.picks import pick_info
-from ..._rhythms.method.quantities import N_QUANTITIES
-from ..._rhythms.result.rhythms import Rhythms
-from ..._stats.estimates.intervals import mean_of
+from .._base.checks import check_flag, make_seed
+from .._base.mne_api import warn
+from .._base.notices import notices
+from .._base.threads import PEOPLE, serial_blas, spawn
+from .._base.types import Array, Seed, Verbose
+from .._recording.channels.names import rows_of_channels, sites
+from .._recording.channels.picks import pick_info
+from .._rhythms.method.quantities import MEASURED
+from .._rhythms.result.rhythms import Rhythms
+from .._stats.estimates.intervals import mean_of
+from .ground import common_sites, on_common_ground
+from .measures import Measurer, Measures
+from .method.difference import Difference, compare_people, pvalues_of
+from .pairing import are_same_people, match_people, name_sides
+from .results.comparison import Comparison
+from .results.group_rhythms import GroupRhythms
 
 _N_DRAWS = 4000  # of a difference between groups
 _UNEQUAL = 1.5  # a ratio of lengths
@@ -41,7 +41,8 @@ def compare_rhythms(
     For groups, people are the units, and the interval is for the difference between
     the populations' means. For two fits it concerns those two recordings alone.
     Whoever lacks a rhythm still has a height and a power for it, but no frequencies.
-    Sides that differ in channels or range are measured again on those that they share.
+    If most people on both sides lack it, only its prevalence is compared. Sides that
+    differ in channels, range or filters are measured again on what they share.
 
     Parameters
     ----------
@@ -111,11 +112,13 @@ def compare_rhythms(
     n, single, generator = len(fits[0]), isinstance(first, Rhythms), spawn(seed, PEOPLE)
     names = name_sides(sides, first.condition, second.condition)
     with serial_blas():
-        every, notes = on_common_ground(fits, people, design == "unpaired")
-        measurer = Measurer(every, people, n_draws * single)
+        matrix = np.eye(2).repeat([n, len(fits[1])], axis=0)
+        ground = on_common_ground(fits, people, design == "unpaired", matrix)
+        measurer = Measurer(ground, people, n_draws * single)
         found = [*measurer.rhythms(2 - single, generator), measurer.background()]
+    every, notes = ground.fits, ground.warnings
     info = _shared_channels([every[:n], every[n:]])
-    columns = [measurer.sites[key] for key in sites(info.ch_names)] if info else []
+    columns = rows_of_channels(measurer.ch_names, info.ch_names if info else [])
     found = [each._replace(maps=each.maps[:, columns]) for each in found]
     *differences, background = (
         _of_fits(each, design, generator)
@@ -135,7 +138,7 @@ def compare_rhythms(
         replace(first.settings, seed=seed, n_draws=n_draws),
         notices(
             "comparison",
-            warnings + notes + ([] if single else _of_lengths(fits, differences)),
+            notes + warnings + ([] if single else _of_lengths(fits, differences)),
         ),
         differences,
         background,
@@ -148,7 +151,7 @@ def compare_rhythms(
 
 
 def _of_fits(found: Measures, design: str, rng: np.random.Generator) -> Difference:
-    first, second = found.values[:, None, :N_QUANTITIES]
+    first, second = found.values[:, None]
     before, after = found.draws
     # Two fits with one seed have correlated draws, though their errors are not.
     draws = after - (before if design == "conditions" else rng.permutation(before))
@@ -171,10 +174,13 @@ def _of_groups(
             for rows, own in sides
         ]
 
-    (first, second), maps = by_person(found.values), by_person(found.maps)
+    (first, second), maps = (
+        by_person(np.c_[found.values, found.shows]),
+        by_person(found.maps),
+    )
     for side in (first, second):
         # A person has the rhythm if half of their visits show it.
-        side[:, N_QUANTITIES:] = side[:, N_QUANTITIES:] >= 0.5
+        side[:, len(MEASURED) :] = np.floor(side[:, len(MEASURED) :] + 0.5)
     draws, pvalues = compare_people(first, second, paired, _N_DRAWS, rng)
     change = (
         mean_of(maps[1] - maps[0]) if paired else mean_of(maps[1]) - mean_of(maps[0])

@@ -3,15 +3,15 @@
 import mne
 import numpy as np
 
-from ..._base.checks import check_option
-from ..._base.mne_api import logger, warn
-from ..._base.text import hertz, hertz_range
-from ..._base.types import Array, Picks, Verbose
-from ..._recording.channels.picks import pick_info
-from ..._recording.io.source import Selection
-from ..._recording.passband import Passband
-from ..._recording.recording import open_recording
-from ..._stats.signals.envelope import Envelopes
+from .._base.checks import check_option
+from .._base.mne_api import logger, warn
+from .._base.text import hertz, hertz_range
+from .._base.types import Array, Picks, Verbose
+from .._recording.channels.picks import pick_info
+from .._recording.io.source import Selection
+from .._recording.passband import Passband
+from .._recording.recording import open_recording
+from .._stats.signals.envelope import Envelopes
 from .own_bands import check_limits
 
 

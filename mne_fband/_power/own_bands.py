@@ -5,18 +5,18 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._base.checks import check_number
-from ..._base.mne_api import Instance
-from ..._base.text import hertz_range
-from ..._base.types import Array, Picks
-from ..._edges.results.bands import FrequencyBands
-from ..._edges.results.group_bands import GroupBands
-from ..._group.results.group_rhythms import GroupRhythms
-from ..._recording.channels.kinds import is_neural
-from ..._recording.io.source import Selection
-from ..._rhythms.method.posterior import frequency_of
-from ..._rhythms.result.rhythms import Rhythms
-from ..._stats.bands.labels import CENTRES
+from .._base.checks import check_number
+from .._base.mne_api import Instance
+from .._base.text import hertz_range
+from .._base.types import Array, Picks
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.group_bands import GroupBands
+from .._group.results.group_rhythms import GroupRhythms
+from .._recording.channels.kinds import is_neural
+from .._recording.io.source import Selection
+from .._rhythms.method.posterior import frequency_of
+from .._rhythms.result.rhythms import Rhythms
+from .._stats.bands.labels import CENTRES
 
 Fixed: TypeAlias = Mapping[str, tuple[float, float]]
 Single: TypeAlias = Rhythms | FrequencyBands | Fixed | Sequence[str] | str | None

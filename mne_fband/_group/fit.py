@@ -1,19 +1,36 @@
 """The rhythms of a cohort."""
 
-import mne
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
-from ..._base.checks import make_seed
-from ..._base.mne_api import logger, warn
-from ..._base.types import Exclude, PathLike, Picks, Seed, Verbose
-from ..._cohort.cache import Cache
-from ..._cohort.entries import Recordings
-from ..._cohort.jobs import Cohort, fit_job, run_job
-from ..._group.results.group_rhythms import GroupRhythms
-from ..._recording.conditions import Conditions
-from ..._recording.io.source import Selection
-from ..._rhythms.method import defaults
-from ...model._model import Model, Part
-from ...model._rhythm import declare
+import mne
+import numpy as np
+
+from .._base.checks import make_seed
+from .._base.mne_api import Spectra, logger, warn
+from .._base.notices import notices
+from .._base.people import places
+from .._base.types import Exclude, PathLike, Picks, Seed, Verbose
+from .._io.fields import dump
+from .._planning.settings import Request
+from .._recording.conditions import ConditionRule, Conditions
+from .._recording.io.source import Selection
+from .._recording.recording import Recording
+from .._rhythms.method import defaults
+from .._rhythms.pipeline import find_rhythms, survey_of
+from .._rhythms.result.rhythms import Rhythms
+from .._rhythms.survey import Survey
+from .._stats.priors.model import Priors
+from .._study.cache import Cache, restored
+from .._study.entries import Recordings, subject_seed
+from .._study.runner import Cohort, Job, most_common, run_job
+from .._study.workers import sort_out
+from ..model._model import Model, Part
+from ..model._rhythm import declare
+from .confounds import tell_off_scale
+from .results.group_rhythms import GroupRhythms
 
 
 def fit_group_rhythms(
@@ -120,4 +137,79 @@ def fit_group_rhythms(
         for message in group.warnings:
             warn(message)
         logger.info(f"Rhythms: {group._facts()['Rhythms']}")
+    return group
+
+
+class _Fit(NamedTuple):
+    rhythms: Rhythms
+
+
+def fit_job(
+    cohort: Cohort,
+    request: Request,
+    conditions: Conditions,
+    declaration: Priors,
+    cache: Cache | None,
+) -> Job[Rhythms, GroupRhythms]:
+    """Fit each recording's rhythms, and estimate them in the population."""
+    design, pooled = cohort.design(conditions), declaration._replace(pooled=True)
+    work = partial(_fit, cohort.selection, request, design, pooled, cache)
+    return Job(work, partial(_group_rhythms, cohort, request.seed))
+
+
+def _fit(
+    selection: Selection,
+    request: Request,
+    design: ConditionRule | None,
+    declaration: Priors,
+    cache: Cache | None,
+    data: Recording | Spectra,
+    k: int,
+) -> Rhythms:
+    request = replace(request, seed=subject_seed(request.seed, k))
+    survey = survey_of(data, selection, request, design, lenient=True)
+    if cache is None:
+        return find_rhythms(survey, declaration)
+    (fit,) = cache.fetch(
+        _inputs(survey, declaration),
+        _Fit,
+        lambda: _Fit(find_rhythms(survey, declaration)),
+    )
+    return restored(fit, survey.info, survey.warnings)
+
+
+def _inputs(survey: Survey, declaration: Priors) -> list[object]:
+    """List all that a fit depends on."""
+    scores = np.linspace(-3, 3, 13)
+    priors = [x for rhythm in declaration.rhythms for x in rhythm[1:]]
+    priors += declaration[1:-1]
+    shares = [("", survey.whole), *survey.conditions.items()]
+    spectra = survey.stretches
+    return [
+        spectra.decibels,
+        spectra.squares,
+        spectra.coupling,
+        dump((survey.settings, survey.info, survey.warnings, shares)),
+        [rhythm.name for rhythm in declaration.rhythms],
+        declaration.pooled,
+        [prior and prior.at(scores) for prior in priors],
+    ]
+
+
+def _group_rhythms(
+    cohort: Cohort, seed: int, outcomes: Iterable[Rhythms | str]
+) -> GroupRhythms:
+    subjects, names, failures, warnings = sort_out([*outcomes], cohort.recordings)
+    group = GroupRhythms(
+        subjects=subjects,
+        names=names,
+        failures=failures,
+        settings=most_common((x.settings for x in subjects), seed),
+        warnings=tell_off_scale(subjects, names) + warnings,
+        condition=None,
+        _details=[cohort.details[k] for k in places(len(names), failures)],
+        _columns=[],
+        _populations=[],
+    )._fitted(conflicts := list[str]())
+    group.warnings += notices("prior", conflicts) + cohort.warnings
     return group

@@ -1,32 +1,28 @@
 """Pool contributions over subjects whose channels differ."""
 
-from collections import Counter
-
 import mne
 import numpy as np
 
-from .._base.types import Array
-from .._edges.results.contributions import Contributions
-from .._recording.channels.names import is_old, site
-from .._recording.channels.picks import pick_info
+from ..._base.types import Array
+from ..._recording.channels.names import is_old, rows_of_channels
+from ..._recording.channels.picks import pick_info
+from ..results.contributions import Contributions
 
 
 class ContributionPool:
     """Sums and medians, with the spellings of an electrode taken as one channel."""
 
     def __init__(self, infos: list[mne.Info], n_edges: int) -> None:
-        self._keys = _keys(infos)
-        self.info, self.n_added = _union(infos, self._keys), 0
+        self.info, self.n_added = _union(infos), 0
         p = self.info["nchan"]
         self._sums = np.zeros((3, n_edges, p, p))
         self._edges, self._people = np.zeros(n_edges), list[Array]()
 
     def add(self, visits: list[tuple[Contributions, Array]]) -> None:
         """Fold in the mean of one person's visits, each with the edges that it had."""
-        keys = [self._keys[name] for name in self.info.ch_names]
         own = np.zeros((5, *self._sums.shape[1:]))
         for one, tested in visits:
-            rows = np.array([keys.index(self._keys[name]) for name in one.ch_names])
+            rows = rows_of_channels(self.info.ch_names, one.ch_names)
             shares = 1, one.significant, one.uncorrected_pvalues
             values = *shares, one.effect_size, one.direction
             for sums, value in zip(own, values, strict=True):
@@ -56,30 +52,21 @@ class ContributionPool:
         )
 
 
-def _keys(infos: list[mne.Info]) -> dict[str, str]:
-    """Give each name its electrode, unless a subject has two names for that one."""
-    doubled = {
-        key
-        for info in infos
-        for key, n in Counter(map(site, info.ch_names)).items()
-        if n > 1
-    }
-    names = {name for info in infos for name in info.ch_names}
-    return {x: f"{x} alone" if site(x) in doubled else site(x) for x in names}
-
-
-def _union(infos: list[mne.Info], keys: dict[str, str]) -> mne.Info:
+def _union(infos: list[mne.Info]) -> mne.Info:
     """Start from the subject with most channels, and add those that it lacks."""
     union = max(infos, key=lambda info: info["nchan"]).copy()
     for info in infos:
-        known = {keys[name]: name for name in union.ch_names}
+        rows = rows_of_channels(union.ch_names, info.ch_names)
+        known = {
+            union.ch_names[k]: x
+            for x, k in zip(info.ch_names, rows, strict=True)
+            if k >= 0
+        }
         newer = {
-            known[keys[name]]: name
-            for name in info.ch_names
-            if is_old(known.get(keys[name], "")) and not is_old(name)
+            old: new for old, new in known.items() if is_old(old) and not is_old(new)
         }
         mne.rename_channels(union, newer, verbose=False)
-        if extra := [name for name in info.ch_names if keys[name] not in known]:
+        if extra := np.array(info.ch_names)[rows < 0].tolist():
             base, more = (
                 mne.io.RawArray(np.zeros((each["nchan"], 1)), each, verbose=False)
                 for each in (union, pick_info(info, extra, ()))

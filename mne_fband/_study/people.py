@@ -8,8 +8,8 @@ from .._base.mne_api import logger
 from .._base.notices import Notice
 from .._base.people import PERSON
 from .._base.text import some
-from .._study.study import Study
 from .entries import Entry, Recordings
+from .study import Study
 
 
 def list_people(
@@ -17,7 +17,7 @@ def list_people(
 ) -> tuple[list[dict[str, str]], list[Notice]]:
     """Return each entry's ``subject`` with any other details, and any warnings."""
     if isinstance(insts, Study):
-        return [dict(insts.details[name]) for name, _ in recordings], insts._notes()
+        return list(insts._covariates().values()), insts._notes()
     names = Counter(name for name, _ in recordings)
     # A path that is listed twice is not one person's two visits.
     details = [

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.text import hertz_range
-from ..._base.types import Array
-from ..._recording.channels.kinds import is_neural
-from ..._rhythms.method.defaults import is_wide_enough
-from ..._rhythms.result.rhythms import Rhythms
-from ..._spectra.spectrogram import band_widths
-from ..._stats.estimates.intervals import mean_of
+from .._base.text import hertz_range
+from .._base.types import Array
+from .._recording.channels.kinds import is_neural
+from .._rhythms.method.defaults import is_wide_enough
+from .._rhythms.result.rhythms import Rhythms
+from .._spectra.spectrogram import band_widths
+from .._stats.estimates.intervals import mean_of
 
 MEASURES = ("absolute", "relative", "db", "above_background", "above_background_db")
 BandLimits = tuple[float, float]

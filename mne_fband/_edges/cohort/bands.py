@@ -1,18 +1,32 @@
 """The edges that a cohort shares."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
 import mne
 
-from .._base.checks import make_seed
-from .._base.mne_api import warn
-from .._base.types import Exclude, PathLike, Picks, Seed, Verbose, Widths
-from .._edges.methods import get_method
-from .._edges.pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
-from .._edges.results.group_bands import GroupBands
-from .._planning.settings import Request
-from .._recording.io.source import Selection
-from .cache import Cache
-from .entries import Recordings
-from .jobs import Cohort, edge_job, run_job
+from ..._base.checks import make_seed
+from ..._base.mne_api import Spectra, warn
+from ..._base.people import places
+from ..._base.threads import SERIAL
+from ..._base.types import Exclude, PathLike, Picks, Seed, Verbose, Widths
+from ..._io.fields import dump
+from ..._planning.settings import Request
+from ..._recording.io.source import Selection
+from ..._recording.recording import Recording, open_recording
+from ..._study.cache import Cache, restored
+from ..._study.entries import Recordings, subject_seed
+from ..._study.runner import Cohort, Job, most_common, run_job
+from ..._study.workers import sort_out
+from ..methods import get_method
+from ..pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
+from ..pipeline.search import find_bands, read_samples
+from ..results.bands import FrequencyBands
+from ..results.group_bands import GroupBands
+from ..stats.cohort import Summary, Visit, find_shared_edges
+from ..stats.stopping import enough
 
 
 def compute_group_bands(
@@ -135,3 +149,67 @@ def compute_group_bands(
         for message in group.warnings:
             warn(message)
     return group
+
+
+class _Subject(NamedTuple):
+    """What a worker returns: no samples, so it stays small."""
+
+    bands: FrequencyBands
+    summary: Summary
+
+
+def edge_job(
+    cohort: Cohort, request: Request, limits: Limits, cache: Cache | None
+) -> Job[_Subject, GroupBands]:
+    """Search each recording for edges, and test which the people share."""
+    if request.n_bootstraps is None and request.method == "relative":
+        request = replace(request, n_bootstraps=enough(request.alpha))
+    work = partial(_search, cohort.selection, request, limits, cache)
+    return Job(work, partial(_group_bands, cohort, request))
+
+
+def _search(
+    selection: Selection,
+    request: Request,
+    limits: Limits,
+    cache: Cache | None,
+    data: Recording | Spectra,
+    k: int,
+) -> _Subject:
+    request = replace(request, seed=subject_seed(request.seed, k))
+    samples = read_samples(open_recording(data, selection), request, limits)
+
+    def compute() -> _Subject:
+        bands, summary = find_bands(samples, SERIAL, for_group=True)
+        assert summary is not None
+        return _Subject(bands, summary)
+
+    if cache is None:
+        return compute()
+    inputs = samples.settings, samples.info, samples.warnings, samples.coverage
+    bands, summary = cache.fetch([samples.series.data, dump(inputs)], _Subject, compute)
+    return _Subject(restored(bands, samples.info, samples.warnings), summary)
+
+
+def _group_bands(
+    cohort: Cohort, request: Request, outcomes: Iterable[_Subject | str]
+) -> GroupBands:
+    people: dict[str, list[Visit]] = {}
+    results: list[FrequencyBands | str] = []
+    for outcome, details in zip(outcomes, cohort.details, strict=True):
+        if not isinstance(outcome, str):
+            visit = outcome.bands.settings, outcome.summary
+            people.setdefault(details["subject"], []).append(visit)
+        results.append(outcome if isinstance(outcome, str) else outcome.bands)
+    subjects, names, failures, warnings = sort_out(results, cohort.recordings)
+    settings = most_common((x.settings for x in subjects), request.seed)
+    return GroupBands(
+        subjects=subjects,
+        names=names,
+        failures=failures,
+        settings=settings,
+        warnings=warnings + cohort.warnings,
+        _found=find_shared_edges(list(people.values()), settings),
+        _details=[cohort.details[k] for k in places(len(names), failures)],
+        _columns=[],
+    )

@@ -1,20 +1,22 @@
 """Put fits on common ground, so that only the brain can make them differ."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.text import counted, hertz_range, some
-from ..._base.types import Array
-from ..._recording.channels.names import sites
-from ..._recording.channels.picks import pick_info
-from ..._rhythms.method import constants
-from ..._rhythms.method.defaults import LEAST_BINS
-from ..._rhythms.method.quantities import HEIGHT
-from ..._rhythms.method.stored import aperiodic_again, measure_again
-from ..._rhythms.result.rhythms import Rhythms
+from .._base.text import counted, hertz_range, some
+from .._base.types import Array
+from .._recording.channels.names import sites
+from .._recording.channels.picks import pick_info
+from .._recording.passband import shared_range
+from .._rhythms.method import constants
+from .._rhythms.method.defaults import LEAST_BINS
+from .._rhythms.method.quantities import HEIGHT
+from .._rhythms.method.stored import aperiodic_again, measure_again
+from .._rhythms.result.rhythms import Rhythms
+from .confounds import find_confounds
 
 _MOST = 3 / 4  # of a side's fits, so that one person's bad channel costs nobody else
 _IMPLANTED = {"seeg", "ecog", "dbs"}  # whose names mean another place in each person
@@ -30,15 +32,27 @@ def common_sites(sides: list[list[Rhythms]]) -> set[str]:
     return set.intersection(*kept)
 
 
+class Ground(NamedTuple):
+    """Fits that can be compared, and what cannot be compared in them."""
+
+    fits: list[Rhythms]
+    limits: tuple[float, float]  # Hz, beyond which their filters or ranges differ
+    withheld: set[str]  # quantities
+    warnings: list[str]
+
+
 def on_common_ground(
-    sides: list[list[Rhythms]], people: list[str], between: bool
-) -> tuple[list[Rhythms], list[str]]:
+    sides: list[list[Rhythms]], people: list[str], between: bool, design: Array
+) -> Ground:
     """Return all the fits over one range, and a warning for each difference.
 
     A person's fits keep the channels that they share. For a comparison ``between``
-    people, they keep only those that most people have.
+    people, they keep only those that most people have. ``design`` has a row for each
+    fit, with what will be tested.
     """
     fits, warnings = [fit for side in sides for fit in side], []
+    what = "the sides" if len(sides) > 1 else "the formula's terms"
+    withheld, confounds = find_confounds(fits, design, what)
     kept = _kept_sites(sides, people, between)
     left_out = [
         [
@@ -61,20 +75,28 @@ def on_common_ground(
             "again."
         )
         fits = list(map(_without, fits, left_out))
-    ranges = list(dict.fromkeys((x.settings.fmin, x.settings.fmax) for x in fits))
-    low, high = max(x[0] for x in ranges), min(x[1] for x in ranges)
+    ranges = np.array([x.settings._range for x in fits])
+    shared = shared_range([x._coverage.passband for x in fits])
+    low, high = max(ranges[:, 0].max(), shared[0]), min(ranges[:, 1].min(), shared[1])
+    # Where all were fitted and filtered alike, each may keep its whole range.
+    alike = (
+        np.c_[ranges, [x._coverage.passband.limits for x in fits]].std(axis=0) < 1e-6
+    )
+    low = ranges[0, 0] if alike[[0, 2]].all() else low
+    high = ranges[0, 1] if alike[[1, 3]].all() else high
     spans = np.array([fit._spectrum.span for fit in fits])
-    span = float(spans[:, 0].max()), float(spans[:, 1].min())
+    span = float(max(spans[:, 0].max(), low)), float(min(spans[:, 1].min(), high))
     narrowed = [_within(fit, low, high, span) for fit in fits]
-    if any(
-        new.settings != old.settings for new, old in zip(narrowed, fits, strict=True)
-    ):
+    kept_ranges = np.array([x.settings._range for x in narrowed])
+    cut = (kept_ranges != ranges).any(axis=0)
+    if cut.any():
         warnings.append(
-            f"The fits differ in range ({some(hertz_range(*x) for x in ranges)}), as "
-            f"filters and sampling rates can make them. Only {hertz_range(low, high)} "
-            "was used, and the backgrounds were measured again there."
+            "The fits differ in range, or in their filters. Only "
+            f"{hertz_range(low, high)} was used: the backgrounds were measured again "
+            "there, and no rhythm that reaches beyond it is compared."
         )
-    return narrowed, warnings + _other_differences(fits, low, high)
+    limits = float(low) if cut[0] else 0.0, float(high) if cut[1] else np.inf
+    return Ground(narrowed, limits, withheld, [*confounds, *warnings])
 
 
 def _kept_sites(
@@ -88,41 +110,6 @@ def _kept_sites(
         common = common_sites(sides)
         kept = {person: own & common for person, own in kept.items()}
     return [kept[person] for person in people]
-
-
-def _other_differences(fits: list[Rhythms], low: float, high: float) -> list[str]:
-    warnings = []
-    if len(windows := _distinct(f"{x.settings.window:.3g} s" for x in fits)) > 1:
-        warnings.append(
-            f"The fits differ in their windows ({some(windows)}). A shorter window "
-            "makes a narrow rhythm look lower and wider. Fit all with the same window."
-        )
-    if len({tuple(np.isnan(x._spectrum.bend)) for x in fits}) > 1:
-        warnings.append(
-            "Only some fits have a knee or a floor, which changes what the exponent "
-            "and the offset mean. Fit all with the same Background."
-        )
-    # A filter's roll-off reaches about an octave into what it passes.
-    corners = _distinct(
-        (
-            f"a high-pass at {x.info['highpass']:.3g} Hz"
-            * (2 * x.info["highpass"] > low),
-            f"a low-pass at {x.info['lowpass']:.3g} Hz" * (x.info["lowpass"] <= high),
-        )
-        for x in fits
-    )
-    if len(corners) > 1:
-        named = (" and ".join(filter(None, own)) or "none" for own in corners)
-        warnings.append(
-            "The recordings differ in the filters at the ends of the range "
-            f"({some(named)}). That can move the exponent, and rhythms near those "
-            "ends. Filter all alike, or fit a narrower range."
-        )
-    return warnings
-
-
-def _distinct(values: Iterable) -> list:
-    return list(dict.fromkeys(values))
 
 
 def _without(fit: Rhythms, names: list[str]) -> Rhythms:

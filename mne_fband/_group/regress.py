@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from ..._base.checks import make_seed
-from ..._base.mne_api import warn
-from ..._base.notices import notices
-from ..._base.threads import PEOPLE, serial_blas, spawn
-from ..._base.types import Seed, Verbose
-from ..._cohort.covariates import design_of
-from ..._group.method.regression import regress
-from ..._group.results.ground import on_common_ground
-from ..._group.results.group_rhythms import GroupRhythms
-from ..._group.results.measures import Measurer
-from ..._group.results.regression import Regression
-from ..._rhythms.method.quantities import N_QUANTITIES
-from ..._stats.estimates.formula import Formula
+from .._base.checks import make_seed
+from .._base.mne_api import warn
+from .._base.notices import notices
+from .._base.threads import PEOPLE, serial_blas, spawn
+from .._base.types import Array, Seed, Verbose
+from .._stats.estimates.design import Design
+from .design.covariates import design_of
+from .design.formula import Formula
+from .ground import on_common_ground
+from .measures import Measurer
+from .method.regression import regress
+from .results.group_rhythms import GroupRhythms
+from .results.regression import Regression
 
 if TYPE_CHECKING:
     import pandas
@@ -51,10 +51,13 @@ def regress_rhythms(
         ``log10``, ``exp`` and ``sqrt``. The first category is the reference, unless you
         write ``C(group, Treatment('control'))``. If it names ``condition``, each of
         the group's conditions is a row; otherwise all of a recording's data are one.
+        It may have up to 63 terms and 500 coefficients.
     covariates : pandas.DataFrame | None
-        Indexed by ``group.names``, or by the people's names. Its columns are added to
-        those that a :class:`Study` gave. A row with a missing value is left out, with a
-        warning that names it.
+        It has ``group.names``, or the people's names, in its index or in a column
+        ``subject``. If a person has several rows, a column ``session`` or
+        ``condition`` tells them apart. The other columns are added to those that a
+        :class:`Study` gave. A row with a missing value is left out, with a warning
+        that names it.
     rng : int | numpy.random.Generator | None
         The source of randomness, which only the draws use.
     verbose : bool | str | int | None
@@ -63,7 +66,8 @@ def regress_rhythms(
     Returns
     -------
     regression : Regression
-        The coefficients of each rhythm that at least two people have.
+        The coefficients of each rhythm that half of the people have, in all or in one
+        category. Their errors allow for unequal scatter.
 
     See Also
     --------
@@ -107,22 +111,14 @@ def regress_rhythms(
     people = [group._details[k]["subject"] for k, _ in rows]
     codes = np.array(list(map(list(dict.fromkeys(people)).index, people)))
     with serial_blas():
-        fits, notes = on_common_ground([fits], people, True)
-        measurer, generator = Measurer(fits, people), spawn(seed, PEOPLE)
+        ground = on_common_ground([fits], people, True, design.matrix)
+        measurer, generator = Measurer(ground, people), spawn(seed, PEOPLE)
         responses = [
-            regress(
-                label,
-                design.matrix,
-                values[:, :N_QUANTITIES],
-                codes,
-                _N_DRAWS,
-                generator,
-            )
-            for label, values, *_ in [
-                *measurer.rhythms(2, generator),
-                measurer.background(),
-            ]
+            regress(x.label, design.matrix, x.values, codes, _N_DRAWS, generator)
+            for x in [*measurer.rhythms(2, generator), measurer.background()]
+            if _is_common(x.shows, design)
         ]
+    notes = ground.warnings
     notes += [
         f"The people who have {x.label!r} are too few or too alike for the formula, so "
         "its frequencies and widths are not fitted. Take terms out of the formula."
@@ -132,14 +128,21 @@ def regress_rhythms(
     regression = Regression(
         formula,
         replace(group.settings, seed=seed, n_draws=_N_DRAWS),
-        notices("regression", warnings + notes),
+        notices("regression", notes + warnings),
         design,
         codes,
         responses[:-1],
         responses[-1],
-        list(dict.fromkeys(name for fit in fits for name in fit._declared)),
+        list(dict.fromkeys(name for fit in ground.fits for name in fit._declared)),
     )
     with mne.use_log_level(verbose):
         for message in regression.warnings:
             warn(message)
     return regression
+
+
+def _is_common(shows: Array, design: Design) -> bool:
+    """Tell whether half of all rows, or of a category's, show a rhythm."""
+    parts = [x.places == k for x in design.effects if x.levels for k in x.grid]
+    rows = [np.ones(len(shows), bool), *(x for x in parts if x.sum() > 2)]
+    return not shows.size or not all(shows[x].mean() < 0.5 for x in rows)

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import mne
 import numpy as np
 
-from ..._base.mne_api import Instance, warn
-from ..._base.text import counted, hertz, hertz_range, some
-from ..._base.threads import SERIAL
-from ..._base.types import Array, Picks, Verbose
-from ..._edges.results.bands import FrequencyBands
-from ..._edges.results.group_bands import GroupBands
-from ..._group.results.group_rhythms import GroupRhythms
-from ..._group.results.group_tables import identify
-from ..._recording.channels.names import rows_of_channels
-from ..._recording.conditions import ConditionRule, Conditions
-from ..._rhythms.method import defaults
-from ..._rhythms.pipeline import find_rhythms, survey_of
-from ..._rhythms.result.rhythms import Rhythms
-from ..._stats.bands.labels import CENTRES
-from ..._stats.priors.model import Priors
+from .._base.mne_api import Instance, warn
+from .._base.text import counted, hertz, hertz_range, some
+from .._base.threads import SERIAL
+from .._base.types import Array, Picks, Verbose
+from .._edges.results.bands import FrequencyBands
+from .._edges.results.group_bands import GroupBands
+from .._group.results.group_rhythms import GroupRhythms
+from .._group.results.group_tables import identify
+from .._recording.channels.names import rows_of_channels
+from .._recording.conditions import ConditionRule, Conditions
+from .._rhythms.method import defaults
+from .._rhythms.pipeline import find_rhythms, survey_of
+from .._rhythms.result.rhythms import Rhythms
+from .._stats.bands.labels import CENTRES
+from .._stats.priors.model import Priors
 from .measurable import MEASURES, BandLimits, Measurable, Problem
 from .own_bands import ANCHORED, Bands, Fallback, Own, own_bands, span_of, standing_in
 

@@ -1,1 +1,0 @@
-"""The public functions for rhythms, their tracks and their comparisons."""

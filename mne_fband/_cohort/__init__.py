@@ -1,1 +1,0 @@
-"""Run an analysis for many recordings, and tell which belong to whom."""

@@ -1,0 +1,1 @@
+"""The edges and maps of a cohort."""

@@ -1,0 +1,1 @@
+"""From a formula and a table of covariates to a design matrix."""
