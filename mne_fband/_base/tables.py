@@ -119,10 +119,12 @@ def _too_large(path: Path) -> ValueError:
 def _decode(path: Path, content: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    if (found := from_bytes(content, cp_isolation=_ENCODINGS).best()) is None:
+    if not (readings := from_bytes(content, cp_isolation=_ENCODINGS)):
         raise ValueError(
             f"{path} is not text that can be read; save it as 'CSV UTF-8'."
         )
+    # Its ranking can put cp1252 first for a short table that is valid UTF-8.
+    found = min(readings, key=lambda each: each.encoding != "utf_8")
     return re.sub("\r+\n|\r", "\n", str(found)).replace("\x1a", "")
 
 

@@ -54,7 +54,9 @@ def find_confounds(
     withheld, texts = set[str](), []
     # A corner matters from where its slope begins, and only within the fitted range.
     ranges = np.array([x.settings._range for x in fits])
-    passed = np.clip([x._coverage.passband.clear for x in fits], *ranges.T[:, :, None])
+    passed = np.clip(
+        [x._coverage.passband.clear for x in fits], ranges.min(), ranges.max()
+    )
     corners = np.exp(explained(np.log(passed)))
     if (corners[1] > _OTHER_CORNER * corners[0]).any():
         wide, narrow = corners[[0, 1], [0, 1]], corners[[1, 0], [0, 1]]
@@ -70,7 +72,7 @@ def find_confounds(
             f"{gap:.0f} dB. If amplifiers, references or units differ, so will every "
             "power and offset. Heights and frequencies do not depend on the scale."
         )
-    if n := off_scale(fits).sum():
+    if n := int(off_scale(fits).sum()):
         texts.append(
             f"The powers and offsets of {counted(n, 'fit')} are not used, as the scale "
             "is far from that of the others. Check the units."

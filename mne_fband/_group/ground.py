@@ -13,6 +13,7 @@ from .._recording.channels.picks import pick_info
 from .._recording.passband import shared_range
 from .._rhythms.method import constants
 from .._rhythms.method.defaults import LEAST_BINS
+from .._rhythms.method.posterior import Posterior
 from .._rhythms.method.quantities import HEIGHT
 from .._rhythms.method.stored import aperiodic_again, measure_again
 from .._rhythms.result.rhythms import Rhythms
@@ -113,31 +114,40 @@ def _kept_sites(
 
 
 def _without(fit: Rhythms, names: list[str]) -> Rhythms:
-    """Move each estimate by as much as leaving out some channels changes it."""
+    """Leave some channels out of a fit."""
     if not names:
         return fit
     rows = [k for k, name in enumerate(fit.ch_names) if name not in names]
-    old, whole = fit._posterior, fit._spectrum
-    spectrum, info = whole.of_channels(rows), pick_info(fit.info, rows, ())
-    shifts, errors = measure_again(old, spectrum, fit._axis, info.get_channel_types())
-    shifts -= measure_again(old, whole, fit._axis, fit._kinds)[0]
-    posterior = replace(
-        old.of_channels(rows),
-        estimates=old.estimates + shifts,
-        deviations=errors,
-        draws=old.draws + shifts,
-    )
+    spectrum, info = fit._spectrum.of_channels(rows), pick_info(fit.info, rows, ())
+    part = replace(fit, info=info, _spectrum=spectrum)
+    posterior = _moved(fit, part).of_channels(rows)
+    errors = posterior.deviations
     # A rhythm that lay in those channels alone is gone.
     clear = posterior.typical_heights > constants.THRESHOLD * errors[:, HEIGHT]
     clear &= posterior.estimates[:, HEIGHT] > 0
     posterior = posterior.keeping(clear | ~posterior.present)
-    return replace(fit, info=info, _posterior=posterior, _spectrum=spectrum)
+    return replace(part, _posterior=posterior)
+
+
+def _moved(whole: Rhythms, part: Rhythms) -> Posterior:
+    """Move each estimate by as much as keeping a part of the spectra changes it."""
+    old = part._posterior
+    before, after = (
+        measure_again(old, x._spectrum, x._axis, x._kinds) for x in (whole, part)
+    )
+    shifts = after[0] - before[0]
+    return replace(
+        old,
+        estimates=old.estimates + shifts,
+        deviations=after[1],
+        draws=old.draws + shifts,
+    )
 
 
 def _within(
     fit: Rhythms, low: float, high: float, span: tuple[float, float]
 ) -> Rhythms:
-    """Keep a range of frequencies, and fit the law over a ``span`` within it."""
+    """Keep a range of frequencies, and fit the background over a ``span`` within it."""
     step = 1 / fit.settings.window
     bins: Array = (fit.freqs > low - step / 2) & (fit.freqs < high + step / 2)
     if bins.all() and np.allclose(fit._spectrum.span, span, rtol=0, atol=step / 2):
@@ -149,11 +159,12 @@ def _within(
         )
     freqs, spectrum = fit.freqs[bins], fit._spectrum.of_bins(bins)
     axis = fit._axis.of_bins(bins)
-    fit = replace(fit, _spectrum=aperiodic_again(spectrum, axis, fit._kinds, span))
+    part = replace(fit, _spectrum=aperiodic_again(spectrum, axis, fit._kinds, span))
     if bins.all():
-        return fit
-    return replace(
-        fit,
+        return part
+    part = replace(
+        part,
         settings=replace(fit.settings, fmin=float(freqs[0]), fmax=float(freqs[-1])),
         _posterior=fit._posterior.keeping(~((fit.peaks <= low) | (fit.peaks >= high))),
     )
+    return replace(part, _posterior=_moved(fit, part))

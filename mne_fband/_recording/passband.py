@@ -24,6 +24,9 @@ from .._spectra.spectrogram import to_decibels
 _CLIFF = 40.0  # dB that no spectrum gains or loses within an octave
 _STEEP = 10.0, 20.0  # dB that a brain's spectrum does not gain, and does not lose
 _SHOULDER = 10.0  # dB below the pass band at which an unstated filter has its corner
+_SEEN_TOO_LOW = (
+    1.4  # the factor by which a falling spectrum lowers a high-pass so found
+)
 _FLAT = 0.5  # dB of loss that may be ignored
 _GENTLEST = 4.0  # the exponent that is assumed for a slope which cannot be seen
 _SHARP = 16.0  # the exponent beyond which a stated corner is taken to be sharp
@@ -57,7 +60,9 @@ class Passband(NamedTuple):
     def clear(self) -> tuple[float, float]:
         """The range that is clear of the unstated filters' slopes too."""
         exponents = [self.low_exponent, self.high_exponent]
-        low, high = _flat_range(self.limits, exponents).tolist()
+        unstated = self.flat_low <= self.low and self.low_exponent != np.inf
+        corners = self.low * (_SEEN_TOO_LOW if unstated else 1), self.high
+        low, high = _flat_range(corners, exponents).tolist()
         return max(low, self.flat_low), min(high, self.flat_high)
 
     def spoils(self, band: tuple[float, float]) -> bool:

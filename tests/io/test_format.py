@@ -92,7 +92,9 @@ def test_rhythms_of_format_2_work_without_the_newer_quantities():
     )
     for result in (change, fb.read_comparison(SAMPLES / "v2-comparison.h5")):
         table = result.to_data_frame()
-        table = table.query("rhythm != 'background' and quantity != 'prevalence'")
+        table = table.query(
+            "rhythm != 'background' and quantity not in ('prevalence', 'band_power')"
+        )
         assert set(table["quantity"]) == {"peak", "low", "high", "height"}
         assert np.isfinite(table["ci_low"]).all()
     for report in (

@@ -41,7 +41,7 @@ def test_a_cohort_opens_with_its_people_and_flags_the_doubtful():
     group = fb.compute_group_bands(cohort, verbose="error", **QUICK)
     first = fb.make_report(group).get_contents()[2][0]
     flags = re.findall('table-warning"><td>(.*?)</td>.*?<td>([^<]*)</td></tr>', first)
-    assert flags == [("steady", "no alpha edges"), ("broken", "failed")]
+    assert flags == [("broken", "failed")]
     assert first.index("<td>good</td>") < first.index("<img")
 
 

@@ -9,6 +9,7 @@ import pytest
 from .. import shared
 from . import (
     cohorts,
+    confounds,
     detection,
     false_edges,
     maps,
@@ -42,6 +43,11 @@ def test_schemes(name):
 @pytest.mark.parametrize("name", detection.BANDS)
 def test_bands(name):
     assert mean_of(detection.band_correct, 1, name) == 1
+
+
+def test_regression_on_unequal_groups():
+    design = confounds.DESIGNS["20 people, and 5 with 4 times the scatter"]
+    assert 0.01 <= mean_of(confounds.is_false, 150, *design) <= 0.12
 
 
 def test_contributions():

@@ -41,7 +41,7 @@ class Linear(NamedTuple):
         block = self.covariance[np.ix_(columns, columns)]
         if not np.all(np.diag(block) > 0):
             return np.nan
-        n, dof = len(own), self.dofs[columns].min()
+        n, dof = len(own), 1 / np.mean(1 / self.dofs[columns])
         ratio = own @ np.linalg.pinv(block, hermitian=True) @ own / n
         # Welch's correction for estimated variances, as in his analysis of variance.
         return float(fdtrc(n, dof, ratio / (1 + 2 * (n - 1) / (3 * dof))))

@@ -76,8 +76,8 @@ class Regression(Result):
         Returns
         -------
         draws : dict | None
-            Arrays of shape (n_draws,) under the keys of :meth:`Comparison.get_draws`, in
-            each quantity's unit for one unit of the term. They are NaN where too few
+            Arrays of shape (n_draws,) under the keys of :meth:`Comparison.get_draws`,
+            in each quantity's unit for one unit of the term. They are NaN where too few
             people have the quantity, and None if there is no such rhythm. Draws with
             one index belong together, across the terms and quantities of a rhythm.
         """

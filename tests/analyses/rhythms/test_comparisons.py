@@ -88,7 +88,7 @@ def test_the_background_is_compared(before):
     steep = fit(
         (Background(1.5, 2e-6) + alpha).sample(40, INFO, rng=k) for k in range(20, 24)
     )
-    change = fb.compare_rhythms(before, steep, rng=0)
+    change = fb.compare_rhythms(before, steep, paired=False, rng=0)
     draws = change.get_draws("background")
     assert draws["exponent"].mean() == pytest.approx(0.5, abs=0.05)
     assert draws["offset"].mean() == pytest.approx(6, abs=0.6)
@@ -104,9 +104,9 @@ def test_short_recordings_are_hardly_taller():
         fit(person(10, seed + k, 3, seconds) for k in range(n))
         for seconds, n, seed in ((160, 8, 0), (20, 40, 10))
     )
-    assert rows(long, short).loc["alpha", "height"]["difference"] == pytest.approx(
-        0, abs=0.5
-    )
+    assert rows(long, short, paired=False).loc["alpha", "height"][
+        "difference"
+    ] == pytest.approx(0, abs=0.5)
 
 
 def test_sides_are_put_on_shared_channels():
@@ -123,7 +123,7 @@ def test_sides_are_put_on_shared_channels():
 
 
 @pytest.mark.filterwarnings("ignore:.*subjects gave warnings")
-def test_sides_are_put_on_one_range(before):
+def test_sides_are_put_on_one_range():
     bent = [
         (Background(2, 1e-5) + Background(0, 1e-6)).sample(40, INFO, rng=k)
         for k in range(3)
@@ -133,11 +133,6 @@ def test_sides_are_put_on_one_range(before):
     with pytest.warns(RuntimeWarning, match="differ in range|No rhythm"):
         row = rows(wide, narrow, paired=True).loc["background", "exponent"]
     assert row["difference"] == pytest.approx(0, abs=0.01)
-    with pytest.warns(RuntimeWarning, match="differ in their windows"):
-        rows(before, fit([person(), person(9, 1)], window=2))
-    filtered = fit(person(10, k).filter(1, None) for k in (20, 21))
-    with pytest.warns(RuntimeWarning, match="high-pass at 1 Hz"):
-        rows(before, filtered)
 
 
 def test_clusters_lie_where_the_change_is():

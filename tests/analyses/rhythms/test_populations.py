@@ -148,7 +148,9 @@ def test_paired_intervals_are_students(group, later):
 
 
 def test_unpaired_people_are_the_units(group, later):
-    draws = fb.compare_rhythms(group, later, rng=0).get_draws("alpha")["peak"]
+    draws = fb.compare_rhythms(group, later, paired=False, rng=0).get_draws("alpha")[
+        "peak"
+    ]
     assert draws.mean() == pytest.approx(0.5, abs=0.15)
     assert np.quantile(draws, 0.025) < -0.4
 
@@ -172,7 +174,9 @@ def test_bad_comparisons(group):
 
 
 def test_saving_copying_and_sharing(group, later, tmp_path):
-    change = fb.compare_rhythms(group, later, sides=["<b>a", r"$\q$"], rng=0)
+    change = fb.compare_rhythms(
+        group, later, paired=False, sides=["<b>a", r"$\q$"], rng=0
+    )
     for result, read in (group, fb.read_group_rhythms), (change, fb.read_comparison):
         result.save(tmp_path / "it.h5", overwrite=True)
         assert read(tmp_path / "it.h5") == result == result.copy()

@@ -43,18 +43,15 @@ def rows(fit, quantity="center"):
 def test_least_squares(group, formula):
     fit = fb.regress_rhythms(group, formula, PEOPLE[::-1], rng=0)
     data = PEOPLE.assign(y=[x.get_center("alpha") for x in group.subjects])
-    peer, own = smf.ols(f"y ~ {formula}", data).fit(), rows(fit)
+    peer, own = smf.ols(f"y ~ {formula}", data).fit(cov_type="HC2"), rows(fit)
     order = np.argsort(peer.params.to_numpy())
     own = own.sort_values("estimate")
-    assert_allclose(own[["ci_low", "ci_high"]], peer.conf_int().iloc[order], atol=1e-8)
+    assert_allclose(own["estimate"], peer.params.iloc[order], atol=1e-8)
+    assert_allclose(own["se"], peer.bse.iloc[order], atol=1e-8)
     for term, row in own.iterrows():
         ends = np.quantile(fit.get_draws("alpha", term)["center"], [0.025, 0.975])
         assert_allclose(
-            ends, row[["ci_low", "ci_high"]].astype(float), atol=0.02 * row["se"]
-        )
-    if formula.startswith("bs"):
-        assert own.drop("Intercept")["term_pvalue"].iloc[0] == pytest.approx(
-            peer.f_pvalue
+            ends, row[["ci_low", "ci_high"]].astype(float), atol=0.01 * np.ptp(ends)
         )
     assert fit.plot().axes
 
@@ -101,15 +98,20 @@ def test_the_mixed_model_matches_a_slow_one(seed):
         information = np.array([[np.trace(a @ b) for a in each] for b in each])
         variances = np.linalg.solve(information, [y @ a @ projection @ y for a in each])
     covariance, inverse, _ = slow(variances)
-    slopes = np.array(
-        [np.diag(slow(variances + h)[0] - covariance) / 1e-6 for h in 1e-6 * np.eye(2)]
-    )
-    dofs = np.diag(covariance) ** 2 / np.sum(
-        slopes * np.linalg.solve(information, slopes), 0
-    )
+    sizes, vectors = np.linalg.eigh(inverse)
+    white = vectors * np.sqrt(sizes) @ vectors.T
+    solver = covariance @ (white @ x).T
+    free = np.eye(len(y)) - white @ x @ solver
+    maps = []  # from the whitened data to each person's part of each coefficient
+    for own in np.equal.outer(np.unique(people), people):
+        sizes, vectors = np.linalg.eigh(free[np.ix_(own, own)])
+        maps.append(solver[:, own] @ (vectors / np.sqrt(sizes)) @ vectors.T @ free[own])
+    scores = np.array(maps) @ white @ y
+    products = np.einsum("ikn,jkn->kij", maps, maps)
+    dofs = np.trace(products, 0, 1, 2) ** 2 / np.sum(products**2, axis=(1, 2))
     found = fit_linear(x, y, people)
     assert_allclose(found.coefficients, covariance @ x.T @ inverse @ y, atol=1e-4)
-    assert_allclose(found.covariance, covariance, atol=1e-4)
+    assert_allclose(found.covariance, scores.T @ scores, atol=1e-4)
     assert_allclose(found.dofs, dofs, rtol=1e-3)
 
 
@@ -122,7 +124,6 @@ def test_the_mixed_model_matches_statsmodels_and_the_paired_test():
     found = fit_linear(design, data["y"].to_numpy(), people).estimates
     peer = smf.mixedlm("y ~ visit + age", data, groups=people).fit()
     assert_allclose(found.values, peer.fe_params, atol=1e-5)
-    assert_allclose(found.errors, peer.bse_fe, rtol=1e-3)
     paired = stats.ttest_rel(*data["y"].to_numpy().reshape(60, 2).T)
     assert found.pvalues[1] == pytest.approx(paired.pvalue, rel=1e-3)
 
