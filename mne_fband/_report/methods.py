@@ -48,7 +48,8 @@ _CLUSTERS = (
 )
 _EVERYONE = (
     "Where a rhythm was not found, its height and power were measured with its shape "
-    "in the other recordings, and its frequencies counted as missing. P-values were "
+    "in the other recordings, and its frequencies counted as missing. A rhythm that "
+    "most people lacked was compared by its prevalence alone. P-values were "
     "corrected by the method of Holm (1979) over the rows of each table; the 95% "
     "intervals were not. "
 )
@@ -121,9 +122,12 @@ def _effects(comparisons: list[Comparison], regression: Regression | None) -> st
         else:
             text += (
                 ", in a linear mixed model with a random intercept for each person, "
-                "fitted by restricted maximum likelihood with the degrees of freedom "
-                "of Satterthwaite (1946). "
+                "fitted by restricted maximum likelihood. "
             )
+        text += (
+            "The errors were cluster-robust (Bell and McCaffrey 2002), with the degrees "
+            "of freedom of Satterthwaite (1946). "
+        )
     return text and text + _EVERYONE
 
 
