@@ -125,8 +125,8 @@ def _effects(comparisons: list[Comparison], regression: Regression | None) -> st
                 "fitted by restricted maximum likelihood. "
             )
         text += (
-            "The errors were cluster-robust (Bell and McCaffrey 2002), with the degrees "
-            "of freedom of Satterthwaite (1946). "
+            "The errors were cluster-robust (Bell and McCaffrey 2002), with the "
+            "degrees of freedom of Satterthwaite (1946). "
         )
     return text and text + _EVERYONE
 
