@@ -20,5 +20,5 @@ fig = tracks.plot()
 
 # %%
 # The stretches with a rhythm become annotations, which MNE can plot, or cut epochs by.
-raw.set_annotations(raw.annotations + tracks.to_annotations())
+raw.set_annotations(tracks.to_annotations(raw=raw))
 raw.annotations.to_data_frame(time_format=None)[["onset", "duration", "description"]]

@@ -8,7 +8,6 @@ from .._kernels.jit import kernel
 _NEPERS = np.log(10) / 10
 _LN2 = np.log(2)
 _FAR = np.log(16)  # beyond this, a shape is under 2 ** -16 of its height
-_PHASES = 12  # places within a bin, between which a moved shape is interpolated
 
 
 @kernel
@@ -40,35 +39,6 @@ def _evaluate(values: Array, freqs: Array, own: Array, out: Array) -> tuple[int,
         for i in range(5):
             out[i, k] = (own[i, k] + 4 * own[i, k + 1] + own[i, k + 2]) / gain
     return first, last - 2
-
-
-@kernel
-def move_shape(values: Array, shifts: Array, freqs: Array, out: Array) -> None:
-    """Put a shape of height 1 at each shift in Hz, and its slope by that, in ``out``.
-
-    ``out`` is (2, n_shifts, n_bins), and holds zeros. ``freqs`` is padded by a bin.
-    """
-    n, step, peak = len(freqs) - 2, freqs[1] - freqs[0], np.exp(values[0])
-    tall, around = values.copy(), np.empty(2 * n + 3)
-    tall[4] = height = max(values[4], 1.0)
-    own, both = np.empty((6, 2 * n + 3)), np.empty((6, 2 * n + 1))
-    # Rows hold the shape within n bins of its peak, each a little further along.
-    table = np.zeros((2, _PHASES + 1, 2 * n + 1))
-    for q in range(_PHASES + 1):
-        for k in range(2 * n + 3):
-            around[k] = peak + step * (k - n - 1 + q / _PHASES)
-        first, last = _evaluate(tall, around, own, both)
-        for k in range(first, last):
-            table[0, q, k] = both[5, k] / height
-            table[1, q, k] = both[0, k] / (height * peak)
-    for t in range(len(shifts)):
-        place = (n + (freqs[1] - peak - shifts[t]) / step) * _PHASES
-        whole = int(np.floor(place))
-        start, q, part = whole // _PHASES, whole % _PHASES, place - whole
-        for i in range(2):
-            for k in range(max(-start, 0), min(n, 2 * n + 1 - start)):
-                below, above = table[i, q, start + k], table[i, q + 1, start + k]
-                out[i, t, k] = below + part * (above - below)
 
 
 @kernel

@@ -17,12 +17,15 @@ from .._recording.prepare import prepare
 from .._recording.recording import Recording
 from .._rhythms.method import defaults
 from .._rhythms.method.axis import Axis
+from .._rhythms.method.detection.background import SmoothBackground
 from .._rhythms.pipeline import sensors_of
 from .._rhythms.survey import block_spectra
 from .._spectra.blocks import POOL, Blocks, noise_of
 from .._stats.priors.model import Priors
-from .method.series import follow_all
+from .method.inference import track
+from .method.timeline import Timeline
 from .result import Tracks
+from .series import TrackSet
 
 _LEAST_BLOCKS, _LEAST_WINDOWS = 10, 4  # in a recording, and in an epoch
 
@@ -33,7 +36,7 @@ class Windowed(NamedTuple):
     info: mne.Info
     settings: Settings
     decibels: Array  # (n_times, n_channels, n_bins)
-    chance: Array | None  # the same for the difference between odd and even epochs
+    chance: Array  # (n, n_channels, n_bins): examples of a usual block's noise
     pool: int  # windows in a usual block
     counts: Array  # (n_times,): the usual blocks that each is worth
     limits: Array  # (n_times, 2): the seconds that each stands for
@@ -65,9 +68,15 @@ def follow_recording(
     freqs = np.arange(grid.low, grid.high + 1) / data.settings.window
     axis = Axis.of(freqs, recording.lines.mask(freqs), source.neural, flat)
     scale = time_scale and time_scale / spacing
-    found = follow_all(data[2:6], elapsed, axis, sensors_of(info), declaration, scale)
+    axis = SmoothBackground.on(replace(axis, mask=axis.mask | ~axis.is_flat))
+    timeline = Timeline(
+        data.decibels, data.chance, elapsed, data.counts, noise_of(data.pool), axis
+    )
+    found = track(timeline, sensors_of(info), declaration, scale)
+    shown = data.decibels.mean(axis=1, dtype=float)
+    whole = TrackSet(None, data.times, data.limits, *found[:3], shown)
     parts = [
-        found.series.over(name, rows, data.times, data.limits, data.spans, spacing)
+        whole.part(name, rows, data.spans, spacing)
         for name, rows in data.parts.items()
         if len(rows)
     ]
@@ -160,11 +169,14 @@ def _read_raw(
     counts = noise_of(POOL).covariance[0] / np.array(
         [noise_of(x).covariance[0] for x in blocks.sizes.tolist()]
     )
+    # Blocks that lie two apart share no sample.
+    step = len(decibels) // 2000 + 1
+    chance = (decibels[2::step] - decibels[:-2:step]) / np.float32(np.sqrt(2))
     return Windowed(
         clean.info,
         settings,
         decibels,
-        None,
+        chance,
         POOL,
         counts,
         ends,
@@ -221,7 +233,7 @@ def _read_epochs(
         settings,
         sums.sum(axis=1) / total[:, None, None].astype(np.float32),
         (halves[:, 0] - halves[:, 1])
-        * (np.sqrt(counts.prod(axis=1)) / total)[:, None, None],
+        * (np.sqrt(counts.prod(axis=1) / total))[:, None, None],
         1,
         total,
         times[:, None] + np.array([-0.5, 0.5]) * settings.step,

@@ -15,7 +15,7 @@ from .._viz.common import COLOURS, FREQUENCY, add_keys, finish, get_axes, tidy
 from .._viz.sensors import Layout, find_layouts
 from .._viz.topomap import by_site, draw_head
 from .._viz.types import AxesLike
-from .method.series import TRACKED, TrackSet
+from .series import TRACKED, TrackSet
 
 _LONG = 600  # seconds from which time is given in minutes
 

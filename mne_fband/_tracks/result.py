@@ -17,7 +17,7 @@ from .._recording.channels.regions import as_seen
 from .._rhythms.method.quantities import APERIODIC, UNITS
 from .._stats.bands.labels import find_peak
 from .._viz.types import AxesLike
-from .method.series import TRACKED, TrackSet
+from .series import TRACKED, TrackSet
 
 if TYPE_CHECKING:
     import pandas
@@ -32,8 +32,8 @@ class Tracks(Result):
     """How the rhythms and the background of a recording change over time.
 
     :func:`track_rhythms` makes it. Every track is NaN in the gaps that bad data leave.
-    Where a rhythm's probability is low, its height is near zero, and its frequencies
-    are only carried over from other times.
+    Where a rhythm's probability is a half or less, its frequencies are NaN too, and
+    its height is near zero.
 
     Attributes
     ----------
@@ -197,20 +197,24 @@ class Tracks(Result):
             self, _series=[self._series[1 + self.conditions.index(name)]]
         ).copy()
 
-    def to_annotations(self, threshold: float = 0.5) -> mne.Annotations:
+    def to_annotations(
+        self, threshold: float = 0.5, *, raw: mne.io.BaseRaw | None = None
+    ) -> mne.Annotations:
         """Mark the stretches in which each rhythm is present.
 
         Parameters
         ----------
         threshold : float
             The probability from which a rhythm counts as present.
+        raw : mne.io.Raw | None
+            The recording that was tracked. Its own annotations are then included, and
+            ``raw.set_annotations(these)`` leaves each of them in its place.
 
         Returns
         -------
         annotations : mne.Annotations
-            Described by the rhythms' labels, and never across a gap. For a Raw, use
-            ``raw.set_annotations(raw.annotations + these)``. For Epochs, the onsets are
-            in the epochs' time.
+            Described by the rhythms' labels, and never across a gap. For Epochs, the
+            onsets are in the epochs' time.
         """
         check_number("threshold", threshold, 0, 1)
         own, marks = self._series[0], []
@@ -219,10 +223,25 @@ class Tracks(Result):
             starts, stops = own.limits[turns[:-1] > 0, 0], own.limits[turns[1:] < 0, 1]
             marks += [(a, b - a, label) for a, b in zip(starts, stops, strict=True)]
         onsets, durations, labels = zip(*marks, strict=True) if marks else ((), (), ())
-        # Without a date, MNE counts a new annotation from the Raw's first sample.
         origin = None if self._first_time is None else self.info["meas_date"]
-        shift = (self._first_time or 0) * (origin is not None)
-        return mne.Annotations(np.add(onsets, shift), durations, labels, origin)
+        if raw is not None:
+            if (
+                not isinstance(raw, mne.io.BaseRaw)
+                or raw.first_time != self._first_time
+            ):
+                raise ValueError(
+                    "raw must be the Raw that was tracked, cropped as then."
+                )
+            origin = raw.info["meas_date"]
+        # Without a date, MNE counts a new annotation from the Raw's first sample.
+        shift = 0 if origin is None else self._first_time or 0
+        found = mne.Annotations(np.add(onsets, shift), durations, labels, origin)
+        if raw is None:
+            return found
+        # But it gives out those that it holds with the time before that sample added.
+        held = raw.annotations.copy()
+        held.onset -= raw.first_time if origin is None else 0
+        return held + found
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Return a table with a row for each rhythm and time, in each condition.
@@ -325,10 +344,10 @@ class Tracks(Result):
         """Return each rhythm's share of the time, and its three means while on."""
         own = self._series[0]
         kept = np.isfinite(own.law[:, 0, 0])
-        weights = own.presence[kept, :, None] + 1e-12
-        return weights.mean(axis=0)[:, 0], (weights * own.rhythms[kept, ..., 0]).sum(
-            0
-        ) / weights.sum(0)
+        weights, values = own.presence[kept, :, None], own.rhythms[kept, ..., 0]
+        return weights.mean(axis=0)[:, 0], np.nansum(weights * values, axis=0) / np.sum(
+            weights * np.isfinite(values) + 1e-300, axis=0
+        )
 
     def _find(self, band: BandName) -> int | None:
         names = self.labels + [x for x in self._declared if x not in self.labels]

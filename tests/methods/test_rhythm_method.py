@@ -8,7 +8,6 @@ from scipy import optimize, special, stats
 
 from mne_fband._group.method.matching import match_rhythms
 from mne_fband._planning.settings import Grid
-from mne_fband._rhythms.kernels import move_shape
 from mne_fband._rhythms.method.aperiodic.fit import fit_aperiodic, usable_weights
 from mne_fband._rhythms.method.aperiodic.formula import aperiodic_curves, smear
 from mne_fband._rhythms.method.axis import Axis
@@ -157,18 +156,6 @@ def test_the_fitted_shape_is_the_least_squares_one(seed):
     (values,), (fitted,) = background.fit(spectrum[None], mean, mean, prior, 1.0)
     np.testing.assert_allclose(fitted, curve(values), atol=2e-3)
     assert cost(values) < optimize.minimize(cost, truth).fun + 0.02
-
-
-@given(SEEDS, st.floats(-3, 3))
-def test_a_moved_shape_and_its_slope(seed, shift):
-    values = some_rhythm(np.random.default_rng(seed))
-    found = np.zeros((2, 1, len(FREQS)))
-    move_shape(values, np.array([shift]), np.arange(1, 32) / 2, found)
-    below, curve, above = (
-        shape.tapered_shapes(values, values[4], FREQS - shift - x)
-        for x in (-1e-5, 0, 1e-5)
-    )
-    np.testing.assert_allclose(found[:, 0], [curve, (above - below) / 2e-5], atol=1e-2)
 
 
 def test_the_smooth_background_is_the_mean_of_its_gaussian_process():

@@ -1,13 +1,14 @@
 """Score tracks beside a sliding specparam, on steady signals, and on real change."""
 
 import time
+from contextlib import suppress
 from functools import partial
 
 import joblib
 import mne
 import numpy as np
 import pandas as pd
-from scipy import signal, stats
+from scipy import ndimage, signal, stats
 
 import mne_fband as fb
 from mne_fband.model import Background, Rhythm
@@ -188,22 +189,62 @@ def invented(name, n_channels, rng):
     return bool(on), np.mean(np.any(on, axis=0))
 
 
-def surgery(path):
-    """Rank-correlate the centre and the exponent with the bispectral index."""
-    tracks = fb.track_rhythms(
-        mne.io.read_raw_edf(path, verbose="error"), verbose="error"
+def plain_centre(raw, band, seconds):
+    """Return the times, and the centre of gravity of a sliding rise above a line."""
+    size = round(2 * raw.info["sfreq"])
+    freqs, times, power = signal.spectrogram(
+        raw.get_data()[0], raw.info["sfreq"], "hann", size, size // 2
     )
+    logs = ndimage.uniform_filter1d(np.log(power + 1e-30), seconds, axis=1)
+    kept = (freqs >= 2) & (freqs <= 30)
+    line, freqs = np.vander(np.log(freqs[kept]), 2), freqs[kept]
+    rises = logs[kept] - line @ np.linalg.lstsq(line, logs[kept])[0]
+    weights = rises.T.clip(1e-3) ** 2 * (freqs >= band[0]) * (freqs <= band[1])
+    return times, weights @ freqs / weights.sum(axis=1)
+
+
+def running(rng):
+    """Let a theta move by half a hertz within seconds; rank-correlate both centres."""
+    times = np.arange(300 * 125) / 125
+    speed = ndimage.gaussian_filter1d(rng.standard_normal(len(times)), 125 * 1.5)
+    freqs = 8 + 0.5 * speed / speed.std()
+    slow = signal.sosfilt(
+        signal.butter(2, 0.5, fs=125, output="sos"),
+        rng.normal(size=(len(times), 2)) @ [1, 1j],
+    )
+    wave = (slow * np.exp(2j * np.pi * np.cumsum(freqs) / 125)).real
+    raw = Background(1.5).sample(300, sfreq=125, n_channels=1, rng=rng)
+    raw.apply_function(lambda x: x + 0.5 * x.std() * wave / wave.std())
+    tracks = fb.track_rhythms(raw, verbose="error")
+    courses = (tracks.times, tracks.get_center((6, 10))), plain_centre(raw, (6, 10), 3)
+    return [
+        stats.spearmanr(x, np.interp(at, times, freqs), nan_policy="omit")[0]
+        for at, x in courses
+    ]
+
+
+def surgery(path):
+    """Return rank correlations with the index, and the tracks' misses of short fits."""
+    raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
+    tracks = fb.track_rhythms(raw, verbose="error")
     index = pd.read_csv(path.with_suffix(".tsv"), sep="\t").query("bis > 0")
     at = np.searchsorted(tracks.times, index["time"]).clip(max=len(tracks.times) - 1)
-    centres, there = tracks.get_center((6, 16)), tracks.get_probability((6, 16))
-    present = None if centres is None else np.where(there > 0.5, centres, np.nan)
-    courses = centres, present, tracks.exponent
+    centres = tracks.get_center((6, 16))
+    plain = np.interp(index["time"], *plain_centre(raw, (6, 16), 15))
+    courses = centres[at], plain + 0 * centres[at], tracks.exponent[at]
+    misses = []
+    for start in range(0, int(raw.duration) - 120, 120):
+        with suppress(ValueError):  # too little of it is clean
+            fit = fb.fit_rhythms(
+                raw, tmin=start, tmax=start + 120, n_draws=0, verbose="error"
+            )
+            if (k := fit._look_up((6, 16))) is not None and fit.heights[k] >= 5:
+                own = np.abs(tracks.times - start - 60) < 60
+                medians = np.nanmedian([centres[own], tracks.exponent[own]], axis=1)
+                misses.append(medians - [fit.centers[k], fit.exponent])
     return [
-        np.nan
-        if x is None
-        else stats.spearmanr(x[at], index["bis"], nan_policy="omit")[0]
-        for x in courses
-    ]
+        stats.spearmanr(x, index["bis"], nan_policy="omit")[0] for x in courses
+    ], misses
 
 
 def rise(subject):
@@ -290,9 +331,10 @@ def main():
     publish(options, "invented", ["Signal", "8 channels", "1 channel"], rows)
 
     paths = sorted((shared.ROOT / "data" / "surgery").glob("*.edf"))
-    centre, present, exponent = np.median(
-        np.nan_to_num(parallel(map(joblib.delayed(surgery), paths))), axis=0
-    )
+    ranks, misses = zip(*parallel(map(joblib.delayed(surgery), paths)), strict=True)
+    (centre, plain, exponent), misses = np.median(ranks, axis=0), np.vstack(misses)
+    agree = np.mean(np.abs(misses) <= [0.5, 0.2], axis=0)
+    fast = np.mean(run(running, "running", 20), axis=0)
     delays = np.array(
         [
             x
@@ -302,8 +344,12 @@ def main():
     )
     rows = [
         ["Rank correlation with the index: centre of the 6-16 Hz rhythm", centre],
-        ["The same: that centre, while the rhythm is there", present],
+        ["The same: a plain sliding centre, at the same times", plain],
         ["The same: exponent", exponent],
+        [f"Centres within 0.5 Hz of the fit's ({len(misses)} stretches)", agree[0]],
+        ["Exponents within 0.2 of the fit's", agree[1]],
+        ["A simulated theta that moves fast: rank correlation", fast[0]],
+        ["The same: a plain sliding centre", fast[1]],
         [
             f"Median seconds until alpha is half way up ({len(delays)} people)",
             np.median(delays),

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ..._base.threads import DRAWS, spawn
-from ..._base.types import Array
 from ..._planning.settings import Settings
 from ..._spectra.blocks import Chunk
 from ..._spectra.segments import SegmentSpectra
@@ -20,7 +19,7 @@ from .declared import apply_shape_priors
 from .detection.background import SmoothBackground
 from .detection.detector import PeakDetector
 from .detection.split import Found, find_bumps
-from .listing import around, list_declared, list_found
+from .listing import list_declared, list_found
 from .measure import Measurer, Reading
 from .naming import Sensors, lone_mu, name_rhythms
 from .posterior import FittedSpectrum, Posterior
@@ -91,19 +90,6 @@ def infer(
             warnings += messages.of_rhythm(x.table[0], x.weights, data, smooth)
     warnings += messages.of_model(priors, names.labels, [x.limits[1] for x in unlisted])
     return fits, warnings + grounds[0].warnings
-
-
-def locate_rhythms(data: SegmentSpectra, axis: Axis) -> list[tuple[Array, Array]]:
-    """Return only each bump's five values and channel weights, the tallest first."""
-    bumps = find_bumps(PeakDetector(data, SmoothBackground.on(axis)))
-    part = resample(data, ["any"] * len(data.means), 1, np.random.default_rng(0))[0]
-    measurer = Measurer(part, axis, np.zeros(len(axis.freqs)))
-    windows = [around(x.limits, axis) for x in bumps]
-    found = [
-        (bump.values, measurer.quickly(window.among(windows))[1])
-        for bump, window in zip(bumps, windows, strict=True)
-    ]
-    return sorted(found, key=lambda each: -each[0][4])
 
 
 def _covered(bump: Found, readings: list[Reading]) -> bool:

@@ -112,13 +112,18 @@ class Meter:
         shares /= shares.max(axis=-1, keepdims=True) + 1e-300
         return channel_weights(np.sqrt(strengths) * shares**8)
 
-    def locate(self, curves: Array) -> Location:
-        """Let the window follow the centre of each of (n, n_bins) curves."""
+    def locate(self, curves: Array, starts: Array | None = None) -> Location:
+        """Let the window follow the centre of each of (n, n_bins) curves.
+
+        Without ``starts``, the first window takes in the whole range of the prior.
+        """
         freqs, window = self.freqs, self.window
-        centres = np.full((len(curves), 1), window.start)
         valleys = _Valleys(curves, freqs, window.ends)
-        # The first window takes in the whole range of the prior.
-        half = np.maximum(self._half(centres), (window.high - window.low) / 3)
+        if starts is None:
+            centres = np.full((len(curves), 1), window.start)
+            half = np.maximum(self._half(centres), (window.high - window.low) / 3)
+        else:
+            centres, half = starts[:, None], self._half(starts[:, None])
         for _ in range(_N_STEPS):
             own = valleys.own(centres)
             apart = np.log(freqs / centres) * centres / half

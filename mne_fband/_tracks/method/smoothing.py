@@ -1,13 +1,18 @@
-"""Let neighbouring times share strength, as much as the data choose."""
+"""The Kalman smoother of a random walk (Rauch et al. 1965, AIAA Journal 3, 1445).
 
-from functools import lru_cache
+    y[t] = x[t] + noise,    x[t] = x[t - 1] + step
+
+The size of the steps is the most likely one, and may be zero.
+"""
+
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ..._base.types import Array
-from .constants import BRISK, STEADY
+from .constants import BRISK, BRISK_ODDS
 
 
 class Smoothed(NamedTuple):
@@ -15,6 +20,11 @@ class Smoothed(NamedTuple):
 
     values: Array  # (n_times,)
     variances: Array
+    pvalue: float  # of the hypothesis that it never changes
+
+    def widened(self, error: Array | float) -> "Smoothed":
+        """Add an error that no smoothing removes."""
+        return self._replace(variances=self.variances + np.square(error))
 
 
 def smooth(
@@ -24,35 +34,34 @@ def smooth(
     scale: float | None,
     jumps: Array | None = None,
 ) -> Smoothed:
-    """Take the quantity for a random walk, whose steps have their most likely size.
+    """Smooth some values, whose errors have the variances ``noise``.
 
-    ``scale`` fixes the blocks over which that smooths. ``jumps`` are the variances of
-    further steps that it may take.
+    ``scale`` fixes the blocks over which to smooth. ``jumps`` are the variances of
+    further steps that the walk may take.
     """
-    from ..._kernels.chains import smooth_walk
+    from ..kernels import kalman_filter, kalman_smoother
 
-    course, choices = np.empty((2, len(noise))), np.zeros((2, len(noise)))
-    choices[1] = 0 if jumps is None else jumps
-    scales, priors = _scales(len(noise), scale)
-    rows = choices[: 1 + (jumps is not None)]
-    smooth_walk(values, noise, elapsed, scales, priors, rows, course)
-    return Smoothed(*course)
+    usual = np.sum(1 / noise) / np.sum(noise**-2)
+    mean, out = np.average(values, weights=1 / noise), np.empty((2, len(noise)))
 
+    def steps(scale: float, more: Array | float = 0.0) -> Array:
+        # A step that is far larger than the noise forgets the past.
+        anew = np.isinf(elapsed)
+        return usual * np.where(anew, 1e6, np.where(anew, 0, elapsed) / scale**2) + more
 
-def drift_pvalue(values: Array, noise: Array, elapsed: Array) -> float:
-    """Test by the likelihood ratio whether a quantity changes at all."""
-    from ..._kernels.chains import smooth_walk
+    def likelihood(steps: Array) -> float:
+        return kalman_filter(values - mean, noise, steps, out)[0]
 
-    scales, priors = _scales(len(noise), None)
-    none, course = np.zeros((1, len(noise))), np.empty((2, len(noise)))
-    gain = smooth_walk(values, noise, elapsed, scales, 0 * priors, none, course)
+    scales = np.r_[np.inf, BRISK * 2.0 ** np.arange(-2, np.log2(len(noise)) + 1)]
+    logs = np.array([likelihood(steps(x)) for x in scales])
     # No change is the end of the parameter's range, which halves the chance.
-    return float(chdtrc(1, 2 * gain) / 2) if gain > 0 else 1.0
-
-
-@lru_cache(16)
-def _scales(n: int, scale: float | None) -> tuple[Array, Array]:
-    """Return the time scales to try, the first without change, and their log priors."""
-    doubled = BRISK * 2.0 ** np.arange(-2, np.log2(n) + 1)
-    scales = np.r_[np.inf, doubled] if scale is None else np.array([scale], float)
-    return scales, -STEADY * (np.log2(scales / BRISK) / 1.5).clip(0, 1)
+    gain = logs.max() - logs[0]
+    pvalue = float(chdtrc(1, 2 * gain) / 2) if gain > 0 else 1.0
+    odds = BRISK_ODDS * (np.log2(scales / BRISK) / 1.5).clip(0, 1)
+    chosen = [(scale, 0.0)] if scale else list(zip(scales, odds, strict=True))
+    choices = product(chosen, [0.0] if jumps is None else [0.0, jumps])
+    walks = [(steps(x, more), cost) for (x, cost), more in choices]
+    best = max(walks, key=lambda each: likelihood(each[0]) - each[1])[0]
+    excess = kalman_filter(values - mean, noise, best, out)[1]
+    kalman_smoother(best, out)
+    return Smoothed(mean + out[0], excess * out[1], pvalue)

@@ -43,12 +43,18 @@ def usable_weights(axis: Axis, lowest: float) -> Array:
     return usable * np.prod(1.01 - ends**4, axis=0) / freqs
 
 
+def robust_weights(residuals: Array) -> Array:
+    """Return Cauchy weights. Rhythms only add, so a rise loses more than a dip."""
+    return 1 / (1 + (np.maximum(residuals, -residuals / 2) / _SCALE) ** 2)
+
+
 def fit_aperiodic(
-    axis: Axis, spectra: Array, usable: Array, held: Array
+    axis: Axis, spectra: Array, usable: Array, held: Array, smoothing: float = 2.0
 ) -> AperiodicFit:
     """Fit (n, n_bins) similar spectra in dB.
 
     ``held`` has the four values: infinite if free, and NaN if the formula lacks one.
+    The robust weights come from residuals that are smoothed over ``smoothing`` bins.
     """
     fitter, spectra = _Fitter(axis, usable, np.isinf(held)), axis.bridged(spectra)
     starts = _starts(axis.freqs[usable > 0], spectra[0, usable > 0], held)
@@ -58,13 +64,12 @@ def fit_aperiodic(
     best = starts[np.argmin(np.maximum(left, -3 * left) @ usable)]
     spectra = spectra - smear(best, axis.freqs)
     values = fitter.quartile(np.tile(best, (len(spectra), 1)), spectra, 4)
-    smoother = axis.smoother(2 * axis.step) * (usable > 0)[:, None] + 1e-300
+    smoother = axis.smoother(smoothing * axis.step) * (usable > 0)[:, None] + 1e-300
     smoother /= smoother.sum(axis=0)
     for _ in range(3):
         curves, slopes = aperiodic_slopes(values, axis.freqs)
         left = (spectra - curves) @ smoother
-        # Rhythms only add, so a rise loses its weight sooner than a dip.
-        weights = usable / (1 + (np.maximum(left, -left / 2) / _SCALE) ** 2)
+        weights = usable * robust_weights(left)
         values = fitter.step(values, spectra - curves, slopes, weights)
     left = spectra - aperiodic_curves(values, axis.freqs)
     return AperiodicFit(values, weights, left @ smoother)

@@ -108,6 +108,21 @@ def search(detector: PeakDetector) -> tuple[Bumps, Array]:
     return bumps, np.empty(0)
 
 
+def has_bump(detector: PeakDetector, place: float) -> bool:
+    """Tell whether a bump at a known frequency is more likely than not."""
+    bumps = Bumps.of(*_place(detector))
+    if not len(bumps.values):
+        return False
+    bumps = bumps.refined()
+    values, reach = bumps.values, detector.background.width(place) / 2
+    near = (np.abs(np.exp(values[:, 0]) - place) < reach) & (values[:, 4] > 0)
+    logs = (
+        bumps.detector.log_presence(values, k, bumps.alone[k])
+        for k in np.flatnonzero(near).tolist()
+    )
+    return any(log > np.log(0.5) for log in logs)
+
+
 def _place(detector: PeakDetector) -> tuple[PeakDetector, Array]:
     """Take the likeliest of all bumps, dips and filters, again and again.
 
