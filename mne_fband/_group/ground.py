@@ -132,9 +132,9 @@ def _without(fit: Rhythms, names: list[str]) -> Rhythms:
 def _moved(whole: Rhythms, part: Rhythms) -> Posterior:
     """Move each estimate by as much as keeping a part of the spectra changes it."""
     old = part._posterior
-    before, after = (
-        measure_again(old, x._spectrum, x._axis, x._kinds) for x in (whole, part)
-    )
+    before = measure_again(old, whole._spectrum, whole._axis, whole._kinds)
+    fewer = len(part._kinds) < len(whole._kinds)
+    after = measure_again(old, part._spectrum, part._axis, part._kinds, errors=fewer)
     shifts = after[0] - before[0]
     return replace(
         old,

@@ -12,7 +12,7 @@ from ..._stats.priors.shape import channel_weights
 from .aperiodic.fit import fit_aperiodic, usable_weights
 from .aperiodic.measure import read_channels
 from .axis import Axis
-from .bootstrap import channel_levels, resample
+from .bootstrap import Resampled, channel_levels, resample
 from .detection.background import SmoothBackground
 from .listing import around, named_window
 from .measure import Measurer, absent_table, height_reader
@@ -23,13 +23,25 @@ _N_DRAWS = 100  # behind the errors
 
 
 def measure_again(
-    posterior: Posterior, spectrum: FittedSpectrum, axis: Axis, kinds: list[str]
+    posterior: Posterior,
+    spectrum: FittedSpectrum,
+    axis: Axis,
+    kinds: list[str],
+    errors: bool = False,
 ) -> Array:
-    """Return the (2, n_rhythms, 8) estimates and errors of known rhythms."""
+    """Return the (2, n_rhythms, 8) estimates of known rhythms, and their errors.
+
+    Those are measured again only with ``errors``, which takes several times as long.
+    """
     one, every = spectrum.errors.min(axis=1) ** 2
     welch, n_channels = 10 ** (spectrum.power[0] / 10), min(one / every, len(kinds))
     data = SegmentSpectra.of_mean(spectrum.observed, welch, one, n_channels)
-    part = resample(data, kinds, _N_DRAWS, np.random.default_rng(0))[0]
+    if errors:
+        part = resample(data, kinds, _N_DRAWS, np.random.default_rng(0))[0]
+    else:
+        both = dict(decibels=data.decibels[[0, 0]], power=data.power[[0, 0]])
+        twice = replace(data, shares=np.full(2, 0.5), **both)
+        part = Resampled(twice, np.zeros((1, 2)), channel_levels(data.means, kinds))
     measurer = Measurer(part, axis, np.zeros(len(axis.freqs)))
     out = np.array([0 * posterior.estimates, posterior.deviations])
     for k in np.flatnonzero(posterior.present).tolist():
@@ -38,7 +50,7 @@ def measure_again(
         else:
             window = around(posterior.estimates[k, [LOW, PEAK, HIGH]], axis)
         table = measurer.read(window).table
-        out[:, k] = table[0], table[1:].std(axis=0)
+        out[:, k] = table[0], table[1:].std(axis=0) if errors else out[1, k]
     return out
 
 
