@@ -135,7 +135,7 @@ def compare_spectra(
                 f"{type(second).__name__}. One mean spectrum shows no variation; pass "
                 "the data behind it."
             )
-        names = name_sides(sides, _name(first), _name(second))
+        names = name_sides(sides, first, second)
         return _compare(both, request, bool(paired), names, said)
 
 
@@ -235,10 +235,3 @@ def _check_alike(first: EpochsSpectrum, second: EpochsSpectrum) -> None:
             "Multitaper spectra can be compared only if they come from epochs of one "
             "length and sampling rate. Pass the Epochs themselves."
         )
-
-
-def _name(side: Comparable) -> str | None:
-    if isinstance(side, GroupRhythms):
-        return side.condition
-    events = [x for x in getattr(side, "event_id", ()) if not x.isdigit()]
-    return " or ".join(events) or None

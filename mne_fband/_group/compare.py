@@ -54,7 +54,8 @@ def compare_rhythms(
         smaller group has the same names or recordings as in the other. With True, they
         are matched by place if no name occurs in both. Two fits ignore this.
     sides : list of str | None
-        What to call the two in tables and figures; by default their conditions.
+        What to call the two in tables and figures; by default their conditions, groups
+        or sessions, or else A and B.
     rng : int | numpy.random.Generator | None
         The source of randomness, which only the draws use.
     verbose : bool | str | int | None
@@ -110,7 +111,7 @@ def compare_rhythms(
         if not (n_draws := min(first.settings.n_draws, second.settings.n_draws)):
             raise ValueError("A fit has no draws to compare; fit it with n_draws=1000.")
     n, single, generator = len(fits[0]), isinstance(first, Rhythms), spawn(seed, PEOPLE)
-    names = name_sides(sides, first.condition, second.condition)
+    names = name_sides(sides, first, second)
     with serial_blas():
         matrix = np.eye(2).repeat([n, len(fits[1])], axis=0)
         ground = on_common_ground(fits, people, design == "unpaired", matrix)

@@ -99,16 +99,25 @@ def _pair(first: GroupRhythms, second: GroupRhythms) -> list[list[str]]:
     return people
 
 
-def name_sides(
-    sides: Sequence[str] | None, first: str | None, second: str | None
-) -> list[str]:
-    """Return the names that the user gave, or else the sides' own."""
+def name_sides(sides: Sequence[str] | None, first: object, second: object) -> list[str]:
+    """Return the names that the user gave, or else what tells the two apart."""
     if sides is None:
-        return (
-            [first, second]
-            if first and second and first != second
-            else ["first", "second"]
-        )
+        a, b = _labels(first), _labels(second)
+        key = next((x for x in a if a[x] and b.get(x) and a[x] != b[x]), None)
+        return ["A", "B"] if key is None else [a[key], b[key]]
     if isinstance(sides, str) or np.shape(sides) != (2,):
         raise ValueError(f"sides must be two names, got {sides!r}.")
     return [str(name) for name in sides]
+
+
+def _labels(side: object) -> dict[str, str]:
+    """Return what holds for all of one side, such as its condition or its group."""
+    if isinstance(side, Rhythms):
+        return dict(condition=side.condition or "")
+    if isinstance(side, GroupRhythms):
+        keys = [*side._columns, "group", "session"]
+        values = {key: {x.get(key, "") for x in side._details} for key in keys}
+        shared = {key: own.pop() for key, own in values.items() if len(own) == 1}
+        return shared | dict(condition=side.condition or "")
+    events = [x for x in getattr(side, "event_id", ()) if not x.isdigit()]
+    return dict(events=" or ".join(events))

@@ -26,7 +26,7 @@ from .edges import add_edges, add_spectrum, add_time_courses, has_spectrum
 from .effects import Compared, add_comparisons, add_regression, tell_effects
 from .fit import add_fit, add_rhythms, compare_alpha
 from .methods import describe_methods
-from .people import add_population
+from .people import add_means, add_population
 from .roster import describe_people
 from .section import Section, bullets, paragraph
 from .tracks import add_tracks, tell_tracks
@@ -153,8 +153,7 @@ def make_report(
             shown = edged is not None and has_spectrum(edged)
             add_contributions(section("Channels"), contributions, lagged, shown)
         if isinstance(edged, FrequencyBands) and inst is not None:
-            named = fitted.conditions if fitted else []
-            add_time_courses(section("Over time"), inst, edged, contributions, named)
+            add_time_courses(section("Over time"), inst, edged, contributions)
         if isinstance(fitted, GroupRhythms):
             add_population(section("Rhythms"), fitted)
         elif fitted is not None:
@@ -198,18 +197,20 @@ def _add_summary(
         for x in distinct
         if x not in first
     ]
-    if said:
-        section.text(
-            "Warnings", f'<div class="alert alert-warning">{bullets(said)}</div>'
-        )
     group = bands if isinstance(bands, GroupBands) else None
     fits = fit if isinstance(fit, GroupRhythms) else None
-    if group or fits:
-        section.text("Subjects", describe_people(group, fits))
     if bands is not None and has_spectrum(bands):
         add_spectrum(section, bands, maps)
     elif bands is None and isinstance(fit, Rhythms):
         add_fit(section, fit, None)
+    if fits:
+        add_means(section, fits)
+    if said:
+        section.text(
+            "Warnings", f'<div class="alert alert-warning">{bullets(said)}</div>'
+        )
+    if group or fits:
+        section.text("Subjects", describe_people(group, fits))
 
 
 def _check(

@@ -1,19 +1,12 @@
 """The parts of a report that show which channels and pairs drive the edges."""
 
-from functools import partial
-
 import numpy as np
 
 from .._base.text import hertz, html_table
 from .._edges.results.channel_maps import ChannelMaps
-from .._edges.results.contributions import Contributions, GroupContributions
-from .._stats.bands.roles import answers_to, label_of
-from .section import Section, paragraph
-
-_LINES = (
-    "Lines join up to ten strong significant pairs, and thicker is stronger. "
-    "Neighbours are passed over, and no channel has more than two lines. "
-)
+from .._edges.results.contributions import Contributions
+from .._stats.bands.roles import label_of
+from .section import Section, is_placed, paragraph
 
 
 def add_contributions(
@@ -21,49 +14,25 @@ def add_contributions(
 ) -> None:
     """Add the channels and the pairs; the former may be ``shown`` already."""
     section.text("Leading channels", _leading(maps))
-    band = "alpha" if any(answers_to(x, "alpha") for x in maps._roles) else None
-    caption = _LINES if shown else f"Colour is each channel's effect size. {_LINES}"
-    if maps.pairs != "lagged":
-        caption += (
-            "Two channels make a strong pair merely by seeing one source, so these "
-            "lines are no measure of connectivity."
+    placed = is_placed(maps.info)
+    if not (shown and placed):
+        section.heads(
+            "Topomaps",
+            maps.info,
+            maps.plot_topomap,
+            "Colour is each channel's effect size, and arcs join strong pairs.",
         )
-    plot = partial(maps.plot_topomap, value=None if shown else "effect_size")
-    title = "Topomaps of the strongest pairs" if shown else "Topomaps"
-    placed = section.heads(title, maps.info, plot, caption.strip())
-    if band and isinstance(maps, Contributions) and maps._swings is not None:
+    if not placed:
         section.figure(
-            "Swing of alpha",
-            partial(maps.plot_map, band),
-            "A channel's swing is the standard deviation over time of its power in the "
-            "band. The bars are 95% intervals. This map repeats better than those of "
-            "the single edges.",
+            "All pairs",
+            maps.plot_matrix,
+            "Each square is a pair of channels. Darker is a stronger change at the "
+            "edge. Above the diagonal, pairs that are not significant are grey.",
         )
-    if placed and isinstance(maps, GroupContributions):
-        section.figure(
-            "Share of subjects",
-            partial(maps.plot_topomap, value="share_significant", n_pairs=0),
-            "Colour is the share of subjects in whom a channel is significant at the "
-            "edge, from none to all. It shows how many people stand behind the mean.",
-        )
-    section.figure(
-        "All pairs",
-        partial(maps.plot_matrix, band),
-        "Each square is a pair of channels. "
-        "Darker is a stronger change at the edge. Above the diagonal, pairs that are "
-        "not significant are grey. A dark block is a region that acts together.",
-    )
     if maps.pairs == "lagged":
         section.text("Lagged pairs", _lagged_summary(maps))
     elif lagged is not None:
         section.text("Lagged pairs", _lagged_summary(lagged))
-        if placed and np.triu(lagged._marked()[0], 1).any():
-            section.figure(
-                "Lagged pairs on the head",
-                partial(lagged.plot_topomap, value=None),
-                f"{_LINES}Only activity that reaches one end later than the other "
-                "counts. The lines do not say which end comes first.",
-            )
 
 
 def marked_channels(maps: ChannelMaps, edge: float) -> list[str]:

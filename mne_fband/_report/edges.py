@@ -2,13 +2,14 @@
 
 from functools import partial
 
+import numpy as np
+
 from .._base.mne_api import Data
 from .._base.text import hertz, html_table, probability
 from .._edges.methods import get_method
 from .._edges.results.band_set import BandSet
 from .._edges.results.bands import FrequencyBands
 from .._edges.results.channel_maps import ChannelMaps
-from .._edges.results.contributions import Contributions
 from .._edges.results.group_bands import GroupBands
 from .._stats.bands.found import STABLE
 from .section import Section, is_placed, paragraph
@@ -42,17 +43,22 @@ def add_spectrum(
     caption = (
         f"Grey lines are the power spectra of single {member}s, and the black one is "
         "their mean. Named bands are shaded. A vertical line is an edge, dashed if "
-        "unstable, and the bar at its foot is its 95% interval."
+        "unstable, and its bar is the 95% interval."
     )
+    if np.isfinite(bands._found.profiles).any():
+        caption += (
+            " The orange curve shows how far each frequency swings over time with the "
+            "bands. An edge lies where that has fallen to half."
+        )
     if maps is not None and len(maps.edges) and is_placed(maps.info):
         caption += (
-            " The head over an edge shows how strongly each channel changes there. "
-            "Small dots mark significant channels, and "
-            "lines join strong significant pairs."
+            " The head over an edge shows how strongly each channel changes there. Its "
+            "strongest channels and pairs are named below it."
         )
-        if isinstance(maps, Contributions) and maps.leading is not None:
+        if maps.pairs != "lagged":
             caption += (
-                " Large dots mark the channels that cannot be told from the strongest."
+                " Two channels make a strong pair merely by seeing one source, so the "
+                "arcs are no measure of connectivity."
             )
     section.figure("Spectrum and bands", partial(bands.plot_spectrum, maps), caption)
 
@@ -62,7 +68,9 @@ def add_edges(section: Section, bands: FrequencyBands | GroupBands) -> None:
     wording = get_method(bands.method).describe(bands.settings)
     section.text("Table of edges", _table(bands) + paragraph(wording.caveat))
     if isinstance(bands, FrequencyBands):
-        section.figure("What was tested", bands.plot, _CURVES[wording.tested])
+        # Otherwise, the first figure shows the evidence.
+        if not np.isfinite(bands._found.profiles).any():
+            section.figure("What was tested", bands.plot, _CURVES[wording.tested])
         return
     section.figure(
         "Edges of each subject",
@@ -78,13 +86,8 @@ def add_time_courses(
     inst: Data,
     bands: FrequencyBands,
     maps: ChannelMaps | None,
-    conditions: list[str],
 ) -> None:
-    """Add the figures that show the bands coming and going.
-
-    They show no samples, and of the annotations only the ``conditions``, since the
-    others may be anyone's notes.
-    """
+    """Show the bands coming and going, but no samples and no annotations."""
     channel = None
     if maps is not None and bands.get_band("alpha") is not None:
         channel = maps.get_top_channels("alpha", 1)[0]
@@ -94,12 +97,6 @@ def add_time_courses(
         "One channel's power at each time and frequency. Brighter is stronger, and "
         "blank stretches were left out. Dashed lines are the edges. The frequencies "
         "between two of them should brighten and fade together.",
-    )
-    section.figure(
-        "Band power",
-        partial(bands._plot_band_power, inst, None, conditions),
-        "Each line is the power of one band, relative to its mean and averaged over "
-        "the channels. Bands that are really distinct follow different courses.",
     )
 
 

@@ -31,7 +31,7 @@ def add_fit(section: Section, rhythms: Rhythms, bands: FrequencyBands | None) ->
 def add_rhythms(
     section: Section, rhythms: Rhythms, bands: FrequencyBands | None
 ) -> None:
-    """Add the table, the heads and the time courses; beside edges, the fit too."""
+    """Add the table and the heads; beside edges, the fit too."""
     section.text("Table of rhythms", _summary(rhythms))
     if bands is not None:
         add_fit(section, rhythms, bands)
@@ -42,13 +42,6 @@ def add_rhythms(
             "Each line is one condition's mean spectrum, and the lower panel shows its "
             "difference from the first. The bands of the rhythms are grey.",
         )
-    section.heads(
-        "The exponent",
-        rhythms.info,
-        partial(rhythms.plot_topomap, value="exponent"),
-        "Colour is how steeply each channel's background falls. Muscle flattens it, "
-        "mostly at the rim.",
-    )
     if not rhythms.labels:
         return
     section.heads(
@@ -58,12 +51,6 @@ def add_rhythms(
         "Colour is how far the rhythm stands above each channel's background. Each "
         "head has its own scale. A rhythm that lies only at the eyes or the rim may be "
         "an artefact.",
-    )
-    section.figure(
-        "Rhythms over time",
-        rhythms.plot_time_courses,
-        "Each line is a rhythm's height above the background, in the channels where it "
-        "is strong. Near zero, the rhythm is absent.",
     )
 
 

@@ -1,6 +1,7 @@
 """The parts of a report that show a cohort's rhythms."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .._base.text import html_table
 from .._base.types import Array
 from .._group.results.group_rhythms import GroupRhythms
 from .._rhythms.method.quantities import titled
+from .._rhythms.result.rhythms import Rhythms
 from .section import Section, paragraph
 
 
@@ -38,6 +40,8 @@ def cell(columns: Mapping[str, Array], name: str, k: int) -> str:
 
 def add_population(section: Section, group: GroupRhythms) -> None:
     """Add the population's table, and everyone's rhythms."""
+    from .._group.plots.fits import plot_fits
+
     columns = dict(group.to_data_frame("population"))
     names = (
         "center",
@@ -80,4 +84,27 @@ def add_population(section: Section, group: GroupRhythms) -> None:
         group.plot,
         "Each row is one recording. A bar spans a rhythm's band, and the dot is its "
         "centre. The rows above the line are the population's means.",
+    )
+    section.figure(
+        "Each person's fit",
+        partial(plot_fits, group.subjects, group.names),
+        "Each tile is one recording's mean spectrum on a scale of its own. Look closer "
+        "at any whose fit misses its spectrum, with group[name].plot().",
+    )
+
+
+def add_means(section: Section, group: GroupRhythms) -> None:
+    """Add the mean spectrum of each group in each condition."""
+    from .._group.plots.fits import plot_means
+
+    parts: dict[str, list[Rhythms]] = {}
+    for fit, details in zip(group.subjects, group._details, strict=True):
+        for own in [*map(fit.get_condition, fit.conditions)] or [fit]:
+            name = ", ".join(filter(None, [details.get("group"), own.condition]))
+            parts.setdefault(name or "All", []).append(own)
+    section.figure(
+        "Mean spectra",
+        partial(plot_means, parts),
+        "Each line is a mean over channels and over n recordings. Lines that part at "
+        "the ends of the range may point to different filters.",
     )

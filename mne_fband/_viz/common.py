@@ -1,5 +1,6 @@
 """Colours and axes that the figures share."""
 
+import textwrap
 from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
@@ -17,6 +18,7 @@ from .types import AxesLike
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 FREQUENCY = "Frequency (Hz)"
 _MOST_NAMES = 80
+_LETTERS_AN_INCH = 14  # of small text
 
 
 def get_axes(
@@ -74,9 +76,12 @@ def add_keys(
     fig: Figure, keys: list[Artist], n_columns: int, notes: Sequence[str] = ()
 ) -> None:
     """Put a legend under the whole figure, below any notes."""
+    lines = (
+        textwrap.fill(x, int(_LETTERS_AN_INCH * fig.get_figwidth())) for x in notes
+    )
     fig.legend(
         handles=keys,
-        title=plain("\n".join(notes)) or None,
+        title=plain("\n".join(lines)) or None,
         title_fontsize="small",
         loc="outside lower center",
         ncols=n_columns,

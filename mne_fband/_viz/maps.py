@@ -36,6 +36,7 @@ class Maps(NamedTuple):
     name: str
     values: Array
     effects: Array
+    direction: Array  # positive where the row leads, and NaN if there is none
     marked: Array
     meaning: str
     leading: Array  # (n_edges, n_channels)

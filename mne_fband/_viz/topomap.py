@@ -7,22 +7,19 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
-from scipy.spatial.distance import pdist, squareform
 
 from .._base.text import plain
 from .._base.types import Array
-from .common import COLOURS, add_keys, finish, get_axes
+from .common import add_keys, finish, get_axes
 from .maps import Maps, plot_nothing
+from .pairs import draw_pairs, pair_key
 from .sensors import Layout, find_layouts
 from .types import AxesLike, Sphere
 
 _MUTED = "0.3"
-_NEIGHBOURS = 1.6  # times the distance to the nearest site
 
 
 def plot_topomaps(
@@ -81,7 +78,7 @@ def _lay_out(
     heads = [(layout, k) for layout in layouts for k in range(len(titles))]
     n_columns = max(-(-len(titles) // -(-len(titles) // 4)), 2)
     side = 3.8 if show_names else min(2.7, 6.8 / n_columns)
-    fig, panels = get_axes(axes, len(heads), (side, side + 0.3), n_columns)
+    fig, panels = get_axes(axes, len(heads), (side, side + 0.5), n_columns)
     for ax, (layout, k) in zip(panels, heads, strict=True):
         prefix = f"{layout.kind}, " if len(layouts) > 1 else ""
         ax.set_title(prefix + titles[k], fontsize="medium")
@@ -113,11 +110,6 @@ def channel_keys(maps: Maps) -> list[Artist]:
         return [dot(c="k", ms=3.5, label=label)]
     leading = f"Leading channel ({100 * maps.confidence:g}%)"
     return [dot(c="k", ms=6, label=leading), dot(c=_MUTED, ms=2, label=label)]
-
-
-def pair_key(maps: Maps) -> Artist:
-    kind = "lagged pairs" if maps.pairs == "lagged" else "pairs"
-    return Line2D([], [], c=COLOURS[0], label=f"Strong significant {kind}")
 
 
 def by_site(values: Array, layout: Layout) -> Array:
@@ -158,46 +150,3 @@ def draw_head(
         ax.scatter(x[chosen], y[chosen], size, "k", edgecolors="w", lw=rim, zorder=5)
     style: dict = dict(edgecolors="0.45", lw=rim / (1 + muted))
     ax.scatter(x[~chosen], y[~chosen], size / 2, "none", **style)
-
-
-def draw_pairs(
-    ax: Axes, layout: Layout, maps: Maps, k: int, n_pairs: int, zoom: float = 1
-) -> None:
-    """Join the sites with one edge's most telling effects; thicker is stronger."""
-    effects = np.where(maps.marked[k], maps.effects[k], 0)
-    channels = np.concatenate(layout.members)
-    firsts = np.cumsum([0, *map(len, layout.members[:-1])])
-    effects = effects[np.ix_(channels, channels)]
-    for axis in (0, 1):
-        effects = np.maximum.reduceat(effects, firsts, axis)
-    pairs = choose_pairs(effects, layout.positions, n_pairs)
-    if len(pairs):
-        strengths = effects[*pairs.T]
-        lines = LineCollection(
-            list(layout.positions[pairs]),
-            colors=COLOURS[0],
-            linewidths=1.8 * zoom * strengths / strengths.max(),
-            path_effects=[withStroke(linewidth=2.6 * zoom, foreground="w")],
-            zorder=4,
-        )
-        ax.add_collection(lines, autolim=False)
-
-
-def choose_pairs(effects: Array, positions: Array, n_pairs: int) -> Array:
-    """Return the strongest (n, 2) pairs that say more than the map under them.
-
-    Neighbours share their sources, so they are taken only if there is no other pair.
-    A site has at most two lines, or the strongest would get them all.
-    """
-    distances = squareform(pdist(positions))
-    nearest = np.sort(distances, axis=1)[:, 1]
-    near = _NEIGHBOURS * np.maximum.outer(nearest, nearest)
-    far = effects * (distances > near.clip(distances.max() / 4))
-    effects = np.triu(far if far.any() else effects, 1)
-    pairs, counts = np.argwhere(effects > 0), np.zeros(len(positions), int)
-    chosen: list[Array] = []
-    for pair in pairs[np.argsort(-effects[*pairs.T], kind="stable")]:
-        if len(chosen) < n_pairs and counts[pair].max() < 2:
-            chosen.append(pair)
-            counts[pair] += 1
-    return np.reshape(chosen, (-1, 2)).astype(int)

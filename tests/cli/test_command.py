@@ -33,7 +33,9 @@ def test_demo(capsys, tmp_path):
     assert line.split()[1] == "11.90"
     assert float(line.split()[0]) == pytest.approx(11.9, abs=0.4)
     assert "Oz" in line
-    assert "Topomaps" in (tmp_path / "here" / "report.html").read_text(encoding="utf-8")
+    assert "Leading channels" in (tmp_path / "here" / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_only_significant_channels_are_printed(capsys):

@@ -27,22 +27,22 @@ def test_the_answer_comes_first_and_every_figure_has_a_caption(demo):
     sections = "Summary", "Edges", "Channels", "Over time", "Rhythms"
     assert titles == [*sections, "Data and methods"]
     low, high = bands.get_band("alpha")
-    order = f"alpha at {low:.2f}-{high:.2f} Hz (strongest at O", "Mind the gap.", "<img"
+    order = f"alpha at {low:.2f}-{high:.2f} Hz (strongest at O", "<img", "Mind the gap."
     assert sorted(order, key=pages[0].index) == list(order)
     page = "".join(pages)
     captions = re.findall("<figcaption.*?>(.*?)</figcaption>", page, re.S)
-    assert len(captions) == page.count("<img") == 11
+    assert len(captions) == page.count("<img") == 4
     assert min(map(len, captions)) > 80
     assert not re.search("&amp;#|standardize|(lower|upper) alpha", page)
 
 
-def test_a_cohort_opens_with_its_people_and_flags_the_doubtful():
+def test_a_cohort_lists_its_people_and_flags_the_failed():
     cohort = dict(good=simulate(), steady=resting(80), broken="none.fif")
     group = fb.compute_group_bands(cohort, verbose="error", **QUICK)
     first = fb.make_report(group).get_contents()[2][0]
     flags = re.findall('table-warning"><td>(.*?)</td>.*?<td>([^<]*)</td></tr>', first)
     assert flags == [("broken", "failed")]
-    assert first.index("<td>good</td>") < first.index("<img")
+    assert "<td>good</td>" in first
 
 
 def test_an_unusual_peak_is_flagged():
@@ -58,7 +58,13 @@ def test_report_joins_the_users_own(demo):
     report.add_html("<p>mine</p>", "Mine")
     assert fb.make_report(raw, bands, contributions, report=report) is report
     page = "".join(report.html)
-    for text in ("mine", f"{bands.edges[1]:.2f}", "Topomaps", "seed 0", "ujaf083"):
+    for text in (
+        "mine",
+        f"{bands.edges[1]:.2f}",
+        "Leading channels",
+        "seed 0",
+        "ujaf083",
+    ):
         assert text in page
     assert not plt.get_fignums()
     with pytest.raises(ValueError, match="do not match"):
@@ -102,7 +108,7 @@ def test_names_stay_text_in_a_browser(hostile_page, tmp_path):
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     assert "<b>Oz</b></" not in dom
     assert "<td>&lt;b&gt;Oz&lt;/b&gt;</td>" in dom
-    assert dom.count('src="data:image/png') >= 8
+    assert dom.count('src="data:image/png') >= 4
     assert 'src="http' not in dom
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib.collections import LineCollection
+from matplotlib.patches import FancyArrowPatch
 from numpy.testing import assert_allclose
 
 import mne_fband as fb
@@ -32,12 +32,16 @@ def test_the_spectrum_is_mnes_and_carries_the_edges(demo):
     welch = dict(n_fft=size, n_overlap=size // 2, window="hann")
     theirs = raw.compute_psd(fmin=1, fmax=45, **welch).get_data() * 1e12
     assert_allclose(ax.lines[0].get_ydata(), 10 * np.log10(theirs).mean(0), atol=0.2)
-    bars = [line.get_xdata() for line in ax.lines if line.get_linewidth() == 3]
-    assert_allclose(bars, bands.get_edge_intervals())
-    titles = [head.get_title() for head in ax.child_axes[:-1]]
+    swing, *heads, _ = ax.child_axes
+    bars = np.array(swing.collections[0].get_segments())
+    assert_allclose(bars[..., 0], bands.get_edge_intervals())
+    assert_allclose(bars[:, 0, 1], np.interp(bands.edges, *swing.lines[0].get_data()))
+    named = " ".join(text.get_text() for text in ax.texts)
+    assert contributions.get_top_channels("upper alpha", 1)[0] in named
+    titles = [head.get_title() for head in heads]
     assert titles[1] == f"{bands.edges[1]:.2f} Hz\nalpha, lower edge"
     assert len(titles) == len(bands.edges)
-    assert not bands.plot_spectrum().axes[0].child_axes
+    assert len(bands.plot_spectrum().axes[0].child_axes) == 1
     with pytest.raises(ValueError, match="ch_type"):
         bands.plot_spectrum(ch_type="mag")
     with pytest.raises(ValueError, match="other edges"):
@@ -127,15 +131,34 @@ def test_positions_are_those_of_mnes_own_topomap(demo, sphere):
     assert_allclose(ours.get_array(), theirs.get_array(), atol=0.05)
 
 
+def arcs_of(ax):
+    return [x for x in ax.patches if isinstance(x, FancyArrowPatch)]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_arrow_starts_at_the_leader(demo, sign):
+    maps = demo[2].copy()
+    front, back = map(maps.ch_names.index, ["Fp1", "O2"])
+    maps.pairs, maps.direction = "lagged", np.zeros(maps.effect_size.shape)
+    maps.pvalues[:] = 1
+    maps.pvalues[:, [front, back], [back, front]] = 0
+    maps.direction[:, [front, back], [back, front]] = sign, -sign
+    ax = demo[1].plot_spectrum(maps).axes[0]
+    (arc,) = arcs_of(ax.child_axes[1])
+    assert np.sign(arc.get_path().vertices[0, 1]) == sign
+    name = " \N{RIGHTWARDS ARROW} ".join(["Fp1", "O2"][::sign])
+    assert name in [text.get_text() for text in ax.texts]
+
+
 def test_topomaps(demo):
     contributions = demo[2]
     assert len(contributions.plot_topomap().axes) == 4
     lower, upper, _ = contributions.plot_topomap("alpha", n_pairs=2).axes
     assert "alpha, upper edge" in upper.get_title()
     assert lower.images[0].get_clim() == upper.images[0].get_clim()
-    (lines,) = (c for c in upper.collections if isinstance(c, LineCollection))
-    assert np.shape(lines.get_segments()) == (2, 2, 2)
-    assert (np.array(lines.get_segments())[..., 1] < 0).all()
+    ends = np.array([arc.get_path().vertices[[0, -1]] for arc in arcs_of(upper)])
+    assert ends.shape == (2, 2, 2)
+    assert (ends[..., 1] < 0).all()
     with pytest.raises(ValueError, match="No beta band"):
         contributions.plot_topomap("beta")
     (alone,) = contributions.plot_topomap("upper alpha", value=None).axes

@@ -29,14 +29,20 @@ def interval_rows(found: EdgeSet) -> tuple[Array, Array]:
     return ranges, stagger(ranges, np.ptp(found.freqs) / 100)
 
 
-def draw_edges(ax: Axes, found: EdgeSet, top: float = 1) -> list[Artist]:
-    """Draw each edge up to a share of the height, and return the legend's keys."""
+def draw_edges(
+    ax: Axes, found: EdgeSet, top: float = 1, bars: bool = True
+) -> list[Artist]:
+    """Draw each edge up to a share of the height, and return the legend's keys.
+
+    With ``bars``, each interval lies at the foot of its edge.
+    """
     ranges, rows = interval_rows(found)
     shaky = found.stability < STABLE
     for edge, ends, row, dashed in zip(found.edges, ranges, rows, shaky, strict=True):
         ax.axvline(edge, 0, top, color="0.15", ls="--" if dashed else "-", lw=0.8)
         foot, across = [_FOOT * (row + 1)] * 2, ax.get_xaxis_transform()
-        ax.plot(ends, foot, "k", lw=3, solid_capstyle="butt", transform=across)
+        if bars:
+            ax.plot(ends, foot, "k", lw=3, solid_capstyle="butt", transform=across)
     ax.set_xlim(found.freqs[0], found.freqs[-1])
     keys: list[Artist] = []
     if not len(found.edges):

@@ -216,9 +216,12 @@ class BandSet(Result):
     ) -> "Figure":
         """Plot the power spectrum with the bands on it, and a head over each edge.
 
-        Named bands are shaded. An edge is a vertical line, which is dashed if its
-        stability is under 0.9, and the bar at its foot is its 95% interval. Grey lines
-        are the channels, or in a group the subjects, and the black one is their mean.
+        The lower panel is the spectrum. Grey lines are the channels, or in a group the
+        subjects, and the black one is their mean. The curve above it shows how far each
+        frequency swings over time with the bands. An edge is a vertical line, which is
+        dashed if its stability is under 0.9, and the bar is its 95% interval. Under
+        each head stand its leading channels and its three strongest pairs. An arrow
+        points away from the channel that leads.
 
         Parameters
         ----------

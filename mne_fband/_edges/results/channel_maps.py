@@ -162,7 +162,7 @@ class ChannelMaps(Result):
         """Plot a head for each edge, all on one colour scale.
 
         Colour shows single channels. Large dots mark those that lead, and small ones
-        the others that are significant. Lines join the strongest significant pairs
+        the others that are significant. Arcs join the strongest significant pairs
         that are not neighbours, with at most two at a channel. A note says whether a
         band's two maps differ by more than chance. For a group, significant means in
         at least half of the subjects.
@@ -309,6 +309,7 @@ class ChannelMaps(Result):
             value,
             matrices[value][chosen],
             matrices["effect_size"][chosen],
+            matrices.get("direction", marked * np.nan)[chosen],
             marked[chosen],
             meaning,
             np.diagonal(matrices.get("leading", marked & False)[chosen], 0, 1, 2),
@@ -331,13 +332,18 @@ class ChannelMaps(Result):
 
     def _verdicts(self, chosen: list[int]) -> list[str]:
         """Say, for each band whose edges are both chosen, whether their maps differ."""
-        return [
-            f"The maps of the two {name} edges "
-            f"{'differ' if p <= self.settings.alpha else 'do not differ'} by more than "
-            f"chance (p = {p:.2g})."
-            for name, edges, p in self._differences()
-            if np.isin(edges, chosen).all()
-        ]
+        verdicts = []
+        for name, edges, p in self._differences():
+            if np.isin(edges, chosen).all():
+                maps = np.diagonal(self._matrices()["effect_size"][edges], 0, 1, 2)
+                size = np.mean(np.abs(maps[1] - maps[0]))
+                unit = " dB" if self._in_decibels else ""
+                verdict = "more" if p <= self.settings.alpha else "no more"
+                verdicts.append(
+                    f"The two {name} maps lie {size:.1f}{unit} apart on average; their "
+                    f"shapes differ {verdict} than by chance (p = {p:.2g})."
+                )
+        return verdicts
 
     def _edge_facts(self) -> dict[str, str]:
         facts = {

@@ -39,8 +39,8 @@ def measure_again(
     if errors:
         part = resample(data, kinds, _N_DRAWS, np.random.default_rng(0))[0]
     else:
-        both = dict(decibels=data.decibels[[0, 0]], power=data.power[[0, 0]])
-        twice = replace(data, shares=np.full(2, 0.5), **both)
+        decibels, power = data.decibels[[0, 0]], data.power[[0, 0]]
+        twice = replace(data, shares=np.full(2, 0.5), decibels=decibels, power=power)
         part = Resampled(twice, np.zeros((1, 2)), channel_levels(data.means, kinds))
     measurer = Measurer(part, axis, np.zeros(len(axis.freqs)))
     out = np.array([0 * posterior.estimates, posterior.deviations])
