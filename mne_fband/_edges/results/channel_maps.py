@@ -338,10 +338,10 @@ class ChannelMaps(Result):
                 maps = np.diagonal(self._matrices()["effect_size"][edges], 0, 1, 2)
                 size = np.mean(np.abs(maps[1] - maps[0]))
                 unit = " dB" if self._in_decibels else ""
-                verdict = "more" if p <= self.settings.alpha else "no more"
+                verdict = "beyond" if p <= self.settings.alpha else "within"
                 verdicts.append(
-                    f"The two {name} maps lie {size:.1f}{unit} apart on average; their "
-                    f"shapes differ {verdict} than by chance (p = {p:.2g})."
+                    f"The two {name} maps lie {size:.1f}{unit} apart, and their "
+                    f"shapes differ {verdict} chance (p = {p:.2g})."
                 )
         return verdicts
 
