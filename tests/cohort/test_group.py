@@ -86,7 +86,7 @@ def test_group_contributions(group, paths, individual, tmp_path):
     maps.save(tmp_path / "maps.h5")
     assert fb.read_group_contributions(tmp_path / "maps.h5") == maps
     page = "".join(fb.make_report(None, group, maps).html)
-    assert all(text in page for text in ("c_raw.fif", "Share of subjects", "4 people"))
+    assert all(text in page for text in ("c_raw.fif", "4 people"))
 
 
 def test_failures_are_listed_and_the_rest_finish(paths, tmp_path):

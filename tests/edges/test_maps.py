@@ -10,7 +10,7 @@ from scipy import signal
 
 import mne_fband as fb
 from mne_fband._edges.stats.leading import find_leading
-from mne_fband._viz.topomap import choose_pairs
+from mne_fband._viz.pairs import choose_pairs
 from mne_fband.simulation import Band, blocks, ramp
 
 from ..formats.samples import FOLDER as SAMPLES
@@ -237,4 +237,4 @@ def test_drawn_pairs_are_no_neighbours_and_spread_over_the_head():
     pairs = choose_pairs(effects, positions, 6)
     assert pairs[0].tolist() == [0, 3]
     assert np.diff(pairs).min() > 2
-    assert np.bincount(pairs.ravel()).max() == 2
+    assert np.bincount(pairs.ravel()).max() == 1
