@@ -1,6 +1,7 @@
 """Differences between recordings that could pass for differences between brains."""
 
 from statistics import median_low
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,10 +39,16 @@ def tell_off_scale(fits: list[Rhythms], names: list[str]) -> list[Notice]:
     return [Notice(CONFOUND, text, dict.fromkeys(np.array(names)[wrong]))]
 
 
-def find_confounds(
-    fits: list[Rhythms], design: Array, what: str
-) -> tuple[set[str], list[Notice]]:
-    """Return the quantities to withhold, and say what else goes with a design.
+class Confounds(NamedTuple):
+    """What goes with a design."""
+
+    filters: bool
+    withheld: set[str]  # the quantities that cannot be compared
+    warnings: list[Notice]
+
+
+def find_confounds(fits: list[Rhythms], design: Array, what: str) -> Confounds:
+    """Find the differences in filters, scale and windows that a design predicts.
 
     ``design`` has a row for each fit, and ``what`` names its columns for readers.
     """
@@ -58,7 +65,7 @@ def find_confounds(
         [x._coverage.passband.clear for x in fits], ranges.min(), ranges.max()
     )
     corners = np.exp(explained(np.log(passed)))
-    if (corners[1] > _OTHER_CORNER * corners[0]).any():
+    if filters := bool((corners[1] > _OTHER_CORNER * corners[0]).any()):
         wide, narrow = corners[[0, 1], [0, 1]], corners[[1, 0], [0, 1]]
         texts.append(
             f"The filters go with {what}: some recordings are clear of them over about "
@@ -93,7 +100,7 @@ def find_confounds(
             "means, so the backgrounds are not compared. Fit all with the same "
             "Background."
         )
-    return withheld, [Notice(CONFOUND, text) for text in texts]
+    return Confounds(filters, withheld, [Notice(CONFOUND, text) for text in texts])
 
 
 def cautions(warnings: list[Notice]) -> dict[str, str]:

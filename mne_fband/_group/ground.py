@@ -53,7 +53,7 @@ def on_common_ground(
     """
     fits, warnings = [fit for side in sides for fit in side], []
     what = "the sides" if len(sides) > 1 else "the formula's terms"
-    withheld, confounds = find_confounds(fits, design, what)
+    filters, withheld, confounds = find_confounds(fits, design, what)
     kept = _kept_sites(sides, people, between)
     left_out = [
         [
@@ -77,14 +77,13 @@ def on_common_ground(
         )
         fits = list(map(_without, fits, left_out))
     ranges = np.array([x.settings._range for x in fits])
-    shared = shared_range([x._coverage.passband for x in fits])
-    low, high = max(ranges[:, 0].max(), shared[0]), min(ranges[:, 1].min(), shared[1])
-    # Where all were fitted and filtered alike, each may keep its whole range.
-    alike = (
-        np.c_[ranges, [x._coverage.passband.limits for x in fits]].std(axis=0) < 1e-6
-    )
-    low = ranges[0, 0] if alike[[0, 2]].all() else low
-    high = ranges[0, 1] if alike[[1, 3]].all() else high
+    low, high = ranges[:, 0].max(), ranges[:, 1].min()
+    # Slopes that do not go with the design only add noise, as a narrower range would.
+    if filters:
+        passbands = [x._coverage.passband for x in fits]
+        differ = np.ptp([x.limits for x in passbands], axis=0) > 1e-6
+        shared = np.where(differ, shared_range(passbands), [0, np.inf])
+        low, high = max(low, shared[0]), min(high, shared[1])
     spans = np.array([fit._spectrum.span for fit in fits])
     span = float(max(spans[:, 0].max(), low)), float(min(spans[:, 1].min(), high))
     narrowed = [_within(fit, low, high, span) for fit in fits]

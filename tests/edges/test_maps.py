@@ -86,7 +86,7 @@ def test_copies_of_a_channel_are_no_lagged_pair(raw):
 def test_figures_and_the_report_show_leaders_and_lagged_pairs(delayed):
     raw, bands, maps, lagged = delayed
     legend = [text.get_text() for text in lagged.plot_topomap().legends[0].get_texts()]
-    assert legend[::2] == ["Leading channel (95%)", "Strong significant lagged pairs"]
+    assert legend[::2] == ["Leading channel (95%)", "Lagged pair, from its leader"]
     for report in (
         fb.make_report(None, bands, maps, lagged=lagged),
         fb.make_report(None, bands, lagged),
@@ -170,7 +170,7 @@ def test_the_table_and_the_figure_say_whether_the_edges_differ(demo):
     for edge, other in zip(demo[1].get_band("alpha"), ("upper", "lower"), strict=True):
         assert set(table.loc[table.edge == edge, f"pvalue_against_{other}"]) == {pvalue}
     note = maps.plot_topomap("alpha").legends[0].get_title().get_text()
-    assert f"do not differ by more than chance (p = {pvalue:.2g})" in note
+    assert f"differ within chance (p = {pvalue:.2g})" in note
 
 
 def test_an_effect_is_the_swing_in_the_half_of_the_band():
