@@ -143,7 +143,6 @@ def plot_band_power(
     power: Array,
     labels: list[str],
     raw: mne.io.BaseRaw | None,
-    marked: list[str] | None,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
@@ -159,7 +158,7 @@ def plot_band_power(
         style = ("-", "--", ":")[k // len(COLOURS) % 3]
         y = np.insert(course, gaps, np.nan)
         handles += ax.plot(x, y, style, color=COLOURS[k % len(COLOURS)], lw=1.2)
-    marks = {} if raw is None else _draw_annotations(ax, raw, 0.05, marked)
+    marks = {} if raw is None else _draw_annotations(ax, raw, 0.05)
     # Labels are passed apart, or one that starts with an underscore would be dropped.
     ax.legend(
         [*handles, *marks.values()],
@@ -175,17 +174,15 @@ def plot_band_power(
 
 
 def _draw_annotations(
-    ax: Axes, raw: mne.io.BaseRaw, height: float, marked: list[str] | None = None
+    ax: Axes, raw: mne.io.BaseRaw, height: float
 ) -> dict[str, Artist]:
-    """Show the most frequent annotations, or the ``marked`` ones, at the top."""
+    """Show the most frequent annotations at the top."""
     found = raw.annotations
     handles: dict[str, Artist] = {}
     descriptions = np.array(list(found.description), object)
     every, counts = np.unique(descriptions, return_counts=True)
     kinds = [
-        k
-        for k in every[np.argsort(-counts, kind="stable")]
-        if (k in marked if marked is not None else "boundary" not in k)
+        k for k in every[np.argsort(-counts, kind="stable")] if "boundary" not in k
     ]
     hatches = ("", "////", "", "....", "xxxx", "")
     shades = ("0.25", "w", "0.75", "w", "w", "0.5")

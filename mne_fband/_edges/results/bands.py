@@ -256,16 +256,6 @@ class FrequencyBands(BandSet):
         fig : matplotlib.figure.Figure
             The figure.
         """
-        return self._plot_band_power(inst, picks, None, axes, show)
-
-    def _plot_band_power(
-        self,
-        inst: Data,
-        picks: Picks,
-        marked: list[str] | None,
-        axes: AxesLike = None,
-        show: bool = True,
-    ) -> "Figure":
         from ..plots.time_courses import plot_band_power
 
         recording, rows = self._open(inst, picks)
@@ -273,7 +263,7 @@ class FrequencyBands(BandSet):
         source = recording.source
         raw = source.origin if source.kind == "raw" else None
         return plot_band_power(
-            column, index, power, list(self.to_dict()), raw, marked, axes, show
+            column, index, power, list(self.to_dict()), raw, axes, show
         )
 
     def _channel_types(self) -> list[str]:

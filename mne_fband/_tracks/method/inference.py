@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._rhythms.method.aperiodic.formula import aperiodic_curves
-from ..._rhythms.method.aperiodic.measure import check_floor, held_by
+from ..._rhythms.method.aperiodic.measure import bend_of, check_floor
 from ..._rhythms.method.bootstrap import channel_levels
 from ..._rhythms.method.naming import Sensors
 from ..._spectra.spectrogram import NEPERS
@@ -37,10 +37,9 @@ def track(
     levels = channel_levels(data.mean(axis=0, dtype=float), sensors.kinds)
     spectra = data.mean(axis=1, dtype=float) + levels.mean()
     check_floor(priors, spectra.mean(axis=0))
-    held = held_by(Priors(knee=priors.knee, floor=priors.floor))
-    overall = fit_background(timeline, spectra.mean(axis=0), held)
+    overall = fit_background(timeline, spectra.mean(axis=0), priors)
     curve = aperiodic_curves(overall[0], freqs)
-    bend = curve - np.polyval(np.polyfit(np.log(freqs), curve, 1), np.log(freqs))
+    bend = bend_of(curve, freqs)
 
     ranges = [(float(x.peak.at(-3)), float(x.peak.at(3))) for x in priors.rhythms]
     # What is not declared is not reported, but it is no background either.

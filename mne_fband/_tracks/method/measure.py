@@ -17,13 +17,14 @@ from ..._base.types import Array
 from ..._rhythms.method.aperiodic.fit import (
     fit_aperiodic,
     robust_weights,
-    usable_weights,
 )
 from ..._rhythms.method.aperiodic.formula import aperiodic_slopes, smear
+from ..._rhythms.method.aperiodic.measure import held_by, weights_for
 from ..._rhythms.method.constants import SLACK
 from ..._rhythms.method.listing import named_window
 from ..._rhythms.method.window import Meter, PeakWindow
 from ..._stats.bands.labels import name_of
+from ..._stats.priors.model import Priors
 from ..._stats.priors.shape import channel_weights
 from .constants import BIAS, CLARITY, LIMIT, MISFIT, RATES, SPAN
 from .finding import Path, log_ratios
@@ -142,11 +143,13 @@ def _presence(logs: Array, elapsed: Array) -> Array:
     return out[np.argmax(likelihoods)]
 
 
-def fit_background(timeline: Timeline, mean: Array, held: Array) -> tuple[Array, Array]:
+def fit_background(
+    timeline: Timeline, mean: Array, priors: Priors
+) -> tuple[Array, Array]:
     """Return the four values of a mean spectrum, and the weights of the bins."""
     axis = timeline.axis
-    usable = usable_weights(axis, axis.knee / 2 if np.isnan(held[2]) else 0)
-    usable = usable if np.isnan(held[2:]).all() else 1.0 * (usable > 0)
+    usable = weights_for(axis, priors)
+    held = held_by(Priors(knee=priors.knee, floor=priors.floor))
     # Half of the first bin lies below the range of a fit, whose bins are finer.
     usable[np.flatnonzero(usable)[0]] /= 2
     return fit_aperiodic(axis, mean[None], usable, held, 0.5).values[0], usable

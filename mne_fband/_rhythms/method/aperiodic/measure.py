@@ -38,11 +38,7 @@ class Aperiodic(NamedTuple):
 def measure_aperiodic(data: Resampled, axis: Axis, priors: Priors) -> Aperiodic:
     """Fit a line and look for a bend, or fit the knee or floor that is declared."""
     spectra = data.decibels.mean(axis=1)
-    # Drifts and blinks fill the lowest bins, which only a knee needs.
-    usable = usable_weights(axis, 0 if priors.knee else axis.knee / 2)
-    # A bend is told by the high frequencies, so for one every bin counts alike.
-    held, evenly = held_by(priors), 1.0 * (usable > 0)
-    usable = evenly if priors.knee or priors.floor else usable
+    held, usable = held_by(priors), weights_for(axis, priors)
     check_floor(priors, spectra[0])
     fit = fit_aperiodic(axis, spectra, usable, held)
     table, warnings = apply_priors(_drawn(data, fit), priors)
@@ -63,14 +59,27 @@ def measure_aperiodic(data: Resampled, axis: Axis, priors: Priors) -> Aperiodic:
         # Alpha and beta can mimic a mild knee, so only a marked one is taken off them.
         share = float(np.clip(gain / constants.BENT - 3 / 2, 0, 1 / 2) * 2)
         if gain > constants.BENT:
+            evenly = 1.0 * (usable > 0)
             bent = _drawn(
                 data, fit_aperiodic(axis, spectra, evenly, np.abs(values) * np.inf)
             )
-    curve = aperiodic_curves(values, axis.freqs)
-    line = np.polyval(np.polyfit(np.log(axis.freqs), curve, 1), np.log(axis.freqs))
+    bend = bend_of(aperiodic_curves(values, axis.freqs), axis.freqs)
     channels = read_channels(axis, data.decibels[0], fit)
     span = axis.freqs[usable > 0][[0, -1]]
-    return Aperiodic(table, bent, channels, span, share * (curve - line), warnings)
+    return Aperiodic(table, bent, channels, span, share * bend, warnings)
+
+
+def weights_for(axis: Axis, priors: Priors) -> Array:
+    """Return how much each bin counts towards the declared background."""
+    # Drifts and blinks fill the lowest bins, which only a knee needs.
+    usable = usable_weights(axis, 0 if priors.knee else axis.knee / 2)
+    # A bend is told by the high frequencies, so for one every bin counts alike.
+    return 1.0 * (usable > 0) if priors.knee or priors.floor else usable
+
+
+def bend_of(curve: Array, freqs: Array) -> Array:
+    """Return what a curve in dB adds to the nearest power law."""
+    return curve - np.polyval(np.polyfit(np.log(freqs), curve, 1), np.log(freqs))
 
 
 def check_floor(priors: Priors, spectrum: Array) -> None:
