@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 from scipy.optimize import isotonic_regression
 
 from ..._base.text import plain
@@ -99,7 +100,8 @@ def _draw_spectra(
     low, high = np.nanpercentile(decibels, 1), np.nanmax(decibels)
     low, high = low - 0.12 * (high - low) - 0.5, high + 0.12 * (high - low) + 0.5
     ax.set_ylim(low, low + (high - low) / top)
-    ax.set_yticks([y for y in ax.get_yticks() if low <= y <= high])
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    ax.set_yticks([y for y in ticks if low <= y <= high])
     ax.spines["left"].set_bounds(low, high)
     tidy(ax, FREQUENCY, "")
     ax.set_ylabel(ylabel.replace(" (", "\n("), y=top / 2)

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from ..._base.text import hertz_range, plain
 from ..._rhythms.method.posterior import predict
 from ..._rhythms.result.rhythms import Rhythms
-from ..._stats.estimates.intervals import mean_of
 from ..._viz.common import (
     COLOURS,
     FREQUENCY,
@@ -56,7 +55,10 @@ def plot_fits(fits: list[Rhythms], names: list[str], show: bool) -> Figure:
 
 
 def plot_means(parts: dict[str, list[Rhythms]], show: bool) -> Figure:
-    """Draw the mean spectrum of each part's recordings, in their first channel type."""
+    """Draw the mean spectrum of each part's recordings, in their first channel type.
+
+    It ends where any recording's range does, or it would jump as people drop out.
+    """
     fig, (ax,) = get_axes(None, 1, (6.2, 2.8))
     kind = next(iter(parts.values()))[0]._kinds[0]
     shift, label = power_axis([kind])
@@ -72,7 +74,7 @@ def plot_means(parts: dict[str, list[Rhythms]], show: bool) -> Figure:
         if own:
             ax.plot(
                 freqs,
-                mean_of(np.array(own)) + shift,
+                np.mean(own, axis=0) + shift,
                 c=COLOURS[k % len(COLOURS)],
                 ls="--" if k >= len(COLOURS) else "-",
                 label=f" {plain(name)} (n = {len(own)})",
