@@ -151,7 +151,7 @@ def _edges(bands: BandSet) -> str:
     longest = max(x.duration_used / x.settings.window for x in members)
     if used.method == "relative" and count_pieces(longest, used.n_bootstraps) > 1:
         text += (
-            "For a long recording, a surrogate was cut into up to eight pieces, each "
+            "For a long recording, a surrogate was cut into pieces, each "
             "of which gave one rescaled replicate. "
         )
     if isinstance(bands, GroupBands):

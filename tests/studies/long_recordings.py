@@ -11,7 +11,7 @@ from mne_fband.model import Background, Band, Rhythm, blocks
 
 from .common import parse_options, publish, repeat
 
-SECONDS, SFREQ, SETTINGS = 2100, 50, dict(fmax=20)  # long enough for eight pieces
+SECONDS, SFREQ, SETTINGS = 2100, 50, dict(fmax=20)  # long enough for 16 pieces
 ALPHA = Rhythm("alpha", 10, 3, height=10)
 CASES = {
     "A steady alpha": Background() + ALPHA,

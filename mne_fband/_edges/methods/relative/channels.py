@@ -43,7 +43,11 @@ def channel_tests(
     size = reduced_size(white.size, high)
     data = Entries(Frames(white, white.size, high), candidates, "all" in pairs)
     null = Entries(Frames(white, size, high), candidates, "all" in pairs)
-    surrogates = PhaseSurrogates(blocks, white.size, size)
+    full_size = white.size
+    del white  # each copy of a long recording goes as soon as it can
+    observed = shared_variance(data.moments(blocks, 1)[0])
+    surrogates = PhaseSurrogates(blocks, full_size, size)
+    del blocks
     single = np.equal(*np.tril_indices(p))
 
     def draw() -> Iterator[Array]:
@@ -55,7 +59,6 @@ def channel_tests(
     def by_edge(values: Array) -> Array:
         return np.maximum.reduceat(values, firsts)
 
-    observed = shared_variance(data.moments(blocks, 1)[0])
     # The tests share their surrogates, if one's replicates can wait for the other.
     fits = n * observed.nbytes <= HELD_BYTES
     streams = tee(draw(), len(pairs)) if fits else [draw() for _ in pairs]
@@ -170,10 +173,11 @@ def _coefficients(series: Series, grid: Grid, ranges: Array) -> list[Array]:
     """Return the (n_windows, n_channels, n_bins) coefficients in ranges of bins."""
     size, parts = grid.size, list[list[Array]]()
     n = max(CHUNK // (size * len(series.data)), 1)
+    scales = np.ptp(series.data, axis=1, keepdims=True) + np.finfo(np.float32).tiny
     for span in series.spans:
         windows = windows_of(span, size, size // 2)
         for some in np.split(windows, range(n, len(windows), n)):
-            own = transform(some.astype(float), 1.0)[..., grid.low :]
+            own = transform(some / scales, 1.0)[..., grid.low :].astype(np.complex64)
             parts.append([own[..., first:last].copy() for first, last in ranges])
     return [np.concatenate(x) for x in zip(*parts, strict=True)]
 

@@ -18,8 +18,8 @@ from ...._spectra.series import Series
 from ...stats.candidates import cosine_weights
 from ...stats.prewhiten import Prewhitened
 
-_PIECE = 128  # the fewest frames in a piece of a surrogate
-_MOST_PIECES = 8
+_PIECE = 64  # the fewest frames in a piece of a surrogate
+_MOST_PIECES = 32
 _CENTRED_ON = 100  # replicates
 
 
@@ -49,8 +49,7 @@ class PhaseSurrogates:
 
 def count_pieces(n_frames: float, n_replicates: int) -> int:
     """Return how many replicates one surrogate gives."""
-    most = min(n_frames // _PIECE, n_replicates // _MOST_PIECES)
-    return int(np.clip(most, 1, _MOST_PIECES))
+    return int(np.clip(n_frames // _PIECE, 1, min(_MOST_PIECES, n_replicates)))
 
 
 class Replicates:

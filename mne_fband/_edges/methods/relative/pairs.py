@@ -1,6 +1,6 @@
 """Measure pairs of channels: the paper's cross-components, and lagged coupling."""
 
-from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,23 +21,33 @@ def cross_moments(spectra: Array, contrasts: Array) -> Array:
     part, and ``contrasts`` is (2, n_bins). Each frame is divided by its own power in
     those bins, so that loudness alone moves neither.
     """
-    n, p = len(spectra), spectra.shape[-1]
+    p = spectra.shape[-1]
     shares = np.abs(contrasts).max(axis=0).astype(np.float32)
     power = np.einsum("twfka,twfka,f->ta", spectra, spectra, shares)
-    scales, sides = (power + np.float32(1e-20))[:, None, None, None] ** -0.5, []
-    for weights in contrasts.astype(np.float32):
-        own = spectra[:, :, weights != 0] * scales
-        x, y = np.moveaxis(own * weights[weights != 0, None, None], 3, 0)
-        # One real matrix holds the real part, which is symmetric, plus the imaginary.
-        left = np.stack([x + y, y - x], axis=3).reshape(n, -1, p).mT
-        sides.append((left, own.reshape(n, -1, p)))
+    scales = (power + np.float32(1e-20))[:, None, None, None] ** -0.5
+    sides = [
+        (np.compress(x != 0, spectra, axis=2), x[x != 0, None, None])
+        for x in contrasts.astype(np.float32)
+    ]
+    for side, _ in sides:
+        side *= scales
     moments = np.empty((3, p, p), np.float32)
-    for rows in _slices(p):
-        u, v = (cosines(left[:, rows] @ right) for left, right in sides)
+    for first in range(0, p, _ROWS):
+        rows = slice(first, first + _ROWS)
+        u, v = (_contrast(*side, rows) for side in sides)
         moments[:, rows] = [
             np.einsum("tab,tab->ab", *x) for x in ((u, u), (v, v), (u, v))
         ]
     return (moments + moments.mT) / 2
+
+
+def _contrast(spectra: Array, weights: Array, rows: slice) -> Array:
+    """Return the cosines of some rows of a weighted sum of cross-spectra."""
+    n, p = len(spectra), spectra.shape[-1]
+    x, y = np.moveaxis(spectra[..., rows] * weights, 3, 0)
+    # One real matrix holds the real part, which is symmetric, plus the imaginary.
+    left = np.stack([x + y, y - x], axis=3).reshape(n, -1, x.shape[-1])
+    return cosines(left.mT @ spectra.reshape(n, -1, p))
 
 
 class LaggedPairs:
@@ -52,20 +62,26 @@ class LaggedPairs:
     def __init__(self, coefficients: Array) -> None:
         """Take the band's (n_windows, p, n_bins) Fourier coefficients."""
         n, p, _ = coefficients.shape
-        power = power_of(coefficients).sum(axis=2) + np.finfo(float).tiny
-        course = course_of(np.log(power))
+        power = power_of(coefficients).sum(axis=2) + np.finfo(np.float32).tiny
+        course = course_of(np.log(power, dtype=float)).astype(np.float32)
         unit = coefficients / np.sqrt(power)[..., None]
-        x, y = unit.real.astype(np.float32), unit.imag.astype(np.float32)
         n_blocks = int(np.clip(n // _BLOCK, 1, _MOST_BLOCKS))
-        firsts = np.arange(n_blocks) * n // n_blocks
-        shares, sums = np.empty((2, n_blocks, p, p), np.float32)
-        for rows in _slices(p):
-            lagged = y[:, rows] @ x.mT - x[:, rows] @ y.mT
-            lagged -= lagged.mean(axis=0)
-            shares[:, rows] = np.add.reduceat(course[:, None, None] * lagged, firsts)
-            sums[:, rows] = np.add.reduceat(lagged, firsts)
-        self._course = np.add.reduceat(course, firsts) / n
-        self._shares, self._sums = (x[:, *np.tril_indices(p)] for x in (shares, sums))
+        fences, entries = np.arange(n_blocks + 1) * n // n_blocks, np.tril_indices(p)
+
+        def block_sums(weights: Array) -> Array:
+            sums = np.empty((n_blocks, len(entries[0])), np.float32)
+            for k, (first, last) in enumerate(pairwise(fences)):
+                own = unit[first:last].transpose(1, 0, 2)
+                weighted = own.imag * weights[first:last, None]
+                products = weighted.reshape(p, -1) @ own.real.reshape(p, -1).T
+                sums[k] = (products - products.T)[entries]
+            return sums
+
+        sums = block_sums(np.ones(n, np.float32))
+        mean, courses = sums.sum(axis=0) / n, np.add.reduceat(course, fences[:-1])
+        self._sums = sums - np.outer(np.diff(fences).astype(np.float32), mean)
+        self._shares = block_sums(course) - np.outer(courses, mean)
+        self._course = courses / n
         self._squares = np.sum(self._shares**2, axis=0)
         self._products = self._course[:, None] * self._shares
 
@@ -79,7 +95,3 @@ class LaggedPairs:
         squares = self._squares - 2 * means * (signs @ self._products)
         squares += means**2 * (self._course @ self._course)
         return signs @ self._shares / np.sqrt(squares.clip(0) + 1e-8)
-
-
-def _slices(p: int) -> Iterator[slice]:
-    return (slice(first, first + _ROWS) for first in range(0, p, _ROWS))
