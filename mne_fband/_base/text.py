@@ -3,6 +3,8 @@
 import html
 from collections.abc import Container, Iterable, Sequence
 
+_SHORT = 34  # letters in a cell of a table
+
 
 def plain(text: str) -> str:
     """Stop Matplotlib from reading text as mathematics."""
@@ -49,15 +51,23 @@ def html_table(
 ) -> str:
     """Build a table whose cells are escaped, and tint the ``flagged`` rows."""
 
+    def cell(value: object, tag: str) -> str:
+        # Only sentences and long lists may wrap, so that a number keeps its interval.
+        wraps = len(text := str(value)) > _SHORT or (tag == "th" and " " in text)
+        style = ' style="white-space: normal"' if wraps else ""
+        return f"<{tag}{style}>{html.escape(text)}</{tag}>"
+
     def line(cells: Sequence[object], tag: str, tinted: bool = False) -> str:
-        inner = "".join(f"<{tag}>{html.escape(str(c))}</{tag}>" for c in cells)
-        return ('<tr class="table-warning">' if tinted else "<tr>") + f"{inner}</tr>"
+        start = '<tr class="table-warning">' if tinted else "<tr>"
+        return start + "".join(cell(x, tag) for x in cells) + "</tr>"
 
     head = f"<thead>{line(header, 'th')}</thead>" if header else ""
     body = "".join(line(row, "td", k in flagged) for k, row in enumerate(rows))
-    style = "table table-sm" + " table-striped" * (not flagged)
-    style += " small" * (len(header) > 8)
-    return f'<table class="{style}">{head}<tbody>{body}</tbody></table>'
+    style = "table table-sm" if flagged else "table table-sm table-striped"
+    style += " small" if len(header) > 6 else ""
+    table = f'<table class="{style}" style="white-space: pre">'
+    table += f"{head}<tbody>{body}</tbody></table>"
+    return f'<div class="table-responsive">{table}</div>'
 
 
 def spreadsheet_cell(value: str) -> str:

@@ -47,10 +47,10 @@ class Confounds(NamedTuple):
     warnings: list[Notice]
 
 
-def find_confounds(fits: list[Rhythms], design: Array, what: str) -> Confounds:
+def find_confounds(fits: list[Rhythms], design: Array) -> Confounds:
     """Find the differences in filters, scale and windows that a design predicts.
 
-    ``design`` has a row for each fit, and ``what`` names its columns for readers.
+    ``design`` has a row for each fit.
     """
 
     def explained(values: Array) -> Array:
@@ -68,14 +68,14 @@ def find_confounds(fits: list[Rhythms], design: Array, what: str) -> Confounds:
     if filters := bool((corners[1] > _OTHER_CORNER * corners[0]).any()):
         wide, narrow = corners[[0, 1], [0, 1]], corners[[1, 0], [0, 1]]
         texts.append(
-            f"The filters go with {what}: some recordings are clear of them over about "
-            f"{hertz_range(*wide)}, and others over {hertz_range(*narrow)}. Only the "
-            "shared range was used, but the data may have been treated differently in "
-            "other ways too."
+            "The filters go with the design: some recordings are clear of them over "
+            f"about {hertz_range(*wide)}, and others over {hertz_range(*narrow)}. Only "
+            "the shared range was used, but the data may have been treated differently "
+            "in other ways too."
         )
     if (gap := np.ptp(explained(_levels(fits)))) > _OTHER_SCALE:
         texts.append(
-            f"The scale of the signal goes with {what}: its median density differs by "
+            "The signal's scale goes with the design: its median density differs by "
             f"{gap:.0f} dB. If amplifiers, references or units differ, so will every "
             "power and offset. Heights and frequencies do not depend on the scale."
         )
@@ -89,7 +89,7 @@ def find_confounds(fits: list[Rhythms], design: Array, what: str) -> Confounds:
         withheld |= {*MEASURED, *APERIODIC, "prevalence"} - {"center"}
         listed = some(dict.fromkeys(f"{x:.3g} s" for x in windows))
         texts.append(
-            f"The windows ({listed}) go with {what}. A shorter window makes a rhythm "
+            f"The windows ({listed}) go with the design. A shorter one makes a rhythm "
             "look lower and wider, so only the centres are compared. Fit all with the "
             "same window."
         )

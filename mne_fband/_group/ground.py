@@ -52,8 +52,7 @@ def on_common_ground(
     fit, with what will be tested.
     """
     fits, warnings = [fit for side in sides for fit in side], []
-    what = "the sides" if len(sides) > 1 else "the formula's terms"
-    filters, withheld, confounds = find_confounds(fits, design, what)
+    filters, withheld, confounds = find_confounds(fits, design)
     kept = _kept_sites(sides, people, between)
     left_out = [
         [

@@ -192,11 +192,9 @@ def _add_summary(
         texts.append(compare_alpha(bands, fit))
     texts += effects
     section.text("Result", "".join(paragraph(text) for text in texts if text))
-    said = [
-        x.replace(SEE_SUBJECTS, "they are listed at the end")
-        for x in distinct
-        if x not in first
-    ]
+    said = [x for x in distinct if x not in first and SEE_SUBJECTS not in x]
+    if any(SEE_SUBJECTS in x for x in distinct):
+        said.append("Some recordings gave warnings, which are listed at the end.")
     group = bands if isinstance(bands, GroupBands) else None
     fits = fit if isinstance(fit, GroupRhythms) else None
     if bands is not None and has_spectrum(bands):
@@ -204,7 +202,7 @@ def _add_summary(
     elif bands is None and isinstance(fit, Rhythms):
         add_fit(section, fit, None)
     if fits:
-        add_means(section, fits)
+        add_means(section, fits, group is not None)
     if said:
         section.text(
             "Warnings", f'<div class="alert alert-warning">{bullets(said)}</div>'
@@ -299,7 +297,7 @@ def _data(bands: FrequencyBands | Rhythms) -> str:
             ("Sampling rate", f"{bands.info['sfreq']:g} Hz"),
             (f"Channels used ({len(names)})", ", ".join(names)),
             ("Channels not picked", ", ".join(coverage.unpicked) or "none"),
-            ("Flat or other channels left out", ", ".join(flat) or "none"),
+            ("Channels left out", ", ".join(flat) or "none"),
         ]
     )
 

@@ -11,7 +11,7 @@ from .people import cell, heading
 from .section import Section, paragraph
 
 LIKELY = 0.9  # the least probability of a rhythm that is not in doubt
-_SHOWN = ("center", "peak", "low", "high", "height", "power", "bandwidth")
+_SHOWN = ("center", "low", "high", "height", "power")
 _AGREEING = 0.6  # the least overlap, as intersection over union
 
 

@@ -35,7 +35,8 @@ def cell(columns: Mapping[str, Array], name: str, k: int) -> str:
         if not 0 < columns["peak"][k] < 1
         else 2 - int(np.log10(columns["peak"][k]) // 1)
     )
-    return estimate(value, low, high, 1 if name in ("height", "power") else digits)
+    text = estimate(value, low, high, 1 if name in ("height", "power") else digits)
+    return text.replace(" (", "\n(")
 
 
 def add_population(section: Section, group: GroupRhythms) -> None:
@@ -43,17 +44,7 @@ def add_population(section: Section, group: GroupRhythms) -> None:
     from .._group.plots.fits import plot_fits
 
     columns = dict(group.to_data_frame("population"))
-    names = (
-        "center",
-        "center_sd",
-        "peak",
-        "low",
-        "high",
-        "height",
-        "power",
-        "bandwidth",
-        "prevalence",
-    )
+    names = "center", "center_sd", "low", "high", "height"
     rows = [
         (
             *([columns["condition"][k]] if group.conditions else []),
@@ -65,9 +56,8 @@ def add_population(section: Section, group: GroupRhythms) -> None:
     ]
     header = (
         *(["Condition"] if group.conditions else []),
-        "Rhythm", "People", "Centre (Hz)", "Spread of the centre (Hz)", "Peak (Hz)",
-        "Lower limit (Hz)", "Upper limit (Hz)", "Height (dB)", "Power (dB)",
-        "Bandwidth (Hz)", "Share who have it",
+        "Rhythm", "People", "Centre (Hz)", "Its spread (Hz)", "Lower limit (Hz)",
+        "Upper limit (Hz)", "Height (dB)",
     )  # fmt: skip
     lead = (
         "These are the population's means among the people who have each rhythm, with "
@@ -93,8 +83,8 @@ def add_population(section: Section, group: GroupRhythms) -> None:
     )
 
 
-def add_means(section: Section, group: GroupRhythms) -> None:
-    """Add the mean spectrum of each group in each condition."""
+def add_means(section: Section, group: GroupRhythms, shown: bool) -> None:
+    """Add the mean spectrum of each group in each condition, unless it is ``shown``."""
     from .._group.plots.fits import plot_means
 
     parts: dict[str, list[Rhythms]] = {}
@@ -102,6 +92,8 @@ def add_means(section: Section, group: GroupRhythms) -> None:
         for own in [*map(fit.get_condition, fit.conditions)] or [fit]:
             name = ", ".join(filter(None, [details.get("group"), own.condition]))
             parts.setdefault(name or "All", []).append(own)
+    if shown and len(parts) == 1:
+        return
     section.figure(
         "Mean spectra",
         partial(plot_means, parts),

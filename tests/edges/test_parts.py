@@ -167,7 +167,9 @@ def test_pieces_of_surrogates_stand_for_whole_ones():
     cut, staged = (Replicates(Noise(), measure, 1024, settings, 0) for _ in range(2))
     cut = between(cut, 0, 200)
     assert abs(np.mean(cut) - np.mean(whole)) < 0.05 * np.std(whole)
-    assert np.std(cut) / np.std(whole) == pytest.approx(1.02, abs=0.04)
+    # The error of the pieces' mean adds a twentieth.
+    spreads = [np.std(x, axis=0).mean() for x in (cut, whole)]
+    assert spreads[0] / spreads[1] == pytest.approx(1.05, abs=0.03)
     assert_array_equal(between(staged, 0, 103) + between(staged, 103, 200), cut)
 
 

@@ -53,7 +53,9 @@ def plot_cohort(
         keys.append(ax.axvspan(*reference, color="0.9", zorder=0, label=label))
     label_rows(ax, [places[0]], ["Group"], places[1:], names)
     ax.set_ylim(len(rows) - 0.3, 2 * places[0] - 0.2)
-    ax.set_xlim(min(f.freqs[0] for f, _ in rows), max(f.freqs[-1] for f, _ in rows))
+    if not any(len(found.edges) for found, _ in rows):
+        ax.set_xlim(group.freqs[0], group.freqs[-1])
+    ax.use_sticky_edges = False
     ax.legend(
         handles=keys,
         loc="lower center",

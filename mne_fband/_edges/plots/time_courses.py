@@ -15,6 +15,7 @@ from ..._recording.recording import Recording
 from ..._stats.bands.found import EdgeSet, intervals
 from ..._viz.common import COLOURS, FREQUENCY, finish, get_axes, tidy, units_of
 from ..._viz.types import AxesLike, Colours
+from .marks import stagger
 
 _LABEL = dict(facecolor="w", edgecolor="none", pad=1)
 _N_COLUMNS = 2000  # at most, in a spectrogram; ten times as many points in a trace
@@ -94,13 +95,17 @@ def plot_spectrogram(
     picture = ax.imshow(
         image, cmap, aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high
     )
-    for edge, (first, last) in zip(found.edges, intervals(found, 0.95), strict=True):
+    ranges = intervals(found, 0.95)
+    # Labels of close edges stand side by side.
+    lanes = stagger(np.c_[found.edges, found.edges], np.ptp(found.freqs) / 12)
+    for edge, (first, last), lane in zip(found.edges, ranges, lanes, strict=True):
         ax.axhline(edge, color="w", ls="--", lw=1)
         ax.plot(
             [0.01] * 2, [first, last], "w", lw=3, transform=ax.get_yaxis_transform()
         )
         label: dict = dict(size="small", ha="right", va="center", bbox=_LABEL)
-        ax.text(0.99, edge, hertz(edge), transform=ax.get_yaxis_transform(), **label)
+        x = 0.99 - 0.09 * lane
+        ax.text(x, edge, hertz(edge), transform=ax.get_yaxis_transform(), **label)
     xlabel = "Time (s)" if len(lengths) == 1 else "Time, with epochs end to end (s)"
     ax.set(xlabel=xlabel, ylabel=FREQUENCY, xlim=limits, ylim=extent[2:])
     fig.colorbar(picture, ax=ax, label=f"Power ({power_unit})", pad=0.01)
