@@ -11,7 +11,7 @@ Motor Movement/Imagery data set (Schalk et al. 2004).
 from scipy import stats
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Rhythm
+from mne_fband.model import Background, Rhythm
 
 raw = fb.datasets.load_eegbci(3).crop(tmin=61)
 rhythms = fb.fit_rhythms(raw, rng=0)

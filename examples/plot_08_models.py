@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import mne
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Band, blocks
+from mne_fband.model import Background, Band, blocks
 
 info = mne.create_info(["Fz", "Cz", "Pz", "Oz"], 128, "eeg")
 model = Background(exponent=1, amplitude=6e-6) + Band(

@@ -10,7 +10,8 @@ They differ on a spectrum that falls with frequency, as that of all EEG does.
 import matplotlib.pyplot as plt
 
 import mne_fband as fb
-from mne_fband.simulation import Background, paper_scheme
+from mne_fband.model import Background
+from mne_fband.simulation import paper_scheme
 
 
 def compare(data):

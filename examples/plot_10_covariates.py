@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Rhythm
+from mne_fband.model import Background, Rhythm
 
 rng = np.random.default_rng(0)
 folder = tempfile.TemporaryDirectory()

@@ -1,38 +1,39 @@
 from . import datasets, model, simulation
-from ._base.people import Failure
 from ._contrasts.compare import compare_spectra
 from ._contrasts.result import SpectrumComparison, read_spectrum_comparison
+from ._edges.band_results import (
+    FrequencyBands,
+    GroupBands,
+    NullModel,
+    read_bands,
+    read_group_bands,
+)
 from ._edges.bands import compute_bands, compute_bands_array
-from ._edges.cohort.bands import compute_group_bands
-from ._edges.cohort.contributions import compute_group_contributions
+from ._edges.cohort import compute_group_bands, compute_group_contributions
 from ._edges.contributions import compute_contributions
-from ._edges.planning import PowerEstimate, estimate_power
-from ._edges.results.bands import FrequencyBands, read_bands
-from ._edges.results.contributions import (
+from ._edges.map_results import (
     Contributions,
     GroupContributions,
     read_contributions,
     read_group_contributions,
 )
-from ._edges.results.group_bands import GroupBands, read_group_bands
-from ._edges.results.null_model import NullModel
+from ._edges.power import PowerEstimate, estimate_power
 from ._group.compare import compare_rhythms
+from ._group.comparison import Comparison, read_comparison
 from ._group.fit import fit_group_rhythms
-from ._group.regress import regress_rhythms
-from ._group.results.comparison import Comparison, read_comparison
-from ._group.results.group_rhythms import GroupRhythms, read_group_rhythms
-from ._group.results.regression import Regression, read_regression
-from ._planning.settings import Settings
+from ._group.regression import Regression, read_regression, regress_rhythms
+from ._group.result import GroupRhythms, read_group_rhythms
 from ._power.band_change import compute_band_change
 from ._power.band_power import compute_band_power
-from ._recording.io.source_space import from_label_time_courses
+from ._recording.source import from_label_time_courses
 from ._report import make_report
-from ._rhythms.fit import fit_rhythms
-from ._rhythms.models import compare_models
-from ._rhythms.result.rhythms import Rhythms, read_rhythms
+from ._rhythms.fit import compare_models, fit_rhythms
+from ._rhythms.result import Rhythms, read_rhythms
+from ._spectra.settings import Settings
 from ._study.study import Study, read_study
 from ._tracks.result import Tracks, read_tracks
 from ._tracks.track import track_rhythms
+from ._utils.people import Failure
 
 __version__: str
 

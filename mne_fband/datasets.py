@@ -8,8 +8,8 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.io.matlab import MatReadError
 
-from ._base.checks import check_count
-from ._base.types import Verbose
+from ._utils import Verbose
+from ._utils.checks import check_count
 
 __all__ = ["load_alpha_waves", "load_eegbci", "load_eegbci_motor"]
 

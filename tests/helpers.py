@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 
-from mne_fband.simulation import Background, Band, Rhythm, blocks
+from mne_fband.model import Background, Band, Rhythm, blocks
 
 TRUTH = (8.1, 12.2)
 QUICK = dict(n_bootstraps=39, n_draws=0, rng=0)

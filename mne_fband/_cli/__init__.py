@@ -14,8 +14,7 @@ from typing import NoReturn
 
 import mne
 
-from .._edges.methods import METHODS
-from .._edges.pipeline.limits import MAX_MEMORY
+from .._edges.methods import MAX_MEMORY, METHODS
 from .run import analyse_files, run_demo
 
 

@@ -1,7 +1,8 @@
-"""What the command does with files, and with none."""
+"""What the command does with files and with none, and what it prints."""
 
 import glob
 import math
+import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -12,64 +13,57 @@ from typing import TypeVar
 import mne
 import numpy as np
 
-from .._base.checks import make_seed
-from .._base.mne_api import Instance, make_runner, warn
-from .._base.text import hertz, hertz_range
 from .._contrasts.compare import compare_conditions
 from .._contrasts.result import SpectrumComparison
-from .._edges.bands import compute_bands
-from .._edges.cohort.bands import edge_job
-from .._edges.cohort.contributions import group_contributions_of
-from .._edges.methods import get_method
-from .._edges.pipeline.limits import MAX_WORK, Limits
-from .._edges.pipeline.maps import contributions_of
-from .._edges.pipeline.search import refuse_early
-from .._edges.results.bands import FrequencyBands
-from .._edges.results.channel_maps import ChannelMaps
-from .._edges.results.contributions import GroupContributions
-from .._edges.results.group_bands import GroupBands
+from .._edges.band_results import FrequencyBands, GroupBands
+from .._edges.band_set import BandSet
+from .._edges.bands import compute_bands, refuse_early
+from .._edges.cohort import edge_job, group_contributions_of
+from .._edges.contributions import contributions_of
+from .._edges.map_results import GroupContributions
+from .._edges.map_set import ChannelMaps
+from .._edges.methods import MAX_WORK, Limits, get_method
+from .._group.comparison import Comparison
 from .._group.fit import fit_job
+from .._group.regression import Regression
 from .._io.sharing import Aliases
-from .._planning.settings import Request
 from .._power.band_power import check_ratios
-from .._recording.channels.montage import (
-    are_types,
-    keep_channels,
-    place_channels,
-    read_montage,
-)
+from .._recording.channels import are_types, keep_channels
 from .._recording.conditions import ConditionRule, locate
-from .._recording.io.files import read_recording
-from .._recording.io.parts import whole_recordings
-from .._recording.io.source import Selection, Source
+from .._recording.files import read_recording, whole_recordings
+from .._recording.positions import place_channels, read_montage
 from .._recording.recording import Recording, open_recording
+from .._recording.source import Selection, Source
 from .._report import make_report
-from .._report.roster import add_recordings
+from .._report.edges import marked_channels
+from .._report.effects import Compared, tell_effects
+from .._report.rhythms import add_cohort_tracks, add_recordings, compare_alpha
 from .._report.section import Section
-from .._report.tracks import add_cohort_tracks
 from .._rhythms.fit import fit_rhythms
-from .._rhythms.method import defaults
-from .._rhythms.result.rhythms import Rhythms
-from .._stats.priors.model import Priors
+from .._rhythms.reading import fit_request
+from .._rhythms.result import Rhythms
+from .._spectra.settings import Request
 from .._study.design import Contrast, plan
-from .._study.entries import open_entry
-from .._study.runner import Cohort, Job, run_jobs
-from .._study.study import is_study
-from .._study.visit import lengthen
+from .._study.runner import Cohort, Job, open_entry, run_jobs
+from .._study.study import is_study, lengthen
+from .._utils.checks import make_seed
+from .._utils.mne_api import Instance, make_runner, warn
+from .._utils.text import hertz, hertz_range, probability
+from ..model._priors import Priors
 from ..simulation import eyes_open_closed
-from .folder import Folder
-from .output import print_effects, print_results, print_rhythms
+from .folder import Folder, band_table
 from .study import (
     PlannedStudy,
     account,
     load_study,
     plan_cohort,
+    track_job,
+    track_one,
     write_comparisons,
     write_fit,
     write_regression,
+    write_tracks,
 )
-from .tables import band_table
-from .tracks import track_job, track_one, write_tracks
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
 _USUAL_EDGES = 4
@@ -184,7 +178,7 @@ def _run_cohort(
         limits = Limits(options.max_memory, MAX_WORK, True)
         jobs["edges"] = edge_job(cohort, request, limits, None)
     window = _fit_settings(options, None)["window"]
-    fit = defaults.request(options.fmin, options.fmax, window, _FIT_DRAWS, request.seed)
+    fit = fit_request(options.fmin, options.fmax, window, _FIT_DRAWS, request.seed)
     jobs["rhythms"] = fit_job(cohort, fit, options.events, Priors(), None)
     if options.track:
         jobs["tracks"] = track_job(cohort, options)
@@ -371,3 +365,56 @@ def _open(options: Namespace, *paths: Path) -> Instance:
     if options.event_duration is not None:
         lengthen(inst, options.events or (), options.event_duration)
     return keep_channels(inst, _picks(options), place_channels(inst, options.montage))
+
+
+def print_results(
+    bands: BandSet, contributions: ChannelMaps, truth: list[float] | None = None
+) -> None:
+    """Print the edges and named bands, beside the ``truth`` of a simulation."""
+    rows = [["Edge (Hz)", "95% interval", "p", "Band", "Top channels"]]
+    for edge, low, high, pvalue, _, _, label in zip(
+        *bands._edge_columns().values(), strict=True
+    ):
+        top = (
+            ", ".join(marked_channels(contributions, edge)[:4]) or "none is significant"
+        )
+        p = probability(pvalue, bands.settings.n_bootstraps)
+        rows.append([hertz(edge), f"{hertz(low)}-{hertz(high)}", p, label, top])
+    if truth is not None:
+        nearest = [
+            hertz(min(truth, key=lambda x: abs(x - edge))) for edge in bands.edges
+        ]
+        for row, text in zip(rows, ["Nearest true", *nearest], strict=True):
+            row.insert(1, text)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print()
+    for row in rows if len(bands.edges) else [["No edge was found."]]:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print()
+    for name, limits in bands._partition():
+        if name:
+            print(f"{name.capitalize()} band: {hertz_range(*limits)}")
+    if advice := bands._why_no_band():
+        print(textwrap.fill(f"No band was named. {advice}", 88))
+    print(f"Seed: {bands.seed}")
+
+
+def print_rhythms(rhythms: Rhythms, bands: FrequencyBands) -> None:
+    """Print the rhythms, and how their alpha compares with that of the edges."""
+    print(f"\nRhythms: {rhythms._facts()['Rhythms']}")
+    if verdict := compare_alpha(bands, rhythms):
+        print(textwrap.fill(verdict, 88))
+
+
+def print_effects(
+    comparisons: dict[str, list[Compared]], regression: Regression | None = None
+) -> None:
+    """Print the main differences, and what is significant after correction."""
+    for title, own in comparisons.items():
+        for comparison in (x for x in own if isinstance(x, Comparison)):
+            print(f"\n{title}, with 95% intervals:")
+            for label, text in comparison._facts().items():
+                if label != "Difference":
+                    print(f"  {label}: {text}")
+    for sentence in tell_effects(comparisons, regression):
+        print(f"\n{textwrap.fill(sentence, 88)}")

@@ -1,4 +1,4 @@
-"""The command's work on a cohort: plan, compare, regress, and account for all."""
+"""The command's work on a cohort: plan, compare, regress, track and account."""
 
 from argparse import Namespace
 from collections.abc import Callable, Mapping
@@ -7,22 +7,20 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._base.mne_api import warn
-from .._base.people import Failure
-from .._base.tables import column_key
 from .._contrasts.compare import compare_spectra
 from .._contrasts.result import SpectrumComparison
 from .._group.compare import compare_rhythms
-from .._group.design.covariates import design_of
-from .._group.design.formula import Formula
-from .._group.regress import regress_rhythms
-from .._group.results.group_rhythms import GroupRhythms
-from .._group.results.regression import Regression
+from .._group.covariates import design_of
+from .._group.formula import Formula
+from .._group.regression import Regression, regress_rhythms
+from .._group.result import GroupRhythms
 from .._io.sharing import Aliases
 from .._power.band_power import compute_band_power
+from .._recording.conditions import ConditionRule
+from .._recording.recording import Recording
 from .._report.effects import Compared
-from .._rhythms.result.rhythms import Rhythms
-from .._stats.estimates.intervals import holm
+from .._rhythms.reading import fit_request
+from .._rhythms.result import Rhythms
 from .._study.design import (
     Contrast,
     describe,
@@ -31,9 +29,15 @@ from .._study.design import (
     plan,
     titles_of,
 )
-from .._study.entries import Entry, list_recordings
-from .._study.people import list_people
+from .._study.runner import Cohort, Entry, Job, list_people, list_recordings
 from .._study.study import Study, open_study
+from .._tracks.result import Tracks
+from .._tracks.track import follow_recording
+from .._utils.mne_api import warn
+from .._utils.people import Failure
+from .._utils.statistics import holm
+from .._utils.tables import column_key
+from ..model._priors import Priors
 from .folder import Folder
 
 if TYPE_CHECKING:
@@ -294,3 +298,65 @@ def account(
     return cohort.aliases.table(
         table.join(pd.DataFrame(rows, columns=["status", "reason"]))
     )
+
+
+def track_one(
+    inst: Recording, options: Namespace, folder: Folder, aliases: Aliases
+) -> Tracks | None:
+    """Write the tracks; a recording that is too short keeps its other results."""
+    try:
+        tracks = _follow(
+            options.fmin, options.fmax, ConditionRule.of(options.events), inst
+        )
+    except ValueError as error:
+        warn(f"Nothing was tracked. {error}")
+        return None
+    for message in tracks.warnings:
+        warn(message)
+    print(f"\nTracks: {tracks._facts()['Rhythms']}")
+    folder.add("tracks", shown := aliases.result(tracks))
+    folder.add_table("tracks", shown.to_data_frame())
+    return shown
+
+
+def track_job(cohort: Cohort, options: Namespace) -> Job[Tracks, list[Tracks | str]]:
+    """Track each recording of a cohort."""
+    design = cohort.design(options.events or None)
+    return Job(partial(_follow, options.fmin, options.fmax, design), list)
+
+
+def write_tracks(
+    cohort: PlannedStudy, outcomes: list[Tracks | str], folder: Folder
+) -> tuple[dict[str, Tracks], list[Failure]]:
+    """Write one table for all; return each recording's tracks, and the failures."""
+    import pandas as pd
+
+    failures, tables, named = [], [], {}
+    shown = cohort.aliases.entries(list(cohort.entries))
+    for k, (tracks, name) in enumerate(zip(outcomes, cohort.entries, strict=True)):
+        if isinstance(tracks, str):
+            failures.append(Failure(k, name, tracks))
+            warn(f"{name} was not tracked: {tracks}")
+            continue
+        whose = {
+            x: cohort.covariates[k][x]
+            for x in ("subject", "session")
+            if x in cohort.covariates[k]
+        }
+        tables.append(pd.DataFrame(whose | dict(tracks.to_data_frame())))
+        named[shown[k]] = cohort.aliases.result(tracks)
+    if tables:
+        table = pd.concat(tables, ignore_index=True)
+        folder.add_table("tracks", cohort.aliases.table(table))
+    return named, failures
+
+
+def _follow(
+    fmin: float | None,
+    fmax: float | None,
+    design: ConditionRule | None,
+    recording: Recording,
+    place: int = 0,
+) -> Tracks:
+    request = fit_request(fmin, fmax, None, 0, 0)
+    return follow_recording(recording, request, design, Priors(), None, True)

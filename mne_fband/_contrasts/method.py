@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import polygamma, psi
 
-from .._base.types import Array
-from .._edges.stats.null import familywise
-from .._edges.stats.placement import Profile, half_heights, resampled, widened
+from .._edges.method.decision import familywise
+from .._edges.method.placement import Profile, half_heights, resampled, widened
 from .._spectra.spectrogram import NEPERS, to_decibels
-from .._stats.estimates.intervals import Estimates, student, welch
+from .._utils import Array
+from .._utils.statistics import Estimates, student, welch
 
 NARROWEST = 3  # bins
 _POWER = 4  # of t, which lets a few channels carry a band
@@ -23,7 +23,7 @@ _AT_ONCE = 2**17  # values of t, which stay in the cache
 _LAG = 4  # bins between which a spectrum's noise is independent
 
 
-class Band(NamedTuple):
+class ContrastBand(NamedTuple):
     """A difference, with its limits in bins."""
 
     limits: Array  # (2,)
@@ -104,16 +104,16 @@ def find_bands(
     alpha: float,
     n_draws: int,
     rng: np.random.Generator,
-) -> list[Band]:
+) -> list[ContrastBand]:
     """Return the bands, and first any difference that all frequencies share."""
     n_bins = spectra.first.shape[2]
     ranges, labels = _ranges(n_bins), _labels(spectra, n_permutations, rng)
     scores, pvalues = _test(spectra, ranges, labels)
     shared = pvalues[:, -1] <= alpha  # whether the whole range rises, and falls
     beyond = _test(_levelled(spectra), ranges, labels)[1] if shared.any() else pvalues
-    strengths, found = _pool(scores[None])[:, 0], list[Band]()
+    strengths, found = _pool(scores[None])[:, 0], list[ContrastBand]()
     for row, sign in enumerate((1, -1)):
-        taken: list[Band] = []
+        taken: list[ContrastBand] = []
         passed = np.flatnonzero(pvalues[row, :-1] <= alpha)
         for k in passed[np.argsort(-strengths[row, passed], kind="stable")]:
             first, last = ranges[k]
@@ -130,7 +130,9 @@ def find_bands(
             if placed := _place(profile, ranges[k], taken, slight, n_draws, rng):
                 limits, draws, size = placed
                 pvalue = max(pvalues[row, k], beyond[row, k] * slight)
-                taken.append(Band(limits, draws, sign * size, pvalue, scores[:, k]))
+                taken.append(
+                    ContrastBand(limits, draws, sign * size, pvalue, scores[:, k])
+                )
         if shared[row]:
             taken += _broadband(spectra, scores[:, -1], pvalues[row, -1], sign, taken)
         found += taken
@@ -201,8 +203,8 @@ def _weights(scores: Array) -> Array:
 
 
 def _broadband(
-    spectra: Samples, scores: Array, pvalue: float, sign: int, bands: list[Band]
-) -> list[Band]:
+    spectra: Samples, scores: Array, pvalue: float, sign: int, bands: list[ContrastBand]
+) -> list[ContrastBand]:
     """Return a difference in the whole range, unless the ``bands`` explain it.
 
     They do if a quarter of the range has hardly any.
@@ -212,13 +214,17 @@ def _broadband(
     if bands and min(quarters) <= abs(size) / 4:
         return []
     ends = np.array([0.0, len(profile) - 1])
-    return [Band(ends, np.empty((0, 2)), sign * size, pvalue, scores, broadband=True)]
+    return [
+        ContrastBand(
+            ends, np.empty((0, 2)), sign * size, pvalue, scores, broadband=True
+        )
+    ]
 
 
 def _place(
     profile: Profile,
     span: Array,
-    taken: list[Band],
+    taken: list[ContrastBand],
     relative: bool,
     n_draws: int,
     rng: np.random.Generator,

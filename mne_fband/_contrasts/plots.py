@@ -10,20 +10,22 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from .._base.text import plain
-from .._base.types import Array
-from .._viz.common import (
+from .._utils import Array
+from .._utils.text import plain
+from .._viz import AxesLike, Sphere
+from .._viz.drawing import (
     COLOURS,
     FREQUENCY,
+    Layout,
     add_keys,
+    by_site,
+    draw_head,
+    find_layouts,
     finish,
     get_axes,
     power_axis,
     tidy,
 )
-from .._viz.sensors import Layout, find_layouts
-from .._viz.topomap import by_site, draw_head
-from .._viz.types import AxesLike, Sphere
 
 _MOST_HEADS = 5
 _BELOW = 0.56  # of the height of the lower panel, which the heads leave to the curves

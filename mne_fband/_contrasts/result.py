@@ -7,17 +7,15 @@ from typing import TYPE_CHECKING, Self
 import mne
 import numpy as np
 
-from .._base.checks import check_count, check_option
-from .._base.notices import Notice
-from .._base.text import hertz_range
-from .._base.types import Array, BandName, PathLike
 from .._io.result import Result
-from .._planning.settings import Settings
+from .._spectra.settings import CENTRES, Settings, check_centres
 from .._spectra.spectrogram import band_widths
-from .._stats.bands.labels import CENTRES, check_centres
-from .._stats.estimates.intervals import interval
-from .._viz.types import AxesLike, Sphere
-from .method import Band, Samples
+from .._utils import Array, BandName, PathLike
+from .._utils.checks import check_count, check_option
+from .._utils.statistics import interval
+from .._utils.text import Notice, hertz_range
+from .._viz import AxesLike, Sphere
+from .method import ContrastBand, Samples
 
 if TYPE_CHECKING:
     import pandas
@@ -56,7 +54,7 @@ class SpectrumComparison(Result):
     _counts: list[int]
     _means: Array  # (2, n_channels, n_freqs) in dB
     _intervals: Array  # (2, n_channels + 1, n_freqs); last, the commonest type's mean
-    _found: list[Band]
+    _found: list[ContrastBand]
 
     @classmethod
     def _of(
@@ -67,7 +65,7 @@ class SpectrumComparison(Result):
         sides: list[str],
         unit: str,
         spectra: Samples,
-        found: list[Band],
+        found: list[ContrastBand],
     ) -> Self:
         first, second, paired = spectra
         rows = _commonest(info)
@@ -250,13 +248,13 @@ class SpectrumComparison(Result):
         )
 
     @property
-    def _bands(self) -> list[Band]:
+    def _bands(self) -> list[ContrastBand]:
         return [x for x in self._found if not x.broadband]
 
     def _hertz(self, bins: Array) -> Array:
         return self.settings.fmin + bins / self.settings.window
 
-    def _find(self, band: BandName) -> Band | None:
+    def _find(self, band: BandName) -> ContrastBand | None:
         if isinstance(band, str) and band == "broadband":
             return next((x for x in self._found if x.broadband), None)
         named = CENTRES.get(band.lower()) if isinstance(band, str) else None
@@ -266,24 +264,24 @@ class SpectrumComparison(Result):
         ]
         return max(fitting, key=_strength, default=None)
 
-    def _map(self, band: Band) -> Array:
+    def _map(self, band: ContrastBand) -> Array:
         if band.broadband:
             return np.median(self.difference, axis=1)
         widths = band_widths(self.freqs, self._hertz(band.limits[None]))[:, 0] + 1e-12
         return np.average(self.difference, 1, widths)
 
-    def _ranked(self, band: Band) -> list[str]:
+    def _ranked(self, band: ContrastBand) -> list[str]:
         order = np.argsort(-np.sign(band.size) * self._map(band), kind="stable")
         return [self.info.ch_names[k] for k in order]
 
-    def _numbers(self, band: Band) -> Array:
+    def _numbers(self, band: ContrastBand) -> Array:
         low, high = interval(band.draws)
         ends = np.c_[
             band.limits, np.minimum(low, band.limits), np.maximum(high, band.limits)
         ]
         return np.r_[self._hertz(ends).ravel(), band.size, band.pvalue]
 
-    def _describe(self, band: Band) -> str:
+    def _describe(self, band: ContrastBand) -> str:
         low, high = self._hertz(band.limits)
         where = "Broadband" if band.broadband else hertz_range(low, high, 3)
         return f"{where}, {band.size:+.1f} dB"
@@ -303,7 +301,7 @@ def _commonest(info: mne.Info) -> Array:
     return np.flatnonzero(np.array(kinds) == Counter(kinds).most_common(1)[0][0])
 
 
-def _strength(band: Band) -> float:
+def _strength(band: ContrastBand) -> float:
     return float(np.sum((np.sign(band.size) * band.scores).clip(0) ** 4))
 
 

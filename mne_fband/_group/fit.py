@@ -8,29 +8,35 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._base.checks import make_seed
-from .._base.mne_api import Spectra, logger, warn
-from .._base.notices import notices
-from .._base.people import places
-from .._base.types import Exclude, PathLike, Picks, Seed, Verbose
 from .._io.fields import dump
-from .._planning.settings import Request
 from .._recording.conditions import ConditionRule, Conditions
-from .._recording.io.source import Selection
 from .._recording.recording import Recording
-from .._rhythms.method import defaults
-from .._rhythms.pipeline import find_rhythms, survey_of
-from .._rhythms.result.rhythms import Rhythms
-from .._rhythms.survey import Survey
-from .._stats.priors.model import Priors
-from .._study.cache import Cache, restored
-from .._study.entries import Recordings, subject_seed
-from .._study.runner import Cohort, Job, most_common, run_job
-from .._study.workers import sort_out
+from .._recording.source import Selection
+from .._rhythms.fit import find_rhythms
+from .._rhythms.reading import Survey, fit_request, survey_of
+from .._rhythms.result import Rhythms
+from .._spectra.settings import Request
+from .._study.runner import (
+    Cache,
+    Cohort,
+    Job,
+    Recordings,
+    most_common,
+    restored,
+    run_job,
+    sort_out,
+    subject_seed,
+)
+from .._utils import Exclude, PathLike, Picks, Seed, Verbose
+from .._utils.checks import make_seed
+from .._utils.mne_api import Spectra, logger, warn
+from .._utils.people import places
+from .._utils.text import notices
 from ..model._model import Model, Part
-from ..model._rhythm import declare
-from .confounds import tell_off_scale
-from .results.group_rhythms import GroupRhythms
+from ..model._parts import declare
+from ..model._priors import Priors
+from .ground import tell_off_scale
+from .result import GroupRhythms
 
 
 def fit_group_rhythms(
@@ -63,7 +69,7 @@ def fit_group_rhythms(
     insts : list | dict | Study
         One entry for each subject, as in :func:`compute_group_bands`, or what
         :func:`read_study` returns. An entry may also be a spectrum.
-    model : simulation.Model | None
+    model : model.Model | None
         The rhythms to look for in every subject, as in :func:`fit_rhythms`. A prior
         helps to find each person's rhythm, and then acts once, on the population's
         mean. A fixed value holds for every person.
@@ -114,7 +120,7 @@ def fit_group_rhythms(
     Examples
     --------
     >>> import mne_fband as fb
-    >>> from mne_fband.simulation import Background, Rhythm
+    >>> from mne_fband.model import Background, Rhythm
     >>> cohort = {
     ...     f"peak {peak}": (Background() + Rhythm("alpha", peak, 3, height=10)).sample(
     ...         60, sfreq=100, n_channels=4, rng=peak
@@ -128,7 +134,7 @@ def fit_group_rhythms(
     declaration = declare(model)
     store = None if cache is None else Cache(cache)
     seed = store.seed() if store and rng is None else make_seed(rng)
-    request = defaults.request(fmin, fmax, window, n_draws, seed)
+    request = fit_request(fmin, fmax, window, n_draws, seed)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose):
         cohort = Cohort.of(insts, selection)

@@ -12,13 +12,19 @@ from typing import TypeAlias, TypeVar, Union, cast, get_args, get_origin, get_ty
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
-from .._base.notices import Notice
-from .._base.types import Array
-from .sensors import dump_info, load_info
+from .._utils import Array
+from .._utils.text import Notice
 
 Plain: TypeAlias = "dict[str, Plain] | list[Plain] | str | int | float | Array | None"
 T = TypeVar("T")
+# What figures and tables need. Every other entry is emptied, also any that MNE adds.
+_ALLOWED = (
+    "chs", "ch_names", "nchan", "bads", "sfreq", "highpass", "lowpass", "line_freq",
+    "dev_head_t", "custom_ref_applied", "projs", "comps", "dig", "meas_date",
+)  # fmt: skip
+_POINTS = FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_EEG  # which place a topomap
 
 
 class Damage(ValueError):
@@ -102,3 +108,25 @@ def equal(first: Plain, second: Plain) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return False
     return first == second or (first != first and second != second)
+
+
+@cache
+def _empty() -> dict:
+    return mne.create_info(1, 1.0).to_json_dict()
+
+
+def dump_info(info: mne.Info) -> dict:
+    """Return the allowed entries, in MNE's own form for JSON."""
+    own = info.to_json_dict()
+    entries = _empty() | {key: own[key] for key in _ALLOWED if key in own}
+    points = zip(info["dig"] or (), entries.get("dig") or (), strict=True)
+    entries["dig"] = [x for point, x in points if point["kind"] in _POINTS] or None
+    # MNE puts file names into the description of a projector.
+    entries["projs"] = [x | dict(desc="projector") for x in entries["projs"]]
+    return entries
+
+
+def load_info(entries: dict) -> mne.Info:
+    """Let MNE check the entries."""
+    with mne.use_log_level("error"):
+        return mne.Info.from_json_dict(entries)

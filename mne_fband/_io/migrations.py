@@ -13,17 +13,16 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import label
 
-from .._base.notices import Notice
-from .._planning.settings import Settings
-from .._recording.channels.kinds import is_neural
-from .._recording.fingerprint import summarise
+from .._edges.method.edges import without_gaps
+from .._recording.channels import is_neural
 from .._recording.passband import Passband, find_passband
+from .._recording.recording import summarise
 from .._spectra.lanes import welch_decibels
 from .._spectra.lines import Lines
-from .._spectra.series import Series
-from .._stats.bands.found import without_gaps
-from .fields import Damage, dump, load
-from .sensors import load_info
+from .._spectra.settings import Settings
+from .._spectra.spectrogram import Series
+from .._utils.text import Notice
+from .fields import Damage, dump, load, load_info
 
 Content: TypeAlias = dict
 FIRST_WITH_CHECKSUM = 4

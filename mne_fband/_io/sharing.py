@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, TypeVar, cast
 import mne
 import numpy as np
 
-from .._base.notices import WITHHELD, Notice, notices
-from .._base.people import (
+from .._recording.prepare import Coverage
+from .._utils import Array
+from .._utils.people import (
     KEPT_COLUMNS,
     Details,
     Failure,
@@ -23,9 +24,8 @@ from .._base.people import (
     places,
     session_order,
 )
-from .._base.types import Array
-from .._recording.coverage import Coverage
-from .._stats.estimates.design import Design, Effect
+from .._utils.statistics import Design, Effect
+from .._utils.text import WITHHELD, Notice, notices
 from .fields import fields_of
 
 if TYPE_CHECKING:

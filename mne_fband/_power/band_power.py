@@ -8,23 +8,33 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import mne
 import numpy as np
 
-from .._base.mne_api import Instance, warn
-from .._base.text import counted, hertz, hertz_range, some
-from .._base.threads import SERIAL
-from .._base.types import Array, Picks, Verbose
-from .._edges.results.bands import FrequencyBands
-from .._edges.results.group_bands import GroupBands
-from .._group.results.group_rhythms import GroupRhythms
-from .._group.results.group_tables import identify
-from .._recording.channels.names import rows_of_channels
+from .._edges.band_results import FrequencyBands, GroupBands
+from .._group.people import identify
+from .._group.result import GroupRhythms
+from .._recording.channels import rows_of_channels
 from .._recording.conditions import ConditionRule, Conditions
-from .._rhythms.method import defaults
-from .._rhythms.pipeline import find_rhythms, survey_of
-from .._rhythms.result.rhythms import Rhythms
-from .._stats.bands.labels import CENTRES
-from .._stats.priors.model import Priors
-from .measurable import MEASURES, BandLimits, Measurable, Problem
-from .own_bands import ANCHORED, Bands, Fallback, Own, own_bands, span_of, standing_in
+from .._rhythms.fit import find_rhythms
+from .._rhythms.reading import fit_request, survey_of
+from .._rhythms.result import Rhythms
+from .._spectra.settings import CENTRES
+from .._utils import Array, Picks, Verbose
+from .._utils.mne_api import Instance, warn
+from .._utils.text import counted, hertz, hertz_range, some
+from .._utils.threads import SERIAL
+from ..model._priors import Priors
+from .bands import (
+    ANCHORED,
+    MEASURES,
+    BandLimits,
+    Bands,
+    Fallback,
+    Measurable,
+    Own,
+    Problem,
+    own_bands,
+    span_of,
+    standing_in,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -98,7 +108,7 @@ def compute_band_power(
     Examples
     --------
     >>> import mne_fband as fb
-    >>> from mne_fband.simulation import Background, Rhythm
+    >>> from mne_fband.model import Background, Rhythm
     >>> model = Background() + Rhythm("alpha", peak=10, width=3, height=10)
     >>> raw = model.sample(120, sfreq=100, n_channels=8, rng=0)
     >>> table = fb.compute_band_power(raw, verbose=False)
@@ -125,7 +135,7 @@ def compute_band_power(
 def _fit(inst: Instance, bands: Bands, conditions: Conditions, picks: Picks) -> Rhythms:
     """Fit a range that covers the bands, for its spectra and its background."""
     selection, fmin, fmax = span_of(inst, bands, picks)
-    request = defaults.request(fmin, fmax, None, 0, 0)
+    request = fit_request(fmin, fmax, None, 0, 0)
     design = ConditionRule.of(conditions)
     given = isinstance(bands, Mapping | Rhythms | FrequencyBands)
     with SERIAL.working():

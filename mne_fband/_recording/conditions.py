@@ -6,9 +6,8 @@ from typing import NamedTuple, TypeAlias
 import mne
 import numpy as np
 
-from .._base.mne_api import Instance
-from .io.marks import read_marks
-from .io.source import Span
+from .._utils.mne_api import Instance
+from .source import Span, read_marks
 
 Conditions: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
 Gaps: TypeAlias = dict[int, list[tuple[int, int]]]  # samples, for each segment

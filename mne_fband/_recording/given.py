@@ -7,27 +7,20 @@ import numpy as np
 from scipy.ndimage import label
 from scipy.stats import linregress
 
-from .._base.mne_api import Spectra
-from .._base.text import some
-from .._base.types import Array
-from .._planning.resolve import NEURAL_WINDOWS
-from .._spectra.given import evidence_of, regrid
 from .._spectra.lines import Lines, find_lines
-from .._spectra.spectrogram import to_decibels
-from .channels.kinds import is_neural
-from .channels.picks import pick_info
+from .._spectra.segments import evidence_of
+from .._spectra.settings import NEURAL_WINDOWS
+from .._spectra.spectrogram import regrid, to_decibels
+from .._utils import Array
+from .._utils.mne_api import Spectra
+from .._utils.text import some
+from .channels import is_neural, pick_info
 from .conditions import ConditionRule, locate_epochs
-from .coverage import Coverage
-from .fingerprint import Probes
-from .io.source import Selection
+from .faults import EMPTY, find_huge, find_nothing, too_costly, usual_level
 from .passband import Passband, find_passband
-from .screening.amplitudes import (
-    EMPTY,
-    find_huge,
-    find_nothing,
-    too_costly,
-    usual_level,
-)
+from .prepare import Coverage
+from .recording import Probes
+from .source import Selection
 
 _MOST_BINS = 2**14  # in which the pass band and the lines are sought
 _MOST_PARTS = 8  # runs of epochs, each of which must have passed the band

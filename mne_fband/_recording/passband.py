@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
-from .._base.text import hertz_range
-from .._base.types import Array
 from .._spectra.lines import Lines
 from .._spectra.spectrogram import to_decibels
+from .._utils import Array
+from .._utils.text import hertz_range
 
 _CLIFF = 40.0  # dB that no spectrum gains or loses within an octave
 _STEEP = 10.0, 20.0  # dB that a brain's spectrum does not gain, and does not lose

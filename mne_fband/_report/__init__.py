@@ -5,31 +5,42 @@ from importlib.resources import files
 
 import mne
 
-from .._base.mne_api import Data
-from .._base.text import html_table
-from .._base.types import Verbose
-from .._edges.results.bands import FrequencyBands
-from .._edges.results.channel_maps import ChannelMaps
-from .._edges.results.contributions import Contributions, GroupContributions
-from .._edges.results.group_bands import GroupBands
-from .._group.confounds import cautions
-from .._group.results.group_rhythms import GroupRhythms
-from .._group.results.regression import Regression
+from .._edges.band_results import FrequencyBands, GroupBands
+from .._edges.map_results import Contributions, GroupContributions
+from .._edges.map_set import ChannelMaps
+from .._group.ground import cautions
+from .._group.regression import Regression
+from .._group.result import GroupRhythms
 from .._io.result import Result
-from .._recording.coverage import reload
-from .._rhythms.result.rhythms import Rhythms
-from .._study.workers import SEE_SUBJECTS
+from .._recording.prepare import reload
+from .._rhythms.result import Rhythms
+from .._study.runner import SEE_SUBJECTS
 from .._tracks.result import Tracks
-from .answer import tell_edges, tell_rhythms
-from .channels import add_contributions
-from .edges import add_edges, add_spectrum, add_time_courses, has_spectrum
+from .._utils import Verbose
+from .._utils.mne_api import Data
+from .._utils.text import html_table
+from .edges import (
+    add_contributions,
+    add_edges,
+    add_spectrum,
+    add_time_courses,
+    has_spectrum,
+    tell_edges,
+)
 from .effects import Compared, add_comparisons, add_regression, tell_effects
-from .fit import add_fit, add_rhythms, compare_alpha
 from .methods import describe_methods
-from .people import add_means, add_population
-from .roster import describe_people
+from .rhythms import (
+    add_fit,
+    add_means,
+    add_population,
+    add_rhythms,
+    add_tracks,
+    compare_alpha,
+    describe_people,
+    tell_rhythms,
+    tell_tracks,
+)
 from .section import Section, bullets, paragraph
-from .tracks import add_tracks, tell_tracks
 
 Analysis = FrequencyBands | GroupBands | Rhythms | GroupRhythms
 
@@ -192,7 +203,7 @@ def _add_summary(
         texts.append(compare_alpha(bands, fit))
     texts += effects
     section.text("Result", "".join(paragraph(text) for text in texts if text))
-    said = [x for x in distinct if x not in first and SEE_SUBJECTS not in x]
+    said: list[str] = [x for x in distinct if x not in first and SEE_SUBJECTS not in x]
     if any(SEE_SUBJECTS in x for x in distinct):
         said.append("Some recordings gave warnings, which are listed at the end.")
     group = bands if isinstance(bands, GroupBands) else None

@@ -1,17 +1,17 @@
-"""The parts of a report that show edges."""
+"""The parts of a report that show edges, and the channels and pairs that drive them."""
 
 from functools import partial
 
 import numpy as np
 
-from .._base.mne_api import Data
-from .._base.text import hertz, html_table, probability
+from .._edges.band_results import FrequencyBands, GroupBands
+from .._edges.band_set import BandSet
+from .._edges.map_results import Contributions
+from .._edges.map_set import ChannelMaps
+from .._edges.method.edges import STABLE, answers_to, label_of
 from .._edges.methods import get_method
-from .._edges.results.band_set import BandSet
-from .._edges.results.bands import FrequencyBands
-from .._edges.results.channel_maps import ChannelMaps
-from .._edges.results.group_bands import GroupBands
-from .._stats.bands.found import STABLE
+from .._utils.mne_api import Data
+from .._utils.text import counted, hertz, hertz_range, html_table, probability
 from .section import Section, is_placed, paragraph
 
 _CURVES = dict(
@@ -28,6 +28,44 @@ _TABLE = (
     "over time. Its stability is the share of resampled data sets that show it again; "
     f"under {STABLE:.0%}, we call it unstable."
 )
+
+
+def tell_edges(bands: BandSet, maps: ChannelMaps | None) -> str:
+    """Name the bands, their strongest channels, and the edges that are in doubt."""
+    if not len(bands.edges):
+        searched = hertz_range(bands.freqs[0], bands.freqs[-1])
+        return f"No edge was found in {searched}. {bands._why_no_band()}"
+    named = [
+        f"{name} at {hertz_range(*limits)}{_strongest(maps, name)}"
+        for name, limits in bands._partition()
+        if name
+    ]
+    whose = "The recording has"
+    if isinstance(bands, GroupBands):
+        whose = f"The group of {counted(len(bands.subjects), 'recording')} has"
+    text = f"{whose} {counted(len(bands.edges), 'edge')}"
+    if named:
+        text += f", and shows {' and '.join(named)}."
+    else:
+        advice = bands._why_no_band() or "Only the bands of brain signals get names."
+        text += f", at {', '.join(map(hertz, bands.edges))} Hz. {advice}"
+    if len(shaky := bands.edges[bands.edge_stability < STABLE]):
+        noun, verb = ("edge", "is") if len(shaky) == 1 else ("edges", "are")
+        text += (
+            f" The {noun} at {', '.join(map(hertz, shaky))} Hz {verb} unstable, and "
+            "may not show in new data."
+        )
+    return text
+
+
+def _strongest(maps: ChannelMaps | None, band: str) -> str:
+    if maps is None or len(maps.ch_names) < 4:
+        return ""
+    own = [answers_to(role, band) for role in maps._roles]
+    backed = np.diagonal(maps._marked()[0][own], 0, 1, 2).sum(axis=0)
+    ranked = maps.get_top_channels(band, 3) if any(own) else []
+    names = [name for name in ranked if backed[maps.ch_names.index(name)]]
+    return f" (strongest at {', '.join(names)})" if names else ""
 
 
 def has_spectrum(bands: BandSet) -> bool:
@@ -118,3 +156,83 @@ def _table(bands: BandSet) -> str:
     ]
     header = "Edge (Hz)", "Band", "95% interval (Hz)", "p", "Stability"
     return paragraph(_TABLE) + html_table(rows, header)
+
+
+def add_contributions(
+    section: Section, maps: ChannelMaps, lagged: ChannelMaps | None, shown: bool
+) -> None:
+    """Add the channels and the pairs; the former may be ``shown`` already."""
+    section.text("Leading channels", _leading(maps))
+    placed = is_placed(maps.info)
+    if not (shown and placed):
+        section.heads(
+            "Topomaps",
+            maps.info,
+            maps.plot_topomap,
+            "Colour is each channel's effect size, and arcs join strong pairs.",
+        )
+    if not placed:
+        section.figure(
+            "All pairs",
+            maps.plot_matrix,
+            "Each square is a pair of channels. Darker is a stronger change at the "
+            "edge. Above the diagonal, pairs that are not significant are grey.",
+        )
+    if maps.pairs == "lagged":
+        section.text("Lagged pairs", _lagged_summary(maps))
+    elif lagged is not None:
+        section.text("Lagged pairs", _lagged_summary(lagged))
+
+
+def marked_channels(maps: ChannelMaps, edge: float) -> list[str]:
+    """List the significant channels at the nearest edge, the strongest first."""
+    marked = np.diag(maps._marked()[0][np.abs(maps.edges - edge).argmin()])
+    ranked = maps.get_top_channels(edge, len(maps.ch_names))
+    return [name for name in ranked if marked[maps.ch_names.index(name)]]
+
+
+def _leading(maps: ChannelMaps) -> str:
+    leading = maps.leading if isinstance(maps, Contributions) else None
+    rows = []
+    for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
+        n = 5 if leading is None else int(leading[k].sum())
+        ranked = maps.get_top_channels(edge, len(maps.ch_names))
+        names = [
+            c for c in ranked if leading is None or leading[k, maps.ch_names.index(c)]
+        ]
+        rows.append(
+            (hertz(edge), label_of(role), ", ".join(names[:n]) or "none is significant")
+        )
+    lead = "These channels have the largest effects."
+    if leading is not None:
+        lead = (
+            "These channels are significant, and cannot be told from the strongest at "
+            f"{100 * (1 - maps.settings.alpha):g}% confidence, strongest first."
+        )
+    verdicts = " ".join(maps._verdicts(list(range(len(maps.edges)))))
+    table = html_table(rows, ("Edge (Hz)", "Band", "Channels"))
+    return paragraph(lead) + table + paragraph(verdicts) * bool(verdicts)
+
+
+def _lagged_summary(maps: ChannelMaps) -> str:
+    a, b = np.triu_indices(len(maps.ch_names), 1)
+    marked, meaning = maps._marked()
+    rows = []
+    for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
+        found, index = np.flatnonzero(marked[k, a, b]), maps.ch_names.index
+        ranked = maps.get_top_pairs(edge, max(len(a), 1))
+        top = [x for x in ranked if marked[k, index(x[0]), index(x[1])]][:5]
+        joint = " and " if np.isnan(maps.direction).all() else " before "
+        names = "; ".join(map(joint.join, top))
+        rows.append(
+            (hertz(edge), label_of(role), f"{len(found)} of {len(a)}", names or "none")
+        )
+    lead = (
+        "One source reaches neighbouring channels at the same instant, so they make "
+        "strong pairs for that reason alone. A lagged pair counts only activity that "
+        "reaches one channel later than the other. Volume conduction has no lag. "
+        "A pair is marked if this coupling rises and falls with the band, and the "
+        "channel that leads is named first."
+    )
+    header = "Edge (Hz)", "Band", f"Pairs found ({meaning})", "Strongest"
+    return paragraph(lead) + html_table(rows, header)

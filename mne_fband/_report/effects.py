@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .._base.text import html_table, probability
 from .._contrasts.result import SpectrumComparison
-from .._group.results.comparison import Comparison
-from .._group.results.regression import Regression
+from .._group.comparison import Comparison
+from .._group.regression import Regression
 from .._rhythms.method.quantities import WORDS
-from .people import estimate, heading
-from .section import Section, paragraph
+from .._utils.text import html_table, probability
+from .section import Section, estimate, heading, paragraph
 
 if TYPE_CHECKING:
     import pandas

@@ -1,25 +1,26 @@
-"""The report's account of the methods, which a paper can cite."""
+"""The report's account of the methods, with references, which a paper can copy."""
 
+import html
+import re
 from importlib.metadata import version
+from importlib.resources import files
 
 import numpy as np
 
-from .._base.text import hertz, hertz_range
 from .._contrasts.result import SpectrumComparison
+from .._edges.band_results import GroupBands
+from .._edges.band_set import BandSet
+from .._edges.map_results import Contributions, GroupContributions
+from .._edges.meba import MAIN_LOBE
+from .._edges.method.prewhiten import count_pieces
 from .._edges.methods import get_method
-from .._edges.methods.meba.resampling import MAIN_LOBE
-from .._edges.methods.relative.null import count_pieces
-from .._edges.results.band_set import BandSet
-from .._edges.results.contributions import Contributions, GroupContributions
-from .._edges.results.group_bands import GroupBands
-from .._group.results.clusters import N_PERMUTATIONS
-from .._group.results.comparison import Comparison
-from .._group.results.group_rhythms import GroupRhythms
-from .._group.results.regression import Regression
-from .._rhythms.result.rhythms import Rhythms
+from .._group.comparison import N_PERMUTATIONS, Comparison
+from .._group.regression import Regression
+from .._group.result import GroupRhythms
+from .._rhythms.result import Rhythms
 from .._tracks.result import Tracks
-from .citations import with_references
-from .section import is_placed
+from .._utils.text import hertz, hertz_range
+from .section import bullets, is_placed, paragraph
 
 _CONDITIONS = (
     "The conditions shared their rhythms, and each was measured in its own data. "
@@ -59,6 +60,7 @@ _CORRECTIONS = {
     "fdr": "Benjamini-Hochberg correction at each edge",
     "none": "no correction for multiple tests",
 }
+_MARKUP = re.compile(r"([\\`*_\[\]<>|~$&])")
 
 
 def describe_methods(
@@ -225,3 +227,47 @@ def _rhythms(rhythms: Rhythms | GroupRhythms) -> str:
         + (_CONDITIONS if rhythms.conditions else "")
         + (_POPULATION if group else "")
     )
+
+
+def _cited(text: str) -> list[str]:
+    """Return the BibTeX entries whose first author and year the text names together."""
+    library = files(__package__).joinpath("references.bib").read_text("utf-8")
+    return [
+        entry
+        for entry in library.strip().split("\n\n")
+        for name, year in re.findall(r"^@\w+\{(\D+)(\d+),", entry)
+        if re.search(rf"{name}[^().]*(al\.)? \(?{year}", text)
+    ]
+
+
+def _in_words(entry: str) -> str:
+    pairs = re.findall(r"^  (\w+) = \{(.*)\},?$", entry, re.M)
+    own = {key: re.sub("[{}]", "", text).replace("--", "-") for key, text in pairs}
+    *first, last = own["author"].split(" and ")
+    ending = " et al." if last == "others" else f" and {last}"
+    authors = ", ".join(first) + ending if first else last
+    return (
+        f"{authors} ({own['year']}). {own['title']}. {own['journal']} {own['volume']}, "
+        f"{own['pages']}." + (f" doi:{own['doi']}" if "doi" in own else "")
+    )
+
+
+def with_references(text: str) -> str:
+    """Return HTML with the text and its references, then their Markdown and BibTeX."""
+    entries = _cited(text)
+    references = list(map(_in_words, entries))
+    body, *items = (_MARKUP.sub(r"\\\1", x) for x in (text, *references))
+    listed = "\n".join(f"- {item}" for item in items)
+    copies = dict(
+        Markdown=f"## Methods\n\n{body}\n\n## References\n\n{listed}\n",
+        BibTeX="\n\n".join(entries) + "\n",
+    )
+    # One click selects all of a box.
+    style = "white-space: pre-wrap; user-select: all; -webkit-user-select: all"
+    boxes = "".join(
+        f'<details class="d-print-none"><summary>Copy as {name}</summary>'
+        f'<pre class="border p-2" style="{style}">{html.escape(content)}</pre>'
+        "</details>"
+        for name, content in copies.items()
+    )
+    return paragraph(text) + bullets(references) + boxes

@@ -3,10 +3,14 @@
 import html
 import io
 from base64 import b64encode
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import mne
+import numpy as np
+
+from .._rhythms.method.quantities import titled
+from .._utils import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,10 +94,36 @@ def is_placed(info: mne.Info) -> bool:
 
 
 def _why_no_heads(info: mne.Info) -> str:
-    from .._viz.sensors import find_layouts
+    from .._viz.drawing import find_layouts
 
     try:
         find_layouts(info, None, None)
     except ValueError as error:
         return str(error)
     return ""
+
+
+def estimate(value: float, low: float, high: float, digits: int = 2) -> str:
+    """Show a value with its interval, if it has one."""
+    if np.isnan(value):
+        return "not saved"
+    ends = "" if np.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})"
+    return f"{value:.{digits}f}{ends}"
+
+
+def heading(quantity: str) -> str:
+    """Name a quantity and its unit at the top of a column."""
+    return titled(quantity)[0].upper() + titled(quantity)[1:]
+
+
+def cell(columns: Mapping[str, Array], name: str, k: int) -> str:
+    """Show one row of a column with its interval."""
+    value, low, high = (columns[name + end][k] for end in ("", "_ci_low", "_ci_high"))
+    # A slow signal's frequencies need more decimals.
+    digits = (
+        2
+        if not 0 < columns["peak"][k] < 1
+        else 2 - int(np.log10(columns["peak"][k]) // 1)
+    )
+    text = estimate(value, low, high, 1 if name in ("height", "power") else digits)
+    return text.replace(" (", "\n(")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._base.types import Array
-from .._kernels.jit import kernel
+from .._utils import Array
+from .._utils.jit import kernel
 
 _NEPERS = np.log(10) / 10
 _LN2 = np.log(2)

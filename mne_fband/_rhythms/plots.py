@@ -9,15 +9,22 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from .._base.text import hertz, hertz_range, plain
-from .._base.types import Array, ColourLimits
-from .._viz.common import COLOURS, FREQUENCY, finish, get_axes, power_axis, tidy
-from .._viz.maps import plot_nothing
-from .._viz.sensors import find_layouts
-from .._viz.topomap import by_site, draw_head
-from .._viz.types import AxesLike, Colours, Sphere
-from .heads import Head
-from .method.posterior import Posterior, Prediction, frequency_of
+from .._utils import Array, ColourLimits
+from .._utils.text import hertz, hertz_range, plain
+from .._viz import AxesLike, Colours, Sphere
+from .._viz.drawing import (
+    COLOURS,
+    FREQUENCY,
+    by_site,
+    draw_head,
+    find_layouts,
+    finish,
+    get_axes,
+    plot_nothing,
+    power_axis,
+    tidy,
+)
+from .method.posterior import Head, Posterior, Prediction, frequency_of
 from .method.quantities import titled
 
 _NOTHING = "No rhythm was found."

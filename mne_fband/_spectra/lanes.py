@@ -1,19 +1,37 @@
 """Hann-tapered local spectra, in the layout that the kernels read."""
 
 import math
+import threading
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 
-from .._base.types import Array
-from .._kernels import LANES, Scratch, aligned_empty
-from .._planning.settings import Grid, Settings
-from .series import Series
-from .spectrogram import hann, to_decibels, welch
+from .._utils import LANES, Array
+from .settings import Grid, Settings
+from .spectrogram import Series, hann, to_decibels, welch
 
 _RADICES = (4, 2, 3, 5, 7, 11, 13)
 _CHUNK = 2**17  # samples that the library transforms at once, to stay in the cache
 _WINDOWS = 64  # whose power is taken at once, to stay in the cache
+
+
+def aligned_empty(size: int, dtype: DTypeLike) -> Array:
+    """Allocate on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + LANES, dtype)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]
+
+
+class Scratch(threading.local):
+    """Arrays that each thread reuses, since fresh memory is slow to touch."""
+
+    def get(self, name: str, *shape: int) -> Array:
+        """Return a float32 array, which holds zeros at first and then what was left."""
+        held, size = vars(self), math.prod(shape)
+        if name not in held or held[name].size != size:
+            held[name] = aligned_empty(size, np.float32)
+            held[name].fill(0)
+        return held[name].reshape(shape)
 
 
 class LocalSpectra:
@@ -49,7 +67,7 @@ class LocalSpectra:
 
         The lanes beyond ``p`` get zeros, and so does whatever hangs over an end.
         """
-        from .._kernels.fourier import transform_windows
+        from .kernels import transform_windows
 
         block, p = np.ascontiguousarray(block, np.float32), block.shape[1]
         if self._radices is None:
@@ -76,7 +94,7 @@ class LocalSpectra:
 
     def power(self, block: Array, starts: Array, n_summed: int = 1) -> Array:
         """Return the (n, n_bins, LANES) power of a block, summed over a few windows."""
-        from .._kernels.fourier import sum_power
+        from .kernels import sum_power
 
         block = np.ascontiguousarray(block, np.float32)
         power = np.empty((len(starts) // n_summed, self.n_bins, LANES), np.float32)

@@ -20,8 +20,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.special import ndtri
 
-from .._base.text import hertz
-from .._base.types import Array
+from .._utils import Array
+from .._utils.text import hertz
 from .spectrogram import MAIN_LOBE, NEPERS
 
 PHASE_LAG = 4.0  # s

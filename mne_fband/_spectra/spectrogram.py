@@ -10,18 +10,23 @@ pieces, so that a long recording is never held whole.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import fft, signal, sparse
 
-from .._base.threads import on_threads
-from .._base.types import Array
+from .._utils import Array
+from .._utils.threads import on_threads
+from .settings import Grid
 
 NEPERS = np.log(10) / 10  # the natural logarithm of the power ratio of 1 dB
 MAIN_LOBE = 2  # bins on each side of a tone that a Hann taper spreads it over
 CHUNK = 2**18  # samples that are transformed at once
+_FINER = 4  # times as long as the analysis's windows
+_OVERLAP = 3  # windows over each sample, the fewest whose squared tapers add up evenly
 
 
 class Cutter:
@@ -147,3 +152,130 @@ def band_widths(freqs: Array, bands: Array) -> Array:
         np.clip(freqs[:, None] + x, *np.transpose(bands)) for x in (-half, half)
     )
     return high - low
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Unbroken spans of samples, laid end to end."""
+
+    data: Array  # (n_channels, n_times)
+    lengths: Array  # (n_spans,)
+
+    @property
+    def spans(self) -> list[Array]:
+        """Views of each span, (n_channels, length)."""
+        return np.split(self.data, np.cumsum(self.lengths)[:-1], axis=1)
+
+
+def centred(series: Series) -> Series:
+    """Return the samples in single precision, which has no room for an offset."""
+    data = series.data
+    if data.dtype != np.float32:  # else it is centred already
+        data = (data - data.mean(axis=1, keepdims=True)).astype(np.float32)
+    return Series(data, series.lengths)
+
+
+def window_starts(lengths: Array, size: int, hop: int) -> tuple[Array, Array]:
+    """Return where each window starts in the joined spans, and which span it is in."""
+    counts = np.maximum((lengths - size) // hop + 1, 0)
+    span = np.repeat(np.arange(len(lengths)), counts)
+    within = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[span]
+    return (np.cumsum(lengths) - lengths)[span] + hop * within, span
+
+
+def count_samples_used(lengths: Array, size: int, hop: int) -> int:
+    """Count the samples that lie in at least one window."""
+    n_hops = (lengths[lengths >= size] - size) // hop
+    return int((size + n_hops * min(hop, size)).sum())
+
+
+class Density(NamedTuple):
+    """A mean spectrum, in dB above one squared unit per Hz."""
+
+    freqs: Array  # (n_fine,) at even steps
+    decibels: Array  # (n_channels, n_fine)
+
+    @classmethod
+    def of(cls, freqs: Array, power: Array, step: float, top: float) -> "Density":
+        """Average given (n, n_channels, n_freqs) spectra, for a fit's ``step``."""
+        own = np.clip(np.median(np.diff(freqs)), step / _FINER, step)
+        first, last = np.ceil(freqs[0] / own - 0.05), min(top + step, freqs[-1]) / own
+        wanted = own * np.arange(first, int(last + 0.05) + 1)
+        mean = regrid(power.mean(axis=0), freqs, wanted)
+        return cls(wanted, to_decibels(mean).astype(np.float32))
+
+
+class MeanDensity:
+    """A mean spectrum that is fine enough to tell the sides of a band's limit apart.
+
+    It is Welch's estimate from windows four times as long as an analysis's own. Those
+    would neglect the ends of a span, and lose a short span altogether. So they hang
+    over the ends, where their taper fades as the shorter windows do. Each sample then
+    counts exactly as much as in the analysis. It runs from 0 Hz to the grid's top.
+    """
+
+    def __init__(self, grid: Grid, sfreq: float, longest: int) -> None:
+        self._grid, self._sfreq = grid, sfreq
+        finer = _FINER if longest > 2 * grid.size else _FINER // 2
+        self._size, self._n_bins = finer * grid.size, finer * (grid.high + 1)
+        self._total, self._weight = np.zeros(()), 0.0
+
+    def watch(self, pieces: Iterable[Array], length: int) -> Iterator[Array]:
+        """Pass on the pieces of one span of ``length`` samples."""
+        grid, size = self._grid, self._size
+        n = count_windows(length, grid.size, grid.hop)
+        used, hop = (n - 1) * grid.hop + grid.size, size // _OVERLAP
+        # A window that holds less than this has next to no weight.
+        least = grid.size // 2
+        firsts = np.arange(-(size - least) // hop * hop + hop, used - least, hop)
+        whole = used <= size
+        firsts = np.zeros(1, int) if whole else firsts
+        starts, stops = firsts.clip(0), (firsts + size).clip(max=used)
+        long = np.ones(size) if whole else hann(size) / np.sqrt(_OVERLAP * 3 / 8)
+        cutter = Cutter(starts, stops)
+        for piece in pieces:
+            for k, data in cutter.push(piece):
+                times = np.arange(starts[k], stops[k])
+                self._add(data, long[times - firsts[k]] * self._fade(times, n))
+            yield piece
+
+    def _fade(self, times: Array, n_windows: int) -> Array:
+        """Return the root of the weight that the short windows give to some samples."""
+        size, hop = self._grid.size, self._grid.hop
+        windows = times // hop - np.arange(-(-size // hop))[:, None]
+        within = times - windows * hop
+        held = (windows >= 0) & (windows < n_windows) & (within < size)
+        return np.sqrt(np.sum(hann(size)[within % size] ** 2 * held, axis=0))
+
+    def _add(self, data: Array, taper: Array) -> None:
+        coefficients = transform(data, self._sfreq, taper, self._size)
+        weight = taper @ taper
+        self._total = self._total + weight * power_of(coefficients[:, : self._n_bins])
+        self._weight += weight
+
+    def result(self) -> Density:
+        """Return the mean of all that has passed."""
+        freqs = np.arange(self._n_bins) * self._sfreq / self._size
+        return Density(
+            freqs, to_decibels(self._total / self._weight).astype(np.float32)
+        )
+
+
+def regrid(power: Array, freqs: Array, wanted: Array) -> Array:
+    """Show (..., n_freqs) spectra at the ``wanted`` steps as a Hann window would."""
+    step, own = wanted[1] - wanted[0], np.gradient(freqs)
+    # Each frequency reaches only the steps within a main lobe, whatever its own width.
+    reach = MAIN_LOBE + 1
+    rows = np.rint((freqs - wanted[0]) / step).astype(int) + np.c_[-reach : reach + 1]
+    inside = (rows >= 0) & (rows < len(wanted))
+    rows, columns = rows[inside], np.nonzero(inside)[1]
+    apart = np.abs(freqs[columns] - wanted[rows])
+    # Such a window spreads a tone with a variance of a third of a squared bin.
+    spread = ((step**2 - np.interp(wanted, freqs, own) ** 2) / 3)[rows]
+    bell = np.exp(-(apart**2) / (2 * spread.clip(step**2 / 6))) * own[columns]
+    line = (1 - apart / own[columns]).clip(1e-300)
+    weights = np.where(spread > step**2 / 6, bell, line)
+    weights /= np.bincount(rows, weights)[rows]
+    matrix = sparse.csr_array((weights, (rows, columns)), (len(wanted), len(freqs)))
+    flat = matrix @ power.reshape(-1, len(freqs)).T
+    return flat.T.reshape(*power.shape[:-1], len(wanted))

@@ -16,8 +16,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import fft
 
-from .._base.threads import on_threads
-from .._base.types import Array
+from .._utils import Array
+from .._utils.threads import on_threads
 from .lines import Lines
 from .spectrogram import MAIN_LOBE, cut, hann, power_of, transform
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._base.checks import require
-from .._base.mne_api import warn
-from .._base.tables import EXTRA, MISSING, column_key, read_table
+from .._utils.checks import require
+from .._utils.mne_api import warn
+from .._utils.tables import EXTRA, MISSING, column_key, read_table
 from .frame import (
     ANY,
     CATEGORIES,

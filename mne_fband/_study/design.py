@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from .._base.people import Details, session_order
-from .._base.text import some
+from .._utils.people import Details, session_order
+from .._utils.text import some
 
 _ALL_PAIRS = 4  # with more levels than this, each is compared with the first alone
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._base.mne_api import warn
-from .._base.tables import EXTRA, MISSING, column_key, read_table
-from .._base.text import some
-from .._recording.io.parts import whole_recordings
+from .._recording.files import whole_recordings
+from .._utils.mne_api import warn
+from .._utils.tables import EXTRA, MISSING, column_key, read_table
+from .._utils.text import some
 from .frame import (
     CATEGORIES,
     ERROR,

@@ -9,13 +9,22 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from .._base.text import plain
-from .._base.types import Array
-from .._viz.common import COLOURS, FREQUENCY, add_keys, finish, get_axes, tidy
-from .._viz.sensors import Layout, find_layouts
-from .._viz.topomap import by_site, draw_head
-from .._viz.types import AxesLike
-from .series import TRACKED, TrackSet
+from .._utils import Array
+from .._utils.text import plain
+from .._viz import AxesLike
+from .._viz.drawing import (
+    COLOURS,
+    FREQUENCY,
+    Layout,
+    add_keys,
+    by_site,
+    draw_head,
+    find_layouts,
+    finish,
+    get_axes,
+    tidy,
+)
+from .result import TRACKED, TrackSet
 
 _LONG = 600  # seconds from which time is given in minutes
 

@@ -1,8 +1,6 @@
 """The model language: add up a background, rhythms and bands, then sample or fit."""
 
-from ._courses import blocks, ramp, wave
-from ._model import Model
-from ._parts import Background, Band
-from ._rhythm import Rhythm
+from ._model import Model, blocks, ramp, wave
+from ._parts import Background, Band, Rhythm
 
 __all__ = ["Background", "Band", "Model", "Rhythm", "blocks", "ramp", "wave"]

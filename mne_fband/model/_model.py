@@ -1,17 +1,150 @@
-"""What a part is, and how to sample a sum of parts."""
+"""A model is a sum of parts, whose strength may follow a course over time.
+
+A course is a function of u, which runs from 0 to 1 over the recording.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Literal, TypedDict, Unpack, overload
 
 import mne
 import numpy as np
 
-from .._base.checks import check_count, check_number, check_option, make_seed
-from .._base.mne_api import Data
-from .._base.types import Array, Seed
-from ._courses import Course, evaluate
-from ._samples import Truth, as_array, as_epochs, as_raw
+from .._utils import Array, Seed
+from .._utils.checks import check_count, check_number, check_option, make_seed
+from .._utils.mne_api import Data
+
+Course = Callable[[Array], Array]
+Truth = dict[str, dict[str, float]]  # each rhythm's peak, limits and height
+
+
+def blocks(n: int, first: float = 0.0, second: float = 1.0) -> Course:
+    """Alternate between two levels, as eyes that open and close do.
+
+    Parameters
+    ----------
+    n : int
+        The number of blocks in the recording.
+    first, second : float
+        The level of the first block, and of the second.
+
+    Returns
+    -------
+    course : callable
+        A function of rescaled time.
+    """
+    levels = check_number("first", first), check_number("second", second)
+    return partial(_blocks, check_count("n", n, 1), *levels)
+
+
+def ramp(start: float, stop: float) -> Course:
+    """Go in a straight line.
+
+    Parameters
+    ----------
+    start, stop : float
+        The level at the start of the recording, and at its end.
+
+    Returns
+    -------
+    course : callable
+        A function of rescaled time.
+    """
+    return partial(_ramp, check_number("start", start), check_number("stop", stop))
+
+
+def wave(
+    cycles: float, low: float = 0.0, high: float = 1.0, phase: float = 0.0
+) -> Course:
+    """Follow a sine.
+
+    Parameters
+    ----------
+    cycles : float
+        The number of cycles in the recording.
+    low, high : float
+        The lowest and highest level.
+    phase : float
+        The phase at the start, in radians.
+
+    Returns
+    -------
+    course : callable
+        A function of rescaled time.
+    """
+    for name, value in dict(cycles=cycles, low=low, high=high, phase=phase).items():
+        check_number(name, value)
+    return partial(_wave, cycles, low, high, phase)
+
+
+def _blocks(n: int, first: float, second: float, u: Array) -> Array:
+    return np.where(np.minimum(u * n, n - 1).astype(int) % 2, second, first)
+
+
+def _ramp(start: float, stop: float, u: Array) -> Array:
+    return start + (stop - start) * u
+
+
+def _wave(cycles: float, low: float, high: float, phase: float, u: Array) -> Array:
+    return low + (high - low) * (1 + np.sin(2 * np.pi * cycles * u + phase)) / 2
+
+
+def evaluate(name: str, course: float | Course, u: Array) -> Array:
+    """Return the values of a constant or a course at ``u``."""
+    values = np.asarray(course(u) if callable(course) else course, float)
+    if values.shape not in ((), u.shape) or not np.isfinite(values).all():
+        raise ValueError(
+            f"{name} must be a finite number, or a function that returns one for each "
+            "element of its argument u."
+        )
+    return np.broadcast_to(values, u.shape)
+
+
+class SimulatedArray(np.ndarray):
+    """An array whose views and copies keep ``true_edges`` and ``true_rhythms``."""
+
+    true_edges: Array | None
+    true_rhythms: Truth | None
+
+    def __array_finalize__(self, original: object) -> None:
+        self.true_edges = getattr(original, "true_edges", None)
+        self.true_rhythms = getattr(original, "true_rhythms", None)
+
+    def __array_wrap__(  # type: ignore[override]
+        self, out: Array, context: tuple | None = None, scalar: bool = False
+    ) -> Array:
+        return out[()] if scalar else super().__array_wrap__(out, context, scalar)
+
+
+def as_array(
+    data: Array, true_edges: Array, true_rhythms: Truth | None = None
+) -> SimulatedArray:
+    """Wrap samples of any shape."""
+    array = np.asarray(data, float).view(SimulatedArray)
+    array.true_edges, array.true_rhythms = true_edges, true_rhythms or {}
+    return array
+
+
+def as_raw(
+    data: Array, info: mne.Info, true_edges: Array, true_rhythms: Truth | None = None
+) -> mne.io.RawArray:
+    """Wrap samples of shape (n_channels, n_times)."""
+    raw = mne.io.RawArray(data, info.copy(), verbose=False)
+    raw.true_edges, raw.true_rhythms = true_edges, true_rhythms or {}
+    return raw
+
+
+def as_epochs(
+    data: Array, info: mne.Info, true_edges: Array, true_rhythms: Truth | None = None
+) -> mne.EpochsArray:
+    """Wrap consecutive epochs of shape (n_epochs, n_channels, n_times)."""
+    events = np.zeros((len(data), 3), int)
+    events[:, 0], events[:, 2] = np.arange(len(data)) * data.shape[2], 1
+    epochs = mne.EpochsArray(data, info.copy(), events, proj=False, verbose=False)
+    epochs.true_edges, epochs.true_rhythms = true_edges, true_rhythms or {}
+    return epochs
 
 
 class SampleOptions(TypedDict, total=False):

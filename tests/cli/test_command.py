@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import mne_fband as fb
 from mne_fband._cli import main
-from mne_fband._cli.output import print_results
-from mne_fband._recording.channels.montage import place_channels
+from mne_fband._cli.run import print_results
+from mne_fband._recording.positions import place_channels
 
 from ..helpers import TRUTH, simulate
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import mne_fband as fb
-from mne_fband._base import mne_api
 from mne_fband._cli import folder, main, run
+from mne_fband._utils import mne_api
 
 from ..helpers import person
 

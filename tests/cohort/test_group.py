@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Band, blocks
+from mne_fband.model import Background, Band, blocks
 
 from .. import shared
 from ..helpers import QUICK, TRUTH, assert_edges, simulate

@@ -10,8 +10,8 @@ import pytest
 import threadpoolctl
 
 import mne_fband as fb
-from mne_fband._base.mne_api import logger
-from mne_fband._base.threads import serial_blas
+from mne_fband._utils.mne_api import logger
+from mne_fband._utils.threads import serial_blas
 
 from ..helpers import QUICK, simulate
 

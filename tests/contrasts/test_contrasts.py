@@ -14,7 +14,7 @@ from scipy import stats
 import mne_fband as fb
 from mne_fband.__main__ import main
 from mne_fband._contrasts.method import Samples, log_spectra
-from mne_fband.simulation import Band
+from mne_fband.model import Band
 
 from ..helpers import GROUND, NAMES, in_turn
 from ..studies import contrasts

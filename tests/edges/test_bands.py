@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Band, blocks, paper_scheme, wave
+from mne_fband.model import Background, Band, blocks, wave
+from mne_fband.simulation import paper_scheme
 
 from .. import shared
 from ..helpers import QUICK, TRUTH, assert_edges, simulate

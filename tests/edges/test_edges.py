@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mne_fband as fb
-from mne_fband.simulation import Band, Rhythm, blocks, wave
+from mne_fband.model import Band, Rhythm, blocks, wave
 
 from .. import shared
 from ..helpers import ALPHA, GROUND, QUICK, assert_edges, simulate

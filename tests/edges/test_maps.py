@@ -9,9 +9,9 @@ import pytest
 from scipy import signal
 
 import mne_fband as fb
-from mne_fband._edges.stats.leading import find_leading
-from mne_fband._viz.pairs import choose_pairs
-from mne_fband.simulation import Band, blocks, ramp
+from mne_fband._edges.method.components import find_leading
+from mne_fband._edges.plot_maps import choose_pairs
+from mne_fband.model import Band, blocks, ramp
 
 from ..formats.samples import FOLDER as SAMPLES
 from ..helpers import GROUND, NAMES, QUICK, TRUTH, simulate, with_data

@@ -7,22 +7,28 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
-from mne_fband._base.threads import SERIAL
-from mne_fband._edges.methods.relative.frames import Frames
-from mne_fband._edges.methods.relative.null import PhaseSurrogates, Replicates
-from mne_fband._edges.methods.relative.pairs import LaggedPairs, cross_moments
-from mne_fband._edges.methods.relative.statistic import (
-    Contrasts,
-    cosines,
-    shared_variance,
+from mne_fband._edges.method import decision as null
+from mne_fband._edges.method.channels import LaggedPairs, cross_moments
+from mne_fband._edges.method.components import course_of
+from mne_fband._edges.method.placement import Profile, place
+from mne_fband._edges.method.prewhiten import (
+    Frames,
+    PhaseSurrogates,
+    Prewhitened,
+    Replicates,
 )
-from mne_fband._edges.stats import null
-from mne_fband._edges.stats.candidates import as_curves, bands, scan, steps
-from mne_fband._edges.stats.placement import Profile, place
-from mne_fband._edges.stats.prewhiten import Prewhitened
-from mne_fband._edges.stats.swing import course_of
-from mne_fband._planning.settings import Grid, Settings
-from mne_fband._spectra.series import Series
+from mne_fband._edges.method.statistic import (
+    Contrasts,
+    as_curves,
+    bands,
+    cosines,
+    scan,
+    shared_variance,
+    steps,
+)
+from mne_fband._spectra.settings import Grid, Settings
+from mne_fband._spectra.spectrogram import Series
+from mne_fband._utils.threads import SERIAL
 
 from .. import naive
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import mne_fband as fb
-from mne_fband._edges.methods.relative import search
-from mne_fband._edges.stats.stopping import doubtful_levels, enough, stages
+from mne_fband._edges.method import search
+from mne_fband._edges.method.decision import doubtful_levels, enough, stages
 
 from ..helpers import resting, simulate
 

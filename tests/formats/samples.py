@@ -15,8 +15,9 @@ import numpy as np
 
 import mne_fband as fb
 from mne_fband._group import compare as comparisons
-from mne_fband._group import regress as regression
-from mne_fband.simulation import Background, Rhythm, paper_scheme
+from mne_fband._group import regression
+from mne_fband.model import Background, Rhythm
+from mne_fband.simulation import paper_scheme
 
 from ..helpers import in_turn, simulate
 

@@ -17,9 +17,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
 from mne_fband.__main__ import main
-from mne_fband._base.notices import Notice
 from mne_fband._cli.folder import Folder
 from mne_fband._io.sharing import file_names, without_folders
+from mne_fband._utils.text import Notice
 
 from ..formats.samples import FOLDER as SAMPLES
 from ..helpers import QUICK, person

@@ -8,13 +8,12 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import mne_fband as fb
-from mne_fband._edges.methods.meba.kernels import colour
-from mne_fband._edges.methods.meba.null import local_roots
-from mne_fband._edges.methods.meba.statistic import Meba
-from mne_fband._edges.stats.band_powers import band_powers
-from mne_fband._planning.settings import Settings
+from mne_fband._edges.kernels import colour
+from mne_fband._edges.meba.statistic import Meba, local_roots
+from mne_fband._edges.method.components import band_powers
 from mne_fband._spectra.lanes import LocalSpectra
-from mne_fband._spectra.series import Series
+from mne_fband._spectra.settings import Settings
+from mne_fband._spectra.spectrogram import Series
 
 from .. import naive
 

@@ -17,12 +17,13 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import mne_fband as fb
-from mne_fband._base import mne_api
-from mne_fband._base.mne_api import progress
-from mne_fband._base.threads import SERIAL
-from mne_fband._edges.pipeline.limits import MAX_MEMORY, MAX_WORK, Limits
-from mne_fband._edges.pipeline.maps import contributions_of
-from mne_fband.simulation import Background, Band, blocks, paper_scheme
+from mne_fband._edges.contributions import contributions_of
+from mne_fband._edges.methods import MAX_MEMORY, MAX_WORK, Limits
+from mne_fband._utils import mne_api
+from mne_fband._utils.mne_api import progress
+from mne_fband._utils.threads import SERIAL
+from mne_fband.model import Background, Band, blocks
+from mne_fband.simulation import paper_scheme
 
 from ..helpers import QUICK, simulate
 
@@ -30,7 +31,7 @@ ANALYSE = """
 import numpy, mne_fband
 data = numpy.random.default_rng(0).standard_normal((2, 200))
 mne_fband.compute_bands_array(data, 1, "meba", n_bootstraps=19, verbose=False)
-from mne_fband._edges.methods.meba.kernels import add_run
+from mne_fband._edges.kernels import add_run
 print(mne_fband.__file__, add_run.stats.cache_path, len(add_run.stats.cache_misses))
 """
 
@@ -76,7 +77,7 @@ def test_after_a_fork():
 
 def test_import_loads_neither_kernels_nor_pyplot():
     loaded = python("import sys; from mne_fband import *; print(*sys.modules)")
-    assert not {"mne_fband._kernels.jit", "matplotlib.pyplot"} & set(loaded)
+    assert not {"mne_fband._utils.jit", "matplotlib.pyplot"} & set(loaded)
 
 
 def test_a_second_process_compiles_nothing():
@@ -107,13 +108,13 @@ def test_a_change_to_any_kernel_file_renews_the_cache(tmp_path):
     package = shutil.copytree(Path(fb.__file__).parent, tmp_path / "mne_fband")
     code = """
 import numpy
-from mne_fband._kernels.fourier import sum_power
+from mne_fband._spectra.kernels import sum_power
 sum_power(numpy.ones((2, 2, 2, 16), "f4"), 2, numpy.ones((1, 2, 16), "f4"))
 print(len(sum_power.stats.cache_misses))
 """
     python(code, cwd=tmp_path)
     assert python(code, cwd=tmp_path) == ["0"]
-    with (package / "_kernels" / "simd_llvm.py").open("a") as stream:
+    with (package / "_utils" / "jit.py").open("a") as stream:
         stream.write("# changed\n")
     assert python(code, cwd=tmp_path) == ["1"]
 
@@ -143,7 +144,7 @@ def test_threads_give_way_to_the_memory_limit(raw, bands, monkeypatch):
         counts.append(n_threads)
         return ThreadPoolExecutor(n_threads)
 
-    monkeypatch.setattr("mne_fband._base.threads.ThreadPoolExecutor", pool)
+    monkeypatch.setattr("mne_fband._utils.threads.ThreadPoolExecutor", pool)
     options = dict(n_jobs=4096, max_memory=0.3)
     assert fb.compute_bands(raw, **options, **QUICK) == bands
     assert 1 < max(counts) < 100
@@ -153,7 +154,7 @@ def test_threads_give_way_to_the_memory_limit(raw, bands, monkeypatch):
 
 
 def test_threads_that_share_a_recordings_pieces_change_nothing(monkeypatch):
-    for name in ("_recording.io.source._CHUNK", "_spectra.spectrogram.CHUNK"):
+    for name in ("_recording.source._CHUNK", "_spectra.spectrogram.CHUNK"):
         monkeypatch.setattr(f"mne_fband.{name}", 2**15)
     model = Background() + Band(8, 12, course=blocks(6, 0.2, 1))
     raw = model.sample(60, sfreq=400, n_channels=20, rng=0)
@@ -162,7 +163,7 @@ def test_threads_that_share_a_recordings_pieces_change_nothing(monkeypatch):
 
     def analyse(n_jobs):
         # This leaves room for one replicate at a time, whose blocks are shared out.
-        monkeypatch.setattr("mne_fband._edges.pipeline.limits._FOR_THREADS", 0)
+        monkeypatch.setattr("mne_fband._edges.methods._FOR_THREADS", 0)
         with pytest.warns(RuntimeWarning, match="left out"):
             bands = fb.compute_bands(raw, n_bootstraps=39, rng=0, n_jobs=n_jobs)
         maps = fb.compute_contributions(raw, bands, n_bootstraps=39, n_jobs=n_jobs)
@@ -184,7 +185,7 @@ def test_ctrl_c_stops_the_work_and_its_threads(raw, n_jobs, monkeypatch, request
                 signal.raise_signal(signal.SIGINT)
             yield item
 
-    monkeypatch.setattr("mne_fband._base.mne_api.progress", interrupt_at_the_third)
+    monkeypatch.setattr("mne_fband._utils.mne_api.progress", interrupt_at_the_third)
     before = set(threading.enumerate())
     # A shell's background jobs ignore the signal.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)

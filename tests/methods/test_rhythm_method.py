@@ -6,25 +6,28 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
-from mne_fband._group.method.matching import match_rhythms
-from mne_fband._planning.settings import Grid
-from mne_fband._rhythms.method.aperiodic.fit import fit_aperiodic, usable_weights
-from mne_fband._rhythms.method.aperiodic.formula import aperiodic_curves, smear
-from mne_fband._rhythms.method.axis import Axis
+from mne_fband._group.population import match_rhythms
+from mne_fband._rhythms.method.aperiodic import (
+    aperiodic_curves,
+    fit_aperiodic,
+    smear,
+    usable_weights,
+)
+from mne_fband._rhythms.method.background import Axis, SmoothBackground, shape_prior
 from mne_fband._rhythms.method.bootstrap import resample
-from mne_fband._rhythms.method.declared import condition
-from mne_fband._rhythms.method.detection.background import SmoothBackground, shape_prior
-from mne_fband._rhythms.method.listing import ALPHA
-from mne_fband._rhythms.method.window import Meter
-from mne_fband._spectra.blocks import (
+from mne_fband._rhythms.method.quantities import condition
+from mne_fband._rhythms.method.window import ALPHA, Meter
+from mne_fband._spectra.segments import (
     MULTIPLES,
     Blocks,
+    accumulate,
     log_spectra,
     noise_of,
+    pool,
 )
-from mne_fband._spectra.segments import accumulate, pool
-from mne_fband._stats.priors import shape
-from mne_fband._stats.priors.prior import Prior
+from mne_fband._spectra.settings import Grid
+from mne_fband.model import _priors as shape
+from mne_fband.model._priors import Prior
 
 from .. import naive
 

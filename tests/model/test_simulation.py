@@ -5,15 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import mne_fband as fb
-from mne_fband.simulation import (
-    Background,
-    Band,
-    Model,
-    blocks,
-    eyes_open_closed,
-    paper_scheme,
-    ramp,
-)
+from mne_fband.model import Background, Band, Model, blocks, ramp
+from mne_fband.simulation import eyes_open_closed, paper_scheme
 
 SMALL = dict(sfreq=100, n_channels=2, kind="array", rng=0)
 SWITCH = blocks(2)

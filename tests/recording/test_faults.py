@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
-from mne_fband._recording.channels.names import is_other, site
-from mne_fband._recording.io.source import Selection
+from mne_fband._recording.channels import is_other, site
 from mne_fband._recording.recording import open_recording
+from mne_fband._recording.source import Selection
 from mne_fband._spectra.lines import Lines
 
 from ..helpers import NAMES, QUICK, assert_edges, simulate, with_data

@@ -12,10 +12,9 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 import mne_fband as fb
-from mne_fband._base.tables import read_table
-from mne_fband._recording.io.files import read_recording
-from mne_fband._recording.io.parts import whole_recordings
+from mne_fband._recording.files import read_recording, whole_recordings
 from mne_fband._spectra.lines import Lines
+from mne_fband._utils.tables import read_table
 
 from ..helpers import NAMES, QUICK, TRUTH, assert_edges, simulate
 from .test_faults import RATE, clean, spans_of

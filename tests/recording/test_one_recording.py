@@ -12,9 +12,8 @@ from scipy import signal
 
 import mne_fband as fb
 from mne_fband.__main__ import main
-from mne_fband._recording import recording
-from mne_fband._recording.io import files
-from mne_fband._recording.io.source import Selection
+from mne_fband._recording import files, recording
+from mne_fband._recording.source import Selection
 from mne_fband.model import Background, Band, Rhythm, blocks
 
 from .. import shared

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
-from mne_fband._recording.decimate import decimate
-from mne_fband._recording.io import source
-from mne_fband.simulation import Background
+from mne_fband._recording import source
+from mne_fband._recording.recording import decimate
+from mne_fband.model import Background
 
 from .. import shared
 from ..helpers import NAMES, QUICK, TRUTH, assert_edges, simulate, with_data

@@ -12,9 +12,8 @@ import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fband as fb
-from mne_fband._stats.bands.found import plain_extents
-from mne_fband._stats.bands.labels import name_bands
-from mne_fband.simulation import Background
+from mne_fband._edges.method.edges import name_bands, plain_extents
+from mne_fband.model import Background
 
 from ..helpers import QUICK, TRUTH, resting, simulate, with_data
 

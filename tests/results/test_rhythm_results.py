@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mne_fband as fb
-from mne_fband.simulation import Band, Rhythm, blocks
+from mne_fband.model import Band, Rhythm, blocks
 
 from ..helpers import ALPHA, GROUND, QUICK, resting, with_data
 

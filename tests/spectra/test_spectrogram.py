@@ -7,11 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from mne_fband._planning.settings import Grid
-from mne_fband._spectra.density import MeanDensity
-from mne_fband._spectra.given import regrid
 from mne_fband._spectra.lines import Lines
-from mne_fband._spectra.spectrogram import spectrogram
+from mne_fband._spectra.settings import Grid
+from mne_fband._spectra.spectrogram import MeanDensity, regrid, spectrogram
 from mne_fband._spectra.subtraction import subtract_lines
 
 SEEDS, CUTS = st.integers(0, 2**31), st.lists(st.integers(1, 900), max_size=4)

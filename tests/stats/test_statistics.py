@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_fband._edges.methods.meba.search import search_as_published
-from mne_fband._spectra.series import count_samples_used, window_starts
-from mne_fband._stats.bands.found import plain_extents, without_gaps
-from mne_fband._stats.bands.labels import name_bands
+from mne_fband._edges.meba import search_as_published
+from mne_fband._edges.method.edges import name_bands, plain_extents, without_gaps
+from mne_fband._spectra.spectrogram import count_samples_used, window_starts
 
 
 @given(st.lists(st.integers(1, 60), min_size=1), st.integers(1, 20), st.integers(1, 30))

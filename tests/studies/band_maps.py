@@ -8,9 +8,8 @@ import mne
 import numpy as np
 
 import mne_fband as fb
-from mne_fband._edges.stats.band_powers import band_powers
-from mne_fband._edges.stats.swing import swing
-from mne_fband._spectra.series import Series
+from mne_fband._edges.method.components import band_powers, swing
+from mne_fband._spectra.spectrogram import Series
 
 from .. import shared
 from . import rhythm_signals as signals

@@ -18,7 +18,8 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Band, Rhythm, blocks, paper_scheme
+from mne_fband.model import Background, Band, Rhythm, blocks
+from mne_fband.simulation import paper_scheme
 
 from .. import shared
 from .common import parse_options, publish

@@ -13,7 +13,8 @@ from scipy import signal, stats
 from threadpoolctl import threadpool_limits
 
 import mne_fband as fb
-from mne_fband._kernels import LANES, fourier
+from mne_fband._spectra import kernels as fourier
+from mne_fband._utils import LANES
 
 from .benchmark import EEG, best
 from .common import parse_options, publish

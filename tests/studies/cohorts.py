@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Band, blocks
+from mne_fband.model import Background, Band, blocks
 
 from .. import shared
 from . import partial_nulls, rhythm_signals

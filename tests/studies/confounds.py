@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import mne_fband as fb
-from mne_fband._group.design.formula import Formula
-from mne_fband._group.method.linear import fit_linear
-from mne_fband.simulation import Background, Rhythm
+from mne_fband._group.formula import Formula
+from mne_fband._group.linear import fit_linear
+from mne_fband.model import Background, Rhythm
 
 from .common import parse_options, publish, repeat
 

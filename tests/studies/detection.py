@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Band, blocks, paper_scheme, wave
+from mne_fband.model import Background, Band, blocks, wave
+from mne_fband.simulation import paper_scheme
 
 from .common import is_correct, parse_options, publish, repeat
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Band, Rhythm
+from mne_fband.model import Background, Band, Rhythm
 
 from .. import shared
 from .common import parse_options, publish, repeat

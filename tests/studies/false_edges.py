@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 import mne_fband as fb
-from mne_fband.simulation import Background
+from mne_fband.model import Background
 
 from .. import shared
 from .common import parse_options, publish, repeat

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 
 import mne_fband as fb
-from mne_fband._edges.methods.relative import null
+from mne_fband._edges.method import prewhiten as null
 from mne_fband.model import Background, Band, Rhythm, blocks
 
 from .common import parse_options, publish, repeat

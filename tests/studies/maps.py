@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Band, ramp
+from mne_fband.model import Background, Band, ramp
 
 from .. import shared
 from . import real_alpha

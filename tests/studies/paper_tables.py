@@ -4,12 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from mne_fband._base.threads import SERIAL
-from mne_fband._edges.methods.meba import plan
-from mne_fband._edges.methods.meba.search import draw_curves, search_as_published
-from mne_fband._edges.methods.meba.statistic import Meba
-from mne_fband._planning.settings import Outline, Request
-from mne_fband._spectra.series import Series
+from mne_fband._edges.meba import draw_curves, plan, search_as_published
+from mne_fband._edges.meba.statistic import Meba
+from mne_fband._spectra.settings import Outline, Request
+from mne_fband._spectra.spectrogram import Series
+from mne_fband._utils.threads import SERIAL
 from mne_fband.simulation import paper_scheme
 
 from .common import is_correct, parse_options, publish, repeat

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 import mne_fband as fb
-from mne_fband._viz.common import COLOURS, tidy
-from mne_fband.simulation import Background, Band, Rhythm, blocks
+from mne_fband._viz.drawing import COLOURS, tidy
+from mne_fband.model import Background, Band, Rhythm, blocks
 
 from .. import shared
 from .common import DOC

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import fft, signal, stats
 
 import mne_fband as fb
-from mne_fband._recording.channels.names import site
+from mne_fband._recording.channels import site
 
 from .. import shared
 from .common import parse_options, publish
@@ -160,7 +160,7 @@ def main():
     people = joblib.Parallel(options.jobs)(
         joblib.delayed(person)(x, options.seed + k) for k, x in enumerate(paths)
     )
-    noise = fb.simulation.Background().sample(30, sfreq=100, n_channels=1, rng=0)
+    noise = fb.model.Background().sample(30, sfreq=100, n_channels=1, rng=0)
     empty = fb.fit_group_rhythms([noise], rng=0, verbose="error")
     print(len(people), "people")
 

@@ -161,7 +161,7 @@ def known_rhythm(rng, shape, profile):
     if profile in PROFILES:
         own = bump(profile, centre, rng.uniform(0.6, 1.5), decibels)
     else:
-        # The family that simulation.Rhythm draws from, with its default priors.
+        # The family that model.Rhythm draws from, with its default priors.
         width, odds, power = np.exp(rng.normal(0, [0.35, 0.5, 0.3])) * [
             0.3 * centre,
             1,

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mne_fband as fb
-from mne_fband._base.tables import read_table
-from mne_fband._group.design.formula import Formula
-from mne_fband._group.method.matching import match_rhythms
-from mne_fband._study.numbers import plain_numbers
-from mne_fband.simulation import Rhythm
+from mne_fband._group.formula import Formula
+from mne_fband._group.population import match_rhythms
+from mne_fband._study.frame import plain_numbers
+from mne_fband._utils.tables import read_table
+from mne_fband.model import Rhythm
 
 from ..helpers import ALPHA, GROUND, person, with_data
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import mne_fband as fb
-from mne_fband._base import tables
 from mne_fband._cli import main
 from mne_fband._study.design import describe, plan
+from mne_fband._utils import tables
 
 from ..helpers import NAMES, person
 

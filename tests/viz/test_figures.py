@@ -10,10 +10,9 @@ from matplotlib.patches import FancyArrowPatch
 from numpy.testing import assert_allclose
 
 import mne_fband as fb
-from mne_fband._edges.plots.marks import stagger
-from mne_fband._edges.plots.spectrum import spread
-from mne_fband._recording.channels.regions import arrange
-from mne_fband._viz.sensors import find_layouts
+from mne_fband._edges.plot_edges import spread, stagger
+from mne_fband._recording.positions import arrange
+from mne_fband._viz.drawing import find_layouts
 
 from ..formats.samples import FOLDER
 from ..helpers import QUICK, simulate

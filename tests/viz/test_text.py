@@ -10,7 +10,7 @@ import pytest
 from matplotlib.text import Text
 
 import mne_fband as fb
-from mne_fband._edges.plots.spectrum import plot_spectrum
+from mne_fband._edges.plot_edges import plot_spectrum
 
 QUIET = dict(rng=0, verbose="error")
 CONDITIONS = ["eyes open", "eyes closed"]

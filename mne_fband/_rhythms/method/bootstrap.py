@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from ..._base.types import Array
 from ..._spectra.segments import FEWEST, SegmentSpectra, pool
 from ..._spectra.spectrogram import NEPERS
+from ..._utils import Array
 
 _N_STAND_INS = 32
 

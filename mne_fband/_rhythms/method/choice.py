@@ -7,16 +7,19 @@ from itertools import product
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..._base.types import Array
 from ..._spectra.segments import SegmentSpectra
-from ..._stats.priors.model import Priors
-from ..._stats.priors.prior import Prior
-from ..._stats.priors.shape import channel_weights, tapered_shapes
+from ..._utils import Array
+from ...model._priors import Prior, Priors, channel_weights, tapered_shapes
 from . import constants
-from .aperiodic.fit import STRAIGHT, fit_aperiodic
-from .aperiodic.formula import aperiodic_slopes, smear
-from .aperiodic.measure import check_floor, held_by
-from .axis import Axis
+from .aperiodic import (
+    STRAIGHT,
+    aperiodic_slopes,
+    check_floor,
+    fit_aperiodic,
+    held_by,
+    smear,
+)
+from .background import Axis
 from .bootstrap import channel_levels
 
 N_FOLDS = 5

@@ -1,27 +1,31 @@
-"""Decide which rhythms are listed, and from which window each one is measured.
+"""Decide which rhythms are listed, from which window each is measured, and its name.
 
 A window comes from a prior: the declared one, or the range of a classical name. The
 bumps that were found only say whether it is listed. Bumps within a listed rhythm are
 its parts, and those that no name covers are measured from where they were found.
 """
 
+import re
+from collections import Counter
 from collections.abc import Callable
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._stats.bands.labels import CENTRES, name_of
-from ..._stats.priors.model import RhythmPrior
+from ..._spectra.segments import MULTIPLES, SegmentSpectra
+from ..._spectra.settings import CENTRES, check_centres, name_of
+from ..._utils import Array, BandName
+from ...model._priors import RhythmPrior
 from . import constants
-from .axis import Axis
-from .detection.split import Found
+from .background import Axis
+from .detection import Found
+from .measure import Reading
 from .quantities import CENTER, HEIGHT, HIGH, LOW, PEAK
-from .window import PeakWindow
+from .window import PeakWindow, around, named_window
 
-ALPHA = PeakWindow(10.0, 7.0, 13.5)
 Estimator = Callable[[PeakWindow], Array]  # gives the first five quantities
+_CENTRAL = 1.25  # times the posterior height, and at least 1 dB more
 
 
 class Listed(NamedTuple):
@@ -32,22 +36,6 @@ class Listed(NamedTuple):
     name: str | None = None  # if it is measured from the prior of that name
     whole: PeakWindow | None = None  # the window of the rhythm that it is part of
     prior: RhythmPrior | None = None
-
-
-def named_window(name: str, axis: Axis) -> PeakWindow:
-    """Return the window of a classical name, within the fitted range."""
-    if name == "alpha" and axis.freqs[0] < ALPHA.start < axis.freqs[-1]:
-        return ALPHA
-    low, high = np.clip(CENTRES[name], *axis.freqs[[0, -1]])
-    return around((low, np.sqrt(low * high), high), axis)
-
-
-def around(places: Array | tuple[float, float, float], axis: Axis) -> PeakWindow:
-    """Make a window from its low end, start and high end, and widen a narrow one."""
-    low, start, high = map(float, places)
-    start = float(np.clip(start, *axis.freqs[[0, -1]]))
-    least = float(axis.width(start)) / 4
-    return PeakWindow(start, min(low, start - least), max(high, start + least))
 
 
 def list_found(bumps: list[Found], axis: Axis, estimate: Estimator) -> list[Listed]:
@@ -131,3 +119,174 @@ def is_named(name: str, estimate: Array) -> bool:
     return bool(
         name_of(estimate[CENTER]) == name and estimate[HEIGHT] > constants.RIPPLE
     )
+
+
+class Sensors(NamedTuple):
+    """What is known of the channels."""
+
+    regions: Array  # (3, n_channels) bool: central, posterior and frontal midline
+    kinds: list[str]
+    units: list[int]
+
+
+class Names(NamedTuple):
+    """Each rhythm's label, and the index of its source and of its whole, or -1."""
+
+    labels: list[str]
+    harmonics: Array
+    wholes: Array
+
+
+def name_rhythms(
+    listed: list[Listed],
+    readings: list[Reading],
+    data: SegmentSpectra,
+    axis: Axis,
+    sensors: Sensors,
+) -> Names:
+    """Label the rhythms, and say which are harmonics or parts of others."""
+    table = np.reshape([x.table[0] for x in readings], (-1, 8))
+    shape = len(listed), len(sensors.kinds)
+    weights = np.reshape([x.weights for x in readings], shape)
+    topographies = np.reshape([x.channels[0] for x in readings], shape)
+    rows = {x.window: k for k, x in enumerate(listed) if x.whole is None}
+    wholes = np.array([rows[x.whole] if x.whole else -1 for x in listed], int)
+    limits = table[:, [LOW, CENTER, HIGH]]
+    harmonics = find_harmonics(data.coupling, axis.freqs, limits, weights)
+    # The harmonic of a part is that of the whole.
+    harmonics = np.where(
+        (harmonics >= 0) & (wholes[harmonics] >= 0), wholes[harmonics], harmonics
+    )
+    if any(x.prior for x in listed):
+        return Names([str(x.name) for x in listed], harmonics, wholes)
+    # Whatever is measured from a name's own prior comes first, and so takes the name.
+    named = np.array([x.name is not None for x in listed], bool)
+    ranks = np.where(named, np.inf, table[:, HEIGHT])
+    central = is_central(topographies, sensors.regions) & ~named
+    labels = label_peaks(
+        table[:, CENTER], ranks, harmonics, axis.neural, central, wholes
+    )
+    return Names(labels, harmonics, wholes)
+
+
+def lone_mu(
+    rows: list[tuple[Listed, Reading]], sensors: Sensors
+) -> list[tuple[Listed, Reading]]:
+    """List an alpha that lies over the centre, and has no parts, as mu besides."""
+    return [
+        (row._replace(name=None, whole=row.window), x)
+        for row, x in rows
+        if (row.name, row.prior) == ("alpha", None)
+        and all(other.whole != row.window for other, _ in rows)
+        and is_central(x.channels[:1], sensors.regions)[0]
+    ]
+
+
+def is_central(topographies: Array, regions: Array) -> Array:
+    """Mark the rhythms that are clearly taller over the centre than at the back.
+
+    ``regions`` marks the central, the posterior and any frontal midline channels.
+    """
+    if not regions[:2].any(axis=1).all():
+        return np.zeros(len(topographies), bool)
+    # Mu lies to the sides, so the best quarter of a region stands for it.
+    centre, back = (np.quantile(topographies[:, x], 0.75, axis=1) for x in regions[:2])
+    # Frontal midline theta reaches into the alpha range, and over the centre.
+    midline = topographies[:, regions[2]].max(axis=1, initial=0)
+    return centre > np.max([_CENTRAL * back, back + 1, midline], axis=0)
+
+
+def label_peaks(
+    peaks: Array,
+    heights: Array,
+    sources: Array,
+    neural: bool,
+    central: Array,
+    wholes: Array | None = None,
+) -> list[str]:
+    """Name rhythms by their peaks; of two with one name, the lesser gets a number.
+
+    A harmonic is named after its source, whose index ``sources`` gives. The parts of a
+    rhythm, whose index ``wholes`` gives, are numbered from 1.
+    """
+    names = [(name_of(x) if neural else None) or "rhythm" for x in peaks]
+    parts = np.zeros(len(peaks), bool) if wholes is None else wholes >= 0
+    if wholes is not None:
+        names = [names[j if j >= 0 else k] for k, j in enumerate(wholes)]
+    names = ["mu" if x == "alpha" and central[k] else x for k, x in enumerate(names)]
+    names = [
+        x if j < 0 else f"{names[j]} harmonic"
+        for x, j in zip(names, sources, strict=True)
+    ]
+    labels, counts = [""] * len(peaks), Counter[str]()
+    split = {name for name, part in zip(names, parts, strict=True) if part}
+    for k in np.argsort(-heights, kind="stable").tolist():
+        name = names[k]
+        first = name not in labels and name != "rhythm"
+        counts[name] += not (first and name in split and not parts[k])
+        labels[k] = name if first else f"{name} {counts[name]}"
+    return labels
+
+
+def is_lesser(label: str) -> bool:
+    """Tell whether a label marks a second rhythm of one classical name."""
+    return bool(re.fullmatch(rf"({'|'.join(CENTRES)}|mu)( harmonic)? \d+", label))
+
+
+def find_peak(
+    band: BandName,
+    names: list[str],
+    peaks: Array,
+    heights: Array,
+    lesser: Array,
+    neural: bool,
+) -> int | None:
+    """Look a rhythm up by label, by classical name, or by the range of its peak.
+
+    ``names`` holds the rhythms' labels, and then those of any that are absent. Of
+    several in a range, the tallest is taken, and one marked ``lesser`` last.
+    """
+    key = band.lower() if isinstance(band, str) else ""
+    if key in (known := [name.lower() for name in names]):
+        return k if (k := known.index(key)) < len(peaks) else None
+    if key in CENTRES:
+        inside = np.array([neural and name_of(peak) == key for peak in peaks], bool)
+    elif re.fullmatch(rf"({'|'.join(CENTRES)}|mu|rhythm)( harmonic)?( \d+)?", key):
+        return None
+    else:
+        low, high = check_centres(band, dict.fromkeys([*names, *CENTRES]))
+        inside = (peaks >= low) & (peaks <= high)
+    return next((int(k) for k in np.lexsort((-heights, lesser)) if inside[k]), None)
+
+
+def find_harmonics(
+    coupling: Array, freqs: Array, limits: Array, weights: Array
+) -> Array:
+    """Return, for each rhythm, the index of the one whose harmonic it is, or -1.
+
+    ``limits`` has each one's lower limit, centre and upper limit, and ``weights`` its
+    channels. A harmonic's phase follows that of its fundamental, so the stretches'
+    ``coupling`` points one way. Otherwise the statistic is nearly exponential, with a
+    mean and a deviation of one.
+    """
+    (low, centre, high), freqs = limits.T, freqs[: coupling.shape[-1]]
+    sources = np.full(len(limits), -1)
+    for k in range(len(limits)):
+        best = 1 + constants.THRESHOLD
+        for j in np.flatnonzero(high < low[k]):
+            multiple = round(centre[k] / centre[j])
+            # The band of the one must map onto the middle of the other.
+            onto = abs(centre[k] / multiple - centre[j]) < (high[j] - low[j]) / 4
+            if multiple not in MULTIPLES or not onto:
+                continue
+            band = (freqs >= low[j]) & (freqs <= high[j])
+            sums = coupling[:, :, MULTIPLES.index(multiple), band].sum(axis=2)
+            spread = np.mean(np.abs(sums) ** 2, axis=0) * (1 + 1e-9) + 1e-12
+            shares = np.abs(sums.mean(axis=0)) ** 2 / spread
+            statistic = (1 - len(sums)) * np.log1p(-weights[k] @ shares)
+            if statistic > best:
+                best, sources[k] = statistic, j
+        # A fourth harmonic follows the second too.
+        if sources[k] >= 0 and sources[sources[k]] >= 0:
+            sources[k] = sources[sources[k]]
+    return sources

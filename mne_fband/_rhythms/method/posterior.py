@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._stats.priors.shape import channel_weights, combine, from_limits, tapered_shapes
-from .aperiodic.formula import aperiodic_slopes
-from .quantities import CENTER, HEIGHT, PEAK
+from ..._utils import Array
+from ...model._priors import channel_weights, combine, from_limits, tapered_shapes
+from .aperiodic import aperiodic_slopes
+from .quantities import CENTER, HEIGHT, HIGH, LOW, PEAK
 
 _BY_CHANNEL = "topographies", "channel_peaks", "channel_centers", "channel_powers"
 _N_CURVES = 100  # draws behind the predictive band
+VALUES = "height", "center", "peak", "exponent"
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,3 +198,30 @@ def predict(
         np.sqrt(variance),
         spectrum.mask > 0,
     )
+
+
+class Head(NamedTuple):
+    """One map."""
+
+    name: str
+    limits: Array  # (2,) in Hz
+    values: Array  # (n_channels,), NaN where a channel has none
+    usual: float  # what is drawn there, and is the middle of a two-sided scale
+
+
+def background_head(spectrum: FittedSpectrum) -> Head:
+    """Map the exponent."""
+    exponents = spectrum.aperiodic[0]
+    return Head("Background", spectrum.span, exponents, float(exponents.mean()))
+
+
+def rhythm_head(posterior: Posterior, k: int, value: str) -> Head:
+    """Map one rhythm's heights, centres or peaks."""
+    own = posterior.estimates[k]
+    values, usual = dict(
+        height=(posterior.topographies, 0.0),
+        center=(posterior.channel_centers, own[CENTER]),
+        peak=(posterior.channel_peaks, own[PEAK]),
+    )[value]
+    usual = float(np.nan_to_num(usual, nan=1.0))
+    return Head(posterior.names[k], own[[LOW, HIGH]], values[k], usual)

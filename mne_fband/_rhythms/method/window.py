@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, softmax
 
-from ..._base.types import Array
+from ..._spectra.settings import CENTRES
 from ..._spectra.spectrogram import NEPERS
-from ..._stats.priors.shape import channel_weights
+from ..._utils import Array
+from ...model._priors import channel_weights
 from . import constants
-from .axis import Axis
+from .background import Axis
 
 _N_STEPS = 3  # that the window takes
 _PEAK_POWER = 16  # of the rise, whose centre of gravity is the peak
@@ -229,3 +230,22 @@ def _running_max(curves: Array) -> Array:
 
 def _centre(weights: Array, freqs: Array) -> Array:
     return weights @ freqs / weights.sum(axis=1)
+
+
+ALPHA = PeakWindow(10.0, 7.0, 13.5)
+
+
+def named_window(name: str, axis: Axis) -> PeakWindow:
+    """Return the window of a classical name, within the fitted range."""
+    if name == "alpha" and axis.freqs[0] < ALPHA.start < axis.freqs[-1]:
+        return ALPHA
+    low, high = np.clip(CENTRES[name], *axis.freqs[[0, -1]])
+    return around((low, np.sqrt(low * high), high), axis)
+
+
+def around(places: Array | tuple[float, float, float], axis: Axis) -> PeakWindow:
+    """Make a window from its low end, start and high end, and widen a narrow one."""
+    low, start, high = map(float, places)
+    start = float(np.clip(start, *axis.freqs[[0, -1]]))
+    least = float(axis.width(start)) / 4
+    return PeakWindow(start, min(low, start - least), max(high, start + least))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 import mne_fband as fb
-from mne_fband._stats.signals.envelope import Envelopes
+from mne_fband._power.band_change import Envelopes
 from mne_fband.model import Rhythm
 
 from ...helpers import GROUND, NAMES, in_turn, person

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import mne_fband as fb
-from mne_fband._rhythms.method.aperiodic.formula import aperiodic_slopes
+from mne_fband._rhythms.method.aperiodic import aperiodic_slopes
 from mne_fband.model import Background, Band, Rhythm
 
 from ... import shared

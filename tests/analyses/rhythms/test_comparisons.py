@@ -9,8 +9,9 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import mne_fband as fb
-from mne_fband._stats.estimates.intervals import holm, student, welch
-from mne_fband.simulation import Background, Rhythm, eyes_open_closed
+from mne_fband._utils.statistics import holm, student, welch
+from mne_fband.model import Background, Rhythm
+from mne_fband.simulation import eyes_open_closed
 
 from ...helpers import GROUND, NAMES, QUICK, in_turn, person, simulate
 

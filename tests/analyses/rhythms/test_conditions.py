@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import mne_fband as fb
 from mne_fband._recording.conditions import within
-from mne_fband._recording.io.source import Span
-from mne_fband.simulation import Rhythm
+from mne_fband._recording.source import Span
+from mne_fband.model import Rhythm
 
 from ... import shared
 from ...helpers import GROUND, in_turn, person

@@ -9,7 +9,7 @@ from scipy import stats
 
 import mne_fband as fb
 from mne_fband._group import fit as jobs
-from mne_fband._group.method.hierarchy import Sample, fit_population
+from mne_fband._group.population import Sample, fit_population
 from mne_fband.model import Rhythm
 
 from ...helpers import GROUND, QUICK, person, simulate

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_fband as fb
-from mne_fband._group.method.linear import fit_linear
+from mne_fband._group.linear import fit_linear
 
 from ...helpers import GROUND, in_turn, person
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 import mne_fband as fb
-from mne_fband.simulation import Background, Rhythm, blocks
+from mne_fband.model import Background, Rhythm, blocks
 
 from ...helpers import GROUND, resting
 

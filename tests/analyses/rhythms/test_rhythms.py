@@ -13,7 +13,7 @@ from scipy import stats
 
 import mne_fband as fb
 from mne_fband._rhythms.method import inference
-from mne_fband.simulation import Background, Band, Rhythm, blocks
+from mne_fband.model import Background, Band, Rhythm, blocks
 
 from ... import shared
 from ...helpers import ALPHA, GROUND, resting, with_data
@@ -116,8 +116,8 @@ def test_lazy_reading_threads_and_seeds(tmp_path):
 
 
 def test_memory_does_not_grow_with_length(monkeypatch):
-    monkeypatch.setattr("mne_fband._recording.io.source._CHUNK", 2**16)
-    monkeypatch.setattr("mne_fband._rhythms.survey._HELD", 0)
+    monkeypatch.setattr("mne_fband._recording.source._CHUNK", 2**16)
+    monkeypatch.setattr("mne_fband._rhythms.reading._HELD", 0)
     peaks = []
     for raw in (resting(600), resting(600), resting(4800)):
         tracemalloc.start()

@@ -21,8 +21,7 @@ from mne_fband._tracks.kernels import (
     kalman_smoother,
     viterbi,
 )
-from mne_fband.model import Background, Rhythm
-from mne_fband.simulation import Band
+from mne_fband.model import Background, Band, Rhythm
 
 from ...studies import tracks as study
 from ...studies.common import repeat

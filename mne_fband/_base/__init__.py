@@ -1,1 +1,0 @@
-"""Types, argument checks, text and threads, which every layer may use."""

@@ -1,1 +1,0 @@
-"""The edges and maps of a cohort."""

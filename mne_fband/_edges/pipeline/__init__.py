@@ -1,1 +1,0 @@
-"""The way of one recording: open, screen, reduce, infer and wrap."""

@@ -1,1 +1,0 @@
-"""The figures of edges and maps."""

@@ -1,1 +1,0 @@
-"""What both methods share: candidates, tests, placement and maps."""

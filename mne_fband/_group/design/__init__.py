@@ -1,1 +1,0 @@
-"""From a formula and a table of covariates to a design matrix."""

@@ -1,1 +1,0 @@
-"""From people to populations, and to differences between them."""

@@ -1,1 +1,0 @@
-"""Figures of populations, comparisons and regressions."""

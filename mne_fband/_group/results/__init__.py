@@ -1,1 +1,0 @@
-"""The results that hold the rhythms of many people, and their differences."""

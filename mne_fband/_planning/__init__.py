@@ -1,1 +1,0 @@
-"""From what the user asked for to the settings of an analysis."""

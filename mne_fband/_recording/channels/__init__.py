@@ -1,1 +1,0 @@
-"""The channels' names, types and positions."""

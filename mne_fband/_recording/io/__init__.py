@@ -1,1 +1,0 @@
-"""Open files, Raw, Epochs and arrays, and never change them."""

@@ -1,1 +1,0 @@
-"""Find the faults in a recording, and read what is clean."""

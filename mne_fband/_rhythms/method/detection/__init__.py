@@ -1,1 +1,0 @@
-"""Decide which rhythms there are, and roughly where."""

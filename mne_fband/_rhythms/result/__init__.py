@@ -1,1 +1,0 @@
-"""What a fit of rhythms returns."""

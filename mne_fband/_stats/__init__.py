@@ -1,1 +1,0 @@
-"""What the methods share: spectra, nulls, corrections and resampling."""

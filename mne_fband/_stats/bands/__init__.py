@@ -1,1 +1,0 @@
-"""Edges as they were found, and the names of bands and rhythms."""

@@ -1,1 +1,0 @@
-"""Spectra and power of plain samples."""

@@ -1,1 +1,0 @@
-"""Follow rhythms and the background through time."""
