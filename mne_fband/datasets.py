@@ -10,6 +10,7 @@ from scipy.io.matlab import MatReadError
 
 from ._utils import Verbose
 from ._utils.checks import check_count
+from ._utils.docs import fill_doc
 
 __all__ = ["load_alpha_waves", "load_eegbci", "load_eegbci_motor"]
 
@@ -23,6 +24,7 @@ _ALPHA_WAVES_CHANNELS = (
 _ALPHA_WAVES_SFREQ = 512.0
 
 
+@fill_doc
 def load_eegbci(
     subject: int, *, path: str | Path | None = None, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
@@ -39,8 +41,7 @@ def load_eegbci(
         A folder that holds files such as ``S001R01.edf``, directly or in ``S001/``.
         By default the MNE setting ``MNE_FBAND_EEGBCI_PATH``; without that,
         :func:`mne.datasets.eegbci.load_data` downloads the files.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(verbose)s
 
     Returns
     -------
@@ -55,6 +56,7 @@ def load_eegbci(
         return _join_eegbci(runs)
 
 
+@fill_doc
 def load_eegbci_motor(
     subject: int, *, path: str | Path | None = None, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
@@ -68,8 +70,7 @@ def load_eegbci_motor(
         From 1 to 109.
     path : path-like | None
         A folder that holds files such as ``S001R03.edf``, as in :func:`load_eegbci`.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(verbose)s
 
     Returns
     -------
@@ -112,6 +113,7 @@ def _join_eegbci(runs: list[mne.io.BaseRaw]) -> mne.io.BaseRaw:
     return raw.set_montage(_MONTAGE)
 
 
+@fill_doc
 def load_alpha_waves(
     subject: int, *, path: str | Path | None = None, verbose: Verbose = None
 ) -> mne.io.BaseRaw:
@@ -129,8 +131,7 @@ def load_alpha_waves(
     path : path-like | None
         A folder that holds files such as ``subject_03.mat``. By default they are
         downloaded into MNE's data folder; no checksums are known for them.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(verbose)s
 
     Returns
     -------

@@ -35,6 +35,10 @@ def documented_types(text):
     return {x.strip("* "): kind for names, _, kind in entries for x in names.split(",")}
 
 
+def test_every_shared_entry_is_filled_in():
+    assert not [name for name, value in PUBLIC.items() if "%(" in inspect.getdoc(value)]
+
+
 def test_every_parameter_has_a_type():
     missing = [
         f"{name}({parameter})"

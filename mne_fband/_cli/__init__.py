@@ -17,6 +17,8 @@ import mne
 from .._edges.methods import MAX_MEMORY, METHODS
 from .run import analyse_files, run_demo
 
+_USER_ERRORS = ValueError, TypeError, OSError, RuntimeError, EOFError, ImportError
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -195,14 +197,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 run_demo(options)
             else:
                 analyse_files(options)
-    except (
-        ValueError,
-        TypeError,
-        OSError,
-        RuntimeError,
-        EOFError,
-        ImportError,
-    ) as error:
+    except _USER_ERRORS as error:
         _say("error", error)
         return 1
     except MemoryError:

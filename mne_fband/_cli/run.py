@@ -17,7 +17,7 @@ from .._contrasts.compare import compare_conditions
 from .._contrasts.result import SpectrumComparison
 from .._edges.band_results import FrequencyBands, GroupBands
 from .._edges.band_set import BandSet
-from .._edges.bands import compute_bands, refuse_early
+from .._edges.bands import refuse_early, search_recording
 from .._edges.cohort import edge_job, group_contributions_of
 from .._edges.contributions import contributions_of
 from .._edges.map_results import GroupContributions
@@ -31,18 +31,18 @@ from .._power.band_power import check_ratios
 from .._recording.channels import are_types, keep_channels
 from .._recording.conditions import ConditionRule, locate
 from .._recording.files import read_recording, whole_recordings
-from .._recording.positions import place_channels, read_montage
+from .._recording.positions import place_channels, positions_of, read_montage
 from .._recording.recording import Recording, open_recording
-from .._recording.source import Selection, Source
+from .._recording.source import Selection
 from .._report import make_report
 from .._report.edges import marked_channels
 from .._report.effects import Compared, tell_effects
 from .._report.rhythms import add_cohort_tracks, add_recordings, compare_alpha
 from .._report.section import Section
-from .._rhythms.fit import fit_rhythms
-from .._rhythms.reading import fit_request
+from .._rhythms.fit import find_rhythms
+from .._rhythms.reading import survey_of
 from .._rhythms.result import Rhythms
-from .._spectra.settings import Request
+from .._spectra.settings import EDGE_DRAWS, FIT_DRAWS, Request
 from .._study.design import Contrast, plan
 from .._study.runner import Cohort, Job, open_entry, run_jobs
 from .._study.study import is_study, lengthen
@@ -67,7 +67,7 @@ from .study import (
 
 _DEMO_SECONDS, _DEMO_BLOCKS = 120, 6
 _USUAL_EDGES = 4
-_EDGE_DRAWS, _FIT_DRAWS, _LEVEL = 200, 1000, 0.05  # as the public functions have them
+_SEARCH_FLAGS = "method", "fmin", "fmax", "window", "step", "n_bootstraps"
 Maps = TypeVar("Maps", bound=ChannelMaps)
 
 
@@ -131,8 +131,7 @@ def _analyse_cohort(
             raise
         warn(f"No rhythms were fitted. {error}")
     if fits is not None:
-        for message in fits._all_warnings():
-            warn(message)
+        warn(*fits._all_warnings())
         write_fit(
             aliases.result(replace(fits, _columns=cohort.columns)), options, folder
         )
@@ -172,13 +171,12 @@ def _run_cohort(
     planned: PlannedStudy, options: Namespace, edges: bool
 ) -> tuple[dict[str, Job], dict[str, Iterable[object]]]:
     """Return the wanted analyses and their outcomes, which must be read in order."""
-    cohort = Cohort.of(planned.entries, Selection(_settings(options)["picks"]))
+    cohort = Cohort.of(planned.entries, _selection(options))
     request, jobs = _request(options, make_seed(options.seed)), dict[str, Job]()
     if edges:
         limits = Limits(options.max_memory, MAX_WORK, True)
         jobs["edges"] = edge_job(cohort, request, limits, None)
-    window = _fit_settings(options, None)["window"]
-    fit = fit_request(options.fmin, options.fmax, window, _FIT_DRAWS, request.seed)
+    fit = _fit_request(options, request.seed)
     jobs["rhythms"] = fit_job(cohort, fit, options.events, Priors(), None)
     if options.track:
         jobs["tracks"] = track_job(cohort, options)
@@ -191,12 +189,11 @@ def _group_edges(
 ) -> tuple[GroupContributions, GroupContributions | None]:
     folder.add("bands", shown := cohort.aliases.result(group))
     folder.add_table("bands", band_table(shown))
-    for message in group._all_warnings():
-        warn(message)
+    warn(*group._all_warnings())
     compute = partial(group_contributions_of, cohort.entries, n_jobs=options.n_jobs)
     contributions, lagged = _test(compute, group, options, folder, cohort.aliases)
     print_results(group, contributions)
-    placed = np.isfinite([channel["loc"][0] for channel in contributions.info["chs"]])
+    placed = positions_of(contributions.info)[1]
     print(
         f"Analysed {len(group.subjects)} of {len(cohort.entries)} recordings; "
         f"{placed.sum()} of {len(placed)} channels have a position, from the files or "
@@ -238,12 +235,15 @@ def _analyse_one(
     truth: list[float] | None = None,
 ) -> None:
     # Every analysis takes this in place of the recording, and shares what it has read.
-    picks = _settings(options)["picks"]
-    recording = open_recording(inst, Selection(picks), said)
-    _check_size(recording.source, options)
+    recording = open_recording(inst, _selection(options), said)
+    request = _request(options, make_seed(options.seed))
+    limits = Limits(options.max_memory, MAX_WORK)
+    # Contributions that are too large must be refused before the search.
+    for n_edges in (0, _USUAL_EDGES):
+        refuse_early(recording.source, request, limits, n_edges)
     # A wrong name should not wait for the search.
     regions = locate(inst, x)[0] if (x := ConditionRule.of(options.events)) else {}
-    bands = compute_bands(recording, **_settings(options))
+    bands = search_recording(recording, request, limits, options.n_jobs)
     aliases = Aliases(options.anonymize)
     folder.add("bands", aliases.result(bands))
     folder.add_table("bands", band_table(bands))
@@ -281,26 +281,15 @@ def _analyse_one(
 
 
 def _request(options: Namespace, seed: int) -> Request:
+    chosen = {name: getattr(options, name) for name in _SEARCH_FLAGS}
+    return Request(**chosen, standardize=True, n_draws=EDGE_DRAWS, seed=seed)
+
+
+def _fit_request(options: Namespace, seed: int) -> Request:
+    window = options.window if options.method == "relative" else None
     return Request(
-        method=options.method,
-        fmin=options.fmin,
-        fmax=options.fmax,
-        window=options.window,
-        step=options.step,
-        widths=None,
-        standardize=True,
-        n_bootstraps=options.n_bootstraps,
-        n_draws=_EDGE_DRAWS,
-        alpha=_LEVEL,
-        seed=seed,
+        "rhythms", options.fmin, options.fmax, window, n_draws=FIT_DRAWS, seed=seed
     )
-
-
-def _check_size(source: Source, options: Namespace) -> None:
-    """Refuse now a recording whose contributions would be refused after the search."""
-    request = _request(options, 0)
-    for n_edges in (0, _USUAL_EDGES):
-        refuse_early(source, request, Limits(options.max_memory, MAX_WORK), n_edges)
 
 
 def _test(
@@ -320,27 +309,20 @@ def _test(
     return shown, next(iter(lagged), None)
 
 
-def _fit_settings(options: Namespace, seed: int | None) -> dict:
-    shared = {
-        key: _settings(options)[key] for key in ("fmin", "fmax", "picks", "n_jobs")
-    }
-    window = options.window if options.method == "relative" else None
-    return shared | dict(window=window, conditions=options.events, rng=seed)
-
-
 def _fit(
     recording: Recording, options: Namespace, bands: FrequencyBands
 ) -> Rhythms | None:
     """Fit the same data; settings that suit only edges must not cost the edges."""
+    design = ConditionRule.of(options.events)
     try:
-        rhythms = fit_rhythms(
-            recording, verbose="error", **_fit_settings(options, bands.seed)
-        )
+        with mne.use_log_level("error"), make_runner(options.n_jobs).working():
+            request = _fit_request(options, bands.seed)
+            data = survey_of(recording, Selection(), request, design)
+            rhythms = find_rhythms(data, Priors())
     except ValueError as error:
         warn(f"No rhythms were fitted. {error}")
         return None
-    for message in rhythms.warnings:
-        warn(message)
+    warn(*rhythms.warnings)
     return rhythms
 
 
@@ -348,16 +330,12 @@ def _picks(options: Namespace) -> list[str]:
     return [name.strip() for each in options.picks or () for name in each.split(",")]
 
 
-def _settings(options: Namespace) -> dict:
-    names = "method", "fmin", "fmax", "window", "step", "n_bootstraps", "n_jobs"
-    settings = {name: getattr(options, name) for name in (*names, "max_memory")}
-    picks = _picks(options)
+def _selection(options: Namespace) -> Selection:
+    if not (picks := _picks(options)):
+        return Selection()
     # Channels that are picked by name have been selected when the file was opened.
-    left = picks[0] if len(picks) == 1 else picks
-    return settings | dict(
-        rng=options.seed,
-        picks=(left if are_types(picks) else "all") if picks else None,
-    )
+    types = picks[0] if len(picks) == 1 else picks
+    return Selection(types if are_types(picks) else "all")
 
 
 def _open(options: Namespace, *paths: Path) -> Instance:
@@ -372,7 +350,7 @@ def print_results(
 ) -> None:
     """Print the edges and named bands, beside the ``truth`` of a simulation."""
     rows = [["Edge (Hz)", "95% interval", "p", "Band", "Top channels"]]
-    for edge, low, high, pvalue, _, _, label in zip(
+    for edge, low, high, pvalue, _, label in zip(
         *bands._edge_columns().values(), strict=True
     ):
         top = (

@@ -19,8 +19,8 @@ from .._power.band_power import compute_band_power
 from .._recording.conditions import ConditionRule
 from .._recording.recording import Recording
 from .._report.effects import Compared
-from .._rhythms.reading import fit_request
 from .._rhythms.result import Rhythms
+from .._spectra.settings import Request
 from .._study.design import (
     Contrast,
     describe,
@@ -91,8 +91,7 @@ def plan_cohort(entries: Mapping[str, Entry], options: Namespace) -> PlannedStud
     print(describe(visits, contrasts), flush=True)
     if options.formula:
         print(f"  Every quantity will be regressed on {options.formula}", flush=True)
-    for message in notes:
-        warn(message)
+    warn(*notes)
     aliases = Aliases(options.anonymize, visits)
     sessions = aliases.sessions.items() if options.anonymize else ()
     if any(label.removeprefix("ses-") != alias for label, alias in sessions):
@@ -187,10 +186,11 @@ def write_comparisons(
     tables: dict[str, list[pd.DataFrame]] = dict(contrasts=[], comparisons=[])
     for contrast, alias, title in zip(contrasts, shown, titles_of(shown), strict=True):
         title = aliases.text(title)
-        sides = cache(partial(_sides, fit, contrast))
+        side = cache(partial(_side, fit, contrast))
         for stem, own in tables.items():
             try:
-                found = _compare(stem, sides(), contrast, fit.seed, spectra)
+                sides = [side(level) for level in contrast.sides]
+                found = _compare(stem, sides, contrast, fit.seed, spectra)
             except ValueError as error:
                 warn(f"{title} is missing from {stem}.tsv. {error}")
                 continue
@@ -222,12 +222,6 @@ def _compare(
     if isinstance(first, GroupRhythms) and isinstance(second, GroupRhythms):
         return compare_spectra(first, second, paired=paired, sides=names, rng=seed)
     return spectra(contrast) if spectra else None
-
-
-def _sides(
-    fit: Rhythms | GroupRhythms, contrast: Contrast
-) -> list[Rhythms | GroupRhythms]:
-    return [_side(fit, contrast, level) for level in contrast.sides]
 
 
 def _side(
@@ -311,8 +305,7 @@ def track_one(
     except ValueError as error:
         warn(f"Nothing was tracked. {error}")
         return None
-    for message in tracks.warnings:
-        warn(message)
+    warn(*tracks.warnings)
     print(f"\nTracks: {tracks._facts()['Rhythms']}")
     folder.add("tracks", shown := aliases.result(tracks))
     folder.add_table("tracks", shown.to_data_frame())
@@ -358,5 +351,5 @@ def _follow(
     recording: Recording,
     place: int = 0,
 ) -> Tracks:
-    request = fit_request(fmin, fmax, None, 0, 0)
+    request = Request("rhythms", fmin, fmax)
     return follow_recording(recording, request, design, Priors(), None, True)

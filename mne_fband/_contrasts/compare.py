@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import mne
@@ -9,8 +10,16 @@ import numpy as np
 from mne.time_frequency import EpochsSpectrum
 
 from .._group.compare import are_same_people, match_people, name_sides
+from .._group.ground import COMMON
 from .._group.result import GroupRhythms
-from .._recording.channels import is_neural, match_channels, pick_info, sites
+from .._recording.channels import (
+    at_sites,
+    is_neural,
+    largest_info,
+    match_channels,
+    pick_info,
+    sites,
+)
 from .._recording.given import open_spectra
 from .._recording.passband import Passband, shared_range
 from .._recording.recording import Clean, Recording, open_recording
@@ -18,6 +27,8 @@ from .._recording.source import Selection, Span
 from .._rhythms.result import Rhythms
 from .._spectra.lines import Lines
 from .._spectra.settings import (
+    EDGE_DRAWS,
+    NEURAL_WINDOWS,
     Outline,
     Request,
     Settings,
@@ -28,19 +39,18 @@ from .._spectra.settings import (
 from .._spectra.spectrogram import MAIN_LOBE, regrid, spectrogram, window_starts
 from .._utils import Array, Picks, Seed, Verbose
 from .._utils.checks import check_count, check_flag, make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Instance, warn
 from .._utils.statistics import mean_of
 from .._utils.text import Notice, hertz_range, notices, some
 from .._utils.threads import PEOPLE, serial_blas, spawn
 from .method import NARROWEST, Samples, find_bands, log_spectra
-from .result import SpectrumComparison
+from .result import SpectrumComparison, commonest_type
 
 Comparable: TypeAlias = Instance | EpochsSpectrum | GroupRhythms
-_N_DRAWS = 200
 LEAST_BLOCKS, _MOST_BLOCKS = 6, 20
 _BLOCK = 60.0  # s, beyond which a long recording gets more blocks
-_STEP = 0.5  # Hz between a brain signal's frequencies
-_MOST = 3 / 4  # of a side's people, who must have a channel
+_STEP = 1 / NEURAL_WINDOWS[1]  # Hz between a brain signal's frequencies
 
 
 class Side(NamedTuple):
@@ -55,6 +65,7 @@ class Side(NamedTuple):
     warnings: list[Notice]
 
 
+@fill_doc
 def compare_spectra(
     first: Comparable,
     second: Comparable,
@@ -82,10 +93,8 @@ def compare_spectra(
         Two of one kind. The units that are permuted are epochs, or in groups people.
         A Raw is cut into six or more long blocks of time, and so are epochs that adjoin
         each other.
-    fmin, fmax : float | None
-        The range in Hz; by default the pass band, within 1-45 Hz for brain signals.
-    picks : str | array-like | slice | None
-        The channels, as in MNE; by default the data channels that are not bad.
+    %(fmin_fmax)s
+    %(picks)s
     paired : bool | None
         Whether two groups hold the same people. By default they do if their names or
         their recordings say so.
@@ -95,10 +104,8 @@ def compare_spectra(
         The number of permutations. The smallest p-value is one over their number.
     alpha : float
         The significance level of the whole search.
-    rng : int | numpy.random.Generator | None
-        The source of randomness. The result records its seed.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(rng)s
+    %(verbose)s
 
     Returns
     -------
@@ -179,20 +186,9 @@ def compare_conditions(
 def _request(
     fmin: float | None, fmax: float | None, n_permutations: int, alpha: float, rng: Seed
 ) -> Request:
-    check_count("n_permutations", n_permutations, 2)
-    return Request(
-        "spectra",
-        fmin,
-        fmax,
-        None,
-        None,
-        None,
-        False,
-        n_permutations,
-        _N_DRAWS,
-        alpha,
-        make_seed(rng),
-    )
+    n = check_count("n_permutations", n_permutations, 2)
+    request = Request("spectra", fmin, fmax, alpha=alpha, seed=make_seed(rng))
+    return replace(request, n_bootstraps=n, n_draws=EDGE_DRAWS)
 
 
 def _compare(
@@ -210,7 +206,7 @@ def _compare(
     info, freqs, (first, second), notes = on_common_ground(both, request)
     rng, step = spawn(request.seed, PEOPLE), float(freqs[1] - freqs[0])
     spectra = Samples(first, second, paired)
-    bands = find_bands(spectra, n_permutations, request.alpha, _N_DRAWS, rng)
+    bands = find_bands(spectra, n_permutations, request.alpha, EDGE_DRAWS, rng)
     settings = Settings(
         method="spectra",
         sfreq=info["sfreq"],
@@ -221,26 +217,25 @@ def _compare(
         widths=(),
         standardize=False,
         n_bootstraps=n_permutations,
-        n_draws=_N_DRAWS,
+        n_draws=EDGE_DRAWS,
         alpha=request.alpha,
         seed=request.seed,
     )
-    warnings = [
-        *both[0].warnings,
-        *both[1].warnings,
-        *notices("comparison", said + notes),
-    ]
-    result = SpectrumComparison._of(
-        info,
-        settings,
-        list(dict.fromkeys(warnings)),
-        names,
-        both[0].unit,
-        spectra,
-        bands,
+    warnings = both[0].warnings + both[1].warnings + notices("comparison", said + notes)
+    unit, rows = both[0].unit, commonest_type(info)
+    a, b = (np.hstack([x, x[:, rows].mean(1, keepdims=True)]) for x in (first, second))
+    result = SpectrumComparison(
+        info=info,
+        settings=settings,
+        warnings=list(dict.fromkeys(warnings)),
+        sides=names,
+        design="paired" if paired else "unpaired" if unit == "people" else unit,
+        _counts=[m, n],
+        _means=np.array([first.mean(axis=0), second.mean(axis=0)]),
+        _intervals=Samples(a, b, paired).estimate().interval,
+        _found=bands,
     )
-    for message in result.warnings:
-        warn(message)
+    warn(*result.warnings)
     return result
 
 
@@ -270,7 +265,7 @@ def of_recordings(
         side = Side(
             info=part.info,
             freqs=np.fft.rfftfreq(size, 1 / sfreq),
-            power=_unit_means(part.holding(size, 1), size, trials),
+            power=_unit_means(part.holding(size), size, trials),
             unit="epochs" if trials else "blocks",
             passbands=[recording.passband],
             lines=recording.lines,
@@ -296,7 +291,7 @@ def _unit_means(part: Clean, size: int, trials: bool) -> Array:
         owners = np.unique(epochs, return_inverse=True)[1][chains]
     sums, rows = np.zeros((owners.max() + 1, p, size // 2 + 1)), iter(owners)
     for chain, n in zip(part.chains, lengths, strict=True):
-        for few in spectrogram(part.stream(chain, 1), (p, n), size, size // 2, sfreq):
+        for few in spectrogram(part.stream(chain), (p, n), size, size // 2, sfreq):
             for power in few:
                 sums[next(rows)] += power
     return sums / np.bincount(owners)[:, None, None]
@@ -331,8 +326,7 @@ def of_spectra(
 
 def of_people(fits: list[Rhythms], people: list[str], selection: Selection) -> Side:
     """Average each person's visits, whose fits hold their spectra without lines."""
-    widest = max((fit.info for fit in fits), key=lambda info: info["nchan"])
-    info = pick_info(widest, selection.picks or "all", ())
+    info = pick_info(largest_info(x.info for x in fits), selection.picks or "all", ())
     step = max(1 / fit.settings.window for fit in fits)
     low, high = max(x.freqs[0] for x in fits), min(x.freqs[-1] for x in fits)
     freqs = step * np.arange(np.ceil(low / step - 1e-6), high / step + 1e-6)
@@ -353,16 +347,11 @@ def on_common_ground(
 ) -> tuple[mne.Info, Array, list[Array], list[str]]:
     """Return the shared channels and frequencies, each side in dB, and any warnings."""
     held = [
-        np.array(x.info.ch_names)[np.isfinite(x.power[..., 0]).mean(axis=0) >= _MOST]
+        np.array(x.info.ch_names)[np.isfinite(x.power[..., 0]).mean(axis=0) >= COMMON]
         for x in sides
     ]
     shared = set(sites([*held[0]])) & set(sites([*held[1]]))
-    every = sides[0].info.ch_names
-    if not (
-        names := [
-            x for x, key in zip(every, sites(every), strict=True) if key in shared
-        ]
-    ):
+    if not (names := at_sites(sides[0].info.ch_names, shared)):
         raise ValueError(
             "The sides have no channel in common. Give them the same names."
         )
@@ -384,17 +373,9 @@ def on_common_ground(
         [np.interp(freqs, freqs[~lines], x[~lines]) for x in np.eye(len(freqs))]
     )
     decibels = [log_spectra(np.exp(x)) @ bridge for x in parts]
-    lone = [
-        x
-        for side in sides
-        for x, key in zip(side.info.ch_names, sites(side.info.ch_names), strict=True)
-        if key not in shared
-    ]
-    said = (
-        [f"Channels that the sides do not share were left out: {some(lone)}."]
-        if lone
-        else []
-    )
+    lone = [x for side in sides for x in at_sites(side.info.ch_names, shared, False)]
+    text = f"Channels that the sides do not share were left out: {some(lone)}."
+    said = [text] if lone else []
     for side in sides:
         said += side.lines.within(freqs[0], freqs[-1]).describe()
     return info, freqs, decibels, said
@@ -410,10 +391,8 @@ def _frequencies(sides: list[Side], request: Request) -> Array:
     neural = is_neural(sides[0].info)
     step = max(_STEP * neural, *(np.median(np.diff(x.freqs)) for x in sides))
     low, high = shared_range([x for side in sides for x in side.passbands])
-    low, high = (
-        max(low, *(x.freqs[0] for x in sides)),
-        min(high, *(x.freqs[-1] for x in sides)),
-    )
+    low = max(low, *(x.freqs[0] for x in sides))
+    high = min(high, *(x.freqs[-1] for x in sides))
     outline = Outline(2 * high, 1, np.ones(1), (low, high), neural, False)
     first, last = usual_range(request, outline)
     first = max(first if request.fmin is None else request.fmin, low, step)

@@ -9,18 +9,18 @@ Holmes 2002, Human Brain Mapping 15, 1). A band's limits are placed as those of 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import polygamma, psi
 
 from .._edges.method.decision import familywise
 from .._edges.method.placement import Profile, half_heights, resampled, widened
-from .._spectra.spectrogram import NEPERS, to_decibels
+from .._spectra.segments import log_bias
+from .._spectra.spectrogram import MAIN_LOBE, NEPERS, to_decibels
 from .._utils import Array
 from .._utils.statistics import Estimates, student, welch
 
 NARROWEST = 3  # bins
 _POWER = 4  # of t, which lets a few channels carry a band
 _AT_ONCE = 2**17  # values of t, which stay in the cache
-_LAG = 4  # bins between which a spectrum's noise is independent
+_LAG = 2 * MAIN_LOBE  # bins between which a spectrum's noise is independent
 
 
 class ContrastBand(NamedTuple):
@@ -93,9 +93,8 @@ def log_spectra(power: Array) -> Array:
     lag = min(_LAG, (power.shape[2] - 1) // 2)
     rough = own[..., 2 * lag :] - 2 * own[..., lag:-lag] + own[..., : -2 * lag]
     variance = np.median(np.mean(rough**2, axis=(0, 1))) / 6 / (1 - 1 / len(power))
-    shapes = np.geomspace(1e4, 1, 200)
-    bias = np.interp(variance, polygamma(1, shapes), psi(shapes) - np.log(shapes))
-    return decibels - bias / NEPERS
+    # No spectrum is noisier than a single periodogram.
+    return decibels - log_bias(min(variance, np.pi**2 / 6) / NEPERS**2)
 
 
 def find_bands(

@@ -1,6 +1,5 @@
 """Two spectra, and their difference with a head over each band."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import mne
@@ -20,8 +19,8 @@ from .._viz.drawing import (
     add_keys,
     by_site,
     draw_head,
-    find_layouts,
     finish,
+    first_layout,
     get_axes,
     power_axis,
     tidy,
@@ -53,9 +52,7 @@ def plot_comparison(
 ) -> Figure:
     """Draw the channels in ``rows``, and heads for the first few ``findings``."""
     (freqs, means, interval), kind = curves, info.get_channel_types()[rows[0]]
-    layout = None
-    with suppress(ValueError):  # without positions, the curves stand alone
-        layout = find_layouts(info, kind, sphere)[0] if findings else None
+    layout = first_layout(info, kind, sphere) if findings else None
     size, ratios = ((6, 2.5), (1, 2.2)) if layout else ((6, 1.8), (1, 1.2))
     fig, (above, below) = get_axes(axes, 2, size, sharex=True, height_ratios=ratios)
     shift, label = power_axis([kind])
@@ -80,19 +77,10 @@ def plot_comparison(
     below.set_title(title, loc="left", fontsize="medium")
     if axes is None:
         add_keys(fig, [single, mean, shade], 3)
-    for each in findings:
-        colour = COLOURS[1 if each.size > 0 else 0]
+    for each in (x for x in findings if not x.broadband):
+        (low, high), colour = each.limits, COLOURS[1 if each.size > 0 else 0]
         for ax, top in ((above, 1), (below, _BELOW if layout else 1)):
-            if not each.broadband:
-                ax.axvspan(
-                    each.limits[0],
-                    each.limits[1],
-                    0,
-                    top,
-                    fc=colour,
-                    alpha=0.16,
-                    zorder=0,
-                )
+            ax.axvspan(low, high, 0, top, fc=colour, alpha=0.16, zorder=0)
     if layout:
         _add_heads(below, layout, findings[:_MOST_HEADS])
     return finish(fig, show)

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._io.result import Result
+from .._io.result import ChannelResult
 from .._spectra.settings import CENTRES, Settings, check_centres
 from .._spectra.spectrogram import band_widths
 from .._utils import Array, BandName, PathLike
@@ -15,7 +15,7 @@ from .._utils.checks import check_count, check_option
 from .._utils.statistics import interval
 from .._utils.text import Notice, hertz_range
 from .._viz import AxesLike, Sphere
-from .method import ContrastBand, Samples
+from .method import ContrastBand
 
 if TYPE_CHECKING:
     import pandas
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class SpectrumComparison(Result):
+class SpectrumComparison(ChannelResult):
     """Second minus first at each frequency, and the bands in which they differ.
 
     Get one from :func:`compare_spectra` or :func:`read_spectrum_comparison`; the
@@ -55,37 +55,6 @@ class SpectrumComparison(Result):
     _means: Array  # (2, n_channels, n_freqs) in dB
     _intervals: Array  # (2, n_channels + 1, n_freqs); last, the commonest type's mean
     _found: list[ContrastBand]
-
-    @classmethod
-    def _of(
-        cls,
-        info: mne.Info,
-        settings: Settings,
-        warnings: list[Notice],
-        sides: list[str],
-        unit: str,
-        spectra: Samples,
-        found: list[ContrastBand],
-    ) -> Self:
-        first, second, paired = spectra
-        rows = _commonest(info)
-        a, b = (np.hstack([x, x[:, rows].mean(1, keepdims=True)]) for x in spectra[:2])
-        return cls(
-            info=info,
-            settings=settings,
-            warnings=warnings,
-            sides=sides,
-            design="paired" if paired else "unpaired" if unit == "people" else unit,
-            _counts=[len(first), len(second)],
-            _means=np.array([first.mean(axis=0), second.mean(axis=0)]),
-            _intervals=Samples(a, b, paired).estimate().interval,
-            _found=found,
-        )
-
-    @property
-    def ch_names(self) -> list[str]:
-        """The channels."""
-        return list(self.info.ch_names)
 
     @property
     def freqs(self) -> Array:
@@ -211,41 +180,30 @@ class SpectrumComparison(Result):
 
         Parameters
         ----------
-        sphere : float | array-like | str | None
-            The head's outline, as in :func:`mne.viz.plot_topomap`.
+        %(sphere)s
         axes : list of matplotlib.axes.Axes | None
             Two: for the spectra, and for the difference with the heads above it.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plots import Finding, plot_comparison
 
         findings = [
             Finding(
-                self._describe(x),
-                self._hertz(x.limits),
-                self._map(x),
-                x.size,
-                x.broadband,
+                title=self._describe(x),
+                limits=self._hertz(x.limits),
+                values=self._map(x),
+                size=x.size,
+                broadband=x.broadband,
             )
             for x in sorted(self._found, key=_strength, reverse=True)
         ]
         curves = self.freqs, self._means, self._intervals[:, -1]
-        return plot_comparison(
-            self.info,
-            _commonest(self.info),
-            curves,
-            self.sides,
-            findings,
-            sphere,
-            axes,
-            show,
-        )
+        info, rows, sides = self.info, commonest_type(self.info), self.sides
+        return plot_comparison(info, rows, curves, sides, findings, sphere, axes, show)
 
     @property
     def _bands(self) -> list[ContrastBand]:
@@ -296,7 +254,8 @@ class SpectrumComparison(Result):
         }
 
 
-def _commonest(info: mne.Info) -> Array:
+def commonest_type(info: mne.Info) -> Array:
+    """Return the channels of the type that has the most."""
     kinds = info.get_channel_types()
     return np.flatnonzero(np.array(kinds) == Counter(kinds).most_common(1)[0][0])
 

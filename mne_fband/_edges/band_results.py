@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy import signal
 
-from .._io.result import Members
+from .._io.result import ChannelResult, Members
 from .._recording.channels import is_neural
 from .._recording.prepare import Coverage, reload
 from .._recording.recording import Recording
@@ -19,7 +19,7 @@ from .._utils.checks import check_option, make_seed
 from .._utils.mne_api import Data
 from .._utils.people import Failure
 from .._utils.text import Notice
-from .._viz import AxesLike, Colours
+from .._viz import AxesLike, Colours, MapStyle
 from ..model._model import as_array, as_epochs, as_raw
 from .band_set import BandSet
 from .map_results import Contributions, GroupContributions
@@ -109,7 +109,7 @@ class NullModel:
 
 
 @dataclass(eq=False, repr=False)
-class FrequencyBands(BandSet):
+class FrequencyBands(BandSet, ChannelResult):
     """The band edges of one recording.
 
     Get one from :func:`compute_bands`, :func:`compute_bands_array` or
@@ -135,11 +135,6 @@ class FrequencyBands(BandSet):
     _coverage: Coverage
     _samples: Array | None
     _spectrum: Array | None
-
-    @property
-    def ch_names(self) -> list[str]:
-        """The analysed channels."""
-        return list(self.info.ch_names)
 
     @property
     def discrepancy(self) -> Array:
@@ -185,19 +180,15 @@ class FrequencyBands(BandSet):
         -------
         table : pandas.DataFrame
             Columns ``edge``, ``ci_low`` and ``ci_high`` (95%, in Hz), ``pvalue``,
-            ``stability``, ``role`` and ``label``. The last two say which band the edge
-            bounds, as in ``"upper alpha"`` and ``"alpha, upper edge"``.
+            ``stability`` and ``label``. The last says which band the edge bounds, as
+            in ``"alpha, upper edge"``.
         """
         import pandas as pd
 
         return pd.DataFrame(self._edge_columns())
 
     def plot(
-        self,
-        *,
-        statistic: str | None = None,
-        axes: AxesLike = None,
-        show: bool = True,
+        self, *, statistic: str | None = None, axes: AxesLike = None, show: bool = True
     ) -> "Figure":
         """Plot the statistic that was tested at each frequency, with the edges.
 
@@ -209,15 +200,12 @@ class FrequencyBands(BandSet):
             ``"discrepancy"`` shows the raw statistic over its null
             envelope. The default is the one that the method tests: the score for
             ``"relative"``, and the discrepancy for ``"meba"``.
-        axes : matplotlib.axes.Axes | None
-            Where to draw.
-        show : bool
-            Whether to show the figure.
+        %(axes)s
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plot_edges import plot_discrepancy, plot_scores
 
@@ -237,13 +225,11 @@ class FrequencyBands(BandSet):
         ----------
         axes : list of matplotlib.axes.Axes | None
             One for each width.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plot_edges import plot_null_draws
 
@@ -269,31 +255,27 @@ class FrequencyBands(BandSet):
         picks : str | int | None
             One channel; by default the one whose alpha power varies most, or with no
             alpha band, whose power in any band does.
-        vlim : tuple of float | None
-            The limits of the colour scale in dB.
-        cmap : str | matplotlib.colors.Colormap
-            The colours.
+        %(vlim)s
+        %(cmap)s
         axes : list of matplotlib.axes.Axes | None
             Two: for the trace, and for the spectrogram.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
-        return self._plot_spectrogram(inst, picks, vlim, cmap, axes, show)
+        style = MapStyle(vlim=vlim, cmap=cmap)
+        return self._plot_spectrogram(inst, picks, style, True, axes, show)
 
     def _plot_spectrogram(
         self,
         inst: Data,
         picks: Picks,
-        vlim: ColourLimits = (None, None),
-        cmap: Colours = "magma",
+        style: MapStyle,
+        trace: bool,
         axes: AxesLike = None,
         show: bool = True,
-        trace: bool = True,
     ) -> "Figure":
         from .plot_time import plot_spectrogram
 
@@ -302,9 +284,9 @@ class FrequencyBands(BandSet):
         recording, rows = self._open(inst, [picks] if isinstance(picks, str) else picks)
         if len(rows) != 1:
             raise ValueError(f"picks must be one channel, but selects {len(rows)}.")
-        window = self.settings.window
+        found, window = self._found, self.settings.window
         return plot_spectrogram(
-            recording, rows[0], self._found, window, vlim, cmap, axes, show, trace
+            recording, rows[0], found, window, style, trace, axes, show
         )
 
     def plot_band_power(
@@ -323,15 +305,12 @@ class FrequencyBands(BandSet):
             The recording.
         picks : str | array-like | None
             The channels to average, each in dB about its own mean.
-        axes : matplotlib.axes.Axes | None
-            Where to draw.
-        show : bool
-            Whether to show the figure.
+        %(axes)s
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plot_time import plot_band_power
 
@@ -475,15 +454,12 @@ class GroupBands(Members[FrequencyBands], BandSet):
             The band to draw as a bar in each row.
         reference : tuple of float | None
             The conventional range to shade, in Hz.
-        axes : matplotlib.axes.Axes | None
-            Where to draw.
-        show : bool
-            Whether to show the figure.
+        %(axes)s
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plot_edges import plot_cohort
 

@@ -16,9 +16,9 @@ from .._utils import Array, ArrayData, BandName, Picks
 from .._utils.checks import check_number, check_option, require
 from .._utils.mne_api import Data
 from .._utils.text import hertz, hertz_range
-from .._viz import AxesLike
+from .._viz import AxesLike, MapStyle
 from .map_set import ChannelMaps
-from .method.edges import EdgeSet, find_band, intervals, label_of, name_bands, roles_of
+from .method.edges import EdgeSet, find_band, intervals, labels_of, name_bands
 
 if TYPE_CHECKING:
     import pandas
@@ -188,14 +188,14 @@ class BandSet(Result):
             The estimates, p-values, stabilities and labels are coordinates. Select
             an edge by its index; ``swap_dims(edge="label")`` names them for ArviZ.
         """
-        roles = self._edge_roles()
+        labels = self._edge_labels()
         return require("xarray").Dataset(
             {"edge_draws": (("chain", "draw", "edge"), self.edge_draws[None].copy())},
             coords=dict(
                 chain=[0],
                 draw=np.arange(len(self.edge_draws)),
-                edge=np.arange(len(roles)),
-                label=("edge", np.array(list(map(label_of, roles)), str)),
+                edge=np.arange(len(labels)),
+                label=("edge", np.array(labels, str)),
                 frequency=("edge", self.edges.copy()),
                 pvalue=("edge", self.pvalues.copy()),
                 stability=("edge", self.edge_stability.copy()),
@@ -231,13 +231,11 @@ class BandSet(Result):
             The channel type to show; by default the one with most channels.
         axes : matplotlib.axes.Axes | None
             Where to draw. The heads go in its upper part.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
 
         Examples
         --------
@@ -254,7 +252,7 @@ class BandSet(Result):
         maps = None
         if contributions is not None:
             self._check_maps(contributions)
-            maps = contributions._select(None, "effect_size", (None, None), None, True)
+            maps = contributions._select(None, "effect_size", MapStyle())
         if (spectra := self._spectra(ch_type)) is None:
             raise ValueError(
                 "This result was saved by version 0.1 without its samples, so it holds "
@@ -311,9 +309,9 @@ class BandSet(Result):
             low = high
         return bands
 
-    def _edge_roles(self) -> list[str]:
+    def _edge_labels(self) -> list[str]:
         """Say which named bands each edge bounds."""
-        return roles_of(self._names(), len(self.edges))
+        return labels_of(self._names(), len(self.edges))
 
     def _rhythms(self) -> Array:
         """Return the (n, 2) indices of the edges of each band that holds a rhythm."""
@@ -328,8 +326,7 @@ class BandSet(Result):
             ci_high=high,
             pvalue=self.pvalues,
             stability=self.edge_stability,
-            role=np.array(self._edge_roles(), object),
-            label=np.array(list(map(label_of, self._edge_roles())), object),
+            label=np.array(self._edge_labels(), object),
         )
 
     def _edge_facts(self) -> dict[str, str]:
@@ -396,10 +393,10 @@ def densities(
     source, lines = recording.source, recording.lines
     clean = recording.apart._replace(channels=rows)
     mains = lines[lines.mains].disturbing(fmax, source.sfreq)
-    for chain in clean.holding(size, 1).chains:
+    for chain in clean.holding(size).chains:
         ((segment, start, stop),) = chain
         shape, done = (len(rows), stop - start), 0
-        pieces = clean.without(mains, chain, 1)
+        pieces = clean.without(mains, chain)
         for power in spectrogram(pieces, shape, size, hop, source.sfreq):
             middles = start + size / 2 + hop * np.arange(done, done + len(power))
             yield segment, source.first_time + middles / source.sfreq, power

@@ -9,34 +9,34 @@ from .._recording.prepare import Coverage, cover, prepare, to_subtract
 from .._recording.recording import Recording, open_recording, unscreened
 from .._recording.source import Selection, Source, open_array
 from .._spectra.lanes import welch_decibels
-from .._spectra.settings import Outline, Request, Settings
-from .._spectra.spectrogram import Series, centred
+from .._spectra.settings import EDGE_DRAWS, Outline, Request, Settings
+from .._spectra.spectrogram import centred
 from .._utils import ArrayData, Exclude, Picks, Seed, Verbose, Widths
 from .._utils.checks import make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Instance, logger, make_runner, warn
 from .._utils.text import Notice, notices
 from .._utils.threads import Runner
 from .band_results import FrequencyBands
 from .method.components import replicates_needed
 from .method.decision import Summary
-from .method.edges import Occasion
+from .method.edges import SearchData
 from .methods import MAX_MEMORY, MAX_WORK, Limits, get_method
 
 
-class Samples(NamedTuple):
-    """Clean samples, ready for a method."""
+class PreparedSearch(NamedTuple):
+    """Clean samples that are ready for a method, and what a result keeps of them."""
 
-    series: Series
+    data: SearchData
     outline: Outline
     settings: Settings
     info: mne.Info
     coverage: Coverage
     warnings: list[Notice]
-    neural: bool
     n_threads: int  # as many as the memory allows
-    may_stop: bool  # whether the number of replicates was left to us
 
 
+@fill_doc
 def compute_bands(
     inst: Instance,
     method: str = "relative",
@@ -54,7 +54,7 @@ def compute_bands(
     widths: Widths = None,
     standardize: bool = True,
     n_bootstraps: int | None = None,
-    n_draws: int = 200,
+    n_draws: int = EDGE_DRAWS,
     alpha: float = 0.05,
     rng: Seed = None,
     max_memory: float = MAX_MEMORY,
@@ -68,24 +68,16 @@ def compute_bands(
     ----------
     inst : mne.io.Raw | mne.Epochs
         The recording. It need not be loaded, and is not changed.
-    method : "relative" | "meba"
-        ``"relative"`` tests against the recording's own stationary spectrum.
-        ``"meba"`` is Sundararajan and Bruce's method as published; its null is white,
-        so it finds edges in any coloured signal.
+    %(method)s
     fmin, fmax : float | None
         The range of frequencies to use, in Hz. For ``"relative"`` the default is the
         pass band, within 1-45 Hz for EEG, MEG and intracranial channels; for
         ``"meba"``, everything.
-    tmin, tmax : float | None
-        The first and last time to use, in seconds, as in ``inst.times``.
-    picks : str | array-like | slice | None
-        The channels, as in MNE; by default the data channels.
-    exclude : "bads" | list of str
-        Channels to leave out when picking by type.
-    proj : bool
-        Whether to apply pending projectors.
-    reject_by_annotation : bool
-        Whether to leave out BAD spans. No window crosses a boundary in either case.
+    %(tmin_tmax)s
+    %(picks)s
+    %(exclude)s
+    %(proj)s
+    %(reject_by_annotation)s
     window : float | None
         The length of a window in seconds. For ``"relative"`` on brain signals the
         default is 2 s, or the length of shorter epochs; otherwise ``n_times ** 0.7``
@@ -98,29 +90,18 @@ def compute_bands(
         Edges of different bands lie at least the narrowest apart. For ``"relative"`` on
         brain signals the default is seven from 1.5 to 11 Hz; otherwise they follow the
         range.
-    standardize : bool
-        For ``"meba"``, whether to remove a line from each channel and scale it to
-        unit variance. ``"relative"`` never depends on scale.
+    %(standardize)s
     n_bootstraps : int | None
         The number of null replicates. By default ``"relative"`` draws 100, and goes on
         to 1000 only while an edge is in doubt; ``"meba"`` draws 1000. The smallest
         p-value is one over their number.
     n_draws : int
         The number of bootstrap draws of the edges; 0 skips the intervals.
-    alpha : float
-        The significance level of the whole search (for ``"meba"``, of each width).
-    rng : int | numpy.random.Generator | None
-        The source of randomness. The result records its seed.
-    max_memory : float
-        The most gigabytes to use, by our estimate. Fewer threads are used if need be,
-        and a request that is too large for one is refused.
-    max_work : float
-        Refuse a request estimated to need more arithmetic operations than this. One
-        core does about 1e11 a second.
-    n_jobs : int | None
-        The number of threads; -1 uses every core. It never changes the result.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(alpha)s
+    %(rng)s
+    %(limits)s
+    %(threads)s
+    %(verbose)s
 
     Returns
     -------
@@ -133,8 +114,7 @@ def compute_bands(
 
     References
     ----------
-    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
-    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+    %(paper)s
 
     Examples
     --------
@@ -158,6 +138,7 @@ def compute_bands(
         )
 
 
+@fill_doc
 def compute_bands_array(
     data: ArrayData,
     sfreq: float,
@@ -173,7 +154,7 @@ def compute_bands_array(
     widths: Widths = None,
     standardize: bool = True,
     n_bootstraps: int | None = None,
-    n_draws: int = 200,
+    n_draws: int = EDGE_DRAWS,
     alpha: float = 0.05,
     rng: Seed = None,
     max_memory: float = MAX_MEMORY,
@@ -190,8 +171,7 @@ def compute_bands_array(
         (n_channels, n_times), whose lengths may differ. One dimension is one channel.
     sfreq : float
         The sampling rate in Hz.
-    method : "relative" | "meba"
-        See :func:`compute_bands`.
+    %(method)s
     fmin, fmax : float | None
         The range of frequencies to use, in Hz; by default all.
     tmin, tmax : float | None
@@ -205,22 +185,17 @@ def compute_bands_array(
         The widths of the compared sides in Hz. By default a third and a quarter of
         the range, then an eighth and ever finer down to eight bins; for ``"meba"``,
         a quarter, three eighths and a half.
-    standardize : bool
-        See :func:`compute_bands`.
+    %(standardize)s
     n_bootstraps : int | None
         The number of null replicates, as in :func:`compute_bands`.
     n_draws : int
         The number of bootstrap draws of the edges; 0 skips the intervals.
-    alpha : float
-        The significance level.
+    %(alpha)s
     rng : int | numpy.random.Generator | None
         The source of randomness.
-    max_memory, max_work : float
-        The limits on gigabytes and on operations; see :func:`compute_bands`.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(limits)s
+    %(threads)s
+    %(verbose)s
 
     Returns
     -------
@@ -233,8 +208,7 @@ def compute_bands_array(
 
     References
     ----------
-    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
-    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+    %(paper)s
 
     Examples
     --------
@@ -259,25 +233,21 @@ def compute_bands_array(
 
 def read_samples(
     recording: Recording, request: Request, limits: Limits, n_threads: int = 1
-) -> Samples:
+) -> PreparedSearch:
     """Read a recording, unless the request is too large."""
     refuse_early(recording.source, request, limits)
-    clean, _, plan, warnings = prepare(
-        recording, request, get_method(request.method).plan
+    plan = get_method(request.method).plan
+    clean, _, settings, warnings = prepare(recording, request, plan)
+    n_threads = limits.enforce(request, clean.outline, settings, n_threads)
+    series, fingerprint = clean.read(to_subtract(recording.lines, settings))
+    # A group adds up its subjects' replicates, so all need the same number.
+    may_stop = request.n_bootstraps is None and not limits.for_group
+    data = SearchData(
+        series, recording.source.neural, recording.lines, may_stop, limits.for_group
     )
-    n_threads = limits.enforce(request, clean.outline, plan, n_threads)
-    lines = to_subtract(recording.lines, plan.settings)
-    series, fingerprint = clean.read(plan.factor, lines)
-    return Samples(
-        series,
-        clean.outline,
-        plan.settings,
-        clean.info,
-        cover(recording, clean, fingerprint, plan),
-        warnings,
-        recording.source.neural,
-        n_threads,
-        request.n_bootstraps is None,
+    coverage = cover(recording, clean, fingerprint, settings)
+    return PreparedSearch(
+        data, clean.outline, settings, clean.info, coverage, warnings, n_threads
     )
 
 
@@ -296,23 +266,26 @@ def refuse_early(
 
 
 def find_bands(
-    samples: Samples, runner: Runner, for_group: bool = False
+    samples: PreparedSearch, runner: Runner
 ) -> tuple[FrequencyBands, Summary | None]:
     """Run the search. For a group, keep a summary and none of the samples."""
-    series, settings = samples.series, samples.settings
-    method = get_method(settings.method)
+    data, settings = samples.data, samples.settings
     runner = replace(runner, n_threads=min(runner.n_threads, samples.n_threads))
-    # A group adds up its subjects' replicates, so all need the same number.
-    may_stop = samples.may_stop and not for_group
-    occasion = Occasion(samples.neural, for_group, may_stop, samples.coverage.lines)
-    found, curves, summary, n = method.find_edges(series, settings, runner, occasion)
+    search = get_method(settings.method).find_edges
+    found, curves, summary, n = search(data, settings, runner)
     settings = replace(settings, n_bootstraps=n)
-    kept = None if for_group else centred(series).data
-    warnings = samples.warnings + notices("replicates", too_few(settings, "maxstat", 1))
-    data = samples.coverage, kept, welch_decibels(series, settings)
-    return FrequencyBands(
-        samples.info, settings, warnings, found, curves, *data
-    ), summary
+    few = notices("replicates", too_few(settings, "maxstat", 1))
+    bands = FrequencyBands(
+        info=samples.info,
+        settings=settings,
+        warnings=samples.warnings + few,
+        _found=found,
+        _curves=curves,
+        _coverage=samples.coverage,
+        _samples=None if data.for_group else centred(data.series).data,
+        _spectrum=welch_decibels(data.series, settings),
+    )
+    return bands, summary
 
 
 def too_few(settings: Settings, correction: str, n_channels: int) -> list[str]:
@@ -337,7 +310,6 @@ def search_recording(
     with runner.working():
         samples = read_samples(recording, request, limits, runner.n_threads)
         bands = find_bands(samples, runner)[0]
-    for message in bands.warnings:
-        warn(message)
+    warn(*bands.warnings)
     logger.info(f"Found {len(bands.edges)} edge(s). {bands._why_no_band()}".rstrip())
     return bands

@@ -10,10 +10,10 @@ import mne
 import numpy as np
 
 from .._io.fields import dump
-from .._recording.channels import is_old, pick_info, rows_of_channels
+from .._recording.channels import is_old, largest_info, pick_info, rows_of_channels
 from .._recording.recording import Recording, open_recording
 from .._recording.source import Selection
-from .._spectra.settings import CENTRES, Request, Settings
+from .._spectra.settings import CENTRES, EDGE_DRAWS, Request, Settings
 from .._study.runner import (
     Cache,
     Cohort,
@@ -31,6 +31,7 @@ from .._study.runner import (
 )
 from .._utils import Array, Exclude, PathLike, Picks, Seed, Verbose, Widths
 from .._utils.checks import check_option, make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Spectra, warn
 from .._utils.people import places
 from .._utils.text import left_out
@@ -44,6 +45,7 @@ from .method.decision import Summary, Visit, enough, find_shared_edges
 from .methods import MAX_MEMORY, MAX_WORK, Limits, get_method
 
 
+@fill_doc
 def compute_group_bands(
     insts: Recordings,
     method: str = "relative",
@@ -61,7 +63,7 @@ def compute_group_bands(
     widths: Widths = None,
     standardize: bool = True,
     n_bootstraps: int | None = None,
-    n_draws: int = 200,
+    n_draws: int = EDGE_DRAWS,
     alpha: float = 0.05,
     rng: Seed = None,
     cache: PathLike | None = None,
@@ -73,7 +75,8 @@ def compute_group_bands(
     """Find the edges that a cohort shares, and each subject's own.
 
     The test rejects "no subject has an edge here". It does not show that most of the
-    population has one: judge that by ``subjects`` and ``edge_stability``.
+    population has one: judge that by ``subjects`` and ``edge_stability``. The arguments
+    apply to every subject, and :func:`compute_bands` gives their defaults.
 
     Parameters
     ----------
@@ -83,47 +86,29 @@ def compute_group_bands(
         A dictionary's keys name the subjects. Lengths, rates and channels may differ.
         The visits in a :class:`Study`, and files with the same BIDS ``sub-`` label,
         count as one person.
-    method : "relative" | "meba"
-        The method. This and the following arguments apply to every subject, and
-        :func:`compute_bands` gives their defaults.
-    fmin, fmax : float | None
-        The range of frequencies to use, in Hz.
-    tmin, tmax : float | None
-        The first and last time to use, in seconds.
-    picks : str | array-like | slice | None
-        The channels, as in MNE.
-    exclude : "bads" | list of str
-        Channels to leave out when picking by type.
-    proj : bool
-        Whether to apply pending projectors.
-    reject_by_annotation : bool
-        Whether to leave out BAD spans.
+    %(method)s
+    %(fmin_fmax)s
+    %(tmin_tmax)s
+    %(picks)s
+    %(exclude)s
+    %(proj)s
+    %(reject_by_annotation)s
     window, step : float | None
         The length of a window and the time between two, in seconds.
     widths : array-like of float | None
         The widths of the two sides compared at each candidate, in Hz.
-    standardize : bool
-        For ``"meba"``, whether to scale each channel to unit variance.
+    %(standardize)s
     n_bootstraps : int | None
         The number of null replicates of each subject. The default is 200, or up to
         1000 for ``"meba"`` and for an ``alpha`` below 0.05.
     n_draws : int
         The number of bootstrap draws of the edges. The group's resample subjects.
-    alpha : float
-        The significance level.
-    rng : int | numpy.random.Generator | None
-        The source of randomness. The result records its seed.
-    cache : path-like | None
-        A folder for finished subjects. A repeated call recomputes only those whose
-        data, settings or place in ``insts`` changed. With ``rng=None`` the seed is
-        kept there too.
-    max_memory, max_work : float
-        The limits for each subject; see :func:`compute_bands`.
-    n_jobs : int | None
-        The number of joblib workers; None follows ``joblib.parallel_config``. Each
-        reads its own files. Neither it nor the backend changes the result.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(alpha)s
+    %(rng)s
+    %(cache)s
+    %(limits)s
+    %(workers)s
+    %(verbose)s
 
     Returns
     -------
@@ -136,8 +121,7 @@ def compute_group_bands(
 
     References
     ----------
-    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
-    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+    %(paper)s
 
     Examples
     --------
@@ -161,8 +145,7 @@ def compute_group_bands(
         cohort = Cohort.of(insts, selection)
         job = edge_job(cohort, request, Limits(max_memory, max_work, True), store)
         group = run_job(cohort, job, n_jobs)
-        for message in group.warnings:
-            warn(message)
+        warn(*group.warnings)
     return group
 
 
@@ -195,14 +178,15 @@ def _search(
     samples = read_samples(open_recording(data, selection), request, limits)
 
     def compute() -> _Subject:
-        bands, summary = find_bands(samples, SERIAL, for_group=True)
+        bands, summary = find_bands(samples, SERIAL)
         assert summary is not None
         return _Subject(bands, summary)
 
     if cache is None:
         return compute()
     inputs = samples.settings, samples.info, samples.warnings, samples.coverage
-    bands, summary = cache.fetch([samples.series.data, dump(inputs)], _Subject, compute)
+    key: list[object] = [samples.data.series.data, dump(inputs)]
+    bands, summary = cache.fetch(key, _Subject, compute)
     return _Subject(restored(bands, samples.info, samples.warnings), summary)
 
 
@@ -230,6 +214,7 @@ def _group_bands(
     )
 
 
+@fill_doc
 def compute_group_contributions(
     insts: Recordings,
     group: GroupBands,
@@ -268,12 +253,9 @@ def compute_group_contributions(
         The significance level; by default that of ``group``.
     rng : int | numpy.random.Generator | None
         The source of randomness; by default the seed of ``group``, on a new stream.
-    max_memory, max_work : float
-        The limits on gigabytes and on operations, for each subject.
-    n_jobs : int | None
-        The number of joblib workers; see :func:`compute_group_bands`.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(limits)s
+    %(workers)s
+    %(verbose)s
 
     Returns
     -------
@@ -286,8 +268,7 @@ def compute_group_contributions(
 
     References
     ----------
-    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
-    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+    %(paper)s
 
     Examples
     --------
@@ -346,8 +327,8 @@ def group_contributions_of(
     places = np.delete(
         np.arange(len(entries)), [each.position for each in group.failures]
     )
-    roles = [f"lower {individual}", f"upper {individual}"]
-    roles = roles if individual else group._edge_roles()
+    labels = [f"{individual}, {side} edge" for side in ("lower", "upper")]
+    labels = labels if individual else group._edge_labels()
     tasks, names, people, warnings = [], [], [], []
     members = zip(
         places.tolist(), group.names, group._people, group.subjects, strict=True
@@ -366,7 +347,7 @@ def group_contributions_of(
         people.append(person)
 
     work, visits = partial(_test_subject, pairs, correction, limits), []
-    pool = ContributionPool([bands.info for bands in group.subjects], len(roles))
+    pool = ContributionPool([bands.info for bands in group.subjects], len(labels))
     pools = [deepcopy(pool) for _ in pairs]
     for k, outcome in enumerate(run_all(work, tasks, n_jobs)):
         if isinstance(outcome, str):
@@ -380,14 +361,13 @@ def group_contributions_of(
             visits = []
     if not pools[0].n_added:
         raise ValueError(" ".join(["No subject could be tested.", *warnings[:3]]))
-    for message in warnings:
-        warn(message)
+    warn(*warnings)
     edges = pools[0].mean_edges() if individual else group.edges
     return [
         GroupContributions(
             info=pool.info,
             edges=edges.copy(),
-            _roles=roles,
+            _labels=labels,
             **pool.pooled(),
             pairs=kind,
             correction=correction,
@@ -422,7 +402,7 @@ def _test_subject(
     """Test one subject's channels at the finite edges."""
     targets = targets.keeping(np.isfinite(targets.edges))
     site = site_of(open_entry(entry)[0], bands)._replace(
-        settings=settings, targets=targets, roles=[""] * len(targets.edges)
+        settings=settings, targets=targets, labels=[""] * len(targets.edges)
     )
     return find_contributions(site, pairs, correction, limits, SERIAL, swing=False)
 
@@ -472,7 +452,7 @@ class ContributionPool:
 
 def _union(infos: list[mne.Info]) -> mne.Info:
     """Start from the subject with most channels, and add those that it lacks."""
-    union = max(infos, key=lambda info: info["nchan"]).copy()
+    union = largest_info(infos).copy()
     for info in infos:
         rows = rows_of_channels(union.ch_names, info.ch_names)
         known = {

@@ -15,13 +15,13 @@ from .._spectra.settings import (
     MOST_REPLICATES,
     NEURAL_RANGE,
     Outline,
-    Plan,
     Request,
     Settings,
 )
 from .._spectra.spectrogram import Series
 from .._utils import Array, Seed, Verbose
 from .._utils.checks import check_count, check_number, check_option, make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Data, Instance, make_runner, warn
 from .._utils.text import Notice, hertz, hertz_range, notices
 from .._utils.threads import Runner
@@ -39,10 +39,10 @@ from .method.components import (
 from .method.decision import enough
 from .method.edges import (
     describe_edge,
+    labels_of,
     name_bands,
     named_pairs,
     plain_extents,
-    roles_of,
 )
 from .method.search import in_same_range
 from .methods import MAX_MEMORY, MAX_WORK, Limits, get_method
@@ -58,10 +58,11 @@ class Site(NamedTuple):
     info: mne.Info
     settings: Settings
     targets: Targets
-    roles: list[str]
+    labels: list[str]
     warnings: list[Notice]
 
 
+@fill_doc
 def compute_contributions(
     inst: Data,
     bands: FrequencyBands | Rhythms | Frequencies,
@@ -106,12 +107,9 @@ def compute_contributions(
         The significance level; by default that of ``bands``, or 0.05.
     rng : int | numpy.random.Generator | None
         The source of randomness; by default the seed of ``bands``, on a new stream.
-    max_memory, max_work : float
-        The limits on gigabytes and on operations; see :func:`compute_bands`.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(limits)s
+    %(threads)s
+    %(verbose)s
 
     Returns
     -------
@@ -125,8 +123,7 @@ def compute_contributions(
 
     References
     ----------
-    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
-    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+    %(paper)s
 
     Examples
     --------
@@ -172,8 +169,7 @@ def contributions_of(
         searched = isinstance(bands, FrequencyBands)
         own = each.warnings or notices("maps", _unbacked(each, searched))
         each.warnings = site.warnings + own
-    for message in found[0].warnings:
-        warn(message)
+    warn(*found[0].warnings)
     return found
 
 
@@ -181,7 +177,7 @@ def _unbacked(contributions: Contributions, searched: bool) -> list[str]:
     """Say at which edges no entry is significant."""
     quiet = np.flatnonzero(~contributions.significant.any(axis=(1, 2)))
     places = [
-        describe_edge(contributions.edges[k], contributions._roles[k]) for k in quiet
+        describe_edge(contributions.edges[k], contributions._labels[k]) for k in quiet
     ]
     if not places:
         return []
@@ -211,29 +207,21 @@ def find_contributions(
     settings, edges, p = site.settings, site.targets.edges, site.info["nchan"]
     components, swings = [Components.empty(p) for _ in pairs], None
     if len(edges):
-        request = Request(
-            **{f.name: getattr(settings, f.name) for f in fields(Request)}
+        request = Request(**{x.name: vars(settings)[x.name] for x in fields(Request)})
+        n = limits.enforce(
+            request, site.outline, settings, runner.n_threads, len(edges)
         )
-        plan = Plan(settings, round(site.outline.sfreq / settings.sfreq), 0.0)
-        n_threads = limits.enforce(
-            request, site.outline, plan, runner.n_threads, len(edges)
-        )
-        tests = get_method(settings.method).channel_tests(
-            site.series,
-            settings,
-            site.targets,
-            pairs,
-            replace(runner, n_threads=n_threads),
-        )
+        runner, method = replace(runner, n_threads=n), get_method(settings.method)
+        tests = method.channel_tests(site.series, settings, site.targets, pairs, runner)
         if swing:
-            swings = measure_swings(site.series, settings, edges, site.roles)
+            swings = measure_swings(site.series, settings, edges, site.labels)
         components = [assess_components(x, settings, correction) for x in tests]
     warnings = too_few(settings, correction, p) if len(edges) else []
     return [
         Contributions(
             info=site.info.copy(),
             edges=edges.copy(),
-            _roles=site.roles,
+            _labels=site.labels,
             **own._asdict(),
             pairs=kind,
             correction=correction,
@@ -282,16 +270,14 @@ def site_of(inst: Data | Recording, bands: FrequencyBands | Rhythms) -> Site:
     """Read the data behind a result again."""
     series, outline = reload(inst, bands.info, bands._coverage, bands.settings)
     if isinstance(bands, Rhythms):
-        settings, (edges, roles) = (
-            in_same_range(bands.settings, outline),
-            bands._limits(),
-        )
-        pairs = np.reshape([*named_pairs(roles).values()], (-1, 2)).astype(int)
+        settings = in_same_range(bands.settings, outline)
+        edges, labels = bands._limits()
+        pairs = np.reshape([*named_pairs(labels).values()], (-1, 2)).astype(int)
         targets = Targets(edges, pairs, np.nan)
     else:
-        settings, roles = bands.settings, bands._edge_roles()
+        settings, labels = bands.settings, bands._edge_labels()
         targets = Targets(bands.edges, bands._rhythms(), bands.width)
-    return Site(series, outline, bands.info, settings, targets, roles, [])
+    return Site(series, outline, bands.info, settings, targets, labels, [])
 
 
 def site_at(inst: Data | Recording, frequencies: Frequencies, limits: Limits) -> Site:
@@ -317,11 +303,10 @@ def site_at(inst: Data | Recording, frequencies: Frequencies, limits: Limits) ->
     low, high = recording.passband.limits
     # The usual range grows to leave room for a flank.
     fmax = min(1.5 * edges[-1], high) if edges[-1] > 0.8 * NEURAL_RANGE[1] else None
-    request = Request(
-        "relative", None, fmax, None, None, None, True, None, 0, 0.05, make_seed(None)
+    request = Request("relative", fmax=fmax, standardize=True, seed=make_seed(None))
+    data, outline, settings, info, _, warnings, _ = read_samples(
+        recording, request, limits
     )
-    samples = read_samples(recording, request, limits)
-    settings = samples.settings
     low, high = settings.fmin + 1 / settings.window, settings.fmax - 1 / settings.window
     if outside := [hertz(x) for x in edges if not low <= x <= high]:
         raise ValueError(
@@ -329,14 +314,7 @@ def site_at(inst: Data | Recording, frequencies: Frequencies, limits: Limits) ->
             f"data on both sides. Here, choose from {hertz_range(low, high)}."
         )
     extents = plain_extents(len(edges))
-    names = name_bands(edges, np.zeros(len(extents)), extents) if samples.neural else {}
-    targets, roles = Targets(edges, extents[1:-1], np.nan), roles_of(names, len(edges))
-    return Site(
-        samples.series,
-        samples.outline,
-        samples.info,
-        settings,
-        targets,
-        roles,
-        samples.warnings,
-    )
+    names = name_bands(edges, np.zeros(len(extents)), extents) if data.neural else {}
+    targets = Targets(edges, extents[1:-1], np.nan)
+    labels = labels_of(names, len(edges))
+    return Site(data.series, outline, info, settings, targets, labels, warnings)

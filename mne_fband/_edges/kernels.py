@@ -6,14 +6,29 @@ n_channels, 2, LANES), real part first, and an even number of channels. ``weight
 shape (n_steps, LANES).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._utils import LANES, Array
 from .._utils.jit import Vector, fill, kernel, load, spread, store, total
-from .meba.statistic import Run
 
 Tile = tuple[Vector, Vector, Vector, Vector, Vector, Vector, Vector, Vector]
 Two = tuple[Vector, Vector, Vector, Vector]
+
+
+class Run(NamedTuple):
+    """What the kernels need to slide one group of bins along each lane's windows."""
+
+    block: int  # steps that are computed at once
+    state: Array
+    changes: Array
+    slopes: Array
+    turn: Array
+    ramp: Array
+    weights: Array  # over all runs they sum to one
+    buffer: Array
+    has_zero_bin: bool
 
 
 @kernel

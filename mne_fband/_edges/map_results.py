@@ -10,7 +10,7 @@ from .._spectra.settings import CENTRES, Settings, check_centres
 from .._utils import Array, BandName, ColourLimits, PathLike
 from .._utils.checks import check_number
 from .._utils.text import Notice, hertz_range
-from .._viz import AxesLike, Colours, Sphere
+from .._viz import AxesLike, Colours, MapStyle, Sphere
 from .map_set import ChannelMaps
 from .method.components import Swings
 
@@ -63,7 +63,7 @@ class Contributions(ChannelMaps):
 
     info: mne.Info
     edges: Array
-    _roles: list[str]
+    _labels: list[str]
     widths: Array
     statistic: Array
     effect_size: Array
@@ -180,24 +180,18 @@ class Contributions(ChannelMaps):
         ----------
         band : str | tuple of float
             As in :meth:`get_map`.
-        ch_type : str | None
-            One channel type; by default each gets its own head.
-        vlim : tuple of float | None
-            The limits of the colour scale in dB.
-        cmap : str | matplotlib.colors.Colormap | None
-            The colours.
-        sphere : float | array-like | str | None
-            The head's outline, as in :func:`mne.viz.plot_topomap`.
+        %(ch_type)s
+        %(vlim)s
+        %(cmap)s
+        %(sphere)s
         axes : list of matplotlib.axes.Axes | None
             One for each head, and a last one for the intervals. Channels without
             positions get no head.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
 
         Examples
         --------
@@ -214,9 +208,8 @@ class Contributions(ChannelMaps):
         swings, k = found
         title = f"{swings.names[k]} {hertz_range(*self.edges[swings.edges[k]])}".strip()
         values, intervals = swings.values[k], swings.intervals(0.95)[k]
-        return plot_swing(
-            self.info, values, intervals, title, ch_type, vlim, cmap, sphere, axes, show
-        )
+        style = MapStyle(ch_type, vlim, cmap, sphere)
+        return plot_swing(self.info, values, intervals, title, style, axes, show)
 
     def _find_band(self, band: BandName) -> tuple[Swings, int] | None:
         swings = self._swings
@@ -323,7 +316,7 @@ class GroupContributions(ChannelMaps):
 
     info: mne.Info
     edges: Array
-    _roles: list[str]
+    _labels: list[str]
     effect_size: Array
     direction: Array
     share_significant: Array

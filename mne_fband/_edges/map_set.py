@@ -3,17 +3,16 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
-import mne
 import numpy as np
 
-from .._io.result import Result
+from .._io.result import ChannelResult
 from .._spectra.settings import CENTRES
 from .._utils import Array, ColourLimits
 from .._utils.checks import check_count, check_number, check_option, require
 from .._utils.mne_api import warn
 from .._utils.text import hertz
-from .._viz import AxesLike, Colours, Sphere
-from .method.edges import answers_to, bounded, describe_edge, words
+from .._viz import AxesLike, Colours, MapStyle, Sphere
+from .method.edges import answers_to, bounded, describe_edge
 
 if TYPE_CHECKING:
     import pandas
@@ -26,20 +25,14 @@ _NEAR = 2 / 3  # of the narrowest width, which is 1 Hz in EEG
 _NOT_DRAWN = "significant", "leading", "direction"
 
 
-class ChannelMaps(Result):
+class ChannelMaps(ChannelResult):
     """Channel-by-channel matrices, one for each edge."""
 
-    info: mne.Info
     edges: Array
-    _roles: list[str]
+    _labels: list[str]
     pairs: str
     direction: Array
     _in_decibels: bool
-
-    @property
-    def ch_names(self) -> list[str]:
-        """The channels, in the order of the matrices."""
-        return list(self.info.ch_names)
 
     def get_top_channels(self, edge: float | str, n: int = 5) -> list[str]:
         """Rank the channels by their effect size at one edge, or at those of a band.
@@ -48,8 +41,8 @@ class ChannelMaps(Result):
         ----------
         edge : float | str
             A band's name such as ``"alpha"``, for the mean over its two edges; one
-            edge's name, as ``"alpha, lower edge"`` or ``"lower alpha"``; or a frequency
-            in Hz, for the nearest edge. You are warned if that is far away.
+            edge's name, such as ``"alpha, lower edge"``; or a frequency in Hz, for the
+            nearest edge. You are warned if that is far away.
         n : int
             How many to return.
 
@@ -175,38 +168,28 @@ class ChannelMaps(Result):
         value : str | None
             The matrix to show, by its attribute's name. With None the heads stay
             blank, and show only the pairs.
-        ch_type : str | None
-            One channel type; by default each gets its own heads. The two
-            gradiometers at a site are averaged.
+        %(ch_type)s
         n_pairs : int
             How many pairs to draw.
         show_names : bool
             Whether to write the channels' names.
-        vlim : tuple of float | None
-            The limits of the colour scale.
-        cmap : str | matplotlib.colors.Colormap | None
-            The colours.
-        sphere : float | array-like | str | None
-            The head's outline, as in :func:`mne.viz.plot_topomap`.
-        colorbar : bool
-            Whether to draw the colour bar.
-        axes : list of matplotlib.axes.Axes | None
-            One for each head, type by type.
-        show : bool
-            Whether to show the figure.
+        %(vlim)s
+        %(cmap)s
+        %(sphere)s
+        %(colorbar)s
+        %(head_axes)s
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
-        from .plot_maps import plot_pairs, plot_topomaps
+        from .plot_maps import plot_topomaps
 
-        maps = self._select(band, value or "effect_size", vlim, cmap, colorbar)
+        style = MapStyle(ch_type, vlim, cmap, sphere, colorbar)
+        maps = self._select(band, value or "effect_size", style)
         n_pairs = check_count("n_pairs", n_pairs, 0)
-        if value is None:
-            return plot_pairs(maps, ch_type, n_pairs, show_names, sphere, axes, show)
-        return plot_topomaps(maps, ch_type, n_pairs, show_names, sphere, axes, show)
+        return plot_topomaps(maps, value is not None, n_pairs, show_names, axes, show)
 
     def plot_matrix(
         self,
@@ -232,27 +215,21 @@ class ChannelMaps(Result):
             :meth:`get_top_channels`. By default, every edge.
         value : str
             The matrix to show, by its attribute's name.
-        vlim : tuple of float | None
-            The limits of the colour scale.
-        cmap : str | matplotlib.colors.Colormap | None
-            The colours.
-        colorbar : bool
-            Whether to draw the colour bar.
+        %(vlim)s
+        %(cmap)s
+        %(colorbar)s
         axes : list of matplotlib.axes.Axes | None
             One for each edge.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plot_maps import plot_matrices
 
-        return plot_matrices(
-            self._select(band, value, vlim, cmap, colorbar), axes, show
-        )
+        style = MapStyle(vlim=vlim, cmap=cmap, colorbar=colorbar)
+        return plot_matrices(self._select(band, value, style), axes, show)
 
     def _mean_at(self, edge: float | str, matrices: Array) -> Array:
         if not len(self.edges):
@@ -271,55 +248,45 @@ class ChannelMaps(Result):
                     "in 'alpha' or 'alpha, upper edge'."
                 )
             return [k]
-        if found := [k for k, x in enumerate(self._roles) if answers_to(x, edge)]:
+        if found := [k for k, x in enumerate(self._labels) if answers_to(x, edge)]:
             return found
-        names = dict.fromkeys(name for x in self._roles for _, name in bounded(x))
-        absent = [name for name in CENTRES if name in words(edge) and name not in names]
-        cause = f"No {absent[0]} band was found" if absent else f"{edge!r} is unknown"
-        by_name = f"one of {', '.join(map(repr, names))}, or " if names else ""
+        names = dict.fromkeys(name for x in self._labels for name, _ in bounded(x))
+        wanted = edge.lower().partition(",")[0]
+        absent = wanted in CENTRES and wanted not in names
+        cause = f"No {wanted} band was found" if absent else f"{edge!r} is unknown"
+        known = [*names, *filter(None, self._labels)]
+        by_name = f"one of {', '.join(map(repr, known))}, or " if known else ""
         raise ValueError(
             f"{cause}; {argument} must be {by_name}the frequency of an edge "
             f"({', '.join(map(hertz, self.edges))} Hz)."
         )
 
-    def _select(
-        self,
-        band: str | float | None,
-        value: str,
-        vlim: ColourLimits,
-        cmap: Colours,
-        colorbar: bool,
-    ) -> "Maps":
+    def _select(self, band: str | float | None, value: str, style: MapStyle) -> "Maps":
         from .plot_maps import Maps
 
         matrices = self._matrices()
-        check_option(
-            "value",
-            value,
-            [key for key in matrices if key not in _NOT_DRAWN],
-        )
+        check_option("value", value, [x for x in matrices if x not in _NOT_DRAWN])
         chosen = list(range(len(self.edges)))
         if band is not None and chosen:
             chosen = self._find(band, "band")
         marked, meaning = self._marked()
+        leading = matrices.get("leading", np.zeros_like(marked))
         return Maps(
-            self.info,
-            self.edges[chosen],
-            [self._roles[k] for k in chosen],
-            value,
-            matrices[value][chosen],
-            matrices["effect_size"][chosen],
-            matrices.get("direction", marked * np.nan)[chosen],
-            marked[chosen],
-            meaning,
-            np.diagonal(matrices.get("leading", marked & False)[chosen], 0, 1, 2),
-            1 - self.settings.alpha,
-            self.pairs,
-            self._in_decibels,
-            self._verdicts(chosen),
-            vlim,
-            cmap,
-            colorbar,
+            info=self.info,
+            edges=self.edges[chosen],
+            labels=[self._labels[k] for k in chosen],
+            name=value,
+            values=matrices[value][chosen],
+            effects=matrices["effect_size"][chosen],
+            direction=self.direction[chosen],
+            marked=marked[chosen],
+            meaning=meaning,
+            leading=np.diagonal(leading[chosen], 0, 1, 2),
+            confidence=1 - self.settings.alpha,
+            pairs=self.pairs,
+            in_decibels=self._in_decibels,
+            verdicts=self._verdicts(chosen),
+            style=style,
         )
 
     def _differences(self) -> list[tuple[str, Array, float]]:
@@ -347,8 +314,8 @@ class ChannelMaps(Result):
 
     def _edge_facts(self) -> dict[str, str]:
         facts = {
-            describe_edge(edge, role): ", ".join(self.get_top_channels(edge, 3))
-            for edge, role in zip(self.edges, self._roles, strict=True)
+            describe_edge(edge, label): ", ".join(self.get_top_channels(edge, 3))
+            for edge, label in zip(self.edges, self._labels, strict=True)
         }
         return {"Channels": str(self.info["nchan"]), "Pairs": self.pairs} | (
             facts or {"Edges": "none"}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._spectra.settings import Grid, Outline, Plan, Request, Settings
+from .._spectra.settings import Grid, Outline, Request, Settings
 from .._spectra.spectrogram import Series
 from .._utils import Array
 from .._utils.checks import check_number, check_option
@@ -19,7 +19,7 @@ from .method import search
 from .method.channels import channel_tests
 from .method.components import ChannelTest
 from .method.decision import Findings
-from .method.edges import Occasion, Wording
+from .method.edges import SearchData, Wording
 from .method.prewhiten import draw_null
 
 MAX_MEMORY = 4.0  # GB
@@ -31,10 +31,10 @@ _GROUP_BYTES = 32  # for each value of a replicate, in a subject's and the group
 class Method(NamedTuple):
     """The functions that a method offers."""
 
-    plan: Callable[[Request, Outline], Plan]  # fills in the defaults
+    plan: Callable[[Request, Outline], Settings]  # fills in the defaults
     # The bytes held and the operations of a replicate, for some threads and edges.
     cost: Callable[[Grid, Outline, int, int], tuple[float, float]]
-    find_edges: Callable[[Series, Settings, Runner, Occasion], Findings]
+    find_edges: Callable[[SearchData, Settings, Runner], Findings]
     channel_tests: Callable[..., list[ChannelTest]]  # one for each kind of pairs
     draw_null: Callable[[Series, Settings, np.random.Generator], Array]
     describe: Callable[[Settings], Wording]
@@ -42,20 +42,20 @@ class Method(NamedTuple):
 
 METHODS = {
     "relative": Method(
-        search.plan,
-        search.cost,
-        search.find_edges,
-        channel_tests,
-        draw_null,
-        search.describe,
+        plan=search.plan,
+        cost=search.cost,
+        find_edges=search.find_edges,
+        channel_tests=channel_tests,
+        draw_null=draw_null,
+        describe=search.describe,
     ),
     "meba": Method(
-        meba.plan,
-        meba.cost,
-        meba.find_edges,
-        meba.channel_tests,
-        draw_white_null,
-        meba.describe,
+        plan=meba.plan,
+        cost=meba.cost,
+        find_edges=meba.find_edges,
+        channel_tests=meba.channel_tests,
+        draw_null=draw_white_null,
+        describe=meba.describe,
     ),
 }
 
@@ -84,26 +84,27 @@ class Limits:
         self,
         request: Request,
         outline: Outline,
-        plan: Plan,
+        settings: Settings,
         n_threads: int,
         n_edges: int = 0,
     ) -> int:
-        """Return how many of ``n_threads`` fit the ``plan``; raise if not even one.
+        """Return how many of ``n_threads`` fit the ``settings``; raise if not even one.
 
         With ``n_edges``, judge the contributions to that many edges instead.
         """
         method = get_method(request.method)
 
         def cost(
-            plan: Plan, outline: Outline, n_threads: int = 1
+            settings: Settings, outline: Outline, n: int = 1
         ) -> tuple[float, float]:
-            grid, outline = Grid.of(plan.settings), outline.decimated(plan.factor)
-            size, work = method.cost(grid, outline, n_threads, n_edges)
+            grid = Grid.of(settings)
+            outline = outline.decimated(round(outline.sfreq / settings.sfreq))
+            size, work = method.cost(grid, outline, n, n_edges)
             size += 12 * outline.n_channels * float(outline.lengths.sum())
             if self.for_group:
                 n_values = 2 * len(grid.widths) * grid.n_bins
-                size += _GROUP_BYTES * n_values * plan.settings.n_bootstraps
-            return size / 1e9, work * plan.settings.n_bootstraps
+                size += _GROUP_BYTES * n_values * settings.n_bootstraps
+            return size / 1e9, work * settings.n_bootstraps
 
         def fits(request: Request, outline: Outline) -> bool:
             try:
@@ -112,13 +113,13 @@ class Limits:
                 return False
             return memory <= self.max_memory and work <= self.max_work
 
-        memory, work = cost(plan, outline)
+        memory, work = cost(settings, outline)
         if memory <= self.max_memory and work <= self.max_work:
             # Speed alone is no reason to use up all that is allowed.
             room = max(_FOR_THREADS * self.max_memory, memory)
             counts = range(n_threads, 0, -1)
-            return next(n for n in counts if cost(plan, outline, n)[0] <= room)
-        options = _cheaper(request, outline, plan.settings)
+            return next(n for n in counts if cost(settings, outline, n)[0] <= room)
+        options = _cheaper(request, outline, settings)
         remedy = next((text for text, *option in options if fits(*option)), None)
         raise ValueError(
             f"This request needs about {memory:.2g} GB of memory and {work:.1e} "

@@ -20,10 +20,11 @@ from .._viz.drawing import (
     Layout,
     add_keys,
     by_site,
-    find_layouts,
     finish,
+    first_layout,
     get_axes,
     label_rows,
+    legend_beside,
     power_axis,
     tidy,
 )
@@ -62,7 +63,9 @@ def plot_spectrum(
     show: bool,
 ) -> Figure:
     """Draw the spectra, their mean, the edges and, if they can be placed, the heads."""
-    layout = _find_layout(maps, spectra.ch_type)
+    layout = None
+    if maps is not None and len(maps.edges):
+        layout = first_layout(maps.info, spectra.ch_type)
     swings = bool(np.isfinite(found.profiles).any())
     zoom = min(_STRIP / max(len(found.edges), 1) / _HEAD_WIDTH, 1)
     upper = [_LIST if len(found.edges) <= _MOST_LABELLED else 0.3, _HEAD * zoom, _TITLE]
@@ -83,15 +86,6 @@ def plot_spectrum(
         notes = maps.verdicts if maps is not None and layout is not None else []
         add_keys(fig, keys, n_columns, notes)
     return finish(fig, show)
-
-
-def _find_layout(maps: Maps | None, ch_type: str) -> Layout | None:
-    if maps is None or not len(maps.edges):
-        return None
-    try:
-        return find_layouts(maps.info, ch_type, None)[0]
-    except ValueError:
-        return None
 
 
 def _draw_spectra(
@@ -261,7 +255,7 @@ def shade_bands(
             ha="center",
             va="top",
             size="small",
-            rotation=90 * bool(narrow),
+            rotation=90 if narrow else 0,
         )
 
 
@@ -342,21 +336,11 @@ def _scale(ax: Axes, curves: Curves) -> None:
 
 
 def _draw(
-    ax: Axes,
-    found: EdgeSet,
-    names: dict[str, Bounds],
-    keys: list[Artist],
-    ylabel: str,
+    ax: Axes, found: EdgeSet, names: dict[str, Bounds], keys: list[Artist], ylabel: str
 ) -> None:
     ax.margins(y=0.12)
     shade_bands(ax, found, names)
-    ax.legend(
-        handles=[*keys, *draw_edges(ax, found)],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-    )
+    legend_beside(ax, [*keys, *draw_edges(ax, found)])
     tidy(ax, FREQUENCY, ylabel)
 
 
@@ -404,13 +388,6 @@ def plot_cohort(
     if not any(len(found.edges) for found, _ in rows):
         ax.set_xlim(group.freqs[0], group.freqs[-1])
     ax.use_sticky_edges = False
-    ax.legend(
-        handles=keys,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=2,
-        frameon=False,
-        fontsize="small",
-    )
+    legend_beside(ax, keys, n_above=2)
     tidy(ax, FREQUENCY, "Subject")
     return finish(fig, show)

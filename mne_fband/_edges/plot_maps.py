@@ -16,23 +16,24 @@ from matplotlib.patheffects import withStroke
 from scipy.spatial.distance import pdist, squareform
 
 from .._recording.positions import arrange
-from .._utils import Array, ColourLimits
+from .._utils import Array
 from .._utils.text import hertz, plain
-from .._viz import AxesLike, Colours, Sphere
+from .._viz import AxesLike, MapStyle
 from .._viz.drawing import (
     COLOURS,
     MUTED,
     Layout,
     add_keys,
     by_site,
+    colour_scale,
     draw_head,
     find_layouts,
     finish,
     get_axes,
+    head_grid,
     plot_nothing,
     tidy,
 )
-from .method.edges import label_of
 
 # Each matrix's label, and the value that means no effect.
 _SCALES = {
@@ -48,7 +49,6 @@ PAIR_COLOURS = COLOURS[0], COLOURS[2], "#5E3C99"  # which stand out from the map
 _NEIGHBOURS = 1.6  # times the distance to the nearest site
 _MOST_NAMES, _MOST_SIDES = 32, 40  # labels that fit along an axis
 _LABEL = "Swing (dB)"
-_MOST_NAMED = 32  # channels; of more, only some get a name
 
 
 class Maps(NamedTuple):
@@ -56,7 +56,7 @@ class Maps(NamedTuple):
 
     info: mne.Info
     edges: Array
-    roles: list[str]
+    labels: list[str]
     name: str
     values: Array
     effects: Array
@@ -68,16 +68,14 @@ class Maps(NamedTuple):
     pairs: str
     in_decibels: bool  # whether the effects of single channels are
     verdicts: list[str]  # on the differences between the maps
-    vlim: ColourLimits
-    cmap: Colours
-    colorbar: bool
+    style: MapStyle
 
     @property
     def titles(self) -> list[str]:
         """Each edge's frequency, above the bands that it bounds."""
         return [
-            f"{hertz(edge)} Hz\n" + plain(label_of(role, "\n"))
-            for edge, role in zip(self.edges, self.roles, strict=True)
+            f"{hertz(edge)} Hz\n" + plain(label.replace("; ", "\n"))
+            for edge, label in zip(self.edges, self.labels, strict=True)
         ]
 
     @property
@@ -88,25 +86,23 @@ class Maps(NamedTuple):
 
     def scale(self, shown: Array) -> ScalarMappable:
         """Return one colour scale for all that is ``shown``; darker is stronger."""
-        low, high = self.vlim
+        low = self.style.vlim[0]
         if low is None:
             low = _SCALES[self.name][1]
             # Noise alone swings by some dB, and would colour the whole head.
             if self.label == "Swing (dB)" and np.isfinite(shown).any():
                 low = np.nanmin(shown)
-        if high is None and self.name == "share_significant":
-            high = 1.0
-        elif high is None:
-            high = np.fmax.reduce(shown, axis=None, initial=low)
-            high = high if high > low else low + 1
-        default = "YlOrRd_r" if "pvalue" in self.name else "YlOrRd"
-        return ScalarMappable(Normalize(low, high), self.cmap or default)
+        high = np.fmax.reduce(shown, axis=None, initial=low)
+        high = high if high > low else low + 1
+        high = 1.0 if self.name == "share_significant" else high
+        cmap = "YlOrRd_r" if "pvalue" in self.name else "YlOrRd"
+        return colour_scale(self.style, low, high, cmap)
 
     def add_colorbar(
         self, fig: Figure, axes: list[Axes], scale: ScalarMappable, more: bool = False
     ) -> None:
         """Draw any colour bar, with a point if there is ``more`` above its end."""
-        if self.colorbar:
+        if self.style.colorbar:
             shrink = 0.8 if len(axes) <= 4 else 0.5
             label, extend = self.label, "max" if more else "neither"
             fig.colorbar(scale, ax=axes, label=label, shrink=shrink, extend=extend)
@@ -114,70 +110,42 @@ class Maps(NamedTuple):
 
 def plot_topomaps(
     maps: Maps,
-    ch_type: str | None,
+    coloured: bool,
     n_pairs: int,
     show_names: bool,
-    sphere: Sphere,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
-    """Draw a head for each channel type and edge."""
+    """Draw a head for each channel type and edge, with its strongest pairs."""
     if not maps.titles:
         return plot_nothing(axes, show)
-    fig, heads = _lay_out(maps, ch_type, show_names, sphere, axes)
-    values = [by_site(np.diag(maps.values[k]), layout) for _, layout, k in heads]
-    scale = maps.scale(np.concatenate(values))
-    for ax, layout, k in heads:
-        draw_channels(ax, layout, maps, k, scale)
+    side = 3.8 if show_names else min(2.7, 6.8 / min(len(maps.titles), 4))
+    fig, cells = head_grid(maps.info, maps.titles, maps.style, (side, side + 0.5), axes)
+    values = [by_site(np.diag(maps.values[k]), layout) for _, layout, k in cells]
+    scale, blank = maps.scale(np.concatenate(values)), np.zeros(maps.info["nchan"])
+    white = ScalarMappable(Normalize(0, 1), ListedColormap(["w"]))
+    for ax, layout, k in cells:
+        if coloured:
+            draw_channels(ax, layout, maps, k, scale)
+        else:
+            draw_head(ax, layout, by_site(blank, layout), blank, white)
         draw_pairs(ax, layout, maps, k, n_pairs)
-    maps.add_colorbar(fig, [ax for ax, *_ in heads], scale)
-    if axes is None:
-        keys = channel_keys(maps) + [pair_key(maps)] * bool(n_pairs)
-        add_keys(fig, keys, 2 if len(heads) > 1 else 1, maps.verdicts)
-    return finish(fig, show)
-
-
-def plot_pairs(
-    maps: Maps,
-    ch_type: str | None,
-    n_pairs: int,
-    show_names: bool,
-    sphere: Sphere,
-    axes: AxesLike,
-    show: bool,
-) -> Figure:
-    """Draw the strongest pairs on a blank head for each channel type and edge."""
-    if not maps.titles:
-        return plot_nothing(axes, show)
-    fig, heads = _lay_out(maps, ch_type, show_names, sphere, axes)
-    blank = ScalarMappable(Normalize(0, 1), ListedColormap(["w"]))
-    for ax, layout, k in heads:
-        unmarked = np.zeros(maps.info["nchan"])
-        draw_head(ax, layout, by_site(unmarked, layout), unmarked, blank)
-        draw_pairs(ax, layout, maps, k, n_pairs)
-    if axes is None:
+        if show_names:
+            _name_sites(ax, layout, maps.info.ch_names)
+    if coloured:
+        maps.add_colorbar(fig, [ax for ax, *_ in cells], scale)
+    if axes is None and coloured:
+        keys = channel_keys(maps) + ([pair_key(maps)] if n_pairs else [])
+        add_keys(fig, keys, min(len(cells), 2), maps.verdicts)
+    elif axes is None:
         add_keys(fig, [pair_key(maps)], 1)
     return finish(fig, show)
 
 
-def _lay_out(
-    maps: Maps, ch_type: str | None, show_names: bool, sphere: Sphere, axes: AxesLike
-) -> tuple[Figure, list[tuple[Axes, Layout, int]]]:
-    """Give each channel type and edge its titled axes."""
-    layouts, titles = find_layouts(maps.info, ch_type, sphere), maps.titles
-    heads = [(layout, k) for layout in layouts for k in range(len(titles))]
-    n_columns = max(-(-len(titles) // -(-len(titles) // 4)), 2)
-    side = 3.8 if show_names else min(2.7, 6.8 / n_columns)
-    fig, panels = get_axes(axes, len(heads), (side, side + 0.5), n_columns)
-    for ax, (layout, k) in zip(panels, heads, strict=True):
-        prefix = f"{layout.kind}, " if len(layouts) > 1 else ""
-        ax.set_title(prefix + titles[k], fontsize="medium")
-        for position, members in zip(layout.positions, layout.members, strict=True):
-            if show_names:
-                name = plain(maps.info.ch_names[members[0]])
-                above = (0, 3), "data", "offset points"
-                ax.annotate(name, position, *above, ha="center", size=6.5)
-    return fig, [(ax, *head) for ax, head in zip(panels, heads, strict=True)]
+def _name_sites(ax: Axes, layout: Layout, names: list[str]) -> None:
+    above = (0, 3), "data", "offset points"
+    for position, members in zip(layout.positions, layout.members, strict=True):
+        ax.annotate(plain(names[members[0]]), position, *above, ha="center", size=6.5)
 
 
 def draw_channels(
@@ -203,12 +171,7 @@ def channel_keys(maps: Maps) -> list[Artist]:
 
 
 def draw_pairs(
-    ax: Axes,
-    layout: Layout,
-    maps: Maps,
-    k: int,
-    n_pairs: int,
-    zoom: float = 1,
+    ax: Axes, layout: Layout, maps: Maps, k: int, n_pairs: int, zoom: float = 1
 ) -> list[str]:
     """Join the sites with one edge's most telling effects, and return their names."""
     effects = np.where(maps.marked[k], maps.effects[k], 0)
@@ -222,10 +185,8 @@ def draw_pairs(
         rows, columns = (layout.members[x] for x in pair)
         own = effects[np.ix_(rows, columns)]
         a, b = np.unravel_index(own.argmax(), own.shape)
-        ends, lead = (
-            np.array([rows[a], columns[b]]),
-            maps.direction[k, rows[a], columns[b]],
-        )
+        ends = np.array([rows[a], columns[b]])
+        lead = maps.direction[k, rows[a], columns[b]]
         order, directed = slice(None, None, -1 if lead < 0 else 1), abs(lead) > 0
         start, stop = layout.positions[pair[order]]
         # Bowed towards the middle of the head, arcs in one row of sites stay apart.
@@ -302,7 +263,7 @@ def plot_matrices(maps: Maps, axes: AxesLike, show: bool) -> Figure:
         ax.set_title(title.strip(), fontsize="medium")
     maps.add_colorbar(fig, panels, scale, bool((maps.values > norm.vmax).any()))
     if axes is None:
-        key = "L, M, R: left, middle, right. " * _by_region(names, sides)
+        key = "L, M, R: left, middle, right. " if _by_region(names, sides) else ""
         note = f"{key}Above the diagonal, pairs are grey unless {maps.meaning}"
         fig.supxlabel(note, fontsize="x-small", wrap=True)
     return finish(fig, show)
@@ -348,18 +309,15 @@ def plot_swing(
     values: Array,
     intervals: Array,
     title: str,
-    ch_type: str | None,
-    vlim: ColourLimits,
-    cmap: Colours,
-    sphere: Sphere,
+    style: MapStyle,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw a head for each type with positions, and the channels in order of size."""
-    kinds = np.array(info.get_channel_types())
+    kinds, ch_type = np.array(info.get_channel_types()), style.ch_type
     layouts: list[Layout] = []
     try:
-        layouts = find_layouts(info, ch_type, sphere)
+        layouts = find_layouts(info, ch_type, style.sphere)
     except ValueError:
         if ch_type is not None and ch_type not in kinds:
             raise
@@ -369,8 +327,7 @@ def plot_swing(
         grid.set_width_ratios([1] * len(heads) + [1.9])
     shown = np.flatnonzero((kinds == ch_type) | (ch_type is None))
     shown = shown[np.argsort(-values[shown], kind="stable")]
-    scale = ScalarMappable(Normalize(*vlim), cmap or "YlOrRd")
-    scale.norm.autoscale_None(values[shown])
+    scale = colour_scale(style, values[shown].min(), values[shown].max(), "YlOrRd")
     for head, layout in zip(heads, layouts, strict=True):
         draw_head(head, layout, by_site(values, layout), np.zeros(len(values)), scale)
         prefix = f"{layout.kind}, " if len(heads) > 1 else ""
@@ -383,7 +340,7 @@ def plot_swing(
     low, high = intervals[shown].T
     ax.vlines(places, low, high, "0.45", lw=1, label="95% interval")
     ax.plot(places, values[shown], "ko", ms=3)
-    named = places[:: -(-len(places) // _MOST_NAMED)]
+    named = places[:: -(-len(places) // _MOST_NAMES)]
     ax.set_xticks(named, [plain(info.ch_names[k]) for k in shown[named]], rotation=90)
     ax.tick_params("x", labelsize=7.5)
     ax.set_ylim(bottom=0)

@@ -9,10 +9,19 @@ from scipy import fft
 
 from .._recording.recording import Recording
 from .._recording.source import Source
-from .._utils import Array, ColourLimits
+from .._utils import Array
 from .._utils.text import hertz, plain
-from .._viz import AxesLike, Colours
-from .._viz.drawing import COLOURS, FREQUENCY, finish, get_axes, tidy, units_of
+from .._viz import AxesLike, MapStyle
+from .._viz.drawing import (
+    COLOURS,
+    FREQUENCY,
+    colour_scale,
+    finish,
+    get_axes,
+    legend_beside,
+    tidy,
+    units_of,
+)
 from .band_set import densities, window_size
 from .method.edges import EdgeSet, intervals
 from .plot_edges import stagger
@@ -26,11 +35,10 @@ def plot_spectrogram(
     row: int,
     found: EdgeSet,
     window: float,
-    vlim: ColourLimits,
-    cmap: Colours,
+    style: MapStyle,
+    trace: bool,
     axes: AxesLike,
     show: bool,
-    trace: bool,
 ) -> Figure:
     """Draw the spectrogram of one of a recording's channels, under its ``trace``."""
     source = recording.source
@@ -86,15 +94,14 @@ def plot_spectrogram(
     else:
         fig, (ax,) = get_axes(axes, 1, (6.2, 2.8))
         ax.set_title(plain(source.info.ch_names[row]), loc="left")
-    low, high = (
-        np.percentile(decibels, q) if given is None else given
-        for given, q in zip(vlim, (5, 99.8), strict=True)
-    )
+    low, high = np.percentile(decibels, (5, 99.8))
+    colours = colour_scale(style, low, high, "magma")
     half = source.sfreq / size / 2
     extent = (*limits, freqs[shown][0] - half, freqs[shown][-1] + half)
     picture = ax.imshow(
-        image, cmap, aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high
+        image, colours.cmap, aspect="auto", origin="lower", extent=extent
     )
+    picture.set_norm(colours.norm)
     ranges = intervals(found, 0.95)
     # Labels of close edges stand side by side.
     lanes = stagger(np.c_[found.edges, found.edges], np.ptp(found.freqs) / 12)
@@ -164,15 +171,7 @@ def plot_band_power(
         y = np.insert(course, gaps, np.nan)
         handles += ax.plot(x, y, style, color=COLOURS[k % len(COLOURS)], lw=1.2)
     marks = {} if raw is None else _draw_annotations(ax, raw, 0.05)
-    # Labels are passed apart, or one that starts with an underscore would be dropped.
-    ax.legend(
-        [*handles, *marks.values()],
-        [*labels, *map(plain, marks)],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-    )
+    legend_beside(ax, [*handles, *marks.values()], [*labels, *map(plain, marks)])
     ax.margins(x=0, y=0.12)
     tidy(ax, "Time (s)" if column == "time" else "Epoch", "Power about its mean (dB)")
     return finish(fig, show)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils import Array, Seed, Verbose
 from .._utils.checks import check_count, check_number, make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import make_runner
 from .._utils.threads import SUBJECTS, serial_blas, spawn
 from ..model._model import Model
@@ -50,6 +51,7 @@ class PowerEstimate:
         )
 
 
+@fill_doc
 def estimate_power(
     model: Model | Band | Background,
     duration: float,
@@ -84,10 +86,8 @@ def estimate_power(
         If given, analyse epochs of this many seconds.
     rng : int | numpy.random.Generator | None
         The source of randomness.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(threads)s
+    %(verbose)s
     **settings : dict
         Arguments of :func:`compute_bands`; ``n_bootstraps`` defaults to 200 here.
 
@@ -102,8 +102,7 @@ def estimate_power(
 
     References
     ----------
-    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
-    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+    %(paper)s
 
     Examples
     --------

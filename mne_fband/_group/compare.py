@@ -7,11 +7,12 @@ from dataclasses import replace
 import mne
 import numpy as np
 
-from .._recording.channels import pick_info, rows_of_channels, sites
+from .._recording.channels import at_sites, pick_info, rows_of_channels, sites
 from .._rhythms.method.quantities import MEASURED
 from .._rhythms.result import Rhythms
 from .._utils import Array, Seed, Verbose
 from .._utils.checks import check_flag, make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import warn
 from .._utils.people import PERSON, places
 from .._utils.statistics import mean_of
@@ -26,6 +27,7 @@ _N_DRAWS = 4000  # of a difference between groups
 _UNEQUAL = 1.5  # a ratio of lengths
 
 
+@fill_doc
 def compare_rhythms(
     first: Rhythms | GroupRhythms,
     second: Rhythms | GroupRhythms,
@@ -55,10 +57,8 @@ def compare_rhythms(
     sides : list of str | None
         What to call the two in tables and figures; by default their conditions, groups
         or sessions, or else A and B.
-    rng : int | numpy.random.Generator | None
-        The source of randomness, which only the draws use.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(rng)s
+    %(verbose)s
 
     Returns
     -------
@@ -114,8 +114,11 @@ def compare_rhythms(
     with serial_blas():
         matrix = np.eye(2).repeat([n, len(fits[1])], axis=0)
         ground = on_common_ground(fits, people, design == "unpaired", matrix)
-        measurer = Measurer(ground, people, n_draws * single)
-        found = [*measurer.rhythms(2 - single, generator), measurer.background()]
+        measurer = Measurer(ground, people, n_draws if single else 0)
+        found = [
+            *measurer.rhythms(1 if single else 2, generator),
+            measurer.background(),
+        ]
     every, notes = ground.fits, ground.warnings
     info = _shared_channels([every[:n], every[n:]])
     columns = rows_of_channels(measurer.ch_names, info.ch_names if info else [])
@@ -132,21 +135,22 @@ def compare_rhythms(
             "people. Look at the plot() of each side."
         )
     comparison = Comparison(
-        names,
-        design,
-        info,
-        replace(first.settings, seed=seed, n_draws=n_draws),
-        notices(
+        sides=names,
+        design=design,
+        info=info,
+        settings=replace(first.settings, seed=seed, n_draws=n_draws),
+        warnings=notices(
             "comparison",
             notes + warnings + ([] if single else _of_lengths(fits, differences)),
         ),
-        differences,
-        background,
-        list(dict.fromkeys(x for fit in every for x in fit.labels + fit._declared)),
+        _differences=differences,
+        _background=background,
+        _declared=list(
+            dict.fromkeys(x for fit in every for x in fit.labels + fit._declared)
+        ),
     )
     with mne.use_log_level(verbose):
-        for message in comparison.warnings:
-            warn(message)
+        warn(*comparison.warnings)
     return comparison
 
 
@@ -174,10 +178,8 @@ def _of_groups(
             for rows, own in sides
         ]
 
-    (first, second), maps = (
-        by_person(np.c_[found.values, found.shows]),
-        by_person(found.maps),
-    )
+    first, second = by_person(np.c_[found.values, found.shows])
+    maps = by_person(found.maps)
     for side in (first, second):
         # A person has the rhythm if half of their visits show it.
         side[:, len(MEASURED) :] = np.floor(side[:, len(MEASURED) :] + 0.5)
@@ -205,8 +207,8 @@ def _of_lengths(sides: list[list[Rhythms]], found: list[Difference]) -> list[str
 def _shared_channels(sides: list[list[Rhythms]]) -> mne.Info | None:
     shared = common_sites(sides)
     fit = max(sides[0], key=lambda x: len(shared.intersection(sites(x.ch_names))))
-    rows = [k for k, key in enumerate(sites(fit.ch_names)) if key in shared]
-    return pick_info(fit.info, rows, ()) if rows else None
+    names = at_sites(fit.ch_names, shared)
+    return pick_info(fit.info, names, ()) if names else None
 
 
 def are_same_people(first: GroupRhythms, second: GroupRhythms) -> bool:

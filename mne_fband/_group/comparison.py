@@ -12,6 +12,8 @@ from scipy import sparse, stats
 
 from .._io.result import Result
 from .._recording.channels import pick_info
+from .._recording.positions import positions_of
+from .._rhythms.method.listing import means_background
 from .._rhythms.method.quantities import (
     APERIODIC,
     MEASURED,
@@ -25,7 +27,7 @@ from .._spectra.settings import Settings
 from .._utils import Array, BandName, ColourLimits, PathLike
 from .._utils.statistics import holm, interval, mean_of, student, welch
 from .._utils.text import Notice
-from .._viz import AxesLike, Colours, Sphere
+from .._viz import AxesLike, Colours, MapStyle, Sphere
 from .difference import Difference
 from .ground import cautions
 from .people import check_quantities, look_up
@@ -199,20 +201,20 @@ class Comparison(Result):
             Any of the keys of :meth:`get_draws`, such as ``"center"`` and ``"power"``.
         axes : list of matplotlib.axes.Axes | None
             Two for each rhythm and quantity.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plots import plot_differences
 
         chosen = self._chosen(band)
         names = check_quantities(quantities, (*MEASURED, "prevalence", *APERIODIC))
         if not set(names) & set(APERIODIC):
-            names = list(APERIODIC[:2]) if self._is_background(band) else names
+            names = (
+                list(APERIODIC[:2]) if means_background(band, self.labels) else names
+            )
         if band is None and set(names) & {*APERIODIC, "prevalence"}:
             chosen = self._all()
         if self._background is None and not set(names) <= set(QUANTITIES[:4]):
@@ -242,33 +244,26 @@ class Comparison(Result):
         ----------
         band : str | tuple of float | None
             One rhythm, as in :meth:`get_draws`; by default all.
-        ch_type : str | None
-            One channel type; by default each gets its own heads.
+        %(ch_type)s
         vlim : tuple of float | None
             The limits of the colour scale in dB; by default even about zero.
-        cmap : str | matplotlib.colors.Colormap
-            The colours.
-        sphere : float | array-like | str | None
-            The head's outline, as in :func:`mne.viz.plot_topomap`.
-        axes : list of matplotlib.axes.Axes | None
-            One for each head, type by type.
-        show : bool
-            Whether to show the figure.
+        %(cmap)s
+        %(sphere)s
+        %(head_axes)s
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
-        from .._viz.drawing import find_layouts
         from .plots import plot_changes
 
         if self.info is None:
             raise ValueError("The fits have no channel in common; use plot() instead.")
-        layouts = find_layouts(self.info, ch_type, sphere)
+        style = MapStyle(ch_type, vlim, cmap, sphere)
         chosen = [each for each in self._chosen(band) if each.has_map]
         marks = [self._clusters(each) <= 0.05 for each in chosen]
-        return plot_changes(chosen, marks, layouts, self.sides, vlim, cmap, axes, show)
+        return plot_changes(chosen, marks, self.info, self.sides, style, axes, show)
 
     def _clusters(self, found: Difference) -> Array:
         if not found.has_map:
@@ -283,13 +278,8 @@ class Comparison(Result):
     def _all(self) -> list[Difference]:
         return self._differences + ([self._background] if self._background else [])
 
-    def _is_background(self, band: BandName | None) -> bool:
-        return (
-            isinstance(band, str) and band == "background" and band not in self.labels
-        )
-
     def _find(self, band: BandName) -> Difference | None:
-        if self._is_background(band):
+        if means_background(band, self.labels):
             return self._background
         means = [each.usual for each in self._differences]
         k = look_up(band, self.labels, means, self._declared, self.info)
@@ -343,8 +333,7 @@ def cluster_pvalues(
     It is 1 outside all clusters, and NaN where a channel has no known neighbours.
     """
     kinds, pvalues = np.array(info.get_channel_types()), np.full(info["nchan"], np.nan)
-    places = np.array([channel["loc"][:3] for channel in info["chs"]])
-    placed = np.isfinite(places).all(axis=1) & places.any(axis=1)
+    placed = positions_of(info)[1]
     dof = len(first) - 1 if paired else len(first) + len(second) - 2
     for kind in dict.fromkeys(kinds):
         rows = np.flatnonzero(placed & (kinds == kind))

@@ -13,9 +13,9 @@ from .._recording.conditions import ConditionRule, Conditions
 from .._recording.recording import Recording
 from .._recording.source import Selection
 from .._rhythms.fit import find_rhythms
-from .._rhythms.reading import Survey, fit_request, survey_of
+from .._rhythms.reading import Survey, survey_of
 from .._rhythms.result import Rhythms
-from .._spectra.settings import Request
+from .._spectra.settings import FIT_DRAWS, Request
 from .._study.runner import (
     Cache,
     Cohort,
@@ -29,6 +29,7 @@ from .._study.runner import (
 )
 from .._utils import Exclude, PathLike, Picks, Seed, Verbose
 from .._utils.checks import make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Spectra, logger, warn
 from .._utils.people import places
 from .._utils.text import notices
@@ -39,6 +40,7 @@ from .ground import tell_off_scale
 from .result import GroupRhythms
 
 
+@fill_doc
 def fit_group_rhythms(
     insts: Recordings,
     model: Model | Part | None = None,
@@ -53,7 +55,7 @@ def fit_group_rhythms(
     proj: bool = False,
     reject_by_annotation: bool = True,
     window: float | None = None,
-    n_draws: int = 1000,
+    n_draws: int = FIT_DRAWS,
     rng: Seed = None,
     cache: PathLike | None = None,
     n_jobs: int | None = None,
@@ -73,35 +75,23 @@ def fit_group_rhythms(
         The rhythms to look for in every subject, as in :func:`fit_rhythms`. A prior
         helps to find each person's rhythm, and then acts once, on the population's
         mean. A fixed value holds for every person.
-    fmin, fmax : float | None
-        The range of frequencies to use, in Hz.
-    tmin, tmax : float | None
-        The first and last time to use, in seconds.
-    picks : str | array-like | slice | None
-        The channels, as in MNE; by default the data channels.
+    %(fmin_fmax)s
+    %(tmin_tmax)s
+    %(picks)s
     conditions : list of str | dict | str | None
         As in :func:`fit_rhythms`; by default those of a :class:`Study`. A subject who
         lacks one of them keeps the others, with a warning.
-    exclude : "bads" | list of str
-        Channels to leave out when picking by type.
-    proj : bool
-        Whether to apply pending projectors.
-    reject_by_annotation : bool
-        Whether to leave out BAD spans.
+    %(exclude)s
+    %(proj)s
+    %(reject_by_annotation)s
     window : float | None
         The length of a window in seconds.
     n_draws : int
         The number of posterior draws to keep, for each subject and the population.
-    rng : int | numpy.random.Generator | None
-        The source of randomness. The result records its seed.
-    cache : path-like | None
-        A folder for finished subjects. A repeated call refits only those whose data,
-        settings or place in ``insts`` changed. With ``rng=None`` it keeps the seed too.
-    n_jobs : int | None
-        The number of joblib workers; None follows ``joblib.parallel_config``. Neither
-        it nor the backend changes the result.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(rng)s
+    %(cache)s
+    %(workers)s
+    %(verbose)s
 
     Returns
     -------
@@ -134,14 +124,13 @@ def fit_group_rhythms(
     declaration = declare(model)
     store = None if cache is None else Cache(cache)
     seed = store.seed() if store and rng is None else make_seed(rng)
-    request = fit_request(fmin, fmax, window, n_draws, seed)
+    request = Request("rhythms", fmin, fmax, window, n_draws=n_draws, seed=seed)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose):
         cohort = Cohort.of(insts, selection)
         job = fit_job(cohort, request, conditions, declaration, store)
         group = run_job(cohort, job, n_jobs)
-        for message in group.warnings:
-            warn(message)
+        warn(*group.warnings)
         logger.info(f"Rhythms: {group._facts()['Rhythms']}")
     return group
 
@@ -193,7 +182,7 @@ def _inputs(survey: Survey, declaration: Priors) -> list[object]:
     spectra = survey.stretches
     return [
         spectra.decibels,
-        spectra.squares,
+        spectra.power,
         spectra.coupling,
         dump((survey.settings, survey.info, survey.warnings, shares)),
         [rhythm.name for rhythm in declaration.rhythms],

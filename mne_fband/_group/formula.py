@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._spectra.spectrogram import CHUNK
 from .._utils import Array
 from .._utils.statistics import Design, Effect
 from .._utils.text import some
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 MOST_COEFFICIENTS = 500
 _N_POINTS = 30  # of a curve
-_CELLS = 1_000_000  # of the matrices from which an effect is averaged, at a time
 MOST_TERMS = 63  # all the interactions of six columns
 _TOO_MANY = f"A formula may have at most {MOST_TERMS} terms; take some out."
 _NUMPY = ("log", "log2", "log10", "exp", "sqrt")
@@ -140,13 +140,15 @@ class Formula:
             points = first.merge(points, how="cross")
         contrasts = self._average(spec, table, matrix, points)
         return Effect(
-            name,
-            levels,
-            grid,
-            [level and f"{by}: {level}" for level in curves],
-            contrasts.reshape(len(curves), len(grid), -1),
-            places,
-            np.zeros(n, int) if by is None else table[by].cat.codes.to_numpy(int),
+            name=name,
+            levels=levels,
+            grid=grid,
+            curves=[level and f"{by}: {level}" for level in curves],
+            contrasts=contrasts.reshape(len(curves), len(grid), -1),
+            places=places,
+            members=np.zeros(n, int)
+            if by is None
+            else table[by].cat.codes.to_numpy(int),
         )
 
     def _average(
@@ -166,7 +168,7 @@ class Formula:
         people = table.iloc[rows].drop(columns=list(points))
         columns = [k for term in moved for k in spec.term_indices[term]]
         means = np.tile(matrix.mean(axis=0), (len(points), 1))
-        step = max(_CELLS // (len(rows) * matrix.shape[1]), 1)
+        step = max(CHUNK // (len(rows) * matrix.shape[1]), 1)
         for k in range(0, len(points), step):
             many = points[k : k + step].merge(people, how="cross")
             own = np.asarray(self._apply(spec, many), float)[:, columns]
@@ -181,12 +183,12 @@ def check_rank(design: Design) -> None:
     _, sizes, rows = np.linalg.svd(scaled, full_matrices=False)
     if (tied := np.abs(rows[sizes < 1e-8]).max(axis=0, initial=0) > 1e-6).any():
         names = dict.fromkeys(np.array(design.terms)[tied])
+        spline = any("cr(" in name for name in names)
         raise ValueError(
             "These terms are collinear, so their effects cannot be told apart: "
             f"{', '.join(names)}. Take one out of the formula, or merge categories "
             "that nobody combines."
-            + " The spline cr needs constraints='center'."
-            * ("cr(" in "".join(names))
+            + (" The spline cr needs constraints='center'." if spline else "")
         )
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._recording.channels import match_channels, pick_info, sites
+from .._recording.channels import at_sites, match_channels, pick_info, sites
 from .._recording.passband import shared_range
 from .._rhythms.method import constants
 from .._rhythms.method.measure import Remainder, aperiodic_again, measure_again
@@ -42,7 +42,7 @@ _WRONG_UNIT = 30.0  # dB, halfway to a factor of a thousand
 _OTHER_SCALE = 6.0  # dB, a factor of two
 _OTHER_CORNER = 1.1  # a ratio of frequencies
 _OTHER_WINDOW = 1.2  # a ratio of lengths
-_MOST = 3 / 4  # of a side's fits, so that one person's bad channel costs nobody else
+COMMON = 3 / 4  # of a side's fits, so that one person's bad channel costs nobody else
 _IMPLANTED = {"seeg", "ecog", "dbs"}  # whose names mean another place in each person
 
 
@@ -155,7 +155,7 @@ def common_sites(sides: list[list[Rhythms]]) -> set[str]:
     counts = [Counter(x for fit in side for x in sites(fit.ch_names)) for side in sides]
     pairs = zip(counts, sides, strict=True)
     kept = (
-        {x for x, n in own.items() if n >= _MOST * len(side)} for own, side in pairs
+        {x for x, n in own.items() if n >= COMMON * len(side)} for own, side in pairs
     )
     return set.intersection(*kept)
 
@@ -181,14 +181,8 @@ def on_common_ground(
     fits, warnings = [fit for side in sides for fit in side], []
     filters, withheld, confounds = find_confounds(fits, design)
     kept = _kept_sites(sides, people, between)
-    left_out = [
-        [
-            x
-            for x, key in zip(fit.ch_names, sites(fit.ch_names), strict=True)
-            if key not in own
-        ]
-        for fit, own in zip(fits, kept, strict=True)
-    ]
+    pairs = zip(fits, kept, strict=True)
+    left_out = [at_sites(fit.ch_names, shared, False) for fit, shared in pairs]
     if any(len(x) == len(fit.ch_names) for x, fit in zip(left_out, fits, strict=True)):
         warnings.append(
             "Some recordings have no channel in common with the others, so each kept "
@@ -208,8 +202,8 @@ def on_common_ground(
     if filters:
         passbands = [x._coverage.passband for x in fits]
         differ = np.ptp([x.limits for x in passbands], axis=0) > 1e-6
-        shared = np.where(differ, shared_range(passbands), [0, np.inf])
-        low, high = max(low, shared[0]), min(high, shared[1])
+        clear = np.where(differ, shared_range(passbands), [0, np.inf])
+        low, high = max(low, clear[0]), min(high, clear[1])
     spans = np.array([fit._spectrum.span for fit in fits])
     span = float(max(spans[:, 0].max(), low)), float(min(spans[:, 1].min(), high))
     narrowed = [_within(fit, low, high, span) for fit in fits]

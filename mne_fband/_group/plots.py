@@ -2,33 +2,34 @@
 
 import textwrap
 
+import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.ndimage import gaussian_filter1d
 
 from .._rhythms.method.posterior import Posterior, frequency_of, predict
-from .._rhythms.method.quantities import UNITS, titled
+from .._rhythms.method.quantities import LIMITS, UNITS, titled
 from .._rhythms.result import Rhythms
-from .._utils import Array, ColourLimits
+from .._utils import Array
 from .._utils.statistics import Effect, Estimates, interval, mean_of
 from .._utils.text import hertz_range, plain
-from .._viz import AxesLike, Colours
+from .._viz import AxesLike, MapStyle
 from .._viz.drawing import (
     COLOURS,
     FREQUENCY,
-    Layout,
     add_keys,
     by_site,
+    colour_scale,
     draw_head,
     finish,
     get_axes,
+    head_grid,
     label_rows,
+    legend_beside,
     plot_nothing,
     power_axis,
     scatter_offsets,
@@ -58,11 +59,12 @@ def plot_population(
     n_top = max(len(populations), 1)
     height = float(np.clip(1.2 + 0.16 * (len(fits) + n_top), 2.4, 10))
     fig, (ax,) = get_axes(axes, 1, (6.2, height))
+    ax.use_sticky_edges = False
     colours = {each.label: COLOURS[k % 6] for k, each in enumerate(populations)}
     size = min(40 * height / (len(fits) + n_top + 2), 6)
 
     def draw(place: float, values: Array, draws: Array, colour: str) -> None:
-        low, high = values[1:3]
+        low, high = values[LIMITS]
         ax.barh(place, high - low, 0.7, low, color=colour, alpha=0.5, lw=0)
         ax.plot(interval(frequency_of(draws)), [place, place], "k", lw=0.9)
         ax.plot(frequency_of(values), place, "ko", ms=0.6 * size)
@@ -78,7 +80,6 @@ def plot_population(
     titles = [f"Population, {plain(each.label)}" for each in populations]
     label_rows(ax, list(tops), titles, np.arange(len(fits)), names)
     ax.set_ylim(len(fits) - 0.3, -len(populations) - 1.5)
-    ax.use_sticky_edges = False
     keys = [
         Patch(color=c, alpha=0.5, lw=0, label=f" {plain(x)}")
         for x, c in colours.items()
@@ -89,14 +90,7 @@ def plot_population(
     old = any(np.isnan(fit.estimates[fit.present]).any() for fit in fits)
     what = "Peak" if old else "Centre"
     dot = Line2D([], [], c="k", marker="o", ms=4, lw=0.9, label=f"{what}, 95% interval")
-    ax.legend(
-        handles=[*keys, dot],
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-    )
+    legend_beside(ax, [*keys, dot], n_above=4)
     tidy(ax, FREQUENCY, "")
     return finish(fig, show)
 
@@ -182,10 +176,10 @@ def plot_differences(
         i = each.quantities.index(name)
         first, second = (x[np.isfinite(x[:, i]), i] for x in each.compared(design))
         _draw_people(left, first, second, design != "unpaired")
-        counts = [f"\nn = {len(x)}" * (len(x) > 1) for x in (first, second)]
+        counts = [f"\nn = {len(x)}" if len(x) > 1 else "" for x in (first, second)]
         left.set_xticks([0, 1], [a + b for a, b in zip(names, counts, strict=True)])
         tidy(left, "", f"{plain(each.label)}, {titled(name)}")
-        tidy(right, "", "Difference" + f" ({UNITS[name]})" * bool(UNITS[name]))
+        tidy(right, "", "Difference" + (f" ({UNITS[name]})" if UNITS[name] else ""))
         if len(first):
             _draw_difference(right, mean_of(second) - mean_of(first), each.draws[:, i])
         else:
@@ -238,10 +232,9 @@ def _draw_difference(ax: Axes, value: Array, draws: Array) -> None:
 def plot_changes(
     found: list[Difference],
     marks: list[Array],
-    layouts: list[Layout],
+    info: mne.Info,
     sides: list[str],
-    vlim: ColourLimits,
-    cmap: Colours,
+    style: MapStyle,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
@@ -251,28 +244,19 @@ def plot_changes(
     """
     if not found:
         return plot_nothing(axes, show, _NOTHING)
-    heads = [(x, *each) for x in layouts for each in zip(found, marks, strict=True)]
-    fig, panels = get_axes(axes, len(heads), (2.7, 2.5), min(max(len(found), 2), 4))
-    values = [by_site(each.topography, layout) for layout, each, _ in heads]
-    aperiodic = "exponent" in found[0].quantities
-    reach = np.nanmax(
-        np.abs(np.concatenate(values)), initial=0.05 if aperiodic else 0.5
-    )
-    low, high = (
-        b if a is None else a for a, b in zip(vlim, (-reach, reach), strict=True)
-    )
-    colours = ScalarMappable(Normalize(low, high), cmap)
-    for ax, (layout, each, marked), own in zip(panels, heads, values, strict=True):
-        draw_head(ax, layout, own, marked, colours)
-        prefix = f"{layout.kind}, " if len(layouts) > 1 else ""
-        ax.set_title(prefix + plain(each.label), fontsize="medium")
-    label = (
-        f"{'Exponent' if aperiodic else 'Height (dB)'},\n{sides[1]} minus {sides[0]}"
-    )
-    fig.colorbar(colours, ax=panels, shrink=0.75, label=plain(label))
+    titles = [plain(x.label) for x in found]
+    fig, cells = head_grid(info, titles, style, (2.7, 2.5), axes)
+    values = [by_site(found[k].topography, layout) for _, layout, k in cells]
+    exponent = "exponent" in found[0].quantities
+    name, least = ("Exponent", 0.05) if exponent else ("Height (dB)", 0.5)
+    reach = np.nanmax(np.abs(np.concatenate(values)), initial=least)
+    scale = colour_scale(style, -reach, reach, "RdBu_r")
+    for (ax, layout, k), differences in zip(cells, values, strict=True):
+        draw_head(ax, layout, differences, marks[k], scale)
+    label = plain(f"{name},\n{sides[1]} minus {sides[0]}")
+    fig.colorbar(scale, ax=[ax for ax, *_ in cells], shrink=0.75, label=label)
     if axes is None and found[0].maps is not None:
-        note = "Filled dots form clusters with p \N{LESS-THAN OR EQUAL TO} 0.05"
-        fig.supxlabel(note, fontsize="small")
+        fig.supxlabel("Filled dots form clusters with p ≤ 0.05", fontsize="small")
     return finish(fig, show)
 
 
@@ -299,7 +283,7 @@ def plot_effects(
             lines = [x for x in ax.lines if x.get_gid() == "effect"]
             ax.legend(lines, [*map(plain, effect.curves)], fontsize="x-small")
     if axes is None:
-        adjusted = ", adjusted for the other terms" * (len(design.T) > 2)
+        adjusted = ", adjusted for the other terms" if len(design.T) > 2 else ""
         note = f"Dots are people{adjusted}. The model is shown with 95% intervals."
         fig.supxlabel(note, fontsize="small", wrap=True)
     return finish(fig, show)

@@ -16,7 +16,10 @@ import numpy as np
 
 from .._rhythms.method import constants
 from .._rhythms.method.quantities import (
+    HIGH,
+    LOW,
     N_QUANTITIES,
+    PEAK,
     QUANTITIES,
     SHAPE_UNITS,
     UNITS,
@@ -32,6 +35,7 @@ from ..model._priors import RhythmPrior
 _N_SPREADS = 400
 _UNKNOWN = 1e6  # a variance
 _WIDEST = 1.8  # the ratio of the fastest to the slowest person, as from 7 to 12.6 Hz
+POPULATION_QUANTITIES = (*QUANTITIES, *(f"{x}_sd" for x in QUANTITIES), "prevalence")
 
 
 class Sample(NamedTuple):
@@ -64,6 +68,11 @@ class Population:
     # (n_subjects,): its index in each fit or -1; None where a label matched them.
     rows: Array | None = None
 
+    @property
+    def draws(self) -> Array:
+        """The (n_draws, n) draws of all the ``POPULATION_QUANTITIES``."""
+        return np.c_[self.mean_draws, self.spread_draws, self.prevalence_draws]
+
     def with_draws(self, n: int) -> "Population":
         """Keep the first ``n`` draws."""
         names = "mean_draws", "spread_draws", "prevalence_draws"
@@ -82,7 +91,7 @@ def fit_population(
     values, variances = sample.values[:, None], sample.variances[:, None] + 1e-12
     scales = np.where(
         [UNITS[name] == "Hz" for name in QUANTITIES],
-        constants.WIDTH * np.median(values[..., 0]),
+        constants.WIDTH * np.median(values[..., PEAK]),
         constants.SPREAD,
     )
     steps = (np.arange(_N_SPREADS)[:, None] + 0.5) / _N_SPREADS
@@ -109,16 +118,18 @@ def fit_population(
     apart = sample.values - sample.values.mean(axis=0)
     apart = np.vstack([apart, np.diag(np.sqrt(np.median(sample.variances, axis=0)))])
     draws = centres + np.sqrt(errors) * scores_like(apart, (n_draws,), rng)
-    draws[:, [1, 0, 2]] = np.sort(draws[:, :3], axis=1)
+    draws[:, [LOW, PEAK, HIGH]] = np.sort(draws[:, [PEAK, LOW, HIGH]], axis=1)
     return Population(
-        label,
-        np.sum(mass * means, axis=0),
-        np.sum(mass * spreads, axis=0),
-        within_bounds(QUANTITIES, draws),
-        drawn,
-        rng.beta(1 + len(holders), 1 + n_people - len(holders), n_draws),
-        holders,
-        np.array([shrunk, np.sqrt(np.sum(mass * left, axis=1))]),
+        label=label,
+        mean=np.sum(mass * means, axis=0),
+        spread=np.sum(mass * spreads, axis=0),
+        mean_draws=within_bounds(QUANTITIES, draws),
+        spread_draws=drawn,
+        prevalence_draws=rng.beta(
+            1 + len(holders), 1 + n_people - len(holders), n_draws
+        ),
+        holders=holders,
+        shrunk=np.array([shrunk, np.sqrt(np.sum(mass * left, axis=1))]),
     )
 
 

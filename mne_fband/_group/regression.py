@@ -8,10 +8,13 @@ import mne
 import numpy as np
 
 from .._io.result import Result
-from .._rhythms.method.quantities import APERIODIC, UNITS, named_draws
+from .._rhythms.method.listing import means_background
+from .._rhythms.method.quantities import UNITS, named_draws
+from .._rhythms.views import as_dataset
 from .._spectra.settings import Settings
 from .._utils import Array, BandName, PathLike, Seed, Verbose
-from .._utils.checks import check_option, make_seed, require
+from .._utils.checks import check_option, make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import warn
 from .._utils.statistics import Design, holm, mean_of
 from .._utils.text import Notice, notices
@@ -123,18 +126,10 @@ class Regression(Result):
                     x: model.test([*np.flatnonzero(terms == x)]) for x in set(terms)
                 }
                 columns = zip(self.terms, *own, *own.interval, own.pvalues, strict=True)
-                rows += [
-                    (
-                        each.label,
-                        name,
-                        UNITS[name],
-                        *row,
-                        whole[term],
-                        len(set(used)),
-                        len(used),
-                    )
-                    for row, term in zip(columns, terms, strict=True)
-                ]
+                lead = (each.label, name, UNITS[name])
+                counts = (len(set(used)), len(used))
+                pairs = zip(columns, terms, strict=True)
+                rows += [(*lead, *row, whole[term], *counts) for row, term in pairs]
         table = pd.DataFrame(rows, columns=_COLUMNS)
         # That a frequency is not zero is no finding.
         tested = table["uncorrected_pvalue"].where(table["term"] != "Intercept")
@@ -152,28 +147,14 @@ class Regression(Result):
             The rhythms' quantities with dimensions (chain, draw, rhythm, term), and
             ``exponent`` and ``offset`` with (chain, draw, term).
         """
-        dims = "chain", "draw", "rhythm", "term"
-        variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]] = {}
-        for i, name in enumerate(self._rhythms[0].models if self._rhythms else ()):
-            draws = np.stack([each.draws[None, :, i] for each in self._rhythms], axis=2)
-            variables[name] = dims, draws, dict(units=UNITS[name])
-        for name, own in zip(
-            APERIODIC, self._background.draws.swapaxes(0, 1), strict=True
-        ):
-            if np.isfinite(own).any():
-                variables[name] = (
-                    (*dims[:2], "term"),
-                    own[None].copy(),
-                    dict(units=UNITS[name]),
-                )
-        draw = np.arange(self.settings.n_draws)
-        return require("xarray").Dataset(
-            variables,
-            coords=dict(
-                chain=[0], draw=draw, rhythm=np.array(self.labels, str), term=self.terms
-            ),
-            attrs=dict(method="rhythms", draws="posterior", formula=self.formula),
+        names = list(self._rhythms[0].models) if self._rhythms else []
+        shape = len(self._rhythms), self.settings.n_draws, len(names), len(self.terms)
+        draws = np.reshape([x.draws for x in self._rhythms], shape).transpose(
+            1, 0, 3, 2
         )
+        aperiodic = self._background.draws.mT
+        dataset = as_dataset(draws, names, self.labels, aperiodic, self.terms)
+        return dataset.assign_attrs(formula=self.formula)
 
     def plot(
         self,
@@ -201,13 +182,11 @@ class Regression(Result):
             the exponent.
         axes : list of matplotlib.axes.Axes | None
             One for each rhythm, quantity and column, in that order.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plots import plot_effects
 
@@ -230,7 +209,7 @@ class Regression(Result):
         return plot_effects(rows, effects, design.matrix, self._people, axes, show)
 
     def _find(self, band: BandName) -> Response | None:
-        if isinstance(band, str) and band == "background" and band not in self.labels:
+        if means_background(band, self.labels):
             return self._background
         usual = [mean_of(each.values) for each in self._rhythms]
         k = look_up(band, self.labels, usual, self._declared, None)
@@ -265,6 +244,7 @@ def read_regression(fname: PathLike) -> Regression:
     return Regression._read(fname)
 
 
+@fill_doc
 def regress_rhythms(
     group: GroupRhythms,
     formula: str,
@@ -297,10 +277,8 @@ def regress_rhythms(
         ``condition`` tells them apart. The other columns are added to those that a
         :class:`Study` gave. A row with a missing value is left out, with a warning
         that names it.
-    rng : int | numpy.random.Generator | None
-        The source of randomness, which only the draws use.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(rng)s
+    %(verbose)s
 
     Returns
     -------
@@ -365,18 +343,19 @@ def regress_rhythms(
         if 2 * np.isfinite(x.values[:, 0]).mean() > 1 and np.isnan(x.dofs[0]).all()
     ]
     regression = Regression(
-        formula,
-        replace(group.settings, seed=seed, n_draws=_N_DRAWS),
-        notices("regression", notes + warnings),
-        design,
-        codes,
-        responses[:-1],
-        responses[-1],
-        list(dict.fromkeys(name for fit in ground.fits for name in fit._declared)),
+        formula=formula,
+        settings=replace(group.settings, seed=seed, n_draws=_N_DRAWS),
+        warnings=notices("regression", notes + warnings),
+        _design=design,
+        _people=codes,
+        _rhythms=responses[:-1],
+        _background=responses[-1],
+        _declared=list(
+            dict.fromkeys(name for fit in ground.fits for name in fit._declared)
+        ),
     )
     with mne.use_log_level(verbose):
-        for message in regression.warnings:
-            warn(message)
+        warn(*regression.warnings)
     return regression
 
 

@@ -5,58 +5,47 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import mne
 import numpy as np
 
-from .._io.result import Members, Result
+from .._io.result import Members
+from .._recording.channels import largest_info
 from .._rhythms.method.aperiodic import apply_priors
-from .._rhythms.method.posterior import (
-    VALUES,
-    background_head,
-    frequency_of,
-    rhythm_head,
-)
+from .._rhythms.method.listing import means_background
+from .._rhythms.method.posterior import Head, background_head, frequency_of, rhythm_head
 from .._rhythms.method.quantities import (
     APERIODIC,
+    LIMITS,
     N_QUANTITIES,
+    PEAK,
     POWER,
     QUANTITIES,
     named_draws,
     within_bounds,
 )
-from .._rhythms.result import Rhythms, known_center
-from .._spectra.settings import CENTRES, Settings, name_of
-from .._utils import Array, BandName, ColourLimits, PathLike
+from .._rhythms.result import Rhythms
+from .._rhythms.views import RhythmSet, as_dataset, with_intervals
+from .._spectra.settings import CENTRES, FIT_DRAWS, Settings, name_of
+from .._utils import Array, BandName, PathLike
 from .._utils.checks import check_option
 from .._utils.people import UNSAVED, Failure
 from .._utils.statistics import mean_of, scores_like, student
 from .._utils.tables import column_key
 from .._utils.text import Notice, hertz, hertz_range, some
 from .._utils.threads import PEOPLE, spawn
-from .._viz import AxesLike, Colours, Sphere
+from .._viz import AxesLike
 from .ground import ABSOLUTE, off_scale
-from .people import (
-    all_channels,
-    find_in,
-    mean_head,
-    population_dataset,
-    population_table,
-    rows_of,
-    sample_of,
-    shared_rhythms,
-    subject_table,
-)
-from .population import Population, apply_prior, fit_population
+from .people import find_in, identify, mean_head, rows_of, sample_of, shared_rhythms
+from .population import POPULATION_QUANTITIES, Population, apply_prior, fit_population
 
 if TYPE_CHECKING:
     import pandas
     import xarray
     from matplotlib.figure import Figure
 
-_LEAST_DRAWS = 1000  # on which a prior acts, however few are kept
-
 
 @dataclass(eq=False, repr=False)
-class GroupRhythms(Members[Rhythms], Result):
+class GroupRhythms(Members[Rhythms], RhythmSet):
     """The rhythms of each subject, and of the population that they come from.
 
     :func:`fit_group_rhythms` makes it. It lists the rhythms that at least two people
@@ -98,44 +87,13 @@ class GroupRhythms(Members[Rhythms], Result):
         return [each.label for each in self._populations]
 
     @property
-    def peaks(self) -> Array:
-        """The population's mean peaks in Hz, shape (n_rhythms,)."""
-        return self._table("mean")[:, 0]
-
-    @property
-    def bands(self) -> Array:
-        """The population's mean limits in Hz, shape (n_rhythms, 2)."""
-        return self._table("mean")[:, 1:3]
-
-    @property
-    def heights(self) -> Array:
-        """The population's mean heights in dB, shape (n_rhythms,)."""
-        return self._table("mean")[:, 3]
-
-    @property
-    def centers(self) -> Array:
-        """The population's mean centres of gravity in Hz, shape (n_rhythms,)."""
-        return self._table("mean")[:, 4]
-
-    @property
-    def powers(self) -> Array:
-        """The population's mean powers in dB, shape (n_rhythms,)."""
-        return self._table("mean")[:, 5]
-
-    @property
-    def bandwidths(self) -> Array:
-        """The population's mean bandwidths in Hz, shape (n_rhythms,)."""
-        return self._table("mean")[:, 6]
-
-    @property
     def spreads(self) -> Array:
-        """How much people differ, shape (n_rhythms, 4).
+        """How much people differ, shape (n_rhythms, 7).
 
-        These are standard deviations of the peak, the two limits and the height,
-        without the error of measuring them. The population's table has those of all
-        quantities.
+        These are standard deviations without the error of measuring: of the peak, the
+        two limits, the height, the centre, the power and the bandwidth.
         """
-        return self._table("spread")[:, :4]
+        return np.reshape([x.spread for x in self._populations], (-1, N_QUANTITIES))
 
     @property
     def prevalences(self) -> Array:
@@ -148,55 +106,6 @@ class GroupRhythms(Members[Rhythms], Result):
         """The conditions that any subject has."""
         ranked = sorted(self.subjects, key=lambda fit: -len(fit.conditions))
         return list(dict.fromkeys(name for fit in ranked for name in fit.conditions))
-
-    def get_band(self, band: BandName) -> tuple[float, float] | None:
-        """Return the population's mean limits of one rhythm.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            A label, a classical name, or the range in Hz in which each person's peak
-            lies, as in :meth:`Rhythms.get_band`.
-
-        Returns
-        -------
-        limits : tuple of float | None
-            The lower and upper limit in Hz, or None if too few people have it.
-        """
-        found = self._population(band)
-        return None if found is None else (float(found.mean[1]), float(found.mean[2]))
-
-    def get_peak(self, band: BandName) -> float | None:
-        """Return the population's mean peak of one rhythm.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            The rhythm, as in :meth:`get_band`.
-
-        Returns
-        -------
-        peak : float | None
-            The frequency in Hz, or None if too few people have the rhythm.
-        """
-        found = self._population(band)
-        return None if found is None else float(found.mean[0])
-
-    def get_center(self, band: BandName) -> float | None:
-        """Return the population's mean centre of gravity of one rhythm.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            The rhythm, as in :meth:`get_band`.
-
-        Returns
-        -------
-        center : float | None
-            The frequency in Hz, or None if too few people have the rhythm.
-        """
-        found = self._population(band)
-        return None if found is None else known_center(found.mean[4])
 
     def get_draws(self, band: BandName) -> dict[str, Array] | None:
         """Return posterior draws of one rhythm in the population.
@@ -214,14 +123,12 @@ class GroupRhythms(Members[Rhythms], Result):
             ``"peak_sd"``; and ``"prevalence"``. None if too few people have it. The
             background has the means of its own quantities.
         """
-        if isinstance(band, str) and band == "background" and band not in self.labels:
+        if means_background(band, self.labels):
             draws = self._background()[0][1 : 1 + self.settings.n_draws]
             return named_draws(APERIODIC, draws)
         if (found := self._population(band)) is None:
             return None
-        names = [*QUANTITIES, *(f"{name}_sd" for name in QUANTITIES), "prevalence"]
-        draws = np.c_[found.mean_draws, found.spread_draws, found.prevalence_draws]
-        return dict(zip(names, draws.T, strict=True))
+        return dict(zip(POPULATION_QUANTITIES, found.draws.T, strict=True))
 
     def get_condition(self, name: str) -> "GroupRhythms":
         """Return the group in one condition.
@@ -259,13 +166,8 @@ class GroupRhythms(Members[Rhythms], Result):
         group : GroupRhythms
             Those subjects, and their population.
         """
-        names = (
-            self.names
-            if names is None
-            else [names]
-            if isinstance(names, str)
-            else names
-        )
+        names = self.names if names is None else names
+        names = [names] if isinstance(names, str) else names
         failed = [failure.name for failure in self.failures]
         for name in names:
             check_option("names", name, self.names + failed)
@@ -295,11 +197,23 @@ class GroupRhythms(Members[Rhythms], Result):
         table : pandas.DataFrame
             The columns are described under :ref:`columns`.
         """
+        import pandas as pd
+
         check_option("level", level, ("subject", "population", "background", "channel"))
         groups = [self.get_condition(name) for name in self.conditions] or [self]
         if level == "population":
-            return population_table(groups)
-        return subject_table(groups, self._details, level)
+            tables = [x._population_columns() for x in groups]
+        else:
+            places = [{id(x): k for k, x in enumerate(y._details)} for y in groups]
+            tables = [
+                identify(details, self._details)
+                | dict(condition=group.condition)
+                | group._subject_columns(rows[id(details)], level)
+                for details in self._details
+                for group, rows in zip(groups, places, strict=True)
+                if id(details) in rows
+            ]
+        return pd.concat(map(pd.DataFrame, tables), ignore_index=True).infer_objects()
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return the population's draws, in a form that ArviZ reads.
@@ -309,7 +223,7 @@ class GroupRhythms(Members[Rhythms], Result):
         dataset : xarray.Dataset
             The quantities of :meth:`get_draws`, with dimensions (chain, draw, rhythm).
         """
-        return population_dataset(self._populations, self.settings.n_draws)
+        return as_dataset(self._draws, POPULATION_QUANTITIES, self.labels, None)
 
     def plot(
         self, band: BandName | None = None, *, axes: AxesLike = None, show: bool = True
@@ -320,15 +234,12 @@ class GroupRhythms(Members[Rhythms], Result):
         ----------
         band : str | tuple of float | None
             One rhythm, as in :meth:`get_band`; by default all.
-        axes : matplotlib.axes.Axes | None
-            Where to draw.
-        show : bool
-            Whether to show the figure.
+        %(axes)s
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plots import plot_population
 
@@ -344,70 +255,6 @@ class GroupRhythms(Members[Rhythms], Result):
                 own |= {k: each.label} if k >= 0 else {}
         fits = [fit._posterior for fit in self.subjects]
         return plot_population(populations, fits, rows, self.names, axes, show)
-
-    def plot_topomap(
-        self,
-        band: BandName | None = None,
-        *,
-        value: str = "height",
-        ch_type: str | None = None,
-        vlim: ColourLimits = (None, None),
-        cmap: Colours = None,
-        sphere: Sphere = None,
-        colorbar: bool = True,
-        axes: AxesLike = None,
-        show: bool = True,
-    ) -> "Figure":
-        """Plot the people's mean map of each rhythm, or of the exponent.
-
-        A rhythm's map is the mean over the people who have it.
-
-        Parameters
-        ----------
-        band : str | tuple of float | None
-            One rhythm, as in :meth:`get_band`; by default all.
-        value : "height" | "center" | "peak" | "exponent"
-            Each channel's height in dB, its own centre or peak in Hz, or the exponent
-            of its background. Open dots mark the channels without a clear rhythm.
-        ch_type : str | None
-            One channel type; by default each gets its own heads.
-        vlim : tuple of float | None
-            The limits of the colour scales.
-        cmap : str | matplotlib.colors.Colormap | None
-            The colours.
-        sphere : float | array-like | str | None
-            The head's outline, as in :func:`mne.viz.plot_topomap`.
-        colorbar : bool
-            Whether to draw the colour bars.
-        axes : list of matplotlib.axes.Axes | None
-            One for each head, type by type.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
-        """
-        from .._rhythms.plots import Scale, plot_heads
-
-        check_option("value", value, VALUES)
-        fits, info = self.subjects, all_channels(self.subjects)
-        if value == "exponent":
-            own = {k: background_head(x._spectrum) for k, x in enumerate(fits)}
-            heads = [mean_head("Background", own, fits, self._people, info)]
-        else:
-            heads = []
-            for each in self._chosen(band):
-                rows = enumerate(self._rows(each).tolist())
-                own = {
-                    k: rhythm_head(fits[k]._posterior, row, value)
-                    for k, row in rows
-                    if row >= 0
-                }
-                heads.append(mean_head(each.label, own, fits, self._people, info))
-        scale = Scale(value, vlim, cmap, colorbar)
-        return plot_heads(heads, info, scale, ch_type, sphere, axes, show)
 
     def _chosen(self, band: BandName | None) -> list[Population]:
         if band is None:
@@ -443,7 +290,9 @@ class GroupRhythms(Members[Rhythms], Result):
         )
         if warnings is not None:
             warnings += self._background()[1]
-        return replace(self, _populations=sorted(found, key=lambda each: each.mean[0]))
+        return replace(
+            self, _populations=sorted(found, key=lambda each: each.mean[PEAK])
+        )
 
     def _fit(
         self, label: str, rows: Array, warnings: list[str] | None = None
@@ -463,7 +312,7 @@ class GroupRhythms(Members[Rhythms], Result):
             sample.without(POWER, np.array([x in wrong for x in found])),
             np.array([persons.index(person) for person in found]),
             len(persons),
-            max(self.settings.n_draws, _LEAST_DRAWS),
+            max(self.settings.n_draws, FIT_DRAWS),
             spawn(self.seed, PEOPLE, zlib.crc32(label.encode(errors="replace"))),
         )
         labels = {own[0].fit.labels[own[0].row] for own in found.values()}
@@ -474,12 +323,12 @@ class GroupRhythms(Members[Rhythms], Result):
         return replace(population.with_draws(self.settings.n_draws), rows=rows)
 
     def _background(self) -> tuple[Array, list[str]]:
-        """Return the mean law and then its draws, and any conflicts with the priors."""
+        """Return the mean background and then its draws, and any priors' conflicts."""
         own = np.array([fit._aperiodic[0] for fit in self.subjects])
         own[np.ix_(off_scale(self.subjects), np.isin(APERIODIC, ABSOLUTE))] = np.nan
         people = np.array(self._people)
         backgrounds = np.array([mean_of(own[people == x]) for x in self._persons])
-        n, mean = max(self.settings.n_draws, _LEAST_DRAWS), mean_of(backgrounds)
+        n, mean = max(self.settings.n_draws, FIT_DRAWS), mean_of(backgrounds)
         scores = scores_like(backgrounds - mean, (n,), spawn(self.seed, PEOPLE))
         table = within_bounds(
             APERIODIC, np.vstack([mean, student(backgrounds).draw(scores)])
@@ -506,19 +355,67 @@ class GroupRhythms(Members[Rhythms], Result):
         for each in self._populations:
             if band.lower() in CENTRES and each.rows is not None:
                 taken = (rows == each.rows) & (rows >= 0)
-                if taken.any() and name_of(each.mean[0]) == band.lower():
+                if taken.any() and name_of(each.mean[PEAK]) == band.lower():
                     return each
                 rows = np.where(taken, -1, rows)
         return self._fit(band, rows)
 
-    def _table(self, name: str) -> Array:
-        values = [getattr(each, name) for each in self._populations]
-        return np.reshape(values, (-1, N_QUANTITIES))
+    @property
+    def _draws(self) -> Array:
+        shape = len(self.labels), self.settings.n_draws, len(POPULATION_QUANTITIES)
+        return np.reshape([x.draws for x in self._populations], shape).swapaxes(0, 1)
+
+    def _population_columns(self) -> dict[str, object]:
+        values = np.c_[self._estimates, self.spreads, self.prevalences]
+        return dict(
+            condition=self.condition,
+            rhythm=np.array(self.labels, object),
+            n_people=np.array([len(x.holders) for x in self._populations], int),
+            **with_intervals(POPULATION_QUANTITIES, values, self._draws),
+        )
+
+    def _subject_columns(self, k: int, level: str) -> dict[str, Array]:
+        """Return one subject's table, with each rhythm's shrunken estimates."""
+        fit, person = self.subjects[k], self._persons.index(self._people[k])
+        if level != "subject":
+            return fit._columns(level)
+        values = np.full((2, len(fit.labels), N_QUANTITIES), np.nan)
+        names = np.full(len(fit.labels), None, object)
+        shown = [(x, row) for x in self._populations if (row := self._rows(x)[k]) >= 0]
+        # A rhythm's own label comes last, and so wins over a name that it stands for.
+        for each, row in sorted(shown, key=lambda x: x[0].label == fit.labels[x[1]]):
+            values[:, row] = each.shrunk[:, each.holders.tolist().index(person)]
+            names[row] = each.label
+        shrunk = {
+            f"{name}_shrunk{end}": values[j, :, i]
+            for i, name in enumerate(QUANTITIES)
+            for j, end in enumerate(("", "_sd"))
+        }
+        return fit._columns() | shrunk | dict(population=names)
+
+    @property
+    def _estimates(self) -> Array:
+        return np.reshape([x.mean for x in self._populations], (-1, N_QUANTITIES))
+
+    def _estimate(self, band: BandName) -> Array | None:
+        return None if (found := self._population(band)) is None else found.mean
+
+    def _heads(self, band: BandName | None, value: str) -> tuple[mne.Info, list[Head]]:
+        fits, info = self.subjects, largest_info(x.info for x in self.subjects)
+        if value == "exponent":
+            maps = {k: background_head(x._spectrum) for k, x in enumerate(fits)}
+            return info, [mean_head("Background", maps, fits, self._people, info)]
+        heads = []
+        for each in self._chosen(band):
+            shown = [x for x in enumerate(self._rows(each).tolist()) if x[1] >= 0]
+            maps = {k: rhythm_head(fits[k]._posterior, row, value) for k, row in shown}
+            heads.append(mean_head(each.label, maps, fits, self._people, info))
+        return info, heads
 
     def _facts(self) -> dict[str, str]:
         rhythms = [
             f"{each.label} at {hertz(float(frequency_of(each.mean)))} Hz "
-            f"({hertz_range(*each.mean[1:3])}, "
+            f"({hertz_range(*each.mean[LIMITS])}, "
             f"{len(each.holders)} of {len(self._persons)} people)"
             for each in self._populations
         ]

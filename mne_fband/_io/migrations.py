@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import label
 
-from .._edges.method.edges import without_gaps
 from .._recording.channels import is_neural
 from .._recording.passband import Passband, find_passband
 from .._recording.recording import summarise
@@ -43,7 +42,9 @@ def _to_version_2(kind: str, content: Content) -> None:
         return
     # It told a quiet gap from a band each time that it named one.
     found = content["found"]
-    found["extents"] = without_gaps(found["depths"], found["extents"])
+    depths = found["depths"]
+    gaps = depths[1:-1] < np.minimum(depths[:-2], depths[2:]) / 2
+    found["extents"][1:-1][gaps] = -1
     if kind == "bands":
         # It kept the spans that were used, but not those that were offered.
         coverage, samples = content["coverage"], content["samples"]
@@ -134,10 +135,8 @@ def _add_density(fit: Content, part: Content) -> None:
     (power, background), step = spectrum["power"], 1 / settings["window"]
     freqs = settings["fmin"] + step * np.arange(power.shape[1])
     # The background stood in for mains hum, which was told by where the mask lay.
-    bases, runs = (
-        {50.0, 60.0, fit["info"]["line_freq"] or 50.0},
-        label(spectrum["mask"])[0],
-    )
+    bases = {50.0, 60.0, fit["info"]["line_freq"] or 50.0}
+    runs = label(spectrum["mask"])[0]
     hum = np.concatenate([np.arange(x, freqs[-1] + step, x) for x in bases])
     own = runs[np.abs(freqs - hum[:, None]).argmin(axis=1)]
     decibels = np.where(np.isin(runs, own[own > 0]), background, power)
@@ -176,6 +175,13 @@ def _to_version_4(kind: str, content: Content) -> None:
         # Its effects were ratios, and its lagged pairs had no direction.
         unknown = np.full(np.shape(content["effect_size"]), np.nan)
         content.update(direction=unknown, in_decibels=False)
+        # It wrote "upper theta, lower alpha" for an edge's label.
+        parts = (re.split(r"(?:^|, )(lower|upper) ", x) for x in content.pop("roles"))
+        content["labels"] = [
+            "; ".join(map("{}, {} edge".format, x[2::2], x[1::2])) for x in parts
+        ]
+    for series in content.get("series", ()):
+        series["aperiodic"] = series.pop("law")
     if "details" in content:
         content["columns"] = []
     if kind == "rhythms":

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import html
+import inspect
 import io
 import json
 import os
@@ -16,11 +17,13 @@ from typing import ClassVar, Generic, Protocol, Self, TypeVar, cast
 
 import h5io
 import h5py
+import mne
 import numpy as np
 
 from .._spectra.settings import Settings
 from .._utils import PathLike
 from .._utils.checks import as_path, check_flag
+from .._utils.docs import fill_doc
 from .._utils.people import Details, Failure, places
 from .._utils.text import Notice, html_table
 from .fields import Damage, Plain, dump, equal, load
@@ -38,6 +41,11 @@ class Result(ABC):
     _kind: ClassVar[str]  # in a file, and after "read_"
     settings: Settings
     warnings: list[Notice]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for method in filter(inspect.isfunction, vars(cls).values()):
+            fill_doc(method)
 
     @property
     def method(self) -> str:
@@ -107,6 +115,17 @@ class Result(ABC):
     @classmethod
     def _read(cls, fname: PathLike) -> Self:
         return read_file(fname, cls._kind, cls)
+
+
+class ChannelResult(Result):
+    """A result that has one set of channels."""
+
+    info: mne.Info
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels, in the order of the arrays."""
+        return list(self.info.ch_names)
 
 
 class _Warned(Protocol):

@@ -8,8 +8,10 @@ from .._recording.channels import pick_info
 from .._recording.passband import Passband
 from .._recording.recording import open_recording
 from .._recording.source import Selection
+from .._spectra.spectrogram import CHUNK
 from .._utils import Array, Picks, Verbose
 from .._utils.checks import check_option
+from .._utils.docs import fill_doc
 from .._utils.mne_api import logger, warn
 from .._utils.text import hertz, hertz_range
 from .bands import check_limits
@@ -19,9 +21,9 @@ _RINGING = (
     10  # over the band's width in Hz: the seconds after which an end is forgotten
 )
 _PER_CYCLE = 16  # times at which the effect of the ends is worked out
-_AT_ONCE = 2**21  # values
 
 
+@fill_doc
 def compute_band_change(
     epochs: mne.BaseEpochs,
     band: tuple[float, float],
@@ -48,14 +50,12 @@ def compute_band_change(
     band : tuple of float
         The limits in Hz, such as ``rhythms.get_band("mu")``. A band that lies mostly
         outside the filters' pass band is an error.
-    picks : str | array-like | None
-        The channels; by default the data channels.
+    %(picks)s
     baseline : tuple of float | None
         The first and last time of the baseline in seconds. None is the epochs' own end.
     mode : "percent" | "db"
         The unit of the change.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(verbose)s
 
     Returns
     -------
@@ -102,8 +102,7 @@ def compute_band_change(
     with mne.use_log_level(verbose):
         recording = open_recording(epochs, Selection(picks))
         source, (spans, rows, _) = recording.source, recording.screening
-        for message in recording.warnings:
-            warn(message)
+        warn(*recording.warnings)
         if not (whole := sorted(set(spans) & set(source.whole))):
             raise ValueError(
                 "Every epoch holds a BAD annotation or a fault; check them."
@@ -117,7 +116,7 @@ def compute_band_change(
             warn(f"A mains line at {hertz(line)} Hz was taken out of each epoch.")
     envelopes, clean = Envelopes(len(epochs.times), sfreq, (low, high)), recording.apart
     for span in whole:
-        envelopes.add(np.hstack([*clean.without(mains, [span], 1)]))
+        envelopes.add(np.hstack([*clean.without(mains, [span])]))
     power = envelopes.relative()
     ratio = power / power[:, before].mean(axis=1, keepdims=True)
     # A projector is meant for voltages, and MNE would apply it to the power.
@@ -190,7 +189,7 @@ class Envelopes:
         spectra = fft.fft(fft.irfft(spectra) / (n - lags).clip(1)).real / (2 * n)
         kernel, samples, steady = fft.ifft(self._gains), np.arange(n), []
         for times in np.array_split(
-            self._times[:, None], len(self._times) * n // _AT_ONCE + 1
+            self._times[:, None], len(self._times) * n // CHUNK + 1
         ):
             # The weight of each sample, directly and by way of its mirror image.
             weights = kernel[times - samples]

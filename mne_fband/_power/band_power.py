@@ -14,10 +14,11 @@ from .._group.result import GroupRhythms
 from .._recording.channels import rows_of_channels
 from .._recording.conditions import ConditionRule, Conditions
 from .._rhythms.fit import find_rhythms
-from .._rhythms.reading import fit_request, survey_of
+from .._rhythms.reading import survey_of
 from .._rhythms.result import Rhythms
-from .._spectra.settings import CENTRES
+from .._spectra.settings import CENTRES, Request
 from .._utils import Array, Picks, Verbose
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Instance, warn
 from .._utils.text import counted, hertz, hertz_range, some
 from .._utils.threads import SERIAL
@@ -43,6 +44,7 @@ Regions: TypeAlias = Mapping[str, Sequence[str]]
 Ratios: TypeAlias = str | Sequence[str | tuple[str, str]]
 
 
+@fill_doc
 def compute_band_power(
     inst: Instance | Rhythms | GroupRhythms,
     bands: Bands = None,
@@ -87,8 +89,7 @@ def compute_band_power(
     fallback : bool | dict
         What stands in for a band that a person lacks: with True its anchored band, or
         else these fixed limits.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(verbose)s
 
     Returns
     -------
@@ -135,14 +136,13 @@ def compute_band_power(
 def _fit(inst: Instance, bands: Bands, conditions: Conditions, picks: Picks) -> Rhythms:
     """Fit a range that covers the bands, for its spectra and its background."""
     selection, fmin, fmax = span_of(inst, bands, picks)
-    request = fit_request(fmin, fmax, None, 0, 0)
+    request = Request("rhythms", fmin, fmax)
     design = ConditionRule.of(conditions)
     given = isinstance(bands, Mapping | Rhythms | FrequencyBands)
     with SERIAL.working():
         data = survey_of(inst, selection, request, design, tones=given)
         fit = find_rhythms(data, Priors(), narrow=given)
-    for message in data.warnings if given else fit.warnings:
-        warn(message)
+    warn(*(data.warnings if given else fit.warnings))
     return fit
 
 
@@ -198,8 +198,7 @@ def _table(
         if strict and all(x.problems.get(band, Problem()).far for x in people):
             raise ValueError(problem.text)
     total = _total(people)
-    for message in _notes(people, total):
-        warn(message)
+    warn(*_notes(people, total))
     tables = [
         pd.DataFrame(
             x.labels

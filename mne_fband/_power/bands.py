@@ -10,6 +10,7 @@ from .._group.result import GroupRhythms
 from .._recording.channels import is_neural
 from .._recording.source import Selection
 from .._rhythms.method.posterior import frequency_of
+from .._rhythms.method.window import ALPHA
 from .._rhythms.reading import is_wide_enough
 from .._rhythms.result import Rhythms
 from .._spectra.settings import CENTRES
@@ -25,7 +26,6 @@ Single: TypeAlias = Rhythms | FrequencyBands | Fixed | Sequence[str] | str | Non
 Bands: TypeAlias = Single | GroupRhythms | GroupBands
 Fallback: TypeAlias = bool | Fixed
 ANCHORED = "anchored"
-_USUAL_ALPHA = 10.0  # Hz
 _CLASSICAL = dict(
     delta=(1.0, 4.0), theta=(4.0, 8.0), alpha=(8.0, 13.0), beta=(13.0, 30.0),
     gamma=(30.0, 45.0),
@@ -70,7 +70,7 @@ def anchored(fit: Rhythms) -> dict[str, Own]:
     """
     k = fit._find_own("alpha")
     centre = np.nan if k is None else frequency_of(fit._posterior.estimates[k])
-    factor, origin = (centre / _USUAL_ALPHA, ANCHORED) if centre > 0 else (1.0, "fixed")
+    factor, origin = (centre / ALPHA.start, ANCHORED) if centre > 0 else (1.0, "fixed")
     low, high = np.clip(fit.settings._range, *fit._coverage.passband.flat)
     bands = {}
     for name, limits in _CLASSICAL.items():

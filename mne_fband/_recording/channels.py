@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -63,6 +63,14 @@ def sites(names: list[str]) -> list[str]:
     """Give each channel its electrode, unless two of them have the same one."""
     counts = Counter(map(site, names))
     return [site(name) if counts[site(name)] == 1 else name for name in names]
+
+
+def at_sites(
+    names: list[str], wanted: Container[str], inside: bool = True
+) -> list[str]:
+    """List the channels whose electrodes are among the ``wanted``, or are not."""
+    pairs = zip(names, sites(names), strict=True)
+    return [name for name, key in pairs if (key in wanted) == inside]
 
 
 def rows_of_channels(names: list[str], wanted: list[str]) -> Array:
@@ -302,3 +310,8 @@ def _trusted(names: list[str]) -> list[str]:
 
 def _unit(signal: Signal) -> str:
     return "uV" if _MICROVOLTS.fullmatch(signal.unit) else signal.unit.lower()
+
+
+def largest_info(infos: Iterable[mne.Info]) -> mne.Info:
+    """Return the first of those with the most channels."""
+    return max(infos, key=lambda info: info["nchan"])

@@ -14,6 +14,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._spectra.settings import NEURAL_RANGE
 from .._spectra.spectrogram import to_decibels, transform
 from .._utils import Array
 from .channels import is_neural
@@ -39,7 +40,6 @@ _COSTLY = 0.2  # beyond this share, it costs less to lose a channel than its fau
 _FLANK_DB = 14.0  # dB under that, down to which an artefact's flanks are followed
 _SECONDS, _SAMPLES = 0.25, 32  # a block lasts at least both
 _SLOW = 5  # blocks over which a size is measured, in which a brain's spike is lost
-_TOP = 45.0  # Hz: above it, a brain signal may have been filtered away
 _RINGING = 6.0  # dB above nearly every block of the interior
 _LONGEST = 20  # blocks for which a filter may ring
 
@@ -177,7 +177,7 @@ class Levels:
 
     def __init__(self, source: Source) -> None:
         self.size = max(round(_SECONDS * source.sfreq), _SAMPLES)
-        top = min(source.passband[1], _TOP if source.neural else np.inf)
+        top = min(source.passband[1], NEURAL_RANGE[1] if source.neural else np.inf)
         # The two lowest bins hold the trend.
         self._bins = slice(2, max(int(top * self.size / source.sfreq), 7) + 1)
         self._info, self.pieces = source.info, list[Piece]()

@@ -82,8 +82,7 @@ def place_channels(inst: Instance, name: str | None) -> dict[str, str]:
 def _directions(info: mne.Info) -> tuple[Array, Array]:
     """Mark the placed sensors, and give how far each points right, forward and up."""
     kinds = np.array(info.get_channel_types())
-    places = np.array([channel["loc"][:3] for channel in info["chs"]])
-    placed = np.isfinite(places).all(axis=1) & places.any(axis=1)
+    places, placed = positions_of(info)
     meg = np.isin(kinds, ("mag", "grad"))
     if meg.any() and info["dev_head_t"] is not None:
         places[meg] = mne.transforms.apply_trans(info["dev_head_t"], places[meg])
@@ -142,3 +141,9 @@ def as_seen(band: BandName, names: list[str], info: mne.Info | None) -> BandName
         return band
     central, posterior, _ = find_regions(info)
     return "alpha" if central.any() and not posterior.any() else band
+
+
+def positions_of(info: mne.Info) -> tuple[Array, Array]:
+    """Return the (n_channels, 3) positions, and which channels have one."""
+    places = np.array([channel["loc"][:3] for channel in info["chs"]])
+    return places, np.isfinite(places).all(axis=1) & places.any(axis=1)

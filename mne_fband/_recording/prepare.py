@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .._spectra.lines import Lines
-from .._spectra.settings import Grid, Outline, Plan, Request, Settings
+from .._spectra.settings import Grid, Outline, Request, Settings
 from .._spectra.spectrogram import Series
 from .._utils import Array
 from .._utils.mne_api import Data, logger
@@ -27,14 +27,14 @@ class Prepared(NamedTuple):
 
     clean: Clean
     conditions: dict[str, Clean]
-    plan: Plan
+    settings: Settings
     warnings: list[Notice]
 
 
 def prepare(
     recording: Recording,
     request: Request,
-    planner: Callable[[Request, Outline], Plan],
+    planner: Callable[[Request, Outline], Settings],
     regions: dict[str, list[Span]] | None = None,
     lenient: bool = False,
     whole: Clean | None = None,
@@ -56,32 +56,33 @@ def prepare(
             outline = replace(outline, trial=min(trials))
         passband, stated = recording.passband, recording.source.passband
         outline = replace(outline, passband=passband.limits)
-        plan = planner(keep_to(passband, request), outline)
+        settings = planner(keep_to(passband, request), outline)
     except ValueError as error:  # of which the screening may be the cause
         raise ValueError(
             " ".join([str(error), *recording.screening.warnings])
         ) from None
-    settings, grid = plan.settings, Grid.of(plan.settings)
+    grid, factor = Grid.of(settings), round(outline.sfreq / settings.sfreq)
     # The paper's method takes a recording as it is.
     if len(recording.noiseless) and request.method != "meba" and not tones:
         parts, said = _without_tones(parts, recording.noiseless)
         notes += notices("screening", said)
-    notes += notices("pass band", describe_range(passband, stated, request, plan))
+    notes += notices("pass band", describe_range(passband, stated, request, settings))
     lines = to_subtract(recording.lines, settings).within(*settings._range)
     notes += notices("lines", lines.describe())
-    parts = {name: x.holding(grid.size, plan.factor) for name, x in parts.items()}
+    parts = {k: x._replace(factor=factor).holding(grid.size) for k, x in parts.items()}
     if regions:
         least = grid.size + _LEAST_HOPS * grid.hop
         parts = {
             name: x
             for name, x in parts.items()
-            if len(x.chains) > 1 or x.holding(least, plan.factor).chains
+            if len(x.chains) > 1 or x.holding(least).chains
         }
         said = _too_short([*regions], [*parts], settings.window, lenient)
         notes += notices("conditions", said)
     clean = _unite(parts.values())
-    _log_use(clean, plan, request)
-    return Prepared(clean, parts if regions else {}, plan, recording.warnings + notes)
+    _log_use(clean, settings)
+    warnings = recording.warnings + notes
+    return Prepared(clean, parts if regions else {}, settings, warnings)
 
 
 def to_subtract(lines: Lines, settings: Settings) -> Lines:
@@ -111,11 +112,18 @@ def keep_to(passband: Passband, request: Request) -> Request:
 
 
 def describe_range(
-    passband: Passband, stated: tuple[float, float], request: Request, plan: Plan
+    passband: Passband,
+    stated: tuple[float, float],
+    request: Request,
+    settings: Settings,
 ) -> list[str]:
     """Say where a filter has narrowed the range, or the range has passed a filter."""
-    band, used = hertz_range(*passband.limits), hertz_range(*plan.settings._range)
-    if plan.leaves(passband.limits):
+    band, used = hertz_range(*passband.limits), hertz_range(*settings._range)
+    # No edge can lie this near to an end of the range.
+    margin = 1 / settings.window
+    margin += settings.widths[0] if settings.method == "meba" else 0
+    low, high = settings._range
+    if low + margin <= passband.low or high - margin >= passband.high:
         return [
             f"The range ({used}) reaches outside the pass band ({band}), where a "
             "filter's cut-off can look like an edge or a rhythm. Set fmin and fmax "
@@ -123,9 +131,8 @@ def describe_range(
         ]
     if keep_to(passband, request) != request:
         return [f"The range was narrowed to {used}, as the pass band is {band}."]
-    low, high = plan.settings._range
-    if (stated[0] < passband.low > low - plan.margin and request.fmin is None) or (
-        stated[1] > passband.high < high + plan.margin and request.fmax is None
+    if (stated[0] < passband.low > low - margin and request.fmin is None) or (
+        stated[1] > passband.high < high + margin and request.fmax is None
     ):
         return [
             f"The data look filtered to {band}, though info does not say so. Only that "
@@ -188,15 +195,15 @@ def _too_short(
     raise ValueError(f"{problem} Leave it out of conditions, or shorten the window.")
 
 
-def _log_use(clean: Clean, plan: Plan, request: Request) -> None:
+def _log_use(clean: Clean, settings: Settings) -> None:
     """Log which data and which defaults are used, and why."""
-    source, settings, used = clean.source, plan.settings, clean.seconds_used(plan)
+    source, used = clean.source, clean.seconds_used(settings)
     logger.info(
         f"Using {used:.1f} of {source.duration:.1f} s ({used / source.duration:.0%}) "
         f"in {len(clean.chains)} clean span(s), {len(clean.channels)} channel(s), "
         f"{settings.fmin:.4g}-{settings.fmax:.4g} Hz, {settings.window:.4g} s windows"
     )
-    if request.method == "meba":
+    if settings.method == "meba":
         logger.info("Defaults: the paper's, because the method is 'meba'")
     elif reason := why_neural(source.info):
         logger.info(f"Defaults: those for brain signals, because {reason}")
@@ -231,7 +238,7 @@ class Coverage(NamedTuple):
 
 
 def cover(
-    recording: Recording, clean: Clean, fingerprint: Array, plan: Plan
+    recording: Recording, clean: Clean, fingerprint: Array, settings: Settings
 ) -> Coverage:
     """Describe what was read."""
     source = clean.source
@@ -241,9 +248,9 @@ def cover(
         unpicked=source.unpicked,
         spans=np.array([span for chain in clean.chains for span in chain]),
         lengths=clean.outline.lengths,
-        factor=plan.factor,
+        factor=clean.factor,
         duration=source.duration,
-        used=clean.seconds_used(plan),
+        used=clean.seconds_used(settings),
         fingerprint=fingerprint,
         unmarked=np.array(source.spans),
         passband=recording.passband,
@@ -280,10 +287,8 @@ def reload(
         raise differs("other annotations or epochs leave other spans")
     # Screening again would be slower, and another release may screen differently.
     rows = np.array([source.info.ch_names.index(name) for name in info.ch_names])
-    clean = Clean(source, _chains(coverage), rows, recording.samples)
-    series, fingerprint = clean.read(
-        coverage.factor, to_subtract(coverage.lines, settings)
-    )
+    clean = Clean(source, _chains(coverage), rows, recording.samples, coverage.factor)
+    series, fingerprint = clean.read(to_subtract(coverage.lines, settings))
     if not np.isfinite(series.data.sum(dtype=float)):
         raise differs("some samples are NaN or infinite")
     other = np.abs(fingerprint - coverage.fingerprint).max(axis=1) > 1e-3

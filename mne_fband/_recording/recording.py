@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from .._spectra.lines import PHASE_LAG, Lines, Tally, find_lines, is_noiseless
-from .._spectra.settings import Grid, Outline, Plan, usual_size
+from .._spectra.settings import Grid, Outline, Settings, usual_size
 from .._spectra.spectrogram import (
     Series,
     count_samples_used,
@@ -61,6 +61,12 @@ class Clean(NamedTuple):
     chains: list[list[Span]]  # each is one unbroken stretch
     channels: Array
     held: Samples
+    factor: int = 1  # by which the samples are decimated as they are read
+
+    @property
+    def lengths(self) -> Array:
+        """The samples in each stretch, after decimation."""
+        return -(-self.outline.lengths // self.factor)
 
     @property
     def info(self) -> mne.Info:
@@ -92,66 +98,64 @@ class Clean(NamedTuple):
             first += segment * (stop - start) - start
         return first / self.source.sfreq
 
-    def seconds_used(self, plan: Plan) -> float:
+    def seconds_used(self, settings: Settings) -> float:
         """Return how much lies in some window."""
-        grid, outline = Grid.of(plan.settings), self.outline.decimated(plan.factor)
-        used = count_samples_used(outline.lengths, grid.size, grid.hop)
-        return min(used / plan.settings.sfreq, self.source.duration)
+        grid = Grid.of(settings)
+        used = count_samples_used(self.lengths, grid.size, grid.hop)
+        return min(used / settings.sfreq, self.source.duration)
 
-    def holding(self, size: int, factor: int) -> "Clean":
+    def holding(self, size: int) -> "Clean":
         """Keep the stretches that hold ``size`` samples after decimation."""
-        chains = [c for c in self.chains if -(-chain_length(c) // factor) >= size]
+        chains = [x for x in self.chains if self._length(x) >= size]
         return self._replace(chains=chains)
 
-    def stream(self, chain: list[Span], factor: int) -> Iterator[Array]:
+    def stream(self, chain: list[Span]) -> Iterator[Array]:
         """Yield consecutive pieces of one stretch, each (n_channels, n_times)."""
-        span = self._held(factor, Lines()).get(tuple(chain))
+        span = self._held(Lines()).get(tuple(chain))
         if span is None:
-            return decimate(self._chunks(chain), factor)
+            return decimate(self._chunks(chain), self.factor)
         n = max(_PIECE // len(span), 256)
         return (span[:, k : k + n].astype(float) for k in range(0, span.shape[1], n))
 
     def without(
-        self,
-        lines: Lines,
-        chain: list[Span],
-        factor: int,
-        pieces: Iterator[Array] | None = None,
+        self, lines: Lines, chain: list[Span], pieces: Iterator[Array] | None = None
     ) -> Iterator[Array]:
         """Yield the same, or these ``pieces`` of it, without some lines."""
-        length, sfreq = -(-chain_length(chain) // factor), self.source.sfreq / factor
-        pieces = self.stream(chain, factor) if pieces is None else pieces
-        for own in (lines[lines.mains], lines[~lines.mains]):
-            pieces = subtract_lines(pieces, length, own, sfreq)
+        length, sfreq = self._length(chain), self.source.sfreq / self.factor
+        pieces = self.stream(chain) if pieces is None else pieces
+        for kind in (lines[lines.mains], lines[~lines.mains]):
+            pieces = subtract_lines(pieces, length, kind, sfreq)
         return pieces
 
-    def read(self, factor: int, lines: Lines) -> tuple[Series, Array]:
+    def read(self, lines: Lines) -> tuple[Series, Array]:
         """Return every stretch without some ``lines``, and the data's fingerprint."""
         chains = [*map(tuple, self.chains)]
-        if self.held.whole and list(self._held(factor, lines)) == chains:
+        if self.held.whole and list(self._held(lines)) == chains:
             return self.held.whole
-        lengths = self.outline.decimated(factor).lengths
-        shape, filled = (len(self.channels), lengths.sum()), 0
+        shape, filled = (len(self.channels), self.lengths.sum()), 0
         large, probes = np.prod(shape) > _LARGE, Probes(*shape)
         out = np.empty(shape, np.float32 if large else float)
         for chain in self.chains:
-            pieces = probes.watch(self.stream(chain, factor), filled)
-            for data in self.without(lines, chain, factor, pieces):
+            pieces = probes.watch(self.stream(chain), filled)
+            for data in self.without(lines, chain, pieces):
                 if not filled:  # single precision has no room for a large offset
-                    offset = large * data[:, :1]
+                    offset = data[:, :1] if large else 0.0
                 out[:, filled : filled + data.shape[1]] = data - offset
                 filled += data.shape[1]
         if large:
             out -= out.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
-        series = Series(out, lengths)
-        self.held.key = factor, self.channels.tolist(), lines.freqs.tolist()
+        series = Series(out, self.lengths)
+        self.held.key = self.factor, self.channels.tolist(), lines.freqs.tolist()
         self.held.spans = dict(zip(chains, series.spans, strict=True))
         self.held.whole = series, probes.fingerprint
         return self.held.whole
 
-    def _held(self, factor: int, lines: Lines) -> dict[tuple[Span, ...], Array]:
-        same = self.held.key == (factor, self.channels.tolist(), lines.freqs.tolist())
-        return self.held.spans if same and self.held.spans else {}
+    def _length(self, chain: list[Span]) -> int:
+        return -(-chain_length(chain) // self.factor)
+
+    def _held(self, lines: Lines) -> dict[tuple[Span, ...], Array]:
+        key = self.factor, self.channels.tolist(), lines.freqs.tolist()
+        return self.held.spans if self.held.key == key and self.held.spans else {}
 
     def _chunks(self, chain: list[Span]) -> Iterator[Array]:
         last = None
@@ -258,7 +262,7 @@ def _parts(clean: Clean, size: int) -> Iterator[list[Array]]:
             part_of(clean.chains[j], starts[j] * hop, (stops[j] - 1) * hop + size)
             for j in np.flatnonzero(stops > starts)
         )
-        yield [np.hstack([*clean.stream(chain, 1)]) for chain in chains]
+        yield [np.hstack([*clean.stream(chain)]) for chain in chains]
 
 
 @dataclass(frozen=True, eq=False)

@@ -226,18 +226,18 @@ def open_instance(inst: Instance, selection: Selection) -> Source:
             span, find_gaps(marks[span.segment], first_time, concerned, reject)
         )
     return Source(
-        kind,
-        info,
-        read,
-        whole,
-        spans,
-        first_time,
-        selection._replace(picks=info.ch_names, exclude=[]),
-        [name for name in inst.ch_names if name not in info.ch_names],
-        own_passband(info, signals),
-        by_type,
-        describe_foreign(others),
-        inst,
+        kind=kind,
+        info=info,
+        read=read,
+        whole=whole,
+        spans=spans,
+        first_time=first_time,
+        selection=selection._replace(picks=info.ch_names, exclude=[]),
+        unpicked=[name for name in inst.ch_names if name not in info.ch_names],
+        passband=own_passband(info, signals),
+        by_type=by_type,
+        warnings=describe_foreign(others),
+        origin=inst,
     )
 
 

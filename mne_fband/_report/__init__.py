@@ -17,6 +17,7 @@ from .._rhythms.result import Rhythms
 from .._study.runner import SEE_SUBJECTS
 from .._tracks.result import Tracks
 from .._utils import Verbose
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Data
 from .._utils.text import html_table
 from .edges import (
@@ -45,6 +46,7 @@ from .section import Section, bullets, paragraph
 Analysis = FrequencyBands | GroupBands | Rhythms | GroupRhythms
 
 
+@fill_doc
 def make_report(
     inst: Data | GroupBands | GroupRhythms | None,
     bands: Analysis | Tracks | None = None,
@@ -87,8 +89,7 @@ def make_report(
         Your own report, to which ours is appended; by default a new one.
     title : str
         The title of a new report. In your own, it starts the title of each section.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(verbose)s
 
     Returns
     -------
@@ -101,8 +102,7 @@ def make_report(
 
     References
     ----------
-    Sundararajan, R. R. and Bruce, S. A. (2025). Frequency band analysis of
-    nonstationary multivariate time series. *Biometrics* 81(3), ujaf083.
+    %(paper)s
 
     Examples
     --------
@@ -134,10 +134,8 @@ def make_report(
     # A report is passed on as readily as a file, and so holds no more.
     edged, fitted = edged and edged._shared(), fitted and fitted._shared()
     contributions = contributions and contributions._shared()
-    tracks, regression = (
-        tracks and tracks._shared(),
-        regression and regression._shared(),
-    )
+    tracks = tracks and tracks._shared()
+    regression = regression and regression._shared()
     results = [
         x for x in (edged, fitted, contributions, tracks, *compared, regression) if x
     ]
@@ -297,7 +295,8 @@ def _data(bands: FrequencyBands | Rhythms) -> str:
     flat = [name for name in coverage.selection.names if name not in names]
     left_out = f"{coverage.duration - coverage.used:.1f} s"
     used = coverage.amount
-    used += f" in {len(coverage.lengths)} clean span(s)" * (coverage.kind != "spectrum")
+    if coverage.kind != "spectrum":
+        used += f" in {len(coverage.lengths)} clean span(s)"
     return html_table(
         [
             ("Used", used),

@@ -8,10 +8,11 @@ from .._edges.band_results import FrequencyBands, GroupBands
 from .._edges.band_set import BandSet
 from .._edges.map_results import Contributions
 from .._edges.map_set import ChannelMaps
-from .._edges.method.edges import STABLE, answers_to, label_of
+from .._edges.method.edges import STABLE, answers_to
 from .._edges.methods import get_method
 from .._utils.mne_api import Data
 from .._utils.text import counted, hertz, hertz_range, html_table, probability
+from .._viz import MapStyle
 from .section import Section, is_placed, paragraph
 
 _CURVES = dict(
@@ -61,7 +62,7 @@ def tell_edges(bands: BandSet, maps: ChannelMaps | None) -> str:
 def _strongest(maps: ChannelMaps | None, band: str) -> str:
     if maps is None or len(maps.ch_names) < 4:
         return ""
-    own = [answers_to(role, band) for role in maps._roles]
+    own = [answers_to(label, band) for label in maps._labels]
     backed = np.diagonal(maps._marked()[0][own], 0, 1, 2).sum(axis=0)
     ranked = maps.get_top_channels(band, 3) if any(own) else []
     names = [name for name in ranked if backed[maps.ch_names.index(name)]]
@@ -120,10 +121,7 @@ def add_edges(section: Section, bands: FrequencyBands | GroupBands) -> None:
 
 
 def add_time_courses(
-    section: Section,
-    inst: Data,
-    bands: FrequencyBands,
-    maps: ChannelMaps | None,
+    section: Section, inst: Data, bands: FrequencyBands, maps: ChannelMaps | None
 ) -> None:
     """Show the bands coming and going, but no samples and no annotations."""
     channel = None
@@ -131,7 +129,7 @@ def add_time_courses(
         channel = maps.get_top_channels("alpha", 1)[0]
     section.figure(
         "Spectrogram",
-        partial(bands._plot_spectrogram, inst, channel, trace=False),
+        partial(bands._plot_spectrogram, inst, channel, MapStyle(), trace=False),
         "One channel's power at each time and frequency. Brighter is stronger, and "
         "blank stretches were left out. Dashed lines are the edges. The frequencies "
         "between two of them should brighten and fade together.",
@@ -150,7 +148,7 @@ def _table(bands: BandSet) -> str:
             probability(pvalue, bands.settings.n_bootstraps),
             f"{stability:.0%}" if drawn else "not computed",
         )
-        for edge, low, high, pvalue, stability, _, label in zip(
+        for edge, low, high, pvalue, stability, label in zip(
             *bands._edge_columns().values(), strict=True
         )
     ]
@@ -194,15 +192,13 @@ def marked_channels(maps: ChannelMaps, edge: float) -> list[str]:
 def _leading(maps: ChannelMaps) -> str:
     leading = maps.leading if isinstance(maps, Contributions) else None
     rows = []
-    for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
+    for k, (edge, label) in enumerate(zip(maps.edges, maps._labels, strict=True)):
         n = 5 if leading is None else int(leading[k].sum())
         ranked = maps.get_top_channels(edge, len(maps.ch_names))
         names = [
             c for c in ranked if leading is None or leading[k, maps.ch_names.index(c)]
         ]
-        rows.append(
-            (hertz(edge), label_of(role), ", ".join(names[:n]) or "none is significant")
-        )
+        rows.append((hertz(edge), label, ", ".join(names[:n]) or "none is significant"))
     lead = "These channels have the largest effects."
     if leading is not None:
         lead = (
@@ -211,22 +207,20 @@ def _leading(maps: ChannelMaps) -> str:
         )
     verdicts = " ".join(maps._verdicts(list(range(len(maps.edges)))))
     table = html_table(rows, ("Edge (Hz)", "Band", "Channels"))
-    return paragraph(lead) + table + paragraph(verdicts) * bool(verdicts)
+    return paragraph(lead) + table + (paragraph(verdicts) if verdicts else "")
 
 
 def _lagged_summary(maps: ChannelMaps) -> str:
     a, b = np.triu_indices(len(maps.ch_names), 1)
     marked, meaning = maps._marked()
     rows = []
-    for k, (edge, role) in enumerate(zip(maps.edges, maps._roles, strict=True)):
+    for k, (edge, label) in enumerate(zip(maps.edges, maps._labels, strict=True)):
         found, index = np.flatnonzero(marked[k, a, b]), maps.ch_names.index
         ranked = maps.get_top_pairs(edge, max(len(a), 1))
         top = [x for x in ranked if marked[k, index(x[0]), index(x[1])]][:5]
         joint = " and " if np.isnan(maps.direction).all() else " before "
         names = "; ".join(map(joint.join, top))
-        rows.append(
-            (hertz(edge), label_of(role), f"{len(found)} of {len(a)}", names or "none")
-        )
+        rows.append((hertz(edge), label, f"{len(found)} of {len(a)}", names or "none"))
     lead = (
         "One source reaches neighbouring channels at the same instant, so they make "
         "strong pairs for that reason alone. A lagged pair counts only activity that "

@@ -9,9 +9,9 @@ import numpy as np
 from .._contrasts.result import SpectrumComparison
 from .._group.comparison import Comparison
 from .._group.regression import Regression
-from .._rhythms.method.quantities import WORDS
+from .._rhythms.method.quantities import WORDS, heading
 from .._utils.text import html_table, probability
-from .section import Section, estimate, heading, paragraph
+from .section import Section, estimate, paragraph
 
 if TYPE_CHECKING:
     import pandas
@@ -88,20 +88,13 @@ def _add_spectra(section: Section, title: str, comparison: SpectrumComparison) -
         f"The shaded bands differ significantly. Red is higher in {second}, and blue "
         f"in {first}. A head shows the difference in each channel.",
     )
-    rows = [
-        (
-            "Broadband"
-            if x.kind == "broadband"
-            else estimate(x.low, x.low_ci_low, x.low_ci_high, 1),
-            ""
-            if x.kind == "broadband"
-            else estimate(x.high, x.high_ci_low, x.high_ci_high, 1),
-            f"{x.difference:+.1f}",
-            probability(x.pvalue, comparison.settings.n_bootstraps),
-            x.channels,
-        )
-        for x in comparison.to_data_frame().itertuples()
-    ]
+    rows = []
+    for x in comparison.to_data_frame().itertuples():
+        low = estimate(x.low, x.low_ci_low, x.low_ci_high, 1)
+        high = estimate(x.high, x.high_ci_low, x.high_ci_high, 1)
+        limits = ("Broadband", "") if x.kind == "broadband" else (low, high)
+        pvalue = probability(x.pvalue, comparison.settings.n_bootstraps)
+        rows.append((*limits, f"{x.difference:+.1f}", pvalue, x.channels))
     header = "From (Hz, 95%)", "To (Hz, 95%)", "dB", "Corrected p", "Top channels"
     if rows:
         section.text(f"{title}: bands", html_table(rows, header))
@@ -173,14 +166,8 @@ def _differences(comparison: Comparison) -> str:
         )
         for x in table.itertuples()
     ]
-    header = (
-        "Rhythm",
-        "Quantity",
-        *comparison.sides,
-        "Difference (95%)",
-        *_PVALUES,
-        "People",
-    )
+    sides = comparison.sides
+    header = "Rhythm", "Quantity", *sides, "Difference (95%)", *_PVALUES, "People"
     lead = f"{_DESIGNS[comparison.design]} {_READING}"
     return paragraph(lead) + html_table(rows, header, _clear(table))
 

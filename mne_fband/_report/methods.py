@@ -11,7 +11,7 @@ from .._contrasts.result import SpectrumComparison
 from .._edges.band_results import GroupBands
 from .._edges.band_set import BandSet
 from .._edges.map_results import Contributions, GroupContributions
-from .._edges.meba import MAIN_LOBE
+from .._edges.meba import HALF_LOBE
 from .._edges.method.prewhiten import count_pieces
 from .._edges.methods import get_method
 from .._group.comparison import N_PERMUTATIONS, Comparison
@@ -168,7 +168,7 @@ def _edges(bands: BandSet) -> str:
         text += f"Intervals come from {used.n_draws} bootstrap draws of {resampled}. "
     if used.n_draws and used.method == "meba" and not isinstance(bands, GroupBands):
         text += (
-            f"Uniform noise of up to {hertz(MAIN_LOBE / used.window)} Hz was added to "
+            f"Uniform noise of up to {hertz(HALF_LOBE / used.window)} Hz was added to "
             "each draw, as a window cannot place an edge more finely. "
         )
     return text

@@ -14,12 +14,13 @@ from .._group.ground import off_scale
 from .._group.result import GroupRhythms
 from .._io.result import Members
 from .._rhythms.method.posterior import frequency_of
+from .._rhythms.method.quantities import CENTER, PEAK, heading
 from .._rhythms.result import Rhythms
 from .._tracks.result import Tracks
 from .._utils import Array
 from .._utils.text import counted, hertz, hertz_range, html_table
 from .methods import describe_tracks
-from .section import Section, bullets, cell, heading, paragraph
+from .section import Section, bullets, cell, paragraph
 
 if TYPE_CHECKING:
     import pandas
@@ -46,8 +47,7 @@ _LEAD = (
 
 def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
     """Name the rhythms, with their centres and bands."""
-    table = fit._posterior.estimates if isinstance(fit, Rhythms) else fit._table("mean")
-    centres = frequency_of(table)
+    centres = frequency_of(fit._estimates)
     listed = [
         f"{label} at {hertz(centre)} Hz ({hertz_range(*band)})"
         for label, centre, band in zip(fit.labels, centres, fit.bands, strict=True)
@@ -229,14 +229,14 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
     edged, fitted = _by_name(bands), _by_name(fits)
     flags = dict(zip(fitted, _flags(list(fitted.values())), strict=True))
     header = ["Subject", "Channels", "Used (s)"]
-    header += ["Alpha between edges", "Edges (Hz)"] * (bands is not None)
-    header += ["Fitted alpha", "Centre (Hz)", "Peak (Hz)"] * (fits is not None)
+    header += ["Alpha between edges", "Edges (Hz)"] if bands is not None else []
+    header += ["Fitted alpha", "Centre (Hz)", "Peak (Hz)"] if fits is not None else []
     rows = []
     for key in edged | fitted:
         own, fit = edged.get(key), fitted.get(key)
         either = own or fitted[key]
         coverage = either._coverage
-        used = f"{coverage.used:.0f}/{coverage.duration:.0f}" * bool(coverage.used)
+        used = f"{coverage.used:.0f}/{coverage.duration:.0f}" if coverage.used else ""
         cells = [key[0], str(len(either.ch_names)), used]
         cells += _edge_cells(own) if bands is not None else []
         cells += _fit_cells(fit) if fits is not None else []
@@ -262,7 +262,7 @@ def add_recordings(report: "mne.Report", table: "pandas.DataFrame") -> None:
     text = f"Recordings that were analysed: {len(table) - len(others)} of {len(table)}."
     listed = html_table(others.to_numpy(), [name.capitalize() for name in others])
     section = Section(report, "Data and methods")
-    section.text("Recordings", paragraph(text) + listed * bool(len(others)))
+    section.text("Recordings", paragraph(text) + (listed if len(others) else ""))
 
 
 def _by_name(group: Members[S] | None) -> dict[tuple[str, int], S]:
@@ -284,7 +284,7 @@ def _edge_cells(bands: FrequencyBands | None) -> list[str]:
 def _fit_cells(fit: Rhythms | None) -> list[str]:
     if fit is None or (alpha := fit._own_alpha()) is None:
         return ["failed" if fit is None else "none", "", ""]
-    peak, centre = fit._posterior.estimates[fit._look_up("alpha"), [0, 4]]
+    peak, centre = fit._posterior.estimates[fit._look_up("alpha"), [PEAK, CENTER]]
     return [hertz_range(*alpha), "" if np.isnan(centre) else hertz(centre), hertz(peak)]
 
 

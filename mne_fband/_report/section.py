@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._rhythms.method.quantities import titled
 from .._utils import Array
 
 if TYPE_CHECKING:
@@ -60,11 +59,7 @@ class Section:
         )
 
     def heads(
-        self,
-        title: str,
-        info: mne.Info,
-        plot: Callable[..., "Figure"],
-        caption: str,
+        self, title: str, info: mne.Info, plot: Callable[..., "Figure"], caption: str
     ) -> bool:
         """Add topomaps, or say why the channels allow none; tell which it was."""
         if reason := _why_no_heads(info):
@@ -111,19 +106,11 @@ def estimate(value: float, low: float, high: float, digits: int = 2) -> str:
     return f"{value:.{digits}f}{ends}"
 
 
-def heading(quantity: str) -> str:
-    """Name a quantity and its unit at the top of a column."""
-    return titled(quantity)[0].upper() + titled(quantity)[1:]
-
-
 def cell(columns: Mapping[str, Array], name: str, k: int) -> str:
     """Show one row of a column with its interval."""
     value, low, high = (columns[name + end][k] for end in ("", "_ci_low", "_ci_high"))
     # A slow signal's frequencies need more decimals.
-    digits = (
-        2
-        if not 0 < columns["peak"][k] < 1
-        else 2 - int(np.log10(columns["peak"][k]) // 1)
-    )
+    peak = columns["peak"][k]
+    digits = 2 - int(np.log10(peak) // 1) if 0 < peak < 1 else 2
     text = estimate(value, low, high, 1 if name in ("height", "power") else digits)
     return text.replace(" (", "\n(")

@@ -12,8 +12,10 @@ from .._recording.conditions import ConditionRule, Conditions
 from .._recording.positions import find_regions
 from .._recording.source import Selection
 from .._spectra.segments import FEWEST
+from .._spectra.settings import FIT_DRAWS, Request
 from .._utils import Exclude, Picks, Seed, Verbose
 from .._utils.checks import make_seed
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Instance, Spectra, logger, make_runner, warn
 from .._utils.text import notices
 from .._utils.threads import DRAWS, serial_blas, spawn
@@ -25,7 +27,7 @@ from .method.bootstrap import is_enough
 from .method.choice import N_FOLDS, count_parameters, score_stretches
 from .method.inference import infer, of_length
 from .method.listing import Sensors
-from .reading import Survey, check_width, fit_request, is_wide_enough, survey_of
+from .reading import Survey, check_width, is_wide_enough, survey_of
 from .result import Rhythms
 from .views import Condition
 
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
     import pandas
 
 
+@fill_doc
 def fit_rhythms(
     inst: Instance | Spectra,
     model: Model | Part | None = None,
@@ -47,7 +50,7 @@ def fit_rhythms(
     proj: bool = False,
     reject_by_annotation: bool = True,
     window: float | None = None,
-    n_draws: int = 1000,
+    n_draws: int = FIT_DRAWS,
     rng: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -55,7 +58,8 @@ def fit_rhythms(
     """Find the peaks that stand above a recording's background, with their limits.
 
     Unlike :func:`compute_bands`, this needs nothing to change over time, so it suits
-    a plain resting recording.
+    a plain resting recording. Leave room on both sides of a rhythm when you choose the
+    range, so that the background can be seen.
 
     Parameters
     ----------
@@ -66,38 +70,26 @@ def fit_rhythms(
         A :class:`~mne_fband.model.Background` plus the
         :class:`~mne_fband.model.Rhythm` parts to look for, with their priors.
         If it declares no rhythm, every rhythm that the data show is reported.
-    fmin, fmax : float | None
-        The range of frequencies to use, in Hz. The default is the pass band, within
-        1-45 Hz for EEG, MEG and intracranial channels. Leave room on both sides of a
-        rhythm, so that the background can be seen.
-    tmin, tmax : float | None
-        The first and last time to use, in seconds, as in ``inst.times``.
-    picks : str | array-like | slice | None
-        The channels, as in MNE; by default the data channels.
+    %(fmin_fmax)s
+    %(tmin_tmax)s
+    %(picks)s
     conditions : list of str | dict | str | None
         Names of annotations, or of the events of Epochs; a dictionary that gives each
         condition several, as in ``{"rest": "T0", "move": ["T1", "T2"]}``; or a column
         of the Epochs' metadata. Other data are left out. The conditions share their
         rhythms, and :meth:`Rhythms.get_condition` gives each one's own values.
-    exclude : "bads" | list of str
-        Channels to leave out when picking by type.
-    proj : bool
-        Whether to apply pending projectors.
-    reject_by_annotation : bool
-        Whether to leave out BAD spans. No window crosses a boundary in either case.
+    %(exclude)s
+    %(proj)s
+    %(reject_by_annotation)s
     window : float | None
         The length of a window in seconds. The default is that of
         :func:`compute_bands`, shortened if the range would hold over 400 bins, and to
         2 s for conditions whose trials last under 8 s.
     n_draws : int
         The number of posterior draws to keep.
-    rng : int | numpy.random.Generator | None
-        The source of randomness for the draws. The result records its seed.
-    n_jobs : int | None
-        The number of threads that screen and transform the data; -1 uses every core, up
-        to four. It never changes the result.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(rng)s
+    %(threads)s
+    %(verbose)s
 
     Returns
     -------
@@ -125,13 +117,14 @@ def fit_rhythms(
     10
     """
     model_priors = declare(model)
-    request = fit_request(fmin, fmax, window, n_draws, make_seed(rng))
+    request = Request(
+        "rhythms", fmin, fmax, window, n_draws=n_draws, seed=make_seed(rng)
+    )
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), make_runner(n_jobs).working():
         data = survey_of(inst, selection, request, ConditionRule.of(conditions))
         rhythms = find_rhythms(data, model_priors)
-        for message in rhythms.warnings:
-            warn(message)
+        warn(*rhythms.warnings)
         logger.info(f"Rhythms: {rhythms._facts()['Rhythms']}")
     return rhythms
 
@@ -153,7 +146,7 @@ def find_rhythms(data: Survey, model_priors: Priors, narrow: bool = False) -> Rh
         flat = 0.0, np.inf
     else:
         check_width(settings, flat, neural)
-    axis = Axis.of(data.freqs, coverage.lines.mask(data.freqs), neural, flat)
+    axis = Axis.of(settings._freqs, coverage.lines.mask(settings._freqs), neural, flat)
     fits, warnings = infer(
         data.stretches, data.spectra, axis, sensors_of(info), model_priors, settings
     )
@@ -166,23 +159,26 @@ def find_rhythms(data: Survey, model_priors: Priors, narrow: bool = False) -> Rh
         for (name, share), fit in zip(data.conditions.items(), fits[1:], strict=True)
     ]
     return Rhythms(
-        info,
-        settings,
-        data.warnings + notices("fit", warnings),
-        data.whole.times[order],
-        posterior.in_order(order),
-        spectrum,
-        data.whole.density,
-        coverage,
-        [str(prior.name) for prior in model_priors.rhythms],
-        model_priors.describe(),
-        model_priors._replace(pooled=False),
-        conditions,
-        None,
-        joblib.hash([posterior.estimates, spectrum.observed, settings.seed], "sha1"),
+        info=info,
+        settings=settings,
+        warnings=data.warnings + notices("fit", warnings),
+        times=data.whole.times[order],
+        _posterior=posterior.in_order(order),
+        _spectrum=spectrum,
+        _density=data.whole.density,
+        _coverage=coverage,
+        _declared=[str(prior.name) for prior in model_priors.rhythms],
+        _priors=model_priors.describe(),
+        _model=model_priors._replace(pooled=False),
+        _conditions=conditions,
+        condition=None,
+        _identity=joblib.hash(
+            [posterior.estimates, spectrum.observed, settings.seed], "sha1"
+        ),
     )
 
 
+@fill_doc
 def compare_models(
     inst: Instance | Spectra,
     models: Mapping[str, Model | Part],
@@ -211,24 +207,17 @@ def compare_models(
         The recording, or the spectra of its epochs or segments.
     models : dict
         Each model under its name, as :func:`fit_rhythms` takes it.
-    fmin, fmax : float | None
-        The range of frequencies to use, in Hz.
-    tmin, tmax : float | None
-        The first and last time to use, in seconds.
-    picks : str | array-like | slice | None
-        The channels, as in MNE; by default the data channels.
-    exclude : "bads" | list of str
-        Channels to leave out when picking by type.
-    proj : bool
-        Whether to apply pending projectors.
-    reject_by_annotation : bool
-        Whether to leave out BAD spans.
+    %(fmin_fmax)s
+    %(tmin_tmax)s
+    %(picks)s
+    %(exclude)s
+    %(proj)s
+    %(reject_by_annotation)s
     window : float | None
         The length of a window in seconds.
     rng : int | numpy.random.Generator | None
         The source of randomness, which deals the stretches into fifths.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(verbose)s
 
     Returns
     -------
@@ -265,12 +254,11 @@ def compare_models(
             "{'straight': Background(), 'knee': Background(knee=(1, 40))}."
         )
     every, seed = [declare(model) for model in models.values()], make_seed(rng)
+    request = Request("rhythms", fmin, fmax, window, seed=seed)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), serial_blas():
-        survey = survey_of(
-            inst, selection, fit_request(fmin, fmax, window, 0, seed), None
-        )
-        data, freqs, info = survey.stretches, survey.freqs, survey.info
+        survey = survey_of(inst, selection, request, None)
+        data, freqs, info = survey.stretches, survey.settings._freqs, survey.info
         if not is_enough(data):
             raise ValueError(
                 "There are too few data to hold some out: that needs "
@@ -279,12 +267,9 @@ def compare_models(
         coverage = survey.whole.coverage
         check_width(survey.settings, coverage.passband.flat, is_neural(info))
         mask, flat = coverage.lines.mask(freqs), coverage.passband.flat
-        axis, kinds = (
-            Axis.of(freqs, mask, is_neural(info), flat),
-            info.get_channel_types(),
-        )
-        for message in survey.warnings:
-            warn(message)
+        axis = Axis.of(freqs, mask, is_neural(info), flat)
+        kinds = info.get_channel_types()
+        warn(*survey.warnings)
         folds = spawn(seed, DRAWS).permutation(len(data.shares)) % N_FOLDS
         scores = np.array([score_stretches(data, axis, kinds, x, folds) for x in every])
     short = scores[scores.sum(axis=1).argmax()] - scores

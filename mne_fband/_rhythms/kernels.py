@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._spectra.spectrogram import NEPERS
 from .._utils import Array
 from .._utils.jit import kernel
 
-_NEPERS = np.log(10) / 10
 _LN2 = np.log(2)
 _FAR = np.log(16)  # beyond this, a shape is under 2 ** -16 of its height
 
@@ -28,14 +28,14 @@ def _evaluate(values: Array, freqs: Array, own: Array, out: Array) -> tuple[int,
         log = np.log(apart / above if apart > 0 else -apart / below)
         power = np.exp(min(exponent * log, 4.0))
         shape = np.exp(-_LN2 * power)
-        gain = np.exp(_NEPERS * height * shape)
+        gain = np.exp(NEPERS * height * shape)
         slope = gain * height * shape * _LN2 * power * exponent
         own[0, k], own[1, k] = slope * peak / apart, slope
         own[2, k] = slope * (1 - share if apart > 0 else -share)
         own[3, k], own[4, k], own[5, k] = -slope * log, gain * shape, gain
     for k in range(first, last - 2):
         gain = own[5, k] + 4 * own[5, k + 1] + own[5, k + 2]
-        out[5, k] = np.log(gain / 6) / _NEPERS
+        out[5, k] = np.log(gain / 6) / NEPERS
         for i in range(5):
             out[i, k] = (own[i, k] + 4 * own[i, k + 1] + own[i, k + 2]) / gain
     return first, last - 2

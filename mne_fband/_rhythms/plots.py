@@ -1,42 +1,30 @@
 """A fit of rhythms: on the spectrum, on the head and over time."""
 
-from typing import NamedTuple
-
 import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from .._utils import Array, ColourLimits
+from .._utils import Array
 from .._utils.text import hertz, hertz_range, plain
-from .._viz import AxesLike, Colours, Sphere
+from .._viz import AxesLike, MapStyle
 from .._viz.drawing import (
     COLOURS,
     FREQUENCY,
     by_site,
+    colour_scale,
     draw_head,
-    find_layouts,
     finish,
     get_axes,
+    head_grid,
     plot_nothing,
     power_axis,
     tidy,
 )
 from .method.posterior import Head, Posterior, Prediction, frequency_of
-from .method.quantities import titled
+from .method.quantities import LIMITS, heading
 
 _NOTHING = "No rhythm was found."
-
-
-class Scale(NamedTuple):
-    """What a head shows, and in which colours."""
-
-    value: str
-    vlim: ColourLimits
-    cmap: Colours
-    colorbar: bool
 
 
 def _colour(k: int) -> str:
@@ -81,14 +69,7 @@ def plot_fit(
     for k, edge in enumerate(edges):
         top.axvline(edge, c="k", lw=0.8, ls="-.", label="" if k else "Edge")
     if (mask := prediction.mask).any():
-        top.plot(
-            freqs[mask],
-            observed[mask],
-            "x",
-            c="0.3",
-            ms=4,
-            label="Set aside",
-        )
+        top.plot(freqs[mask], observed[mask], "x", c="0.3", ms=4, label="Set aside")
     whose = plain(names[0]) if len(names) == 1 else f"Mean of {len(names)} channels"
     top.set_title(
         whose if posterior.labels else f"{whose}. {_NOTHING}", fontsize="medium"
@@ -110,7 +91,7 @@ def _draw_rhythm(
 ) -> None:
     """Shade the whole rhythm lightly, and its band more strongly."""
     centre = frequency_of(posterior.estimates[k])
-    low, high = posterior.estimates[k, 1:3]
+    low, high = posterior.estimates[k, LIMITS]
     label = (
         f"{_name(posterior, k)}\n{hertz(float(centre))} Hz ({hertz_range(low, high)})"
     )
@@ -146,38 +127,28 @@ def _legend(ax: Axes, outside: bool) -> None:
 def plot_heads(
     heads: list[Head],
     info: mne.Info,
-    scale: Scale,
-    ch_type: str | None,
-    sphere: Sphere,
+    value: str,
+    style: MapStyle,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw each of some heads for each channel type."""
     if not heads:
         return plot_nothing(axes, show, _NOTHING)
-    layouts = find_layouts(info, ch_type, sphere)
-    pairs = [(layout, head) for layout in layouts for head in heads]
-    fig, panels = get_axes(axes, len(pairs), (3.0, 2.5), min(max(len(heads), 2), 4))
-    for ax, (layout, head) in zip(panels, pairs, strict=True):
-        own = by_site(head.values, layout)
-        own = np.where(np.isnan(own), head.usual, own)
-        if scale.value == "height":
-            usual, cmap = (0.0, float(max(own.max(), 1))), "Reds"
+    titles = [f"{plain(x.name)}\n{_range(*x.limits)}" for x in heads]
+    fig, cells = head_grid(info, titles, style, (3.0, 2.5), axes)
+    for ax, layout, k in cells:
+        usual, values = heads[k].usual, by_site(heads[k].values, layout)
+        values = np.where(np.isnan(values), usual, values)
+        if value == "height":
+            scale = colour_scale(style, 0, max(values.max(), 1), "Reds")
         else:
             # Differences of a few hundredths must not fill the scale.
-            reach = max(np.abs(own - head.usual).max(), abs(head.usual) / 30)
-            usual, cmap = (head.usual - reach, head.usual + reach), "RdBu_r"
-        ends = [b if a is None else a for a, b in zip(scale.vlim, usual, strict=True)]
-        colours = ScalarMappable(Normalize(ends[0], ends[1]), scale.cmap or cmap)
-        draw_head(ax, layout, own, np.isfinite(head.values), colours)
-        prefix = f"{layout.kind}, " if len(layouts) > 1 else ""
-        title = f"{prefix}{plain(head.name)}\n{_range(*head.limits)}"
-        ax.set_title(title, fontsize="medium")
-        if scale.colorbar:
-            label = titled(scale.value)
-            fig.colorbar(
-                colours, ax=ax, shrink=0.65, label=label[0].upper() + label[1:]
-            )
+            reach = max(np.abs(values - usual).max(), abs(usual) / 30)
+            scale = colour_scale(style, usual - reach, usual + reach, "RdBu_r")
+        draw_head(ax, layout, values, np.isfinite(heads[k].values), scale)
+        if style.colorbar:
+            fig.colorbar(scale, ax=ax, shrink=0.65, label=heading(value))
     return finish(fig, show)
 
 
@@ -226,7 +197,7 @@ def plot_conditions(
         panels[1].plot(freqs, spectrum - base, c=_colour(k), lw=1.4 if k else 0.8)
     above = panels[0].get_xaxis_transform()
     for k in np.flatnonzero(posterior.wholes < 0).tolist():
-        low, high = posterior.estimates[k, 1:3]
+        low, high = posterior.estimates[k, LIMITS]
         for ax in panels:
             ax.axvspan(low, high, fc="0.5", alpha=0.15, zorder=0)
         name = _name(posterior, k).replace(" ", "\n", 1)

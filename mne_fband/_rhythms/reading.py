@@ -1,7 +1,6 @@
 """Reduce a recording to the segment spectra of a fit, without ever holding it whole."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import mne
@@ -32,7 +31,6 @@ from .._spectra.settings import (
     NEURAL_WINDOWS,
     Grid,
     Outline,
-    Plan,
     Request,
     Settings,
     choose_factor,
@@ -43,7 +41,7 @@ from .._spectra.settings import (
     usual_range,
     usual_size,
 )
-from .._spectra.spectrogram import Density, MeanDensity, regrid
+from .._spectra.spectrogram import MAIN_LOBE, Density, MeanDensity, regrid
 from .._utils import Array
 from .._utils.mne_api import Instance, Spectra
 from .._utils.text import Notice, hertz_range, notices
@@ -51,7 +49,6 @@ from .method import constants
 from .method.bootstrap import is_enough
 
 LEAST_BINS, USUAL_BINS, _MOST_BINS = 10, 400, 1200
-SKIPPED = 2  # bins at each end of the spectrum, which a Hann window mixes with it
 _ROOM = 2.5 * constants.WIDTH  # a range holds a rhythm, and more than as much again
 _HELD = 2**25  # values of the log spectra that are kept, to spare a second reading
 _COARSEST = 1.0  # Hz between the frequencies of a brain signal's given spectrum
@@ -83,25 +80,12 @@ def check_width(settings: Settings, flat: tuple[float, float], neural: bool) -> 
         )
 
 
-def fit_request(
-    fmin: float | None,
-    fmax: float | None,
-    window: float | None,
-    n_draws: int,
-    seed: int,
-) -> Request:
-    """Check the arguments of a fit, which has no step, widths or replicates."""
-    return Request(
-        "rhythms", fmin, fmax, window, None, None, False, 2, n_draws, 0.05, seed
-    )
-
-
-def plan_fit(request: Request, outline: Outline) -> Plan:
+def plan_fit(request: Request, outline: Outline) -> Settings:
     """Take the edges' windows and range, unless that makes too many bins."""
 
     def bins(outline: Outline, size: int) -> tuple[int, int]:
         default = usual_range(request, outline)
-        return choose_range(request, outline.sfreq, size, default, SKIPPED)[2:]
+        return choose_range(request, outline.sfreq, size, default, MAIN_LOBE)[2:]
 
     size, trial = usual_size(outline), outline.trial
     if trial is not None and trial < 2 * size:
@@ -129,9 +113,8 @@ def plan_fit(request: Request, outline: Outline) -> Plan:
             )
             + " the window."
         )
-    grid = Grid(size, round(size / 4), low, high, np.empty(0))
-    settings = replace(make_settings(request, outline.sfreq, grid), n_bootstraps=0)
-    return Plan(settings, factor, 1 / window)
+    grid = Grid(size, round(size / 4), low, high)
+    return make_settings(request, outline.sfreq, grid)
 
 
 class Share(NamedTuple):
@@ -153,20 +136,13 @@ class Survey(NamedTuple):
     spectra: Callable[[], Iterator[Chunk]]  # yields the blocks' log spectra again
     warnings: list[Notice]
 
-    @property
-    def freqs(self) -> Array:
-        """The frequencies of the spectra, in Hz."""
-        grid = Grid.of(self.settings)
-        return np.arange(grid.low, grid.high + 1) / self.settings.window
-
 
 class _Part:
     """Some clean stretches, whose log spectra can be read more than once."""
 
-    def __init__(self, recording: Recording, clean: Clean, plan: Plan) -> None:
-        self.recording, self.clean, self.plan = recording, clean, plan
-        self.grid = Grid.of(plan.settings)
-        self.lengths = clean.outline.decimated(plan.factor).lengths
+    def __init__(self, recording: Recording, clean: Clean, settings: Settings) -> None:
+        self.recording, self.clean, self.settings = recording, clean, settings
+        self.grid, self.lengths = Grid.of(settings), clean.lengths
         self.firsts = np.cumsum(self.lengths) - self.lengths
         self.blocks = Blocks.of(self.lengths, self.grid)
         self.probes = Probes(len(clean.channels), self.lengths.sum())
@@ -175,25 +151,22 @@ class _Part:
 
     def read(self, whole: "_Part") -> SegmentSpectra:
         """Go through the samples for the first time, as a part of the ``whole``."""
-        sfreq, shape = (
-            self.plan.settings.sfreq,
-            (len(self.clean.channels), self.grid.n_bins),
-        )
+        clean, sfreq = self.clean, self.settings.sfreq
+        shape = len(clean.channels), self.grid.n_bins
         density = self.density = MeanDensity(self.grid, sfreq, whole.lengths.max())
         places = dict(zip(map(id, whole.clean.chains), whole.firsts, strict=True))
-        lines = to_subtract(self.recording.lines, self.plan.settings)
-        factor = self.plan.factor
+        lines = to_subtract(self.recording.lines, self.settings)
 
         def stream(chain: list[Span], first: int, length: int) -> Iterator[Array]:
-            pieces = self.probes.watch(self.clean.stream(chain, factor), first)
+            pieces = self.probes.watch(clean.stream(chain), first)
             if whole is not self:
                 pieces = whole.probes.watch(pieces, places[id(chain)])
             # Band power goes without hum, but holds a response to a flickering light.
-            pieces = self.clean.without(lines[lines.mains], chain, factor, pieces)
+            pieces = clean.without(lines[lines.mains], chain, pieces)
             pieces = density.watch(pieces, length)
-            return self.clean.without(lines[~lines.mains], chain, factor, pieces)
+            return clean.without(lines[~lines.mains], chain, pieces)
 
-        spans = map(stream, self.clean.chains, self.firsts, self.lengths.tolist())
+        spans = map(stream, clean.chains, self.firsts, self.lengths.tolist())
         chunks = log_spectra(spans, self.blocks, self.grid, sfreq, shape[0], True)
         if len(whole.blocks.sizes) * np.prod(shape) <= _HELD:
             chunks = self._keeping(chunks)
@@ -203,23 +176,21 @@ class _Part:
         """Give the spectra in single precision, whether or not they were held."""
         if self.held is not None:
             return iter(self.held)
-        return map(
-            _rounded, block_spectra(self.recording, self.clean, self.plan, self.blocks)
-        )
+        chunks = block_spectra(self.recording, self.clean, self.settings, self.blocks)
+        return map(_rounded, chunks)
 
     def _keeping(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-        held = []
+        self.held = []
         for chunk in chunks:
-            held.append(_rounded(chunk))
+            self.held.append(_rounded(chunk))
             yield chunk
-        self.held = held
 
     def share(self) -> Share:
         """Say which data these are, once they have been read."""
         onsets = np.array([*map(self.clean.onset, self.clean.chains)])
         return Share(
-            cover(self.recording, self.clean, self.probes.fingerprint, self.plan),
-            onsets[self.blocks.spans] + self.blocks.centres / self.plan.settings.sfreq,
+            cover(self.recording, self.clean, self.probes.fingerprint, self.settings),
+            onsets[self.blocks.spans] + self.blocks.centres / self.settings.sfreq,
             None if self.density is None else self.density.result(),
         )
 
@@ -229,12 +200,11 @@ def _rounded(chunk: Chunk) -> Chunk:
 
 
 def block_spectra(
-    recording: Recording, clean: Clean, plan: Plan, blocks: Blocks
+    recording: Recording, clean: Clean, settings: Settings, blocks: Blocks
 ) -> Iterator[Chunk]:
     """Yield the log spectra of some clean data, without the recording's lines."""
-    settings, lines = plan.settings, to_subtract(recording.lines, plan.settings)
-    spans = (clean.without(lines, chain, plan.factor) for chain in clean.chains)
-    grid = Grid.of(settings)
+    lines, grid = to_subtract(recording.lines, settings), Grid.of(settings)
+    spans = (clean.without(lines, chain) for chain in clean.chains)
     return log_spectra(spans, blocks, grid, settings.sfreq, len(clean.channels))
 
 
@@ -250,23 +220,23 @@ def survey(
     With ``lenient``, a condition that is too short is left out with a warning. With
     ``tones``, noiseless channels are kept.
     """
-    clean, conditions, plan, warnings = prepare(
+    clean, conditions, settings, warnings = prepare(
         recording, request, plan_fit, regions, lenient, tones=tones
     )
-    whole = _Part(recording, clean, plan)
-    parts = {name: _Part(recording, x, plan) for name, x in conditions.items()}
+    whole = _Part(recording, clean, settings)
+    parts = {name: _Part(recording, x, settings) for name, x in conditions.items()}
     read = list(parts.values()) or [whole]
     stretches = [part.read(whole) for part in read]
     shares = {name: part.share() for name, part in parts.items()}
     times = np.concatenate([part.share().times for part in read])
     return Survey(
-        clean.info,
-        plan.settings,
-        pool(stretches) if regions else stretches[0],
-        whole.share()._replace(times=times),
-        shares,
-        lambda: (chunk for part in read for chunk in part.again()),
-        warnings,
+        info=clean.info,
+        settings=settings,
+        stretches=pool(stretches) if regions else stretches[0],
+        whole=whole.share()._replace(times=times),
+        conditions=shares,
+        spectra=lambda: (chunk for part in read for chunk in part.again()),
+        warnings=warnings,
     )
 
 
@@ -283,10 +253,10 @@ def survey_spectra(
     given = open_spectra(spectra, selection, request.fmin, request.fmax)
     passband = given.coverage.passband
     grid, step = _grid(given, keep_to(passband, request))
-    settings = replace(make_settings(request, grid.size * step, grid), n_bootstraps=0)
+    settings = make_settings(request, grid.size * step, grid)
     freqs = np.arange(grid.low, grid.high + 1) * step
     parts, said = given.parts(design, lenient)
-    ranged = describe_range(passband, given.stated, request, Plan(settings, 1, step))
+    ranged = describe_range(passband, given.stated, request, settings)
     lines = given.coverage.lines.within(*settings._range)
     warnings = notices("screening", said) + notices("pass band", ranged)
     warnings += notices("lines", lines.describe())
@@ -301,13 +271,13 @@ def survey_spectra(
         for (name, power), x in zip(parts.items(), own, strict=True)
     }
     return Survey(
-        given.info,
-        settings,
-        pool(stretches) if design else stretches[0],
-        Share(given.coverage, times, None) if design else shares[""],
-        shares if design else {},
-        lambda: (Chunk(slice(0), x) for x in blocks),
-        warnings
+        info=given.info,
+        settings=settings,
+        stretches=pool(stretches) if design else stretches[0],
+        whole=Share(given.coverage, times, None) if design else shares[""],
+        conditions=shares if design else {},
+        spectra=lambda: (Chunk(slice(0), x) for x in blocks),
+        warnings=warnings
         if all(map(is_enough, stretches))
         else [*warnings, Notice("length", _ROUGHNESS)],
     )
@@ -327,7 +297,10 @@ def _grid(given: GivenSpectra, request: Request) -> tuple[Grid, float]:
         # A table may have been rounded to a few decimals.
         even = np.ptp(np.diff(freqs)) < own / 10
         step = float(np.diff(freqs).mean() if even else own)
-    size, skipped = round(sfreq / step), SKIPPED
+    size, skipped = (
+        round(sfreq / step),
+        MAIN_LOBE,
+    )  # bins that a window mixes with the ends
     first = max(int(np.ceil(low / step - 0.05)), skipped)
     last = min(int(high / step + 0.05), max(size // 2, int(freqs[-1] / step)) - skipped)
     if last - first < LEAST_BINS or (neural and step > 1.05 * _COARSEST):
@@ -337,7 +310,7 @@ def _grid(given: GivenSpectra, request: Request) -> tuple[Grid, float]:
             f"for brain signals at most {_COARSEST:g} Hz each. Use longer windows "
             "(n_fft), or a wider range."
         )
-    return Grid(size, round(size / 4), first, last, np.empty(0)), step
+    return Grid(size, round(size / 4), first, last), step
 
 
 def survey_of(

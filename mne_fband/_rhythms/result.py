@@ -17,10 +17,10 @@ from .._utils.mne_api import warn
 from .._utils.text import Notice, hertz, hertz_range
 from ..model._priors import Priors
 from .method.background import Axis
-from .method.listing import find_peak
+from .method.listing import find_peak, means_background
 from .method.posterior import FittedSpectrum, Posterior, frequency_of
 from .method.predictive import draw_scene, synthesize
-from .method.quantities import BACKGROUND, QUANTITIES, named_draws
+from .method.quantities import BACKGROUND, HEIGHT, LIMITS, PEAK, QUANTITIES, named_draws
 from .views import (
     LEVELS,
     Columns,
@@ -81,44 +81,9 @@ class Rhythms(RhythmExports):
         return [each.name for each in self._conditions]
 
     @property
-    def ch_names(self) -> list[str]:
-        """The channels that were used."""
-        return list(self.info.ch_names)
-
-    @property
     def labels(self) -> list[str]:
         """Each one's declared or classical name; a part is "mu" or "alpha 2"."""
         return list(self._posterior.labels)
-
-    @property
-    def peaks(self) -> Array:
-        """The peaks in Hz, shape (n_rhythms,)."""
-        return self._posterior.estimates[:, 0].copy()
-
-    @property
-    def bands(self) -> Array:
-        """Where each rhythm has half its height in dB, in Hz, shape (n_rhythms, 2)."""
-        return self._posterior.estimates[:, 1:3].copy()
-
-    @property
-    def heights(self) -> Array:
-        """The heights in dB in the channels that show them, shape (n_rhythms,)."""
-        return self._posterior.estimates[:, 3].copy()
-
-    @property
-    def centers(self) -> Array:
-        """The centres of gravity in Hz, shape (n_rhythms,)."""
-        return self._posterior.estimates[:, 4].copy()
-
-    @property
-    def powers(self) -> Array:
-        """Each one's own power in dB above one squared unit, shape (n_rhythms,)."""
-        return self._posterior.estimates[:, 5].copy()
-
-    @property
-    def bandwidths(self) -> Array:
-        """Each one's own width at half its power in Hz, shape (n_rhythms,)."""
-        return self._posterior.estimates[:, 6].copy()
 
     @property
     def probabilities(self) -> Array:
@@ -192,67 +157,6 @@ class Rhythms(RhythmExports):
         """Each channel's offset, in dB relative to one squared unit (V, T) per Hz."""
         return self._spectrum.aperiodic[1].copy()
 
-    def get_band(self, band: BandName) -> tuple[float, float] | None:
-        """Return the limits of one rhythm.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            A label, a classical name, or the range in Hz in which the peak lies. Of
-            several there, the tallest is taken, and a part or a harmonic only as a
-            last resort.
-
-        Returns
-        -------
-        limits : tuple of float | None
-            The lower and upper limit in Hz, or None if there is no such rhythm.
-        """
-        if (k := self._find(band)) is None:
-            return None
-        low, high = self.bands[k].tolist()
-        return low, high
-
-    def get_peak(self, band: BandName) -> float | None:
-        """Return the peak of one rhythm.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            The rhythm, as in :meth:`get_band`.
-
-        Returns
-        -------
-        peak : float | None
-            The frequency in Hz, or None if there is no such rhythm.
-        """
-        return None if (k := self._find(band)) is None else float(self.peaks[k])
-
-    def get_center(self, band: BandName) -> float | None:
-        """Return one rhythm's centre of gravity, which is the frequency to report.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            The rhythm, as in :meth:`get_band`.
-
-        Returns
-        -------
-        center : float | None
-            The frequency in Hz, or None if there is no such rhythm.
-
-        Examples
-        --------
-        >>> import mne_fband as fb
-        >>> from mne_fband.model import Background, Rhythm
-        >>> model = Background() + Rhythm("alpha", 9, 3, asymmetry=0.5, height=10)
-        >>> raw = model.sample(120, sfreq=100, n_channels=4, rng=0)
-        >>> round(fb.fit_rhythms(raw, rng=0, verbose=False).get_center("alpha"))
-        9
-        """
-        if (k := self._find(band)) is None:
-            return None
-        return known_center(self.centers[k]) if self._posterior.present[k] else np.nan
-
     def get_draws(self, band: BandName) -> dict[str, Array] | None:
         """Return the posterior draws of one rhythm.
 
@@ -271,11 +175,7 @@ class Rhythms(RhythmExports):
             Draws with one index belong together, across all rhythms and the
             background.
         """
-        if (
-            isinstance(band, str)
-            and band == "background"
-            and band not in self._declared
-        ):
+        if means_background(band, self._declared):
             return named_draws(BACKGROUND, self._background[1:])
         if (k := self._find(band)) is None:
             return None
@@ -459,18 +359,18 @@ class Rhythms(RhythmExports):
     def _limits(self) -> tuple[Array, list[str]]:
         """Return every limit in order, and what each bounds."""
         own = self._posterior.keeping(self._posterior.present)
-        roles = [f"{end} {name}" for name in own.labels for end in ("lower", "upper")]
-        order = np.argsort(limits := own.estimates[:, 1:3].ravel(), kind="stable")
-        return limits[order], [roles[k] for k in order]
+        labels = [f"{x}, {y} edge" for x in own.labels for y in ("lower", "upper")]
+        order = np.argsort(limits := own.estimates[:, LIMITS].ravel(), kind="stable")
+        return limits[order], [labels[k] for k in order]
 
     def _facts(self) -> dict[str, str]:
         rhythms = [
             f"{name} at {hertz(float(frequency_of(x)))} Hz "
-            f"({hertz_range(*x[1:3])}, {x[3]:.1f} dB)"
+            f"({hertz_range(*x[LIMITS])}, {x[HEIGHT]:.1f} dB)"
             for name, x in zip(
                 self._posterior.names, self._posterior.estimates, strict=True
             )
-            if np.isfinite(x[0])
+            if np.isfinite(x[PEAK])
         ]
         return {
             "Rhythms": ", ".join(rhythms) or "none",
@@ -484,16 +384,6 @@ class Rhythms(RhythmExports):
             **({"Condition": self.condition} if self.condition else {}),
             "Data": f"{self.info['nchan']} channel(s), {self._coverage.amount}",
         }
-
-
-def known_center(value: float) -> float:
-    """Return a centre, and say why it is missing if it is."""
-    if np.isnan(value):
-        warn(
-            "This result was saved by version 0.2, which measured no center, power or "
-            "bandwidth. Fit the recordings again to get them."
-        )
-    return float(value)
 
 
 def read_rhythms(fname: PathLike) -> Rhythms:

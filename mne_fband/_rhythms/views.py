@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, NamedTuple
 import mne
 import numpy as np
 
-from .._io.result import Result
+from .._io.result import ChannelResult, Result
 from .._recording.channels import pick_info
 from .._recording.prepare import Coverage
-from .._spectra.settings import Grid
 from .._spectra.spectrogram import Density
 from .._utils import Array, BandName, ColourLimits, Picks
 from .._utils.checks import check_flag, check_option, require
+from .._utils.mne_api import warn
 from .._utils.statistics import interval
 from .._utils.threads import PREDICTIONS, spawn
-from .._viz import AxesLike, Colours, Sphere
+from .._viz import AxesLike, Colours, MapStyle, Sphere
 from ..model._priors import Priors
 from .method.posterior import (
     VALUES,
     FittedSpectrum,
+    Head,
     Posterior,
     background_head,
     predict,
@@ -30,7 +31,12 @@ from .method.predictive import draw_prior, predict_spectra
 from .method.quantities import (
     APERIODIC,
     BACKGROUND,
-    FIRST_QUANTITIES,
+    BANDWIDTH,
+    CENTER,
+    HEIGHT,
+    LIMITS,
+    PEAK,
+    POWER,
     QUANTITIES,
     UNITS,
     named_draws,
@@ -55,10 +61,166 @@ class Condition(NamedTuple):
     coverage: Coverage
 
 
-class RhythmFigures(Result):
+class RhythmSet(Result):
+    """The rhythms of one recording, or their means in a population."""
+
+    @property
+    def peaks(self) -> Array:
+        """The peaks in Hz, shape (n_rhythms,)."""
+        return self._estimates[:, PEAK].copy()
+
+    @property
+    def bands(self) -> Array:
+        """Where each rhythm has half its height in dB, in Hz, shape (n_rhythms, 2)."""
+        return self._estimates[:, LIMITS].copy()
+
+    @property
+    def heights(self) -> Array:
+        """The heights in dB in the channels that show them, shape (n_rhythms,)."""
+        return self._estimates[:, HEIGHT].copy()
+
+    @property
+    def centers(self) -> Array:
+        """The centres of gravity in Hz, shape (n_rhythms,)."""
+        return self._estimates[:, CENTER].copy()
+
+    @property
+    def powers(self) -> Array:
+        """Each one's own power in dB above one squared unit, shape (n_rhythms,)."""
+        return self._estimates[:, POWER].copy()
+
+    @property
+    def bandwidths(self) -> Array:
+        """Each one's own width at half its power in Hz, shape (n_rhythms,)."""
+        return self._estimates[:, BANDWIDTH].copy()
+
+    def get_band(self, band: BandName) -> tuple[float, float] | None:
+        """Return the limits of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            A label, a classical name, or the range in Hz in which the peak lies. Of
+            several there, the tallest is taken, and a part or a harmonic only as a
+            last resort.
+
+        Returns
+        -------
+        limits : tuple of float | None
+            The lower and upper limit in Hz, or None without such a rhythm.
+        """
+        if (found := self._estimate(band)) is None:
+            return None
+        low, high = found[LIMITS].tolist()
+        return low, high
+
+    def get_peak(self, band: BandName) -> float | None:
+        """Return the peak of one rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_band`.
+
+        Returns
+        -------
+        peak : float | None
+            The frequency in Hz, or None without such a rhythm.
+        """
+        found = self._estimate(band)
+        return None if found is None else float(found[PEAK])
+
+    def get_center(self, band: BandName) -> float | None:
+        """Return one rhythm's centre of gravity, which is the frequency to report.
+
+        Parameters
+        ----------
+        band : str | tuple of float
+            The rhythm, as in :meth:`get_band`.
+
+        Returns
+        -------
+        center : float | None
+            The frequency in Hz, or None without such a rhythm.
+
+        Examples
+        --------
+        >>> import mne_fband as fb
+        >>> from mne_fband.model import Background, Rhythm
+        >>> model = Background() + Rhythm("alpha", 9, 3, asymmetry=0.5, height=10)
+        >>> raw = model.sample(120, sfreq=100, n_channels=4, rng=0)
+        >>> round(fb.fit_rhythms(raw, rng=0, verbose=False).get_center("alpha"))
+        9
+        """
+        if (found := self._estimate(band)) is None:
+            return None
+        if np.isnan(found[CENTER]) and np.isfinite(found[PEAK]):
+            warn(
+                "This result was saved by version 0.2, which measured no center, power "
+                "or bandwidth. Fit the recordings again to get them."
+            )
+        return float(found[CENTER])
+
+    def plot_topomap(
+        self,
+        band: BandName | None = None,
+        *,
+        value: str = "height",
+        ch_type: str | None = None,
+        vlim: ColourLimits = (None, None),
+        cmap: Colours = None,
+        sphere: Sphere = None,
+        colorbar: bool = True,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot a head for each rhythm, each on its own colour scale.
+
+        A group's map is the mean over the people who have the rhythm.
+
+        Parameters
+        ----------
+        band : str | tuple of float | None
+            One rhythm, as in :meth:`get_band`; by default all.
+        value : "height" | "center" | "peak" | "exponent"
+            Each channel's height in dB, its own centre or peak in Hz, or the exponent
+            of its background. Open dots mark the channels without a clear rhythm.
+        %(ch_type)s
+        %(vlim)s
+        %(cmap)s
+        %(sphere)s
+        %(colorbar)s
+        %(head_axes)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from .plots import plot_heads
+
+        check_option("value", value, VALUES)
+        info, heads = self._heads(band, value)
+        style = MapStyle(ch_type, vlim, cmap, sphere, colorbar)
+        return plot_heads(heads, info, value, style, axes, show)
+
+    @property
+    @abstractmethod
+    def _estimates(self) -> Array:
+        """The (n_rhythms, n_quantities) estimates."""
+
+    @abstractmethod
+    def _estimate(self, band: BandName) -> Array | None:
+        """Return those of one rhythm, if there is one."""
+
+    @abstractmethod
+    def _heads(self, band: BandName | None, value: str) -> tuple[mne.Info, list[Head]]:
+        """Return the channels, and the maps on them."""
+
+
+class RhythmFigures(RhythmSet, ChannelResult):
     """The spectrum with its fit, the heads, and the time courses."""
 
-    info: mne.Info
     times: Array
     _posterior: Posterior
     _spectrum: FittedSpectrum
@@ -67,8 +229,7 @@ class RhythmFigures(Result):
     @property
     def freqs(self) -> Array:
         """The frequencies that were fitted, in Hz."""
-        grid = Grid.of(self.settings)
-        return np.arange(grid.low, grid.high + 1) / self.settings.window
+        return self.settings._freqs
 
     def plot(
         self,
@@ -95,13 +256,11 @@ class RhythmFigures(Result):
             Whether to add a panel of the data less the fit.
         axes : matplotlib.axes.Axes | list of Axes | None
             One for each panel.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plots import plot_fit
 
@@ -115,57 +274,6 @@ class RhythmFigures(Result):
             prediction, self._posterior, names, kinds, marks, residuals, axes, show
         )
 
-    def plot_topomap(
-        self,
-        band: BandName | None = None,
-        *,
-        value: str = "height",
-        ch_type: str | None = None,
-        vlim: ColourLimits = (None, None),
-        cmap: Colours = None,
-        sphere: Sphere = None,
-        colorbar: bool = True,
-        axes: AxesLike = None,
-        show: bool = True,
-    ) -> "Figure":
-        """Plot a head for each rhythm, each on its own colour scale.
-
-        Parameters
-        ----------
-        band : str | tuple of float | None
-            One rhythm, as in :meth:`get_band`; by default all.
-        value : "height" | "center" | "peak" | "exponent"
-            Each channel's height in dB, its own centre or peak in Hz, or the exponent
-            of its background. Open dots mark the channels without a clear rhythm.
-        ch_type : str | None
-            One channel type; by default each gets its own heads.
-        vlim : tuple of float | None
-            The limits of the colour scales.
-        cmap : str | matplotlib.colors.Colormap | None
-            The colours.
-        sphere : float | array-like | str | None
-            The head's outline, as in :func:`mne.viz.plot_topomap`.
-        colorbar : bool
-            Whether to draw the colour bars.
-        axes : list of matplotlib.axes.Axes | None
-            One for each head, type by type.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
-        """
-        from .plots import Scale, plot_heads
-
-        check_option("value", value, VALUES)
-        heads = [background_head(self._spectrum)]
-        if value != "exponent":
-            heads = [rhythm_head(self._posterior, k, value) for k in self._chosen(band)]
-        scale = Scale(value, vlim, cmap, colorbar)
-        return plot_heads(heads, self.info, scale, ch_type, sphere, axes, show)
-
     def plot_time_courses(
         self, band: BandName | None = None, *, axes: AxesLike = None, show: bool = True
     ) -> "Figure":
@@ -175,15 +283,12 @@ class RhythmFigures(Result):
         ----------
         band : str | tuple of float | None
             One rhythm, as in :meth:`get_band`; by default all.
-        axes : matplotlib.axes.Axes | None
-            Where to draw.
-        show : bool
-            Whether to show the figure.
+        %(axes)s
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plots import plot_courses
 
@@ -202,13 +307,11 @@ class RhythmFigures(Result):
             The channels whose spectra are averaged, in dB; by default all.
         axes : list of matplotlib.axes.Axes | None
             Two: for the spectra, and for the differences.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plots import plot_conditions
 
@@ -218,6 +321,19 @@ class RhythmFigures(Result):
         spectra = {x.name: x.spectrum.observed[rows].mean(0) for x in self._conditions}
         kinds = self.info.get_channel_types(rows)
         return plot_conditions(self.freqs, spectra, kinds, self._posterior, axes, show)
+
+    @property
+    def _estimates(self) -> Array:
+        return self._posterior.estimates
+
+    def _estimate(self, band: BandName) -> Array | None:
+        return None if (k := self._find(band)) is None else self._estimates[k]
+
+    def _heads(self, band: BandName | None, value: str) -> tuple[mne.Info, list[Head]]:
+        if value == "exponent":
+            return self.info, [background_head(self._spectrum)]
+        heads = [rhythm_head(self._posterior, k, value) for k in self._chosen(band)]
+        return self.info, heads
 
     def _rows(self, picks: Picks) -> list[int]:
         names = self.info.ch_names
@@ -302,7 +418,7 @@ class RhythmExports(RhythmFigures):
                     own[..., i],
                     dict(units=UNITS[name]),
                 )
-        return dataset.assign_attrs(method=self.method, draws="posterior")
+        return dataset
 
     def to_datatree(self) -> "xarray.DataTree":
         """Return the prior, the posterior and their predictions, for ArviZ.
@@ -362,13 +478,8 @@ class RhythmExports(RhythmFigures):
     @property
     def _aperiodic(self) -> Array:
         """The power law's four values, and then their draws."""
-        (exponents, offsets), spectrum = self._spectrum.aperiodic, self._spectrum
-        table = np.vstack(
-            [
-                [exponents.mean(), offsets.mean(), *spectrum.bend],
-                spectrum.aperiodic_draws,
-            ]
-        )
+        spectrum, offsets = self._spectrum, self._spectrum.aperiodic[1]
+        table = np.vstack([spectrum.parameters, spectrum.aperiodic_draws])
         units = np.array([channel["unit"] for channel in self.info["chs"]])
         table[:, 1] += offsets[units == units[0]].mean() - offsets.mean()
         return table
@@ -398,25 +509,23 @@ def with_intervals(names: Sequence[str], estimates: Array, draws: Array) -> Colu
 def rhythm_columns(posterior: Posterior) -> Columns:
     """Make a row for each rhythm."""
     labels = np.array([*posterior.labels, None], object)
-    own = with_intervals(QUANTITIES, posterior.estimates, posterior.draws)
-    return (
-        dict(rhythm=labels[:-1])
-        | {name: own[name] for name in FIRST_QUANTITIES}
-        | dict(probability=posterior.probabilities.copy())
-        | dict(harmonic_of=labels[posterior.harmonics])
-        | own
-        | dict(part_of=labels[posterior.wholes])
+    return dict(
+        rhythm=labels[:-1],
+        **with_intervals(QUANTITIES, posterior.estimates, posterior.draws),
+        probability=posterior.probabilities.copy(),
+        harmonic_of=labels[posterior.harmonics],
+        part_of=labels[posterior.wholes],
     )
 
 
 def background_columns(table: Array, span: Array) -> Columns:
     """Make one row of an estimate (row 0) and its draws."""
-    own = with_intervals(BACKGROUND, table[:1], table[1:, None])
+    columns = with_intervals(BACKGROUND, table[:1], table[1:, None])
     return (
-        {name: own[name] for name in BACKGROUND[:2]}
+        {name: columns[name] for name in BACKGROUND[:2]}
         | dict(range_low=span[:1].copy(), range_high=span[1:].copy())
-        | {name: own[name] for name in BACKGROUND[2:]}
-        | own
+        | {name: columns[name] for name in BACKGROUND[2:]}
+        | columns
     )
 
 
@@ -443,30 +552,29 @@ def channel_columns(
 
 
 def as_dataset(
-    draws: Array, names: Sequence[str], labels: list[str], aperiodic: Array | None
+    draws: Array,
+    names: Sequence[str],
+    labels: list[str],
+    aperiodic: Array | None,
+    terms: Sequence[str] = (),
 ) -> "xarray.Dataset":
-    """Wrap (n_draws, n_rhythms, n_names) draws, and the background's, as one chain."""
-    arrays = {name: draws[None, ..., i] for i, name in enumerate(names)}
-    arrays |= (
-        {}
-        if aperiodic is None
-        else {
-            k: x[None]
-            for k, x in named_draws(BACKGROUND[: aperiodic.shape[1]], aperiodic).items()
-        }
-    )
-    dims = "chain", "draw", "rhythm"
-    return require("xarray").Dataset(
-        {
-            name: (
-                dims[: x.ndim],
-                x.copy(),
-                dict(units=UNITS[name.removesuffix("_sd")]),
-            )
-            for name, x in arrays.items()
-        },
-        coords=dict(
-            chain=[0], draw=np.arange(len(draws)), rhythm=np.array(labels, str)
-        ),
-        attrs=dict(method="rhythms", draws="posterior"),
-    )
+    """Wrap (n_draws, n_rhythms, n_names) draws, and the background's, as one chain.
+
+    With ``terms``, both have a further axis for those, before that of the names.
+    """
+    arrays = {name: (["rhythm"], draws[..., i]) for i, name in enumerate(names)}
+    if aperiodic is not None:
+        named = named_draws(BACKGROUND[: aperiodic.shape[-1]], aperiodic)
+        arrays |= {name: ([], x) for name, x in named.items()}
+    more = dict(term=list(terms)) if terms else {}
+    variables = {
+        name: (
+            ["chain", "draw", *dims, *more],
+            x[None].copy(),
+            dict(units=UNITS[name.removesuffix("_sd")]),
+        )
+        for name, (dims, x) in arrays.items()
+    }
+    coords = dict(chain=[0], draw=np.arange(len(draws)), rhythm=np.array(labels, str))
+    attrs = dict(method="rhythms", draws="posterior")
+    return require("xarray").Dataset(variables, coords | more, attrs)

@@ -9,10 +9,9 @@ from scipy import fft
 
 from .._utils import LANES, Array
 from .settings import Grid, Settings
-from .spectrogram import Series, hann, to_decibels, welch
+from .spectrogram import CHUNK, Series, hann, to_decibels, welch
 
 _RADICES = (4, 2, 3, 5, 7, 11, 13)
-_CHUNK = 2**17  # samples that the library transforms at once, to stay in the cache
 _WINDOWS = 64  # whose power is taken at once, to stay in the cache
 
 
@@ -85,7 +84,7 @@ class LocalSpectra:
         """Use the library for a size with a large prime factor."""
         padded, p = np.pad(block.T, [(0, 0), (self.size, self.size)]), block.shape[1]
         frames = np.lib.stride_tricks.sliding_window_view(padded, self.size, axis=1)
-        out[..., p:], n = 0, max(_CHUNK // (self.size * p), 1)
+        out[..., p:], n = 0, max(CHUNK // (self.size * p), 1)
         for first in range(0, len(starts), n):
             some = frames[:, starts[first : first + n] + self.size] * self._taper
             dft = fft.rfft(some)[..., self.bins].transpose(1, 2, 0)

@@ -22,13 +22,13 @@ from scipy.special import ndtri
 
 from .._utils import Array
 from .._utils.text import hertz
+from .settings import CENTRES
 from .spectrogram import MAIN_LOBE, NEPERS
 
 PHASE_LAG = 4.0  # s
 _MAINS = (50.0, 60.0)  # Hz
 _LEVEL = 1e-3  # the chance of a line in noise, which is small as each gets a warning
 _SHARPEST = 0.2, 0.02  # a rhythm's least deviation: in Hz, and of its frequency
-_ALPHA = 7.0, 14.0  # Hz, in which the very top of a rhythm can be as narrow as a line
 _SHARPEST_TOP = 12.0  # dB, which is more than such a top falls within a main lobe
 _TOWER = 15.0, 500.0  # times the power 0.5 and 1 Hz away, which a rhythm seldom reaches
 _FAINTEST = 1.0  # dB
@@ -113,14 +113,14 @@ def find_lines(
     pairs = zip(evidence.logs, evidence.errors, strict=True)
     narrow = np.any([_is_narrow(freqs, *pair, threshold) for pair in pairs], axis=0)
     surprise = np.broadcast_to(evidence.surprise, logs.shape)
-    doubtful = (
-        (freqs >= _ALPHA[0]) & (freqs <= _ALPHA[1]) & (rises < _SHARPEST_TOP * NEPERS)
-    )
+    # The very top of an alpha rhythm can be as narrow as a line.
+    low, high = CENTRES["alpha"]
+    ambiguous = (freqs >= low) & (freqs <= high) & (rises < _SHARPEST_TOP * NEPERS)
     supported = np.maximum(surprise, surprise[0]) > -np.log(_LEVEL)
     # A rhythm's harmonic is broader than the rhythm, and so is never that narrow.
     widened = maximum_filter1d(narrow.any(axis=0), 3)
     supported |= np.interp(2 * freqs, freqs, widened, right=0) > 1 / 2
-    narrow &= ~doubtful | supported
+    narrow &= ~ambiguous | supported
     # A strong line that is seldom on spoils its own flanks each time that it switches.
     alone = np.greater(evidence.towers, 2) & (step * PHASE_LAG < 1.1)
     narrow |= alone & _is_peak(logs)

@@ -18,17 +18,25 @@ from .._utils import Array
 from .._utils.threads import on_threads
 from .lines import Evidence, with_mean
 from .settings import Grid
-from .spectrogram import CHUNK, NEPERS, cut, power_of, transform, windows_of
+from .spectrogram import (
+    CHUNK,
+    MAIN_LOBE,
+    MOST_BLOCKS,
+    NEPERS,
+    cut,
+    power_of,
+    transform,
+    windows_of,
+)
 
 POOL = 4  # windows in a block; the mean of four is near enough to log-normal
 MULTIPLES = (2, 3, 4)  # of a rhythm's frequency, at which harmonics are sought
-_N_LAGS = 3  # a Hann window does not correlate bins that lie further apart
+_N_LAGS = MAIN_LOBE + 1  # a Hann window does not correlate bins that lie further apart
 STRETCH = 3  # blocks in a stretch; real rhythms wax and wane together for about 12 s
 STRETCHES = 10  # wanted at the least, or Student's t makes intervals very wide
 MOST_STRETCHES = 32  # a longer recording gets longer ones
 FEWEST = 4  # blocks whose spread says enough about the error
 _LEAST = 1e-4  # dB squared, for a spectrum without noise
-_MOST_BLOCKS = 256
 
 
 class Blocks(NamedTuple):
@@ -71,7 +79,7 @@ class Noise(NamedTuple):
 @cache
 def noise_of(n_windows: int) -> Noise:
     """Measure the error on white noise, since it has no closed form."""
-    grid = Grid(size=64, hop=16, low=3, high=29, widths=np.empty(0))
+    grid = Grid(size=64, hop=16, low=3, high=29)
     sizes, step = np.full(100, n_windows), 100 * n_windows * grid.hop
     white = np.random.default_rng(0).standard_normal((1, 50 * step + 48))
     pieces = (white[:, k * step : (k + 1) * step + 48] for k in range(50))
@@ -149,7 +157,6 @@ class SegmentSpectra:
     decibels: Array  # (n_stretches, n_channels, n_bins): means of the blocks, in dB
     power: Array  # the same shape: means of the windows, not in dB
     coupling: Array  # (n_stretches, n_channels, n_multiples, n_bins // 2): sums
-    squares: Array  # (n_bins, n_bins): the mean product of blocks, less their levels
     noise: Array  # (n_bins, n_bins): the covariance of one block's error
     n_times: int  # the number of blocks
     n_blocks: float  # as many independent ones would be as good
@@ -175,19 +182,17 @@ class SegmentSpectra:
     ) -> "SegmentSpectra":
         """Average equal parts of (n_blocks, n_channels, n_bins) independent spectra."""
         n, p, n_bins = decibels.shape
-        rows = (decibels - decibels.mean(axis=2, keepdims=True)).reshape(-1, n_bins)
         sizes = n // n_parts + (np.arange(n_parts) < n % n_parts)
         firsts = np.cumsum(sizes) - sizes
         return cls(
-            sizes / n,
-            np.add.reduceat(decibels, firsts) / sizes[:, None, None],
-            np.add.reduceat(power, firsts) / sizes[:, None, None],
-            np.zeros((n_parts, p, len(MULTIPLES), n_bins // 2), np.complex64),
-            rows.T @ rows / len(rows),
-            noise,
-            n,
-            float(n),
-            n_channels,
+            shares=sizes / n,
+            decibels=np.add.reduceat(decibels, firsts) / sizes[:, None, None],
+            power=np.add.reduceat(power, firsts) / sizes[:, None, None],
+            coupling=np.zeros((n_parts, p, len(MULTIPLES), n_bins // 2), np.complex64),
+            noise=noise,
+            n_times=n,
+            n_blocks=float(n),
+            n_channels=n_channels,
         )
 
     @cached_property
@@ -214,16 +219,6 @@ class SegmentSpectra:
         """Return that covariance for a weighted mean of the channels."""
         return self.error * max(weights @ weights, 1 / self.n_channels)
 
-    @cached_property
-    def steady(self) -> Array:
-        """The second moment of the channels' means, less its noise."""
-        return self.centred.T @ self.centred / len(self.means) - self.error
-
-    @cached_property
-    def varying(self) -> Array:
-        """The covariance over time, less its noise."""
-        return self.squares - self.steady - self.noise
-
 
 def count_stretches(n_blocks: int) -> int:
     """Return into how many stretches some blocks are averaged."""
@@ -246,16 +241,17 @@ def pool(conditions: Sequence[SegmentSpectra]) -> SegmentSpectra:
         return [getattr(each, name) for each in conditions]
 
     return SegmentSpectra(
-        np.concatenate([a * b for a, b in zip(shares, every("shares"), strict=True)]),
-        np.concatenate(every("decibels")),
-        np.concatenate(every("power")),
-        np.concatenate(every("coupling")),
-        np.average(every("squares"), 0, shares),
-        np.average(every("noise"), 0, shares),
-        sum(each.n_times for each in conditions),
-        sum(each.n_blocks for each in conditions),
-        float(np.average(every("n_channels"), 0, shares)),
-        tuple(conditions),
+        shares=np.concatenate(
+            [a * b for a, b in zip(shares, every("shares"), strict=True)]
+        ),
+        decibels=np.concatenate(every("decibels")),
+        power=np.concatenate(every("power")),
+        coupling=np.concatenate(every("coupling")),
+        noise=np.average(every("noise"), 0, shares),
+        n_times=sum(each.n_times for each in conditions),
+        n_blocks=sum(each.n_blocks for each in conditions),
+        n_channels=float(np.average(every("n_channels"), 0, shares)),
+        conditions=tuple(conditions),
     )
 
 
@@ -273,7 +269,7 @@ def accumulate(
     counts = blocks.sizes / np.bincount(owners, blocks.sizes)[owners]
     decibels, power = np.zeros((2, n, *shape))
     coupling = np.zeros((n, n_channels, len(MULTIPLES), n_bins // 2), np.complex64)
-    squares, ripple = np.zeros((n_bins, n_bins)), np.zeros(2)
+    ripple = np.zeros(2)
     for some, logs, phases in chunks:
         for k, block in enumerate(range(n_blocks)[some]):
             owner = owners[block]
@@ -281,26 +277,21 @@ def accumulate(
             power[owner] += counts[block] * np.exp(NEPERS * (logs[k] + biases[block]))
             if phases is not None:
                 coupling[owner] += phases[k]
-        centred = logs - logs.mean(axis=2, keepdims=True)
-        centred *= np.sqrt(weights[some])[:, None, None]
-        rows = centred.reshape(-1, n_bins)
-        squares += rows.T @ rows / n_channels
-        ripple += _ripple(centred)
+        ripple += _ripple(logs * np.sqrt(weights[some])[:, None, None])
     if n_blocks > 1:
         ripple -= _ripple(np.tensordot(shares, decibels, 1))
     lags = weights @ np.array([error.covariance for error in errors])
     carry = weights @ np.array([error.carry for error in errors])
     joined = np.sum(np.diff(blocks.spans) == 0) / n_blocks
     return SegmentSpectra(
-        shares,
-        decibels,
-        power,
-        coupling,
-        squares,
-        toeplitz(np.r_[lags, np.zeros(n_bins - len(lags))]),
-        n_blocks,
-        float(n_blocks / (1 + 2 * carry * joined)),
-        float(np.clip(ripple[0] / max(ripple[1], 1e-12), 1, n_channels)),
+        shares=shares,
+        decibels=decibels,
+        power=power,
+        coupling=coupling,
+        noise=toeplitz(np.r_[lags, np.zeros(n_bins - len(lags))]),
+        n_times=n_blocks,
+        n_blocks=float(n_blocks / (1 + 2 * carry * joined)),
+        n_channels=float(np.clip(ripple[0] / max(ripple[1], 1e-12), 1, n_channels)),
     )
 
 
@@ -333,25 +324,23 @@ def as_stretches(power: Array) -> tuple[SegmentSpectra, Array]:
         one, every = (
             roughness(x) for x in (np.log(mean) / NEPERS, np.log(mean).mean(0) / NEPERS)
         )
-        decibels = np.log(mean) / NEPERS - _bias(one)
+        decibels = np.log(mean) / NEPERS - log_bias(one)
         n_channels = float(np.clip(one / every, 1, len(mean)))
         return SegmentSpectra.of_mean(decibels, mean, one, n_channels), decibels[None]
     # A block should be as steady as one from a recording, but many are worth more.
     size = (
-        _noise(np.log(power[:_MOST_BLOCKS]) / NEPERS)[0, 0]
+        _noise(np.log(power[:MOST_BLOCKS]) / NEPERS)[0, 0]
         / noise_of(POOL).covariance[0]
     )
     size = max(
-        min(np.ceil(size**0.5), len(power) // FEWEST),
-        len(power) / _MOST_BLOCKS,
-        1,
+        min(np.ceil(size**0.5), len(power) // FEWEST), len(power) / MOST_BLOCKS, 1
     )
     blocks = np.array(
         [x.mean(axis=0) for x in np.array_split(power, int(len(power) // size))]
     )
     decibels = np.log(blocks) / NEPERS
     noise, together = _noise(decibels), _noise(decibels.mean(axis=1, keepdims=True))
-    decibels -= _bias(noise[0, 0])
+    decibels -= log_bias(noise[0, 0])
     parts = count_stretches(len(blocks))
     n_channels = float(np.clip(noise[0, 0] / together[0, 0], 1, power.shape[1]))
     return SegmentSpectra.of_blocks(
@@ -392,7 +381,7 @@ def _noise(decibels: Array) -> Array:
     return vectors * sizes.clip(variance / 100) @ vectors.T
 
 
-def _bias(variance: float) -> float:
+def log_bias(variance: float) -> float:
     """Return the mean in dB of a gamma variable of mean 1, from its variance in dB."""
     shapes = np.geomspace(1e7, 0.5, 200)
     return float(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ REACHES = {
     "delta": (0.0, 6.0),
     "gamma": (25.0, np.inf),
 }
+EDGE_DRAWS, FIT_DRAWS = 200, 1000  # by default
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,16 @@ class Request:
     """The arguments of one analysis, checked; ``None`` asks for the default."""
 
     method: str
-    fmin: float | None
-    fmax: float | None
-    window: float | None
-    step: float | None
-    widths: Widths
-    standardize: bool
-    n_bootstraps: int | None
-    n_draws: int
-    alpha: float
-    seed: int
+    fmin: float | None = None
+    fmax: float | None = None
+    window: float | None = None
+    step: float | None = None
+    widths: Widths = None
+    standardize: bool = False
+    n_bootstraps: int | None = None
+    n_draws: int = 0
+    alpha: float = 0.05
+    seed: int = 0
 
     def __post_init__(self) -> None:
         if self.fmin is not None and check_number("fmin", self.fmin) < 0:
@@ -148,18 +149,10 @@ class Settings:
     def _range(self) -> tuple[float, float]:
         return self.fmin, self.fmax
 
-
-class Plan(NamedTuple):
-    """How a method will read and analyse a recording."""
-
-    settings: Settings
-    factor: int  # of decimation
-    margin: float  # Hz at each end of the range in which no edge can lie
-
-    def leaves(self, passband: tuple[float, float]) -> bool:
-        """Tell whether the search reaches outside a pass band."""
-        low, high = self.settings.fmin + self.margin, self.settings.fmax - self.margin
-        return low <= passband[0] or high >= passband[1]
+    @property
+    def _freqs(self) -> Array:
+        low, high = (round(x * self.window) for x in self._range)
+        return np.arange(low, high + 1) / self.window
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +163,7 @@ class Grid:
     hop: int
     low: int
     high: int
-    widths: Array
+    widths: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, settings: Settings) -> "Grid":
@@ -323,6 +316,7 @@ def choose_widths(
 def make_settings(request: Request, sfreq: float, grid: Grid) -> Settings:
     """Convert from samples and bins to seconds and Hz."""
     window = grid.size / sfreq
+    n_bootstraps = int(request.n_bootstraps or MOST_REPLICATES)
     return Settings(
         method=request.method,
         sfreq=float(sfreq),
@@ -332,7 +326,7 @@ def make_settings(request: Request, sfreq: float, grid: Grid) -> Settings:
         step=grid.hop / sfreq,
         widths=tuple((grid.widths / window).tolist()),
         standardize=bool(request.standardize),
-        n_bootstraps=int(request.n_bootstraps or MOST_REPLICATES),
+        n_bootstraps=0 if request.method == "rhythms" else n_bootstraps,
         n_draws=int(request.n_draws),
         alpha=float(request.alpha),
         seed=request.seed,

@@ -27,6 +27,7 @@ MAIN_LOBE = 2  # bins on each side of a tone that a Hann taper spreads it over
 CHUNK = 2**18  # samples that are transformed at once
 _FINER = 4  # times as long as the analysis's windows
 _OVERLAP = 3  # windows over each sample, the fewest whose squared tapers add up evenly
+MOST_BLOCKS = 256  # of time that are resampled; a longer recording gets longer ones
 
 
 class Cutter:

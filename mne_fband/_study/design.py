@@ -74,7 +74,7 @@ def titles_of(contrasts: Sequence[Contrast]) -> list[str]:
     """Name each comparison, with its factor if two would sound alike."""
     titles: list[str] = []
     for factor, (first, second), within, *_ in contrasts:
-        title = f"{second} minus {first}" + f", in {within}" * bool(within)
+        title = f"{second} minus {first}" + (f", in {within}" if within else "")
         titles.append(f"{title} ({factor})" if title in titles else title)
     return titles
 

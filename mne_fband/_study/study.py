@@ -50,6 +50,7 @@ _HARMLESS = re.compile(
 )
 # A recording is read from its files later, so these must last as long as the process.
 _MIRRORS: list[tempfile.TemporaryDirectory] = []
+_TABLES = ".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods"
 
 
 @dataclass(frozen=True)
@@ -126,9 +127,7 @@ def _read_bids(path: Path, root: Path) -> Instance:
     with heard() as said:
         try:
             inst = _through_bids(path, root)
-        except (
-            Exception
-        ):  # it raises every kind on tables that the analysis does not need
+        except Exception:  # it raises every kind on tables that we do not need
             if (mirror := _mirror(path, root)) is None:
                 raise
             try:
@@ -290,15 +289,7 @@ def is_study(path: Path) -> bool:
         with path.open("rb") as stream:
             start = stream.read(2000).replace(b"\0", b"").lower()
         return b"subject" in start or b"participant" in start
-    return path.suffix.lower() in (
-        ".csv",
-        ".tsv",
-        ".tab",
-        ".xlsx",
-        ".xlsm",
-        ".xls",
-        ".ods",
-    )
+    return path.suffix.lower() in _TABLES
 
 
 def read_study(
@@ -392,15 +383,14 @@ def open_study(
         frame = choose_kind(frame) if root.is_dir() else find_files(root, frame)
     frame = keep_apart(frame, apart)
     check(frame)
-    for message in notes_on(frame):
-        warn(message)
+    warn(*notes_on(frame))
     empty = Visit(
-        (),
-        root if root.is_dir() else None,
-        montage,
-        named,
-        event_duration,
-        tuple(picks),
+        files=(),
+        root=root if root.is_dir() else None,
+        montage=montage,
+        events=named,
+        event_duration=event_duration,
+        picks=tuple(picks),
     )
     return _gather(frame, empty)
 

@@ -55,10 +55,8 @@ def forward_backward(
         total += np.log(size)
     for t in range(len(odds) - 2, -1, -1):
         if not gaps[t + 1]:
-            up, down = (
-                out[t + 1] / expected[t + 1],
-                (1 - out[t + 1]) / (1 - expected[t + 1]),
-            )
+            up = out[t + 1] / expected[t + 1]
+            down = (1 - out[t + 1]) / (1 - expected[t + 1])
             out[t] = min(out[t] * ((1 - off) * up + off * down), 1.0)
     return total
 

@@ -15,6 +15,7 @@ The size of the steps is the most likely one, and may be zero. Whether a rhythm 
 comes from the forward-backward algorithm of a hidden Markov model with two states.
 """
 
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ from .._rhythms.method.aperiodic import (
     smear,
     weights_for,
 )
+from .._rhythms.method.background import Axis
 from .._rhythms.method.bootstrap import channel_levels
 from .._rhythms.method.constants import SLACK
 from .._rhythms.method.listing import Sensors, is_central, label_peaks
@@ -57,6 +59,9 @@ from .finding import (
     log_ratios,
     sliding_mean,
 )
+
+TRACKED = ("center", "peak", "height")
+_MOST_SHOWN = 1200  # columns of the spectrogram
 
 
 class Smoothed(NamedTuple):
@@ -135,56 +140,27 @@ def measure_rhythms(
 def _measure(
     timeline: Timeline, path: Path, others: list[Path], bend: Array, scale: float | None
 ) -> Track:
-    axis, data, elapsed = timeline.axis, timeline.decibels, timeline.elapsed
-    guide, gaps = path.at(times := np.arange(len(data)))
+    """Find when a rhythm is on, then its frequency, and then its height."""
+    axis, elapsed = timeline.axis, timeline.elapsed
+    guide, gaps = path.at(times := np.arange(len(elapsed)))
     each, filters = _heights(timeline, timeline.shapes(guide), others)
     channels = channel_weights(each[path.times].mean(axis=0))
-    heights, spectra = each @ channels, channels @ data
+    heights = each @ channels
     noise = timeline.variances(filters, channels) / timeline.counts
     logs = log_ratios(heights, noise)
     # A bump between two paths belongs to the one that was seen nearer in time.
-    for freqs, own in (x.at(times) for x in others):
-        logs[(np.abs(freqs - guide) < axis.width(guide)) & (own < gaps)] = -LIMIT
+    for freqs, their_gaps in (x.at(times) for x in others):
+        logs[(np.abs(freqs - guide) < axis.width(guide)) & (their_gaps < gaps)] = -LIMIT
     presence = _presence(logs, elapsed)
     on = presence + 1e-6
 
     usual = np.average(heights, weights=on)
     length = CLARITY**2 * np.average(noise, weights=on) / max(usual, MISFIT) ** 2
-    means = sliding_mean(spectra, on, max(length, 1))
-    ends = np.quantile(path.freqs, [0, 1])
-    ends += axis.width(ends) * [-1, 1]
-    met = [x.freqs[np.isin(x.times, path.times)] for x in others]
-    places = [float(np.median(x)) for x in met if 4 * len(x) > len(path.times)]
-    rivals = tuple(PeakWindow(x, x, x) for x in places)
-    # The start sets the baseline's range, which for alpha must be that of a fit.
-    start = float(np.median(path.freqs))
-    start = (
-        named_window("alpha", axis).start
-        if axis.neural and name_of(start) == "alpha"
-        else start
+    meter = Meter(axis, _window(path, others, axis), bend)
+    centre, peak, breadth = _frequencies(
+        timeline, meter, guide, channels, on, length, scale
     )
-    meter = Meter(axis, PeakWindow(start, ends[0], ends[1], rivals), bend)
-    found = meter.locate(meter.rises(means)[0], guide)
-    shapes, apart = found.near, meter.freqs - found.center[:, None]
-    slopes = np.zeros(spectra.shape)
-    slopes[:, meter.bins] = 2 * shapes * apart / np.vecdot(shapes, shapes)[:, None]
-    line = np.vander(np.log(axis.freqs), 2) * meter.bins[:, None]
-    slopes -= slopes @ line @ np.linalg.pinv(line)
-    centres = found.center + np.vecdot(slopes, spectra - means)
-    variances = timeline.variances(slopes, channels) / timeline.counts / on**2
-    centre = smooth(centres, variances, elapsed, scale)
-    # The sliding window ties errors together, so the test reads all blocks alike.
-    shift = np.average(slopes, 0, on)
-    steady = timeline.variances(shift, channels) / timeline.counts
-    centre = centre._replace(
-        pvalue=smooth(spectra @ shift, steady, elapsed, None).pvalue
-    )
-    centre = centre.widened(BIAS * axis.width(guide))
-    offset = np.average(found.peak - found.center, weights=on / variances)
-    peak = centre._replace(values=centre.values + offset)
-    peak = peak.widened(1 / np.sqrt(np.sum(1 / variances)))
 
-    breadth = np.average((found.high - found.low) / axis.width(guide), weights=on)
     shapes = timeline.shapes(centre.values, breadth)
     each, filters = _heights(timeline, shapes, others)
     noise = timeline.variances(filters, channels) / timeline.counts
@@ -196,6 +172,58 @@ def _measure(
     share = topography.mean() / max(topography @ channels, MISFIT)
     rise = shapes * (share * presence * height.values)[:, None]
     return Track(centre, peak, height, presence, topography, rise)
+
+
+def _window(path: Path, others: list[Path], axis: Axis) -> PeakWindow:
+    """Cover a path, with those that are often seen beside it as rivals."""
+    ends = np.quantile(path.freqs, [0, 1])
+    ends += axis.width(ends) * [-1, 1]
+    met = [x.freqs[np.isin(x.times, path.times)] for x in others]
+    places = [float(np.median(x)) for x in met if 4 * len(x) > len(path.times)]
+    start = float(np.median(path.freqs))
+    # The start sets the baseline's range, which for alpha must be that of a fit.
+    if axis.neural and name_of(start) == "alpha":
+        start = named_window("alpha", axis).start
+    return PeakWindow(
+        start, ends[0], ends[1], tuple(PeakWindow(x, x, x) for x in places)
+    )
+
+
+def _frequencies(
+    timeline: Timeline,
+    meter: Meter,
+    guide: Array,
+    channels: Array,
+    on: Array,
+    length: float,
+    scale: float | None,
+) -> tuple[Smoothed, Smoothed, float]:
+    """Return the centre, the peak, and the rhythm's width over a typical one.
+
+    The sliding window starts from the ``guide``, and is worth ``length`` blocks.
+    """
+    axis, elapsed = timeline.axis, timeline.elapsed
+    spectra = channels @ timeline.decibels
+    means = sliding_mean(spectra, on, max(length, 1))
+    found = meter.locate(meter.rises(means)[0], guide)
+    shapes, apart = found.near, meter.freqs - found.center[:, None]
+    slopes = np.zeros(spectra.shape)
+    slopes[:, meter.bins] = 2 * shapes * apart / np.vecdot(shapes, shapes)[:, None]
+    line = np.vander(np.log(axis.freqs), 2) * meter.bins[:, None]
+    slopes -= slopes @ line @ np.linalg.pinv(line)
+    centres = found.center + np.vecdot(slopes, spectra - means)
+    variances = timeline.variances(slopes, channels) / timeline.counts / on**2
+    # The sliding window ties errors together, so the test reads all blocks alike.
+    shift = np.average(slopes, 0, on)
+    steady = timeline.variances(shift, channels) / timeline.counts
+    pvalue = smooth(spectra @ shift, steady, elapsed, None).pvalue
+    centre = smooth(centres, variances, elapsed, scale)._replace(pvalue=pvalue)
+    centre = centre.widened(BIAS * axis.width(guide))
+    offset = np.average(found.peak - found.center, weights=on / variances)
+    peak = centre._replace(values=centre.values + offset)
+    peak = peak.widened(1 / np.sqrt(np.sum(1 / variances)))
+    breadth = np.average((found.high - found.low) / axis.width(guide), weights=on)
+    return centre, peak, breadth
 
 
 def _heights(
@@ -337,13 +365,15 @@ def track(
     courses[presence <= 0.5, :2] = np.nan
     every = [*background, *(y for x in tracks for y in (x.centre, x.height))]
     return Tracked(
-        courses,
-        presence,
-        np.transpose([(x.values, np.sqrt(x.variances)) for x in background], (2, 0, 1)),
-        [labels[k] for k in order],
-        topographies[order],
-        min(len(every) * min(x.pvalue for x in every), 1.0),
-        _of_model(priors, labels),
+        rhythms=courses,
+        presence=presence,
+        aperiodic=np.transpose(
+            [(x.values, np.sqrt(x.variances)) for x in background], (2, 0, 1)
+        ),
+        labels=[labels[k] for k in order],
+        topographies=topographies[order],
+        pvalue=min(len(every) * min(x.pvalue for x in every), 1.0),
+        warnings=_of_model(priors, labels),
     )
 
 
@@ -367,3 +397,48 @@ def _of_model(priors: Priors, labels: list[str]) -> list[str]:
             "or floor. The model's other priors were not used."
         )
     return warnings
+
+
+@dataclass(frozen=True, eq=False)
+class TrackSet:
+    """The tracks of all the data, or of one condition. Everything is NaN in a gap."""
+
+    condition: str | None
+    times: Array  # (n_times,)
+    limits: Array  # (n_times, 2): the seconds that each stands for
+    # (n_times, n_rhythms, 3, 2): the ``TRACKED`` values and their errors
+    rhythms: Array
+    presence: Array  # (n_times, n_rhythms)
+    aperiodic: Array  # (n_times, 2, 2): the exponent and the offset, with errors
+    # (n_shown, n_bins): the channels' mean in dB, at even steps of rows
+    spectrogram: Array
+
+    def part(
+        self, name: str | None, rows: Array, spans: Array, spacing: float
+    ) -> "TrackSet":
+        """Take some rows, and put points of NaN into the gaps between them."""
+        times, limits = self.times[rows], self.limits[rows]
+        gaps = np.flatnonzero((np.diff(spans[rows]) != 0) | (np.diff(rows) > 1))
+        sizes = (
+            np.rint((limits[gaps + 1, 0] - limits[gaps, 1]) / spacing)
+            .clip(1)
+            .astype(int)
+        )
+        fences = [
+            np.linspace(limits[k, 1], limits[k + 1, 0], n + 1)
+            for k, n in zip(gaps, sizes, strict=True)
+        ]
+        added = np.vstack([np.empty((0, 2)), *(np.c_[x[:-1], x[1:]] for x in fences)])
+        places = np.repeat(gaps + 1, sizes)
+        rhythms, presence, aperiodic, spectra = (
+            np.insert(x[rows], places, np.nan, axis=0)
+            for x in (self.rhythms, self.presence, self.aperiodic, self.spectrogram)
+        )
+        firsts = np.arange(0, len(spectra), len(spectra) // _MOST_SHOWN + 1)
+        counts = np.add.reduceat(np.isfinite(spectra), firsts, dtype=float)
+        shown = np.add.reduceat(np.nan_to_num(spectra), firsts) / np.where(
+            counts, counts, np.nan
+        )
+        times = np.insert(times, places, added.mean(axis=1))
+        limits = np.insert(limits, places, added, axis=0)
+        return TrackSet(name, times, limits, rhythms, presence, aperiodic, shown)

@@ -15,16 +15,15 @@ from .._viz import AxesLike
 from .._viz.drawing import (
     COLOURS,
     FREQUENCY,
-    Layout,
     add_keys,
     by_site,
     draw_head,
-    find_layouts,
     finish,
+    first_layout,
     get_axes,
     tidy,
 )
-from .result import TRACKED, TrackSet
+from .measure import TRACKED, TrackSet
 
 _LONG = 600  # seconds from which time is given in minutes
 
@@ -39,7 +38,7 @@ def plot_tracks(
     show: bool,
 ) -> Figure:
     """Draw a rhythm's frequency only where it is more probably there than not."""
-    layout = None if heads is None or not labels else _first_layout(info)
+    layout = None if heads is None or not labels else first_layout(info)
     if axes is None:
         fig, panels, sides = _lay_out(len(labels) if layout else 0)
     else:
@@ -58,7 +57,7 @@ def plot_tracks(
         _draw(
             middle, times, own[:, TRACKED.index("height")], colour, f" {plain(label)}"
         )
-    _draw(bottom, times, series.law[:, 0], "k")
+    _draw(bottom, times, series.aperiodic[:, 0], "k")
     middle.axhline(0, c="0.6", lw=0.8, zorder=0)
     tidy(middle, "", "Height (dB)")
     tidy(bottom, f"Time ({name})", "Exponent")
@@ -78,16 +77,9 @@ def plot_tracks(
     return finish(fig, show)
 
 
-def _first_layout(info: mne.Info) -> Layout | None:
-    try:
-        return find_layouts(info, None, None)[0]
-    except ValueError:  # too few channels have a position
-        return None
-
-
 def _lay_out(n_heads: int) -> tuple[Figure, list[Axes], list[Axes]]:
     n_rows = -(-n_heads // 4)
-    ratios = [5.4] + [1.7 * n_rows] * bool(n_rows)
+    ratios = [5.4, 1.7 * n_rows] if n_rows else [5.4]
     fig = plt.figure(figsize=(7.6, sum(ratios)), layout="constrained")
     grid = fig.add_gridspec(len(ratios), height_ratios=ratios)
     upper = grid[0].subgridspec(3, 1, height_ratios=(2.6, 1, 1))
@@ -105,7 +97,7 @@ def _draw_spectrogram(
     spectra, n = series.spectrogram, len(series.times)
     freqs = np.linspace(*limits, spectra.shape[1])
     firsts = np.arange(len(spectra)) * -(-n // len(spectra))
-    flat = spectra + 10 * np.nanmean(series.law[:, 0, 0]) * np.log10(freqs)
+    flat = spectra + 10 * np.nanmean(series.aperiodic[:, 0, 0]) * np.log10(freqs)
     flat -= np.nanmedian(flat)
     mesh = ax.pcolormesh(
         np.r_[series.limits[firsts, 0], series.limits[-1, 1]] / unit,

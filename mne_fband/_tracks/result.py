@@ -6,76 +6,28 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._io.result import Result
+from .._io.result import ChannelResult
 from .._recording.channels import is_neural
 from .._recording.positions import as_seen
-from .._rhythms.method.listing import find_peak
+from .._rhythms.method.listing import find_peak, means_background
 from .._rhythms.method.quantities import APERIODIC, UNITS
 from .._spectra.settings import Settings
 from .._utils import Array, BandName, PathLike
 from .._utils.checks import check_number, check_option, require
 from .._utils.text import Notice, hertz, hertz_range
 from .._viz import AxesLike
+from .measure import TRACKED, TrackSet
 
 if TYPE_CHECKING:
     import pandas
     import xarray
     from matplotlib.figure import Figure
 
-TRACKED = ("center", "peak", "height")
-_MOST_SHOWN = 1200  # columns of the spectrogram
 _ENDS = np.array([-1.96, 1.96])
 
 
-@dataclass(frozen=True, eq=False)
-class TrackSet:
-    """The tracks of all the data, or of one condition. Everything is NaN in a gap."""
-
-    condition: str | None
-    times: Array  # (n_times,)
-    limits: Array  # (n_times, 2): the seconds that each stands for
-    rhythms: (
-        Array  # (n_times, n_rhythms, 3, 2): the ``TRACKED`` values and their errors
-    )
-    presence: Array  # (n_times, n_rhythms)
-    law: Array  # (n_times, 2, 2): the exponent and the offset, and their errors
-    spectrogram: (
-        Array  # (n_shown, n_bins): the channels' mean in dB, at even steps of rows
-    )
-
-    def part(
-        self, name: str | None, rows: Array, spans: Array, spacing: float
-    ) -> "TrackSet":
-        """Take some rows, and put points of NaN into the gaps between them."""
-        times, limits = self.times[rows], self.limits[rows]
-        gaps = np.flatnonzero((np.diff(spans[rows]) != 0) | (np.diff(rows) > 1))
-        sizes = (
-            np.rint((limits[gaps + 1, 0] - limits[gaps, 1]) / spacing)
-            .clip(1)
-            .astype(int)
-        )
-        fences = [
-            np.linspace(limits[k, 1], limits[k + 1, 0], n + 1)
-            for k, n in zip(gaps, sizes, strict=True)
-        ]
-        added = np.vstack([np.empty((0, 2)), *(np.c_[x[:-1], x[1:]] for x in fences)])
-        places = np.repeat(gaps + 1, sizes)
-        rhythms, presence, law, spectra = (
-            np.insert(x[rows], places, np.nan, axis=0)
-            for x in (self.rhythms, self.presence, self.law, self.spectrogram)
-        )
-        firsts = np.arange(0, len(law), len(law) // _MOST_SHOWN + 1)
-        counts = np.add.reduceat(np.isfinite(spectra), firsts, dtype=float)
-        shown = np.add.reduceat(np.nan_to_num(spectra), firsts) / np.where(
-            counts, counts, np.nan
-        )
-        times = np.insert(times, places, added.mean(axis=1))
-        limits = np.insert(limits, places, added, axis=0)
-        return TrackSet(name, times, limits, rhythms, presence, law, shown)
-
-
 @dataclass(eq=False, repr=False)
-class Tracks(Result):
+class Tracks(ChannelResult):
     """How the rhythms and the background of a recording change over time.
 
     :func:`track_rhythms` makes it. Every track is NaN in the gaps that bad data leave.
@@ -122,17 +74,12 @@ class Tracks(Result):
     @property
     def exponent(self) -> Array:
         """The background's exponent, averaged over the channels; shape (n_times,)."""
-        return self._series[0].law[:, 0, 0].copy()
+        return self._series[0].aperiodic[:, 0, 0].copy()
 
     @property
     def offset(self) -> Array:
         """Its power law at 1 Hz in dB, in the first type of channel; (n_times,)."""
-        return self._series[0].law[:, 1, 0].copy()
-
-    @property
-    def ch_names(self) -> list[str]:
-        """The channels that were used."""
-        return list(self.info.ch_names)
+        return self._series[0].aperiodic[:, 1, 0].copy()
 
     @property
     def conditions(self) -> list[str]:
@@ -216,14 +163,10 @@ class Tracks(Result):
             ``"height"``, or under ``"exponent"`` and ``"offset"``. None if there is no
             such rhythm.
         """
-        names, pairs = APERIODIC[:2], self._series[0].law
-        if not (
-            isinstance(band, str) and band == "background" and band not in self.labels
-        ):
-            if (k := self._find(band)) is None:
-                return None
-            return self._ends(TRACKED, self._series[0].rhythms[:, k])
-        return self._ends(names, pairs)
+        if means_background(band, self.labels):
+            return self._ends(APERIODIC[:2], self._series[0].aperiodic)
+        k = self._find(band)
+        return None if k is None else self._ends(TRACKED, self._series[0].rhythms[:, k])
 
     def get_condition(self, name: str) -> "Tracks":
         """Return the tracks of one condition, which has the same rhythms.
@@ -312,7 +255,7 @@ class Tracks(Result):
                 if k < len(self.labels):
                     pairs[:, :3], presence = own.rhythms[:, k], own.presence[:, k]
                 else:
-                    pairs[:, 3:] = own.law
+                    pairs[:, 3:] = own.aperiodic
                 columns = lead | dict(
                     time=own.times, rhythm=label, probability=presence
                 )
@@ -330,7 +273,7 @@ class Tracks(Result):
         """
         own = self._series[0]
         arrays = self._columns(TRACKED, own.rhythms) | self._columns(
-            APERIODIC[:2], own.law
+            APERIODIC[:2], own.aperiodic
         )
         variables = {
             name: (
@@ -355,13 +298,11 @@ class Tracks(Result):
             are left out if you give ``axes``.
         axes : list of matplotlib.axes.Axes | None
             Three: for the spectrogram, the heights and the exponent.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : matplotlib.figure.Figure
-            The figure.
+        %(figure)s
         """
         from .plots import plot_tracks
 
@@ -390,7 +331,7 @@ class Tracks(Result):
     def _means(self) -> tuple[Array, Array]:
         """Return each rhythm's share of the time, and its three means while on."""
         own = self._series[0]
-        kept = np.isfinite(own.law[:, 0, 0])
+        kept = np.isfinite(own.aperiodic[:, 0, 0])
         weights, values = own.presence[kept, :, None], own.rhythms[kept, ..., 0]
         return weights.mean(axis=0)[:, 0], np.nansum(weights * values, axis=0) / np.sum(
             weights * np.isfinite(values) + 1e-300, axis=0
@@ -404,11 +345,8 @@ class Tracks(Result):
 
     def _values(self, band: BandName, name: str) -> Array | None:
         k = self._find(band)
-        return (
-            None
-            if k is None
-            else self._series[0].rhythms[:, k, TRACKED.index(name), 0].copy()
-        )
+        rhythms = self._series[0].rhythms
+        return None if k is None else rhythms[:, k, TRACKED.index(name), 0].copy()
 
     def _facts(self) -> dict[str, str]:
         rhythms = [

@@ -12,13 +12,7 @@ from .._recording.recording import Recording, open_recording
 from .._recording.source import Selection, Span
 from .._rhythms.fit import sensors_of
 from .._rhythms.method.background import Axis, SmoothBackground
-from .._rhythms.reading import (
-    LEAST_BINS,
-    block_spectra,
-    check_width,
-    fit_request,
-    plan_fit,
-)
+from .._rhythms.reading import LEAST_BINS, block_spectra, check_width, plan_fit
 from .._spectra.segments import POOL, Blocks, noise_of
 from .._spectra.settings import (
     NEURAL_WINDOWS,
@@ -28,20 +22,22 @@ from .._spectra.settings import (
     usual_range,
     usual_size,
 )
-from .._utils import Array, Exclude, Picks, Seed, Verbose
-from .._utils.checks import check_number, make_seed
+from .._utils import Array, Exclude, Picks, Verbose
+from .._utils.checks import check_number
+from .._utils.docs import fill_doc
 from .._utils.mne_api import Instance, logger, make_runner, progress, warn
 from .._utils.text import Notice, notices
 from ..model._model import Model, Part
 from ..model._parts import declare
 from ..model._priors import Priors
 from .finding import Timeline
-from .measure import track
-from .result import Tracks, TrackSet
+from .measure import TrackSet, track
+from .result import Tracks
 
 _LEAST_BLOCKS, _LEAST_WINDOWS = 10, 4  # in a recording, and in an epoch
 
 
+@fill_doc
 def track_rhythms(
     inst: Instance,
     model: Model | Part | None = None,
@@ -57,8 +53,6 @@ def track_rhythms(
     proj: bool = False,
     reject_by_annotation: bool = True,
     window: float | None = None,
-    n_draws: int = 1000,
-    rng: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> Tracks:
@@ -77,35 +71,22 @@ def track_rhythms(
         As in :func:`fit_rhythms`. Only the declared rhythms are reported, each within
         the range of its peak. A knee or a floor is the same at all times. Other priors
         are not used, with a warning.
-    fmin, fmax : float | None
-        The range of frequencies to use, in Hz.
-    tmin, tmax : float | None
-        The first and last time to use, in seconds, as in ``inst.times``.
-    picks : str | array-like | slice | None
-        The channels, as in MNE; by default the data channels.
+    %(fmin_fmax)s
+    %(tmin_tmax)s
+    %(picks)s
     time_scale : float | None
         The seconds over which to smooth. By default the data choose, for each quantity.
     conditions : list of str | dict | str | None
         As in :func:`fit_rhythms`. Other data are left out, and
         :meth:`Tracks.get_condition` gives each condition's own tracks.
-    exclude : "bads" | list of str
-        Channels to leave out when picking by type.
-    proj : bool
-        Whether to apply pending projectors.
-    reject_by_annotation : bool
-        Whether to leave out BAD spans, which become gaps.
+    %(exclude)s
+    %(proj)s
+    %(reject_by_annotation)s
     window : float | None
         The length of a window in seconds; by default 1 s for brain signals. A Raw gets
         a point about that often, and Epochs four times as often.
-    n_draws : int
-        Taken so that the arguments are those of :func:`fit_rhythms`. Tracks have no
-        draws.
-    rng : int | numpy.random.Generator | None
-        The same holds for this; nothing in a track is random.
-    n_jobs : int | None
-        The number of threads, as in :func:`fit_rhythms`.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(threads)s
+    %(verbose)s
 
     Returns
     -------
@@ -135,19 +116,15 @@ def track_rhythms(
     30.0
     """
     declaration, design = declare(model), ConditionRule.of(conditions)
-    request = fit_request(fmin, fmax, window, n_draws, make_seed(rng))
+    request = Request("rhythms", fmin, fmax, window)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     if time_scale is not None:
         time_scale = check_number("time_scale", time_scale, 0)
-    with (
-        mne.use_log_level(verbose),
-        make_runner(n_jobs).working(),
-    ):
+    with mne.use_log_level(verbose), make_runner(n_jobs).working():
         tracks = follow_recording(
             open_recording(inst, selection), request, design, declaration, time_scale
         )
-        for message in tracks.warnings:
-            warn(message)
+        warn(*tracks.warnings)
         logger.info(f"Tracks: {tracks._facts()['Rhythms']}")
     return tracks
 
@@ -185,9 +162,8 @@ def follow_recording(
     elapsed[elapsed < 0] = np.inf
     if source.kind != "raw":
         elapsed[[rows[0] for rows in data.parts.values()]] = np.inf
-    grid, flat = Grid.of(data.settings), recording.passband.flat
+    freqs, flat = data.settings._freqs, recording.passband.flat
     check_width(data.settings, flat, source.neural)
-    freqs = np.arange(grid.low, grid.high + 1) / data.settings.window
     axis = Axis.of(freqs, recording.lines.mask(freqs), source.neural, flat)
     scale = time_scale and time_scale / spacing
     axis = SmoothBackground.on(replace(axis, mask=axis.mask | ~axis.is_flat))
@@ -208,16 +184,18 @@ def follow_recording(
         if not len(rows)
     ]
     return Tracks(
-        info,
-        replace(data.settings, n_draws=0),
-        data.warnings + notices("conditions", notes) + notices("fit", found.warnings),
-        time_scale,
-        found.pvalue,
-        found.labels,
-        found.topographies,
-        parts,
-        float(inst.first_time) if source.kind == "raw" else None,
-        [str(prior.name) for prior in declaration.rhythms],
+        info=info,
+        settings=data.settings,
+        warnings=data.warnings
+        + notices("conditions", notes)
+        + notices("fit", found.warnings),
+        time_scale=time_scale,
+        pvalue=found.pvalue,
+        labels=found.labels,
+        topographies=found.topographies,
+        _series=parts,
+        _first_time=float(inst.first_time) if source.kind == "raw" else None,
+        _declared=[str(prior.name) for prior in declaration.rhythms],
     )
 
 
@@ -228,12 +206,9 @@ def _read(
     source = recording.source
     if request.window is None:
         outline = replace(recording.apart.outline, passband=recording.passband.limits)
-        window = (
-            NEURAL_WINDOWS[0] / 4
-            if source.neural
-            else usual_size(outline) / 2 / source.sfreq
-        )
+        window = usual_size(outline) / 2 / source.sfreq
         if source.neural:
+            window = NEURAL_WINDOWS[0] / 4
             low, high = usual_range(request, outline)
             width = (request.fmax or high) - (request.fmin or low)
             # A narrow range needs finer steps.
@@ -243,22 +218,18 @@ def _read(
                 window, max(outline.typical_length / source.sfreq / 2, window / 2)
             )
         request = replace(request, window=window)
-    return (_read_raw if source.kind == "raw" else _read_epochs)(
-        recording, request, regions
-    )
+    read = _read_raw if source.kind == "raw" else _read_epochs
+    return read(recording, request, regions)
 
 
 def _read_raw(
     recording: Recording, request: Request, regions: dict[str, list[Span]] | None
 ) -> Windowed:
-    source, wanted = (
-        recording.source,
-        [x for own in (regions or {}).values() for x in own],
-    )
+    source = recording.source
+    wanted = [x for own in (regions or {}).values() for x in own]
     whole = recording.within(wanted) if regions else None
-    clean, _, plan, warnings = prepare(recording, request, plan_fit, whole=whole)
-    settings, grid = plan.settings, Grid.of(plan.settings)
-    lengths = clean.outline.decimated(plan.factor).lengths
+    clean, _, settings, warnings = prepare(recording, request, plan_fit, whole=whole)
+    grid, lengths = Grid.of(settings), clean.lengths
     blocks = Blocks.of(lengths, grid)
     if len(blocks.sizes) < _LEAST_BLOCKS:
         raise ValueError(
@@ -269,7 +240,7 @@ def _read_raw(
     decibels = np.empty(
         (len(blocks.sizes), len(clean.channels), grid.n_bins), np.float32
     )
-    chunks = block_spectra(recording, clean, plan, blocks)
+    chunks = block_spectra(recording, clean, settings, blocks)
     filled = 0
     for done in progress(range(1, 101), 100, "Spectra"):
         while 100 * filled < done * len(decibels):
@@ -295,17 +266,17 @@ def _read_raw(
     step = len(decibels) // 2000 + 1
     chance = (decibels[2::step] - decibels[:-2:step]) / np.float32(np.sqrt(2))
     return Windowed(
-        clean.info,
-        settings,
-        decibels,
-        chance,
-        POOL,
-        counts,
-        ends,
-        times,
-        blocks.spans,
-        parts,
-        warnings,
+        info=clean.info,
+        settings=settings,
+        decibels=decibels,
+        chance=chance,
+        pool=POOL,
+        counts=counts,
+        limits=ends,
+        times=times,
+        spans=blocks.spans,
+        parts=parts,
+        warnings=warnings,
     )
 
 
@@ -314,13 +285,10 @@ def _read_epochs(
 ) -> Windowed:
     """Average the epochs' single windows at each time."""
     source, (spans, channels, _) = recording.source, recording.screening
-    clean, _, plan, warnings = prepare(
-        recording, request, plan_fit, whole=recording.apart
-    )
-    settings = plan.settings
-    grid = Grid.of(plan.settings)
-    _, first, last = source.whole[0]
-    size, hop = grid.size * plan.factor, grid.hop * plan.factor
+    whole = recording.apart
+    clean, _, settings, warnings = prepare(recording, request, plan_fit, whole=whole)
+    grid, (_, first, last) = Grid.of(settings), source.whole[0]
+    size, hop = grid.size * clean.factor, grid.hop * clean.factor
     if (n := (last - first - size) // hop + 1) < _LEAST_WINDOWS:
         raise ValueError(
             f"The epochs are too short to track: with windows of {settings.window:.3g} "
@@ -336,14 +304,14 @@ def _read_epochs(
             if (m := min((stop - first - size) // hop + 1, n) - at) > 0:
                 one = clean._replace(chains=[[Span(segment, first + at * hop, stop)]])
                 blocks = Blocks(np.ones(m, int), np.zeros(m, int), np.zeros(m))
-                chunks = block_spectra(recording, one, plan, blocks)
+                chunks = block_spectra(recording, one, settings, blocks)
                 added[k % 2, at : at + m] += np.vstack([x.decibels for x in chunks])
                 numbers[k % 2, at : at + m] += 1
     kept = counts.min(axis=1) > 0
     if (few := kept.sum(axis=1) < _LEAST_WINDOWS).any():
-        name = [None, *(regions or ())][few.argmax()]
+        where = ["", *(f" in {name!r}" for name in regions or ())][few.argmax()]
         raise ValueError(
-            f"There are too few clean epochs to track{f' in {name!r}' * bool(name)}: "
+            f"There are too few clean epochs to track{where}: "
             "that needs at least two. To follow one long trial, pass it as a Raw."
         )
     sums, counts = sums.swapaxes(1, 2)[kept], counts.swapaxes(1, 2)[kept]
@@ -351,19 +319,19 @@ def _read_epochs(
     owners, steps = np.nonzero(kept)
     times = source.first_time + (first + size / 2 + steps * hop) / source.sfreq
     return Windowed(
-        clean.info,
-        settings,
-        sums.sum(axis=1) / total[:, None, None].astype(np.float32),
-        (halves[:, 0] - halves[:, 1])
+        info=clean.info,
+        settings=settings,
+        decibels=sums.sum(axis=1) / total[:, None, None].astype(np.float32),
+        chance=(halves[:, 0] - halves[:, 1])
         * (np.sqrt(counts.prod(axis=1) / total))[:, None, None],
-        1,
-        total,
-        times[:, None] + np.array([-0.5, 0.5]) * settings.step,
-        times,
-        np.cumsum(np.diff(steps + (n + 1) * owners, prepend=0) > 1),
-        {
+        pool=1,
+        counts=total,
+        limits=times[:, None] + np.array([-0.5, 0.5]) * settings.step,
+        times=times,
+        spans=np.cumsum(np.diff(steps + (n + 1) * owners, prepend=0) > 1),
+        parts={
             name: np.flatnonzero(owners == k)
             for k, name in enumerate([None, *(regions or ())])
         },
-        warnings,
+        warnings=warnings,
     )

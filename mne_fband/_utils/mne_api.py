@@ -29,9 +29,12 @@ _LISTENING = threading.RLock()
 _ABOUT_DATA = (RuntimeWarning, UserWarning)
 
 
-def warn(message: str) -> None:
+def warn(*messages: str) -> None:
     """Warn from the caller's line, unless the log level hides warnings."""
-    warn_like_mne(message, module="mne_fband", ignore_namespaces=("mne", "mne_fband"))
+    for message in messages:
+        warn_like_mne(
+            message, module="mne_fband", ignore_namespaces=("mne", "mne_fband")
+        )
 
 
 @contextmanager

@@ -17,19 +17,8 @@ if TYPE_CHECKING:
 
 MOST_ROWS, MOST_CELLS, MOST_MEGABYTES = 500_000, 5_000_000, 50
 MISSING = (
-    "n/a",
-    "na",
-    "n.a.",
-    "nan",
-    "#n/a",
-    "<na>",
-    "null",
-    "missing",
-    "-",
-    "--",
-    "?",
-    ".",
-)
+    "n/a", "na", "n.a.", "nan", "#n/a", "<na>", "null", "missing", "-", "--", "?", ".",
+)  # fmt: skip
 EXTRA = "_extra"  # the column of whatever a row holds beyond its header
 _UNPACKED = 6  # times the limit in megabytes, as a workbook's XML is wordy
 _HELD = 2e7  # unpacked bytes
@@ -198,10 +187,8 @@ def _read_sheets(path: Path) -> dict[str, Rows] | None:
         # Only a workbook that is held whole tells whose those merged cells are.
         for sheet in load_workbook(stream).worksheets if merged else ():
             for cells in sheet.merged_cells.ranges:
-                own, k = (
-                    tables[sheet.title][cells.min_row - 1 : cells.max_row],
-                    cells.min_col,
-                )
+                own = tables[sheet.title][cells.min_row - 1 : cells.max_row]
+                k = cells.min_col
                 for row in own[1:] if own and len(own[0]) >= k else ():
                     row += [""] * (k - len(row))
                     row[k - 1] = own[0][k - 1]

@@ -38,13 +38,13 @@ def probability(value: float, n_bootstraps: int) -> str:
 
 def counted(n: int, noun: str) -> str:
     """Write a number with its noun, as in ``"2 edges"``."""
-    return f"{n} {noun}" + "s" * (n != 1)
+    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
 
 
 def some(names: Iterable[object], most: int = 6) -> str:
     """List the first few names, and count the others."""
     listed = list(map(str, names))
-    rest = f" and {len(listed) - most} more" * (len(listed) > most)
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
 
 

@@ -18,8 +18,8 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 U = TypeVar("U")
 # Independent streams of random numbers.
-REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS, CONDITIONS, PEOPLE, FLIPS = range(8)
-PREDICTIONS = 8
+REPLICATES, DRAWS, JITTER, COMPONENTS, SUBJECTS = range(5)
+PEOPLE, FLIPS, PREDICTIONS = range(6, 9)
 _MOST_FED = 4  # threads that one reader can keep busy
 _THREADS = ContextVar("threads", default=1)
 
@@ -74,7 +74,7 @@ def _in_order(
 ) -> Iterator[T]:
     """Queue few tasks ``ahead`` of each thread, to bound memory and Ctrl-C's wait."""
     items = iter(items)
-    firsts = list(islice(items, 2 * (n_threads > 1)))
+    firsts = list(islice(items, 2 if n_threads > 1 else 0))
     if len(firsts) < 2:
         yield from map(function, chain(firsts, items))
         return

@@ -10,12 +10,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .._recording.channels import pick_info
+from .._recording.positions import positions_of
 from .._utils import Array
 from .._utils.text import plain
-from . import AxesLike, Sphere
+from . import AxesLike, MapStyle, Sphere
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -155,8 +157,7 @@ def find_layouts(info: mne.Info, ch_type: str | None, sphere: Sphere) -> list[La
         raise ValueError(
             f"ch_type must be one of {sorted(set(map(str, kinds)))}, got {ch_type!r}."
         )
-    places = np.array([channel["loc"][:3] for channel in info["chs"]])
-    placed = np.isfinite(places).all(axis=1) & places.any(axis=1)
+    places, placed = positions_of(info)
     layouts = []
     for kind in dict.fromkeys(kinds.tolist()) if ch_type is None else [ch_type]:
         channels = np.flatnonzero(placed & (kinds == kind))
@@ -228,3 +229,49 @@ def draw_head(
         ax.scatter(x[chosen], y[chosen], size, "k", edgecolors="w", lw=rim, zorder=5)
     style: dict = dict(edgecolors="0.45", lw=rim / (1 + muted))
     ax.scatter(x[~chosen], y[~chosen], size / 2, "none", **style)
+
+
+def head_grid(
+    info: mne.Info,
+    titles: list[str],
+    style: MapStyle,
+    size: tuple[float, float],
+    axes: AxesLike,
+) -> tuple[Figure, list[tuple[Axes, Layout, int]]]:
+    """Give titled axes to each channel type and title, with the title's index."""
+    layouts = find_layouts(info, style.ch_type, style.sphere)
+    cells = [(layout, k) for layout in layouts for k in range(len(titles))]
+    n_rows = -(-len(titles) // 4)
+    fig, panels = get_axes(axes, len(cells), size, max(-(-len(titles) // n_rows), 2))
+    for ax, (layout, k) in zip(panels, cells, strict=True):
+        prefix = f"{layout.kind}, " if len(layouts) > 1 else ""
+        ax.set_title(prefix + titles[k], fontsize="medium")
+    return fig, [(ax, *cell) for ax, cell in zip(panels, cells, strict=True)]
+
+
+def colour_scale(style: MapStyle, low: float, high: float, cmap: str) -> ScalarMappable:
+    """Return the user's colours and limits, or else these."""
+    first, last = style.vlim
+    norm = Normalize(low if first is None else first, high if last is None else last)
+    return ScalarMappable(norm, style.cmap or cmap)
+
+
+def first_layout(
+    info: mne.Info, ch_type: str | None = None, sphere: Sphere = None
+) -> Layout | None:
+    """Return one channel type's layout, or None if too few channels have a position."""
+    try:
+        return find_layouts(info, ch_type, sphere)[0]
+    except ValueError:
+        return None
+
+
+def legend_beside(
+    ax: Axes, keys: Sequence[Artist], labels: Sequence[str] = (), n_above: int = 0
+) -> None:
+    """Put a legend to the right of the axes, or in ``n_above`` columns above them."""
+    place, anchor = ("lower center", (0.5, 1)) if n_above else ("upper left", (1, 1))
+    # Labels are passed apart, or one that starts with an underscore would be dropped.
+    labels = labels or [str(key.get_label()) for key in keys]
+    style: dict = dict(loc=place, ncols=n_above or 1, frameon=False, fontsize="small")
+    ax.legend(keys, labels, bbox_to_anchor=anchor, **style)

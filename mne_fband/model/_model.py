@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Literal, TypedDict, Unpack, overload
+from typing import Literal, TypedDict, Unpack, cast, overload
 
 import mne
 import numpy as np
@@ -148,7 +148,7 @@ def as_epochs(
 
 
 class SampleOptions(TypedDict, total=False):
-    """The keyword arguments of ``Model.sample``, besides ``kind``."""
+    """The keyword arguments of ``sample``, besides ``kind``."""
 
     sfreq: float | None
     n_channels: int | None
@@ -156,129 +156,8 @@ class SampleOptions(TypedDict, total=False):
     rng: Seed
 
 
-class Part(ABC):
-    """One independent Gaussian process."""
-
-    def __add__(self, other: "Part | Model") -> "Model":
-        return other + self if isinstance(other, Model) else Model((self, other))
-
-    @overload
-    def sample(
-        self,
-        duration: float,
-        info: mne.Info | None = None,
-        *,
-        kind: Literal["raw"] = "raw",
-        **kwargs: Unpack[SampleOptions],
-    ) -> mne.io.RawArray: ...
-
-    @overload
-    def sample(
-        self,
-        duration: float,
-        info: mne.Info | None = None,
-        *,
-        kind: str,
-        **kwargs: Unpack[SampleOptions],
-    ) -> Data: ...
-
-    def sample(
-        self,
-        duration: float,
-        info: mne.Info | None = None,
-        *,
-        kind: str = "raw",
-        **kwargs: Unpack[SampleOptions],
-    ) -> Data:
-        """Draw a recording of this part alone.
-
-        Parameters
-        ----------
-        duration : float
-            Its length in seconds.
-        info : mne.Info | None
-            The channels and sampling rate.
-        kind : "raw" | "epochs" | "array"
-            What to return.
-        **kwargs : dict
-            The other arguments of :meth:`Model.sample`.
-
-        Returns
-        -------
-        inst : mne.io.Raw | mne.Epochs | ndarray
-            The recording, with its ``true_edges``.
-        """
-        return Model((self,)).sample(duration, info, kind=kind, **kwargs)
-
-    @abstractmethod
-    def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
-        """Return samples, (n_channels, len(u))."""
-
-    def _settle(self, settled: list["Part"], rng: np.random.Generator) -> "Part":
-        """Draw the part's numbers from their priors, after the ``settled`` parts."""
-        return self
-
-    def _stands_on_others(self) -> bool:
-        return False
-
-    def _truth(self) -> Truth:
-        return {}
-
-    def _limits(self) -> tuple[float, float]:
-        return 0.0, np.inf
-
-    def _lags(self, info: mne.Info) -> Array:
-        return np.zeros(info["nchan"])
-
-    def _swing(self, u: Array, info: mne.Info) -> Array:
-        """Return how each channel's power, and its share of pairs', varies in time."""
-        return np.zeros((2, info["nchan"], len(u)))
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """Independent parts, added together.
-
-    Adding :class:`Background`, :class:`Band` and :class:`Rhythm` objects makes one; so
-    does adding them to a model, which keeps its other attributes.
-
-    Parameters
-    ----------
-    parts : sequence of Background | Band | Rhythm
-        The parts.
-    info : mne.Info | None
-        The channels and sampling rate that :meth:`sample` uses by default.
-    gain : float | callable
-        A factor on the whole signal, as a function of rescaled time. It makes no edge.
-    margin : float
-        Seconds drawn and discarded at each end. Time courses stretch over them too.
-    """
-
-    parts: tuple[Part, ...]
-    _: KW_ONLY
-    info: mne.Info | None = None
-    gain: float | Course = 1.0
-    margin: float = 0.0
-
-    def __post_init__(self) -> None:
-        parts = self.parts.parts if isinstance(self.parts, Model) else self.parts
-        if not isinstance(parts, list | tuple) or not all(
-            isinstance(p, Part) for p in parts
-        ):
-            raise TypeError(
-                "parts must be a list of Rhythm, Band and Background objects."
-            )
-        if not parts or check_number("margin", self.margin) < 0:
-            raise ValueError("A model needs a part, and a margin of 0 s or more.")
-        object.__setattr__(self, "parts", tuple(parts))
-
-    def __add__(self, other: "Model | Part") -> "Model":
-        if not isinstance(other, Model):
-            return replace(self, parts=(*self.parts, other))
-        if (other.gain, other.margin) != (self.gain, self.margin):
-            raise ValueError("Only models with the same gain and margin can be added.")
-        info = other.info if self.info is None else self.info
-        return replace(self, parts=self.parts + other.parts, info=info)
+class _Process:
+    """What a recording can be drawn from: a model, or one part by itself."""
 
     @overload
     def sample(
@@ -339,12 +218,13 @@ class Model:
             ``high`` and ``height`` that were drawn for it.
         """
         check_option("kind", kind, ("raw", "epochs", "array"))
-        info = self._resolve_info(info, sfreq, n_channels)
+        model = self if isinstance(self, Model) else Model((cast("Part", self),))
+        info = model._resolve_info(info, sfreq, n_channels)
         sfreq = info["sfreq"]
         n_times = round(check_number("duration", duration, 1 / sfreq) * sfreq)
         # Lags wrap around, so the samples that they would spoil are cut off too.
-        longest = max(np.abs(part._lags(info)).max() for part in self.parts)
-        margin = round(self.margin * sfreq)
+        longest = max(np.abs(part._lags(info)).max() for part in model.parts)
+        margin = round(model.margin * sfreq)
         extra = max(margin, int(np.ceil(longest * sfreq)))
         u = (np.arange(n_times + 2 * extra) - extra + margin) / (
             n_times + 2 * margin - 1
@@ -352,11 +232,11 @@ class Model:
         u = u.clip(0, 1)
         generator = np.random.default_rng(make_seed(rng))
         parts: list[Part] = []
-        for part in sorted(self.parts, key=lambda part: part._stands_on_others()):
+        for part in sorted(model.parts, key=lambda part: part._stands_on_others()):
             parts.append(part._settle(parts, generator))
         data = sum(part._draw(u, info, generator) for part in parts)
-        data = (data * evaluate("gain", self.gain, u))[:, extra : extra + n_times]
-        edges = replace(self, parts=tuple(parts))._true_edges(info)
+        data = (data * evaluate("gain", model.gain, u))[:, extra : extra + n_times]
+        edges = replace(model, parts=tuple(parts))._true_edges(info)
         rhythms = {name: x for part in parts for name, x in part._truth().items()}
         if kind == "array":
             return as_array(data, edges, rhythms)
@@ -367,6 +247,83 @@ class Model:
             raise ValueError("epoch_duration must not exceed duration.")
         epochs = data[:, : n_times // size * size].reshape(len(data), -1, size)
         return as_epochs(epochs.transpose(1, 0, 2), info, edges, rhythms)
+
+
+class Part(_Process, ABC):
+    """One independent Gaussian process."""
+
+    def __add__(self, other: "Part | Model") -> "Model":
+        return other + self if isinstance(other, Model) else Model((self, other))
+
+    @abstractmethod
+    def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
+        """Return samples, (n_channels, len(u))."""
+
+    def _settle(self, settled: list["Part"], rng: np.random.Generator) -> "Part":
+        """Draw the part's numbers from their priors, after the ``settled`` parts."""
+        return self
+
+    def _stands_on_others(self) -> bool:
+        return False
+
+    def _truth(self) -> Truth:
+        return {}
+
+    def _limits(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def _lags(self, info: mne.Info) -> Array:
+        return np.zeros(info["nchan"])
+
+    def _swing(self, u: Array, info: mne.Info) -> Array:
+        """Return how each channel's power, and its share of pairs', varies in time."""
+        return np.zeros((2, info["nchan"], len(u)))
+
+
+@dataclass(frozen=True, eq=False)
+class Model(_Process):
+    """Independent parts, added together.
+
+    Adding :class:`Background`, :class:`Band` and :class:`Rhythm` objects makes one; so
+    does adding them to a model, which keeps its other attributes.
+
+    Parameters
+    ----------
+    parts : sequence of Background | Band | Rhythm
+        The parts.
+    info : mne.Info | None
+        The channels and sampling rate that :meth:`sample` uses by default.
+    gain : float | callable
+        A factor on the whole signal, as a function of rescaled time. It makes no edge.
+    margin : float
+        Seconds drawn and discarded at each end. Time courses stretch over them too.
+    """
+
+    parts: tuple[Part, ...]
+    _: KW_ONLY
+    info: mne.Info | None = None
+    gain: float | Course = 1.0
+    margin: float = 0.0
+
+    def __post_init__(self) -> None:
+        parts = self.parts.parts if isinstance(self.parts, Model) else self.parts
+        if not isinstance(parts, list | tuple) or not all(
+            isinstance(p, Part) for p in parts
+        ):
+            raise TypeError(
+                "parts must be a list of Rhythm, Band and Background objects."
+            )
+        if not parts or check_number("margin", self.margin) < 0:
+            raise ValueError("A model needs a part, and a margin of 0 s or more.")
+        object.__setattr__(self, "parts", tuple(parts))
+
+    def __add__(self, other: "Model | Part") -> "Model":
+        if not isinstance(other, Model):
+            return replace(self, parts=(*self.parts, other))
+        if (other.gain, other.margin) != (self.gain, self.margin):
+            raise ValueError("Only models with the same gain and margin can be added.")
+        info = other.info if self.info is None else self.info
+        return replace(self, parts=self.parts + other.parts, info=info)
 
     def _resolve_info(
         self, info: mne.Info | None, sfreq: float | None, n_channels: int | None

@@ -9,14 +9,12 @@ import numpy as np
 from scipy import fft
 from scipy.spatial.distance import cdist
 
-from .._spectra.settings import CENTRES
+from .._spectra.settings import CENTRES, NEURAL_RANGE
 from .._spectra.spectrogram import NEPERS
 from .._utils import Array, PerChannel
 from .._utils.checks import check_number
 from ._model import Course, Model, Part, Truth, evaluate
 from ._priors import Prior, PriorLike, Priors, RhythmPrior, limits, shapes
-
-_TOP_OF_GAMMA = 45.0  # Hz, as in the default range of a fit
 
 
 class Unstated(float):
@@ -292,7 +290,7 @@ class Rhythm(Part):
                     "in peak=(11, 16)."
                 )
             low, high = CENTRES[self.name.lower()]
-            peak = Prior.of("peak", (low, min(high, _TOP_OF_GAMMA)))
+            peak = Prior.of("peak", (low, min(high, NEURAL_RANGE[1])))
         return RhythmPrior(
             self.name, peak, prior("width"), prior("asymmetry", 1), prior("height")
         )
@@ -383,18 +381,12 @@ def declare(model: Model | Part | None) -> Priors:
             "place of each Band, or fit without a model."
         )
     _check_names([rhythm.name.lower() for rhythm in rhythms])
-    ground = grounds[0] if grounds else Background()
-    return Priors(
-        tuple(rhythm._prior() for rhythm in rhythms),
-        None
-        if isinstance(ground.exponent, Unstated)
-        else Prior.of("exponent", ground.exponent),
-        None
-        if isinstance(ground.amplitude, Unstated)
-        else Prior.of("amplitude", ground.amplitude, 0),
-        ground._bends().get("knee"),
-        ground._bends().get("floor"),
-    )
+    background, stated = grounds[0] if grounds else Background(), dict[str, Prior]()
+    for name, least in dict(exponent=-np.inf, amplitude=0).items():
+        if not isinstance(given := getattr(background, name), Unstated):
+            stated[name] = Prior.of(name, given, least)
+    priors: dict = stated | background._bends()
+    return Priors(tuple(rhythm._prior() for rhythm in rhythms), **priors)
 
 
 def _check_names(names: list[str]) -> None:

@@ -55,7 +55,7 @@ def test_group_of_mixed_recordings(group, paths, tmp_path):
     )
     assert_allclose(alone.edges, group.subjects[1].edges)
     table = group.to_data_frame()
-    assert table.query("role == 'upper alpha'").subject.tolist() == [
+    assert table.query("label == 'alpha, upper edge'").subject.tolist() == [
         "group",
         *map(str, paths),
     ]

@@ -29,7 +29,7 @@ def test_smooth_change_gives_no_edge_and_no_name(name):
     raws = [NO_RHYTHM[name](np.random.default_rng(k), (8, 120)) for k in range(6)]
     results = [fb.compute_bands(raw, **QUICK) for raw in raws]
     assert sum(np.any(b.edges > 8 * (name == "Blinks")) for b in results) <= 1
-    assert sum(any(b.to_data_frame()["role"]) for b in results) <= 1
+    assert sum(any(b.to_data_frame()["label"]) for b in results) <= 1
 
 
 def test_a_steady_rhythm_gets_no_edges_from_a_change_elsewhere():

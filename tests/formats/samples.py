@@ -65,7 +65,7 @@ def make_results():
     model = Background(1) + Rhythm("ü $b$", (8, 13)) + Rhythm("theta")
     yield "rhythms", fb.fit_rhythms(raw, model, n_draws=4, rng=3)
 
-    yield "tracks", fb.track_rhythms(raw, fmin=4, fmax=17, rng=3)
+    yield "tracks", fb.track_rhythms(raw, fmin=4, fmax=17)
 
     cohort = {"a": raw, "short": short(duration=1), "b": short(rng=2, limits=(9, 13))}
     group = fb.compute_group_bands(cohort, **SMALL)

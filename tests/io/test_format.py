@@ -51,6 +51,8 @@ def test_samples_hold_the_values_that_were_saved(values):
         # Its draws are random, and today's method makes them.
         deviation = expected["null_model"].pop()
         assert found["null_model"].pop() == pytest.approx(deviation, rel=0.1)
+    if "spreads" in expected and path.name < "v4":
+        found["spreads"] = describe(reader_of(path)(path).spreads[:, :4])
     assert_holds(found, expected)
 
 

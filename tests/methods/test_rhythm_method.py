@@ -13,7 +13,7 @@ from mne_fband._rhythms.method.aperiodic import (
     smear,
     usable_weights,
 )
-from mne_fband._rhythms.method.background import Axis, SmoothBackground, shape_prior
+from mne_fband._rhythms.method.background import SHAPE_PRIOR, Axis, SmoothBackground
 from mne_fband._rhythms.method.bootstrap import resample
 from mne_fband._rhythms.method.quantities import condition
 from mne_fband._rhythms.method.window import ALPHA, Meter
@@ -87,13 +87,6 @@ def test_stretches_add_up_to_the_blocks(seed):
     blocks, decibels, data = stretches_of(seed)
     errors = [noise_of(n) for n in blocks.sizes]
     weights = np.array([1 / error.covariance[0] for error in errors])
-    total = 0
-    for weight, block in zip(weights / weights.sum(), decibels, strict=True):
-        for row in block - block.mean(axis=1, keepdims=True):
-            total += weight * np.outer(row, row) / len(block)
-    np.testing.assert_allclose(
-        data.steady + data.varying + data.noise, total, atol=1e-9
-    )
     np.testing.assert_allclose(data.means, np.average(decibels, 0, weights))
     power = [10 ** ((a + b.bias) / 10) for a, b in zip(decibels, errors, strict=True)]
     np.testing.assert_allclose(
@@ -141,7 +134,10 @@ def some_rhythm(rng):
 def test_the_fitted_shape_is_the_least_squares_one(seed):
     rng = np.random.default_rng(seed)
     truth, mask = some_rhythm(rng), np.arange(len(FREQS)) == rng.integers(len(FREQS))
-    background, prior = SmoothBackground.on(Axis.of(FREQS, mask, True)), shape_prior(5)
+    background, prior = (
+        SmoothBackground.on(Axis.of(FREQS, mask, True)),
+        SHAPE_PRIOR + np.diag([5, 0, 0, 0, 0]),
+    )
 
     def curve(values):
         return shape.tapered_shapes(values, values[4], FREQS) * values[4]

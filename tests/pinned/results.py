@@ -58,7 +58,7 @@ def rhythms():
     fit = fb.fit_rhythms(raw, conditions=["open", "closed"], **FIT)
     yield "conditions", fit.to_data_frame()
     yield "background", pd.DataFrame(fit.get_draws("background"))
-    yield "tracks", fb.track_rhythms(raw, rng=0).to_data_frame()
+    yield "tracks", fb.track_rhythms(raw).to_data_frame()
     yield "power", fb.compute_band_power(fit, fallback=True).query("measure == 'db'")
     epochs = mne.make_fixed_length_epochs(raw, 4, preload=True)
     yield "spectra", fb.fit_rhythms(epochs.compute_psd("welch"), **FIT).to_data_frame()

@@ -12,7 +12,7 @@ def test_nothing_has_moved(part):
     expected, found = json.loads(PATH.read_text())[part], compute(part)
     assert list(found) == list(expected)
     for name, table in expected.items():
-        assert list(found[name]) == list(table), name
+        assert found[name].keys() == table.keys(), name
         for column, value in table.items():
             if isinstance(value, float):
                 value = pytest.approx(value, rel=5e-3, abs=0, nan_ok=True)

@@ -106,7 +106,7 @@ def test_epochs_in_any_order_give_each_sample_once(seed, overlap, baseline):
     data = mne.make_fixed_length_epochs(raw, 4, overlap=overlap).get_data()
     data = np.random.default_rng(seed).permutation(data)
     data -= baseline * data.mean(axis=2, keepdims=True)
-    series = clean(mne.EpochsArray(data, raw.info)).read(1, Lines())[0]
+    series = clean(mne.EpochsArray(data, raw.info)).read(Lines())[0]
     if overlap:
         (span,) = series.spans
         assert_allclose(
@@ -123,9 +123,7 @@ def test_raw_and_contiguous_epochs_use_the_unmarked_samples(marks):
         used[start : start + length] = False
     epochs = mne.make_fixed_length_epochs(raw, 4, reject_by_annotation=False)
     for inst in (raw, epochs, epochs.copy().load_data()):
-        assert_array_equal(
-            clean(inst).read(1, Lines())[0].data, raw.get_data()[:, used]
-        )
+        assert_array_equal(clean(inst).read(Lines())[0].data, raw.get_data()[:, used])
 
 
 @pytest.mark.parametrize(

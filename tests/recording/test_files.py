@@ -59,7 +59,7 @@ def test_lazy_and_loaded_give_the_same_samples(rate, start, onsets):
     for preload in (False, True):
         raw = mne.io.read_raw(name, preload=preload)
         raw.set_annotations(mne.Annotations(onsets, 0.4, "BAD")).crop(start)
-        results.append(clean(raw).read(1, Lines())[0].data)
+        results.append(clean(raw).read(Lines())[0].data)
         assert raw.preload == preload
     assert_allclose(*results, rtol=0, atol=1e-15)
 

@@ -228,13 +228,13 @@ def test_a_line_is_no_rhythm_band_or_track_and_leaves_its_neighbour(line):
     bands = fb.compute_bands(raw, **SILENT, **QUICK)
     assert_edges(bands, fb.compute_bands(clean, **QUICK))
     assert fb.compute_contributions(raw, bands, n_bootstraps=19).significant.any()
-    assert fb.track_rhythms(raw, **SILENT).labels == ["alpha"]
+    assert fb.track_rhythms(raw, verbose="error").labels == ["alpha"]
     assert any("Narrow lines" in text for text in bands.warnings) == (line[0] != 50)
 
 
 def test_a_tone_that_switches_is_no_alpha():
     raw = plus(GROUND.sample(120, INFO, rng=0), tone(10, 1e-5, 10, 20))
-    assert fit(raw).labels == fb.track_rhythms(raw, **SILENT).labels == []
+    assert fit(raw).labels == fb.track_rhythms(raw, verbose="error").labels == []
     assert not len(fb.compute_bands(raw, **SILENT, **QUICK).edges)
 
 

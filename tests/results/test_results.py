@@ -27,7 +27,7 @@ def test_draws_and_intervals(demo):
     assert bands.edge_stability[1:].min() > 0.8
     table = bands.to_data_frame()
     assert_array_equal(table[["edge", "ci_low"]].T, [bands.edges, low])
-    assert table.role.tolist() == ["", "lower alpha", "upper alpha"]
+    assert table.label.tolist() == ["", "alpha, lower edge", "alpha, upper edge"]
 
 
 def test_arviz_reads_the_draws(demo):
@@ -218,11 +218,13 @@ def test_a_result_without_a_band_says_what_to_try(bands):
 def test_edges_can_be_asked_for_by_name(demo):
     _, bands, maps = demo
     low, high = bands.get_band("alpha")
-    for name in ("alpha, upper edge", "Upper Alpha", "alpha upper"):
+    for name in ("alpha, upper edge", "Alpha, Upper Edge"):
         assert maps.get_top_channels(name, 16) == maps.get_top_channels(high, 16)
     mean = np.diag(maps.effect_size[1:].mean(axis=0))
     assert maps.get_top_channels("alpha", 1) == [maps.ch_names[mean.argmax()]]
-    assert maps.get_top_channels(low + 0.9) == maps.get_top_channels("lower alpha")
+    assert maps.get_top_channels(low + 0.9) == maps.get_top_channels(
+        "alpha, lower edge"
+    )
     with pytest.warns(RuntimeWarning, match=f"no edge near 30 Hz.*{high:.2f} Hz"):
         assert maps.get_top_channels(30) == maps.get_top_channels(high)
     with pytest.raises(ValueError, match="No beta band.*one of 'alpha'"):

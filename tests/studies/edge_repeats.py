@@ -89,7 +89,7 @@ def seeds_agree(path, seed):
 def misled(name, rng):
     raw = rhythm_signals.NO_RHYTHM[name](rng, (8, 120))
     bands = fb.compute_bands(raw, n_bootstraps=99, n_draws=0, rng=rng)
-    return np.any(bands.edges > SMOOTH[name]), any(bands.to_data_frame()["role"])
+    return np.any(bands.edges > SMOOTH[name]), any(bands.to_data_frame()["label"])
 
 
 def main():

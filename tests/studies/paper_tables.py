@@ -54,7 +54,7 @@ def bootstrap_curves(name, p, n_times, n_bootstraps, rng):
         "meba", None, None, None, None, np.arange(1, size // 4 + 1) / size,
         False, n_bootstraps, 0, 0.05, int(rng.integers(2**32)),
     )  # fmt: skip
-    settings = plan(request, outline).settings
+    settings = plan(request, outline)
     meba = Meba(Series(data, outline.lengths), settings)
     curves = draw_curves(meba, settings, SERIAL)
     return curves[0], np.mean(curves[1:] > curves[0], axis=0)

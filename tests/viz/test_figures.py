@@ -36,7 +36,7 @@ def test_the_spectrum_is_mnes_and_carries_the_edges(demo):
     assert_allclose(bars[..., 0], bands.get_edge_intervals())
     assert_allclose(bars[:, 0, 1], np.interp(bands.edges, *swing.lines[0].get_data()))
     named = " ".join(text.get_text() for text in ax.texts)
-    assert contributions.get_top_channels("upper alpha", 1)[0] in named
+    assert contributions.get_top_channels("alpha, upper edge", 1)[0] in named
     titles = [head.get_title() for head in heads]
     assert titles[1] == f"{bands.edges[1]:.2f} Hz\nalpha, lower edge"
     assert len(titles) == len(bands.edges)
@@ -160,7 +160,7 @@ def test_topomaps(demo):
     assert (ends[..., 1] < 0).all()
     with pytest.raises(ValueError, match="No beta band"):
         contributions.plot_topomap("beta")
-    (alone,) = contributions.plot_topomap("upper alpha", value=None).axes
+    (alone,) = contributions.plot_topomap("alpha, upper edge", value=None).axes
     assert alone.get_title() == upper.get_title()
 
 

@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 import mne_fband as fb
 from mne_fband._edges.plot_edges import plot_spectrum
+from mne_fband._viz import MapStyle
 
 QUIET = dict(rng=0, verbose="error")
 CONDITIONS = ["eyes open", "eyes closed"]
@@ -106,6 +107,6 @@ def test_the_main_figure_with_many_heads(made, n_edges):
         stability=np.ones(n_edges),
         profiles=bands._found.profiles[rows],
     )
-    shown = maps._select(None, "effect_size", (None, None), None, True)
+    shown = maps._select(None, "effect_size", MapStyle())
     fig = plot_spectrum(bands._spectra("eeg"), found, {}, shown, None, False)
     assert faults_of(fig) == []

@@ -20,7 +20,6 @@ import numpy as np
 from ..._spectra.settings import (
     Grid,
     Outline,
-    Plan,
     Request,
     Settings,
     choose_hop,
@@ -36,7 +35,7 @@ from ..method.components import ChannelTest, Targets, band_powers
 from ..method.decision import Findings, Summary, critical_value, standardise, summary_of
 from ..method.edges import (
     EdgeSet,
-    Occasion,
+    SearchData,
     Wording,
     curves_of,
     plain_extents,
@@ -47,7 +46,7 @@ from ..method.prewhiten import Prewhitened
 from ..method.statistic import Candidates, steps
 from .statistic import BLOCK, OVERLAP, Meba, Windows
 
-MAIN_LOBE = 4 / 3  # bins, half the width of the window's main lobe
+HALF_LOBE = 4 / 3  # bins, half the width of the window's main lobe
 
 
 class Edge(NamedTuple):
@@ -59,11 +58,9 @@ class Edge(NamedTuple):
     pvalue: float
 
 
-def find_edges(
-    series: Series, settings: Settings, runner: Runner, occasion: Occasion
-) -> Findings:
+def find_edges(data: SearchData, settings: Settings, runner: Runner) -> Findings:
     """Run Algorithm 1, and leave the edges on the paper's grid."""
-    meba = Meba(series, settings)
+    series, meba = data.series, Meba(data.series, settings)
     grid, curves = meba.grid, draw_curves(meba, settings, runner)
 
     def search(observed: Array) -> list[Edge]:
@@ -74,7 +71,7 @@ def find_edges(
     draws, stability = resample_edges(
         edges, curves[0], meba.windows, measure, search, settings, runner
     )
-    freqs = np.arange(grid.low, grid.high + 1) / settings.window
+    freqs = settings._freqs
     positions, scores = freqs[[x.bin for x in edges]], standardise(np.cbrt(curves))
     depths = _depths(series, settings, positions)
     found = EdgeSet(
@@ -95,7 +92,7 @@ def find_edges(
     width = (
         max((x.width for x in edges), default=int(grid.widths[-1])) / settings.window
     )
-    summary = _summary(series, grid, scores) if occasion.for_group else None
+    summary = _summary(series, grid, scores) if data.for_group else None
     return Findings(found, curves_of(curves, width), summary, settings.n_bootstraps)
 
 
@@ -220,7 +217,7 @@ def resample_windows(span: Array, block: int, rng: np.random.Generator) -> Array
 
 def jitter(draws: Array, n_bins: int, seed: int) -> Array:
     """Spread positions on the grid over the lobe, within which a window cannot tell."""
-    noise = spawn(seed, JITTER).uniform(-MAIN_LOBE, MAIN_LOBE, draws.shape)
+    noise = spawn(seed, JITTER).uniform(-HALF_LOBE, HALF_LOBE, draws.shape)
     return np.sort((draws + noise).clip(0, n_bins - 1), axis=1)
 
 
@@ -246,7 +243,7 @@ def recurs(edges: list[Edge], again: list[Edge]) -> Array:
     )
 
 
-def plan(request: Request, outline: Outline) -> Plan:
+def plan(request: Request, outline: Outline) -> Settings:
     """Put a window at every sample, and search every frequency."""
     size = choose_size(request, outline, outline.paper_window)
     window, hop = size / outline.sfreq, choose_hop(request, outline, size, 1)
@@ -255,8 +252,7 @@ def plan(request: Request, outline: Outline) -> Plan:
     default = (used.high - used.low) * np.array([2, 3, 4]) // 8
     widths = choose_widths(request, window, used, default, _bins_needed)
     grid = Grid(size, hop, used.low, used.high, widths)
-    settings = make_settings(request, outline.sfreq, grid)
-    return Plan(settings, 1, 1 / window + settings.widths[0])
+    return make_settings(request, outline.sfreq, grid)
 
 
 def _bins_needed(width: int) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import fft, signal
@@ -12,23 +12,12 @@ from ..._spectra.settings import Grid, Settings
 from ..._spectra.spectrogram import Series, window_starts
 from ..._utils import LANES, Array
 
+if TYPE_CHECKING:
+    from ..kernels import Run
+
 BLOCK = 14  # steps of the sliding DFT computed at once, sized for the cache
 OVERLAP = 4  # of the tapered windows
 _LONGEST_RUN = 512  # samples slid before a fresh transform clears the rounding error
-
-
-class Run(NamedTuple):
-    """What the kernels need to slide one group of bins along each lane's windows."""
-
-    block: int  # steps that are computed at once
-    state: Array
-    changes: Array
-    slopes: Array
-    turn: Array
-    ramp: Array
-    weights: Array  # over all runs they sum to one
-    buffer: Array
-    has_zero_bin: bool
 
 
 class Windows(NamedTuple):
@@ -178,9 +167,9 @@ class SlidingWindows:
 
     def runs(
         self, series: Array, groups: list[Array], counts: Array | None = None
-    ) -> Iterator[tuple[int, Run]]:
+    ) -> Iterator[tuple[int, "Run"]]:
         """Yield each group of bins' index and run, whose arrays the next one reuses."""
-        from ..kernels import window_updates
+        from ..kernels import Run, window_updates
 
         size, dtype = self.grid.size, series.dtype
         p = len(series) + len(series) % 2

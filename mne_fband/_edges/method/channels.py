@@ -18,6 +18,7 @@ import numpy as np
 from ..._spectra.settings import Grid, Settings
 from ..._spectra.spectrogram import (
     CHUNK,
+    MOST_BLOCKS,
     NEPERS,
     Series,
     power_of,
@@ -33,7 +34,6 @@ from .statistic import Candidates, Contrasts, bands, cosines, shared_variance, s
 
 _ROWS = 16  # of a matrix that are worked on at once, which bounds the memory
 _BLOCK = 3  # windows, which then hardly depend on the next block
-_MOST_BLOCKS = 256
 
 
 def channel_tests(
@@ -207,7 +207,7 @@ class LaggedPairs:
         power = power_of(coefficients).sum(axis=2) + np.finfo(np.float32).tiny
         course = course_of(np.log(power, dtype=float)).astype(np.float32)
         unit = coefficients / np.sqrt(power)[..., None]
-        n_blocks = int(np.clip(n // _BLOCK, 1, _MOST_BLOCKS))
+        n_blocks = int(np.clip(n // _BLOCK, 1, MOST_BLOCKS))
         fences, entries = np.arange(n_blocks + 1) * n // n_blocks, np.tril_indices(p)
 
         def block_sums(weights: Array) -> Array:

@@ -17,7 +17,7 @@ from scipy import fft, stats
 from scipy.stats import false_discovery_control
 
 from ..._spectra.settings import Grid, Settings
-from ..._spectra.spectrogram import Series, band_widths, spectrogram
+from ..._spectra.spectrogram import MOST_BLOCKS, Series, band_widths, spectrogram
 from ..._utils import Array
 from ..._utils.checks import check_option
 from ..._utils.threads import FLIPS, spawn
@@ -34,7 +34,6 @@ CORRECTIONS: dict[str, Callable[[Array, Null], Array]] = {
 }
 _LEAST_BLOCKS, _MOST_COMPARED = 4, 64
 _BLOCK = 4  # windows, which then hardly depend on the next block
-_MOST_BLOCKS = 256
 _LAGS = (2, 3, 4, 5)  # windows; the nearest that share no sample with the present one
 N_FLIPS = 1999
 
@@ -204,10 +203,10 @@ class Swings(NamedTuple):
 
 
 def measure_swings(
-    series: Series, settings: Settings, edges: Array, roles: list[str]
+    series: Series, settings: Settings, edges: Array, labels: list[str]
 ) -> Swings:
     """Measure the named bands, and any other between neighbouring edges."""
-    bands = list(named_pairs(roles).items())
+    bands = list(named_pairs(labels).items())
     named = [pair for _, pair in bands]
     bands += [("", x) for x in pairwise(range(len(edges))) if x not in named]
     bands = [x for x in bands if edges[x[1][0]] < edges[x[1][1]]]
@@ -253,7 +252,7 @@ def compare_halves(power: Array, rng: np.random.Generator) -> float:
     # A course from earlier windows shares no noise with the powers that it weights.
     earlier = np.sum([courses[:, first - lag : -lag] for lag in _LAGS], axis=0)
     terms = earlier[..., None] * (power - power.mean(axis=1, keepdims=True))[:, first:]
-    blocks = np.array([_block_sums(each, _MOST_BLOCKS) for each in terms])
+    blocks = np.array([_block_sums(each, MOST_BLOCKS) for each in terms])
     maps = blocks.sum(axis=1)
     sizes = np.copysign(np.linalg.norm(maps, axis=1) + 1e-30, maps.sum(axis=1))
     blocks /= sizes[:, None, None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._spectra.lines import Lines
 from ..._spectra.settings import CENTRES, REACHES, check_centres
+from ..._spectra.spectrogram import Series
 from ..._utils import Array, BandName
 from ..._utils.text import hertz
 
@@ -110,61 +111,49 @@ def find_band(
     return _strongest(edges, depths, extents, check_centres(band), [])
 
 
-def bounded(role: str) -> list[tuple[str, str]]:
-    """Split a role into the side and the name of each band."""
-    parts = re.split(r"(?:^|, )(lower|upper) ", role)
-    return list(zip(parts[1::2], parts[2::2], strict=True))
+def bounded(label: str) -> list[tuple[str, str]]:
+    """Split a label such as ``"theta, upper edge; alpha, lower edge"`` into pairs."""
+    return re.findall(r"(?:^|; )(.+?), (lower|upper) edge", label)
 
 
-def roles_of(names: dict[str, tuple[int, int]], n_edges: int) -> list[str]:
+def labels_of(names: dict[str, Bounds], n_edges: int) -> list[str]:
     """Say which bands each edge bounds, given the indices of each band's edges."""
-    roles: list[list[str]] = [[] for _ in range(n_edges)]
+    parts: list[list[str]] = [[] for _ in range(n_edges)]
     for name, (low, high) in sorted(names.items(), key=lambda x: x[1]):
-        roles[low].append(f"lower {name}")
-        roles[high].append(f"upper {name}")
-    return [", ".join(role) for role in roles]
+        parts[low].append(f"{name}, lower edge")
+        parts[high].append(f"{name}, upper edge")
+    return ["; ".join(x) for x in parts]
 
 
-def named_pairs(roles: list[str]) -> dict[str, tuple[int, int]]:
-    """Return the indices of each band's edges, given the edges' roles."""
-    sides = {pair: k for k, role in enumerate(roles) for pair in bounded(role)}
+def named_pairs(labels: list[str]) -> dict[str, Bounds]:
+    """Return the indices of each band's edges, given the edges' labels."""
+    sides = {pair: k for k, label in enumerate(labels) for pair in bounded(label)}
     return {
-        name: (k, sides["upper", name])
-        for (side, name), k in sides.items()
-        if side == "lower" and ("upper", name) in sides
+        name: (k, sides[name, "upper"])
+        for (name, side), k in sides.items()
+        if side == "lower" and (name, "upper") in sides
     }
 
 
-def label_of(role: str, separator: str = "; ") -> str:
-    """Write a role as in ``"alpha, lower edge"``."""
-    return separator.join(f"{name}, {side} edge" for side, name in bounded(role))
-
-
-def describe_edge(frequency: float, role: str) -> str:
+def describe_edge(frequency: float, label: str) -> str:
     """Write an edge as in ``"8.70 Hz (alpha, lower edge)"``."""
-    return f"{hertz(frequency)} Hz" + (f" ({label_of(role)})" if role else "")
+    return f"{hertz(frequency)} Hz" + (f" ({label})" if label else "")
 
 
-def answers_to(role: str, asked: str) -> bool:
-    """Tell whether an edge is meant by a band's name, a label or a role."""
-    known = [role, label_of(role)]
-    for side, name in bounded(role):
-        known += [name, f"{side} {name}", f"{name} {side}", f"{name} {side} edge"]
-    return bool(role) and words(asked) in map(words, known)
+def answers_to(label: str, asked: str) -> bool:
+    """Tell whether an edge is meant by a band's name, or by a part of its label."""
+    known = [label, *label.split("; "), *(name for name, _ in bounded(label))]
+    return bool(label) and asked.lower() in map(str.lower, known)
 
 
-def words(text: str) -> list[str]:
-    """Drop the letter case and the punctuation between words."""
-    return re.findall(r"[^\s,;]+", text.lower())
+class SearchData(NamedTuple):
+    """The samples of a search, and what it must know about them."""
 
-
-class Occasion(NamedTuple):
-    """What a search knows besides its settings."""
-
+    series: Series
     neural: bool  # whether the signal is a brain's
-    for_group: bool
-    may_stop: bool  # before ``n_bootstraps`` replicates, once the edges are settled
     lines: Lines  # which have been subtracted, but may have left a trace
+    may_stop: bool  # before ``n_bootstraps`` replicates, once the edges are settled
+    for_group: bool = False
 
 
 class Wording(NamedTuple):

@@ -18,14 +18,13 @@ from scipy.linalg import toeplitz
 from scipy.ndimage import convolve1d, gaussian_filter1d
 
 from ..._spectra.settings import Grid
-from ..._spectra.spectrogram import NEPERS
+from ..._spectra.spectrogram import MOST_BLOCKS, NEPERS
 from ..._utils import LANES, Array
 from .prewhiten import Prewhitened
 from .statistic import NOISE, Candidates, cosine_weights
 
 _SMOOTHING = 0.45, 0.17  # of the narrowest width: for the estimate, and for the draws
 _WIDENING = 1.3  # since no draw renews the filter, the course or the channels' weights
-_MOST_STRETCHES = 256
 _MOST_BINS = 512  # of a comodulogram
 
 
@@ -55,7 +54,7 @@ class Swings:
         self._spectra, self._starts = white.windows(multiple)
         self._bins = np.arange(self._spectra.n_bins) / multiple
         n = white.lengths.sum() / (1.5 * self._spectra.size)
-        n = int(np.clip(n, 2, min(_MOST_STRETCHES, len(self._starts))))
+        n = int(np.clip(n, 2, min(MOST_BLOCKS, len(self._starts))))
         self._firsts = np.arange(n) * len(self._starts) // n
 
     def profile(self, candidate: Candidates, weights: Array) -> Profile:

@@ -6,10 +6,10 @@ from functools import cache, partial
 
 import numpy as np
 
+from ..._spectra.lines import Lines
 from ..._spectra.settings import (
     Grid,
     Outline,
-    Plan,
     Range,
     Request,
     Settings,
@@ -23,7 +23,7 @@ from ..._spectra.settings import (
     usual_range,
     usual_size,
 )
-from ..._spectra.spectrogram import MAIN_LOBE, NEPERS, Series
+from ..._spectra.spectrogram import MAIN_LOBE, NEPERS
 from ..._utils import LANES, Array
 from ..._utils.threads import DRAWS, REPLICATES, Runner, spawn
 from .decision import (
@@ -36,7 +36,7 @@ from .decision import (
     standardise,
     summary_of,
 )
-from .edges import Occasion, Wording, curves_of
+from .edges import SearchData, Wording, curves_of
 from .placement import Placed, Swings, place
 from .prewhiten import (
     Frames,
@@ -59,15 +59,13 @@ N_COMPONENTS = 10
 _NEURAL_WIDTHS = (1.5, 2.0, 3.0, 4.0, 5.5, 8.0, 11.0)  # Hz
 
 
-def find_edges(
-    series: Series, settings: Settings, runner: Runner, occasion: Occasion
-) -> Findings:
+def find_edges(data: SearchData, settings: Settings, runner: Runner) -> Findings:
     """Test every band and step, and place those that pass."""
-    grid, p = Grid.of(settings), len(series.data)
+    series, grid, p = data.series, Grid.of(settings), len(data.series.data)
     # A mixture of channels with long lags is a comb filter, with bands of its own. Only
     # in a brain are the lags known to be short.
-    white = Prewhitened(series, grid, N_COMPONENTS if occasion.neural else 0)
-    candidates = scan(grid.n_bins, grid.widths, occasion.neural)
+    white = Prewhitened(series, grid, N_COMPONENTS if data.neural else 0)
+    candidates = scan(grid.n_bins, grid.widths, data.neural)
     frames, contrasts, swings = Frames(white), Contrasts(candidates), Swings(white)
     blocks = white.blocks(white.gain())
     moments = frames.moments(contrasts, blocks)[0]
@@ -91,23 +89,19 @@ def find_edges(
         profile = swings.profile(one, weights[k].astype(float))
         return place(one, profile, grid, settings.n_draws, rng)
 
-    most = settings.n_bootstraps
-    for n in stages(settings.alpha, most) if occasion.may_stop else [most]:
+    most, near_lines = settings.n_bootstraps, _near(data.lines, candidates, settings)
+    for n in stages(settings.alpha, most) if data.may_stop else [most]:
         for drawn in replicates.between(len(values) - 1, n, runner, "Null replicates"):
             values.append(_pool(drawn, candidates, p))
             noise += drawn[2]
         excess = plain - noise / n / cosine_weights(frames.n_frames).sum()
         excess = np.average(excess, 1, weights) * contrasts.units.prod(axis=0)
-        decibels, scores = (
-            np.sqrt(excess.clip(0)) / NEPERS,
-            standardise(np.sqrt(values)),
-        )
+        decibels = np.sqrt(excess.clip(0)) / NEPERS
+        scores = standardise(np.sqrt(values))
         # What the subtraction of a line leaves behind comes and goes faintly.
-        scores[
-            0, _near_lines(candidates, settings, occasion) & (decibels < LEAST_SWING)
-        ] = 0
+        scores[0, near_lines & (decibels < LEAST_SWING)] = 0
         decision = Decision(
-            settings, occasion.neural, candidates, scores, values[0], decibels, placed
+            settings, data.neural, candidates, scores, values[0], decibels, placed
         )
         if n < most:
             strict, lax = map(decision.choose, doubtful_levels(settings.alpha, n))
@@ -115,9 +109,9 @@ def find_edges(
                 break
 
     found, summary = decision.edges(), None
-    if occasion.for_group:
+    if data.for_group:
         own = swings.comodulogram()
-        summary = summary_of(candidates, scores, decibels, own, occasion.neural)
+        summary = summary_of(candidates, scores, decibels, own, data.neural)
     chosen = [x.candidate for x in decision.choose(settings.alpha)]
     width = max(candidates.widths[chosen], default=grid.widths[-1]) / settings.window
     curves = as_curves(candidates, np.array(values), grid.widths, grid.n_bins)
@@ -138,15 +132,13 @@ def _pool(moments: Array, candidates: Candidates, n_channels: int) -> Array:
     return np.sqrt(np.mean([x.mean(axis=1) for x in parts if x.size], axis=0))
 
 
-def _near_lines(
-    candidates: Candidates, settings: Settings, occasion: Occasion
-) -> Array:
-    lines = (occasion.lines.freqs - settings.fmin) * settings.window
+def _near(lines: Lines, candidates: Candidates, settings: Settings) -> Array:
+    bins = (lines.freqs - settings.fmin) * settings.window
     lows, highs = candidates.limits.T[..., None]
-    return np.any((lines > lows - MAIN_LOBE) & (lines < highs + MAIN_LOBE), axis=1)
+    return np.any((bins > lows - MAIN_LOBE) & (bins < highs + MAIN_LOBE), axis=1)
 
 
-def plan(request: Request, outline: Outline) -> Plan:
+def plan(request: Request, outline: Outline) -> Settings:
     """Step by a part of a window, at the lowest rate that holds the range."""
     size = choose_size(request, outline, _window(usual_size(outline), outline))
     factor = choose_factor(size, _choose_range(request, outline, size).high)
@@ -157,7 +149,7 @@ def plan(request: Request, outline: Outline) -> Plan:
     default = _default_widths(outline.neural, window, used.high - used.low)
     widths = choose_widths(request, window, used, default, lambda width: 2 * width)
     grid = Grid(size, hop, used.low, used.high, widths)
-    return Plan(make_settings(request, outline.sfreq, grid), factor, 1 / window)
+    return make_settings(request, outline.sfreq, grid)
 
 
 def in_same_range(settings: Settings, outline: Outline) -> Settings:
@@ -165,10 +157,8 @@ def in_same_range(settings: Settings, outline: Outline) -> Settings:
     sfreq = settings.sfreq
     size = _window(Grid.of(settings).size, replace(outline, sfreq=sfreq))
     window = size / sfreq
-    low, high = (
-        math.ceil(settings.fmin * window - 1e-6),
-        int(settings.fmax * window + 1e-6),
-    )
+    low = math.ceil(settings.fmin * window - 1e-6)
+    high = int(settings.fmax * window + 1e-6)
     widths = np.maximum(_default_widths(outline.neural, window, high - low), 2)
     return replace(
         settings,

@@ -24,6 +24,8 @@ from . import constants
 FREE = 1e4  # a variance that leaves a term as good as unconstrained
 HALF_POWER = 10 * np.log10(2)  # dB
 _LONGEST_STEPS = (0.05, 0.3, 0.6, 0.4, 10)  # in a shape's parameters and its height
+# The root of the precision of the default prior on a shape; its place is free.
+SHAPE_PRIOR = np.diag([0, *1 / SHAPE_DEVIATION, 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,13 +193,3 @@ class SmoothBackground(Axis):
         values[..., 0], values[..., 1] = np.log(peak), np.log(self.width(peak))
         values[..., 2:4], values[..., 4] = SHAPE_MEAN[2:], height
         return values
-
-
-def shape_prior(tie: float = 0.0) -> Array:
-    """Return a (5, 5) root of the default prior's precision; heights are free.
-
-    ``tie`` is one over the deviation of the logarithm of the band's middle.
-    """
-    rows = np.diag([tie, *1 / SHAPE_DEVIATION, 0])
-    rows[0, 2] = tie * np.exp(SHAPE_MEAN[1]) / 4
-    return rows

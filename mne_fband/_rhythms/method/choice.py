@@ -147,11 +147,7 @@ def count_parameters(model: Priors) -> int:
 
 
 def score_stretches(
-    data: SegmentSpectra,
-    axis: Axis,
-    kinds: list[str],
-    model: Priors,
-    folds: Array,
+    data: SegmentSpectra, axis: Axis, kinds: list[str], model: Priors, folds: Array
 ) -> Array:
     """Score each stretch under a fit to the other ``folds``, less a charge.
 

@@ -26,7 +26,7 @@ from ..._spectra.spectrogram import NEPERS
 from ..._utils import Array
 from ...model._priors import Prior, channel_weights, limits, shapes, tapered_shapes
 from . import constants
-from .background import FREE, HALF_POWER, SmoothBackground, shape_prior
+from .background import FREE, HALF_POWER, SHAPE_PRIOR, SmoothBackground
 
 USUAL_ALPHA = np.sqrt(np.prod(CENTRES["alpha"]))  # Hz
 _WIDTHS = 1.5 ** np.arange(-3, 3)  # the first guesses, in typical widths
@@ -240,7 +240,7 @@ def refine(
 ) -> Array:
     """Climb from (5,) values to the nearest shape, given each bin's ``error`` in dB."""
     means = background.typical(np.exp(start[0]))
-    return background.fit(spectrum[None], start, means, shape_prior(), error)[0][0]
+    return background.fit(spectrum[None], start, means, SHAPE_PRIOR, error)[0][0]
 
 
 def search(detector: PeakDetector) -> tuple[Bumps, Array]:
@@ -288,10 +288,8 @@ def _place(detector: PeakDetector) -> tuple[PeakDetector, Array]:
     losses, ends = _filters(freqs)
     (low, peak, high), free = limits(grid), np.ones(len(grid), bool)
     while len(open_ := np.flatnonzero(free)):
-        evidence, deepest = (
-            detector.weigh(curves[open_], covariance),
-            losses.max(axis=1),
-        )
+        evidence = detector.weigh(curves[open_], covariance)
+        deepest = losses.max(axis=1)
         bump, dip = evidence.bump - prices[open_], evidence.dip - constants.ODDS
         filters = detector.weigh(losses / deepest[:, None], covariance)
         passes = -filters.heights.mean(axis=1) / deepest

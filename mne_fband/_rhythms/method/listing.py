@@ -290,3 +290,8 @@ def find_harmonics(
         if sources[k] >= 0 and sources[sources[k]] >= 0:
             sources[k] = sources[sources[k]]
     return sources
+
+
+def means_background(band: BandName | None, names: list[str]) -> bool:
+    """Tell whether the background is asked for, and no rhythm has that name."""
+    return isinstance(band, str) and band == "background" and band not in names

@@ -104,13 +104,17 @@ class FittedSpectrum:
     errors: Array  # (2, n_bins): of one channel, and of the mean of all
     mask: Array  # (n_bins,): 1 where a line or a notch was set aside
     aperiodic: Array  # (2, n_channels): each channel's exponent, and offset in dB
-    aperiodic_draws: (
-        Array  # (n_draws, 4): of their means over the channels, and of the bend
-    )
+    # (n_draws, 4): of their means over the channels, and of the bend
+    aperiodic_draws: Array
     power: Array  # (2, n_channels, n_bins): Welch's density and its background, in dB
     bend: Array  # (2,): the declared knee in Hz and floor in dB, or NaN
     bent: Array  # (1 + n_draws, 4): the fit with an undeclared bend, or NaN
     span: Array  # (2,): the range in Hz over which the power law was fitted
+
+    @property
+    def parameters(self) -> Array:
+        """The channels' mean exponent and offset, and the declared knee and floor."""
+        return np.r_[self.aperiodic.mean(axis=1), self.bend]
 
     def of_channels(self, rows: list[int]) -> "FittedSpectrum":
         """Keep some channels."""
@@ -181,22 +185,22 @@ def predict(
     if (draws := (drawn := posterior.drawn).draws[:_N_CURVES]).size:
         curves = shapes_through(draws, freqs)
         variance += (drawn.topographies[:, rows].mean(axis=1) @ curves).var(axis=0)
-    values = np.r_[spectrum.aperiodic.mean(axis=1), spectrum.bend]
+    values = spectrum.parameters
     # A floor is that of the channels' mean, around which single ones lie.
     shifts = spectrum.aperiodic[:, rows].mean(axis=1) - values[:2]
     aperiodic, slopes = aperiodic_slopes(values, freqs)
     aperiodic = aperiodic + shifts @ slopes[:2]
     return Prediction(
-        freqs,
-        spectrum.observed[rows].mean(axis=0),
-        background,
-        means[:, None] * posterior.shapes(freqs),
-        np.where(
+        freqs=freqs,
+        observed=spectrum.observed[rows].mean(axis=0),
+        background=background,
+        rhythms=means[:, None] * posterior.shapes(freqs),
+        aperiodic=np.where(
             (freqs >= spectrum.span[0]) & (freqs <= spectrum.span[1]), aperiodic, np.nan
         ),
-        background + posterior.curves(freqs)[rows].mean(axis=0),
-        np.sqrt(variance),
-        spectrum.mask > 0,
+        fitted=background + posterior.curves(freqs)[rows].mean(axis=0),
+        deviation=np.sqrt(variance),
+        mask=spectrum.mask > 0,
     )
 
 

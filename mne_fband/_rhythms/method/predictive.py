@@ -12,7 +12,7 @@ from ..._utils import Array
 from ...model._priors import Prior, Priors, RhythmPrior, combine, limits, shapes
 from .aperiodic import aperiodic_curves
 from .posterior import FittedSpectrum, Posterior, parameters_of, shapes_through
-from .quantities import HEIGHT
+from .quantities import HEIGHT, PEAK
 
 
 def draw_prior(
@@ -36,7 +36,7 @@ def draw_prior(
     grounds = aperiodic_curves(_filled(aperiodic, spectrum), freqs)
     draws = np.empty(posterior.draws.shape)
     for k, (label, peak) in enumerate(
-        zip(posterior.labels, posterior.estimates[:, 0], strict=True)
+        zip(posterior.labels, posterior.estimates[:, PEAK], strict=True)
     ):
         usual = np.clip(
             CENTRES.get(name_of(peak) or "", (0, np.inf)), freqs[0], freqs[-1]
@@ -72,8 +72,8 @@ def predict_spectra(
     rhythms, aperiodic = draws[0], _filled(draws[1], spectrum)
     spectra = aperiodic_curves(aperiodic, freqs)
     if smooth:
-        estimate = _filled(np.full((1, 4), np.nan), spectrum)
-        spectra += spectrum.background.mean(axis=0) - aperiodic_curves(estimate, freqs)
+        spectra += spectrum.background.mean(axis=0)
+        spectra -= aperiodic_curves(spectrum.parameters, freqs)
     rhythms, posterior = rhythms[:, posterior.leaves], posterior.drawn
     patterns = posterior.topographies / posterior.typical_heights.clip(0.1)[:, None]
     heights, curves = rhythms[..., HEIGHT], shapes_through(rhythms, freqs)
@@ -84,11 +84,7 @@ def predict_spectra(
 
 
 def _filled(aperiodic: Array, spectrum: FittedSpectrum) -> Array:
-    return np.where(
-        np.isnan(aperiodic),
-        np.r_[spectrum.aperiodic.mean(axis=1), spectrum.bend],
-        aperiodic,
-    )
+    return np.where(np.isnan(aperiodic), spectrum.parameters, aperiodic)
 
 
 class Scene(NamedTuple):
@@ -110,10 +106,8 @@ def draw_scene(
 ) -> Scene:
     """Take one posterior draw, or the estimates if no draws were kept."""
     posterior = posterior.drawn
-    values, aperiodic = (
-        posterior.estimates,
-        np.r_[spectrum.aperiodic.mean(axis=1), spectrum.bend],
-    )
+    values = posterior.estimates
+    aperiodic = spectrum.parameters
     drawn = aperiodic
     if len(posterior.draws):
         k = rng.integers(len(posterior.draws))
@@ -121,14 +115,15 @@ def draw_scene(
     typical = posterior.typical_heights
     swings = posterior.courses - posterior.courses.mean(axis=1, keepdims=True)
     return Scene(
-        freqs,
-        spectrum.background
+        freqs=freqs,
+        background=spectrum.background
         + aperiodic_curves(drawn, freqs)
         - aperiodic_curves(aperiodic, freqs),
-        spectrum.aperiodic[0] + drawn[0] - aperiodic[0],
-        parameters_of(values),
-        posterior.topographies * (values[:, 3] / np.maximum(typical, 0.1))[:, None],
-        1 + swings / np.maximum(typical, 1)[:, None],
+        exponents=spectrum.aperiodic[0] + drawn[0] - aperiodic[0],
+        parameters=parameters_of(values),
+        topographies=posterior.topographies
+        * (values[:, HEIGHT] / np.maximum(typical, 0.1))[:, None],
+        courses=1 + swings / np.maximum(typical, 1)[:, None],
     )
 
 

@@ -86,12 +86,10 @@ BACKGROUND = (*APERIODIC, "bent_exponent")
 N_QUANTITIES = len(QUANTITIES)  # a posterior keeps the shape's exponent after them
 
 
-FIRST_QUANTITIES = QUANTITIES[:4]  # whose columns lead in the tables
-
-
 PEAK, LOW, HIGH, HEIGHT, CENTER, POWER, BANDWIDTH = range(N_QUANTITIES)
 
 
+LIMITS = slice(LOW, HIGH + 1)
 FREQUENCIES = [k for k, name in enumerate(QUANTITIES) if TABLE[name].unit == "Hz"]
 
 
@@ -112,8 +110,8 @@ def within_bounds(names: Iterable[str], values: Array) -> Array:
 
 
 def named_draws(names: Iterable[str], draws: Array) -> dict[str, Array]:
-    """Name the columns of (n_draws, k) draws, but for a bend that is missing."""
-    pairs = zip(names, draws.T.copy(), strict=True)
+    """Name the last axis of some draws, but for a bend that is missing."""
+    pairs = zip(names, np.moveaxis(draws, -1, 0).copy(), strict=True)
     optional = BACKGROUND[2:]
     return {
         name: x for name, x in pairs if name not in optional or np.isfinite(x).any()
@@ -186,3 +184,8 @@ def conflict(what: str, prior: Prior, values: Array, unit: str) -> list[str]:
 
 def _error(values: Array) -> float:
     return float(values[1:].std() + 1e-9 * abs(values[0]) + 1e-300)
+
+
+def heading(quantity: str) -> str:
+    """Name a quantity and its unit at the top of a column."""
+    return titled(quantity)[0].upper() + titled(quantity)[1:]

@@ -62,7 +62,7 @@ def test_the_new_quantities_of_the_population(group):
     for name, values in dict(power=group.powers, bandwidth=group.bandwidths).items():
         assert values[0] == pytest.approx(people[name].mean(), abs=0.1)
         assert table[f"{name}_ci_low"] < values[0] < table[f"{name}_ci_high"]
-    assert group.spreads.shape == (1, 4)
+    assert group.spreads.shape == (1, 7)
 
 
 def test_a_name_does_not_cut_a_rhythm_in_two():

@@ -58,7 +58,7 @@ def sliding(seconds=120):
 
 @pytest.fixture(scope="module")
 def tracks():
-    return fb.track_rhythms(switching(), rng=0)
+    return fb.track_rhythms(switching())
 
 
 @given(seed=st.integers(0, 999), n=st.integers(2, 20), size=st.sampled_from([0.1, 9]))
