@@ -178,11 +178,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     import matplotlib as mpl
 
     mpl.use("agg")
-    said: set[str] = set()
+    messages: set[str] = set()
 
     def show(message: Warning | str, *args: object, **kwargs: object) -> None:
-        if str(message) not in said:
-            said.add(str(message))
+        if str(message) not in messages:
+            messages.add(str(message))
             _say("warning", message)
 
     try:

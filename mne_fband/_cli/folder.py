@@ -263,8 +263,10 @@ def band_table(bands: FrequencyBands | GroupBands) -> "pandas.DataFrame":
     if isinstance(bands, FrequencyBands):
         return pd.DataFrame(_bands(bands))
     tables = [pd.DataFrame(dict(level="group", subject="group") | _bands(bands))]
-    for name, own in zip(bands.names, bands.subjects, strict=True):
-        tables.append(pd.DataFrame(dict(level="subject", subject=name) | _bands(own)))
+    for name, subject in zip(bands.names, bands.subjects, strict=True):
+        tables.append(
+            pd.DataFrame(dict(level="subject", subject=name) | _bands(subject))
+        )
     return pd.concat(tables, ignore_index=True)
 
 

@@ -40,7 +40,7 @@ from .._report.effects import Compared, tell_effects
 from .._report.rhythms import add_cohort_tracks, add_recordings, compare_alpha
 from .._report.section import Section
 from .._rhythms.fit import find_rhythms
-from .._rhythms.reading import survey_of
+from .._rhythms.reading import read_fit_data
 from .._rhythms.result import Rhythms
 from .._spectra.settings import EDGE_DRAWS, FIT_DRAWS, Request
 from .._study.design import Contrast, plan
@@ -85,9 +85,9 @@ def analyse_files(options: Namespace) -> None:
                 raise ValueError(f"--{flag} needs a BIDS folder or a table of files.")
         opener = partial(_open, options)
         if len(paths) == 1 or options.concatenate:
-            inst, said = open_entry(partial(opener, *paths))
+            inst, messages = open_entry(partial(opener, *paths))
             name = " + ".join(path.name for path in paths)
-            return _analyse_one(inst, name, options, folder, said)
+            return _analyse_one(inst, name, options, folder, messages)
         if len({path.resolve() for path in paths}) < len(paths):
             raise ValueError("A file is listed twice; give each subject once.")
         distinct = len({path.name for path in paths}) == len(paths)
@@ -231,11 +231,11 @@ def _analyse_one(
     name: str,
     options: Namespace,
     folder: Folder,
-    said: list[str],
+    messages: list[str],
     truth: list[float] | None = None,
 ) -> None:
     # Every analysis takes this in place of the recording, and shares what it has read.
-    recording = open_recording(inst, _selection(options), said)
+    recording = open_recording(inst, _selection(options), messages)
     request = _request(options, make_seed(options.seed))
     limits = Limits(options.max_memory, MAX_WORK)
     # Contributions that are too large must be refused before the search.
@@ -257,9 +257,9 @@ def _analyse_one(
         contrasts = plan([{"subject": ""}], [rhythms.conditions], rhythms.conditions)
 
         def spectra(contrast: Contrast) -> SpectrumComparison:
-            own = {name: regions[name] for name in contrast.sides}
+            compared = {name: regions[name] for name in contrast.sides}
             return compare_conditions(
-                recording, own, options.fmin, options.fmax, bands.seed
+                recording, compared, options.fmin, options.fmax, bands.seed
             )
 
         comparisons = write_comparisons(rhythms, contrasts, folder, aliases, spectra)
@@ -317,7 +317,7 @@ def _fit(
     try:
         with mne.use_log_level("error"), make_runner(options.n_jobs).working():
             request = _fit_request(options, bands.seed)
-            data = survey_of(recording, Selection(), request, design)
+            data = read_fit_data(recording, Selection(), request, design)
             rhythms = find_rhythms(data, Priors())
     except ValueError as error:
         warn(f"No rhythms were fitted. {error}")
@@ -388,8 +388,8 @@ def print_effects(
     comparisons: dict[str, list[Compared]], regression: Regression | None = None
 ) -> None:
     """Print the main differences, and what is significant after correction."""
-    for title, own in comparisons.items():
-        for comparison in (x for x in own if isinstance(x, Comparison)):
+    for title, results in comparisons.items():
+        for comparison in (x for x in results if isinstance(x, Comparison)):
             print(f"\n{title}, with 95% intervals:")
             for label, text in comparison._facts().items():
                 if label != "Difference":

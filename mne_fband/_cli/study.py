@@ -32,7 +32,7 @@ from .._study.design import (
 from .._study.runner import Cohort, Entry, Job, list_people, list_recordings
 from .._study.study import Study, open_study
 from .._tracks.result import Tracks
-from .._tracks.track import follow_recording
+from .._tracks.track import track_recording
 from .._utils.mne_api import warn
 from .._utils.people import Failure
 from .._utils.statistics import holm
@@ -107,14 +107,16 @@ def _with_groups(
     if column is None or (key := column_key(column)) == "condition":
         return visits
     known = list(
-        dict.fromkeys(name for own in visits for name in own if " " not in name)
+        dict.fromkeys(name for visit in visits for name in visit if " " not in name)
     )
     if key not in known:
         raise ValueError(
             f"There is no column {column!r} to compare by. The study has: "
             f"{', '.join(known)}."
         )
-    if all(own.get(key) == own.get("session") for own in visits):  # always compared
+    if all(
+        visit.get(key) == visit.get("session") for visit in visits
+    ):  # always compared
         return visits
     if not 2 <= len(levels := levels_of(visits, key)) <= _MOST_GROUPS:
         raise ValueError(
@@ -122,7 +124,7 @@ def _with_groups(
             f"share; a comparison needs 2 to {_MOST_GROUPS}. Choose another column, or "
             "for a number use --formula."
         )
-    return [own | {"group": own.get(key, "")} for own in visits]
+    return [visit | {"group": visit.get(key, "")} for visit in visits]
 
 
 def write_fit(fit: Rhythms | GroupRhythms, options: Namespace, folder: Folder) -> None:
@@ -148,15 +150,15 @@ def _population(group: GroupRhythms) -> "pandas.DataFrame":
     import pandas as pd
 
     levels = {key: levels_of(group._details, key) for key in ("session", "group")}
-    every = {key: "all" for key, own in levels.items() if len(own) > 1}
+    every = {key: "all" for key, values in levels.items() if len(values) > 1}
     parts = [(every, group)] + [
         (every | {key: x}, group.select(None, **{key: x}))
         for key in every
         for x in levels[key]
     ]
     tables = [
-        pd.DataFrame(labels | dict(own.to_data_frame("population")))
-        for labels, own in parts
+        pd.DataFrame(labels | dict(part.to_data_frame("population")))
+        for labels, part in parts
     ]
     return pd.concat(tables, ignore_index=True)
 
@@ -187,7 +189,7 @@ def write_comparisons(
     for contrast, alias, title in zip(contrasts, shown, titles_of(shown), strict=True):
         title = aliases.text(title)
         side = cache(partial(_side, fit, contrast))
-        for stem, own in tables.items():
+        for stem, parts in tables.items():
             try:
                 sides = [side(level) for level in contrast.sides]
                 found = _compare(stem, sides, contrast, fit.seed, spectra)
@@ -198,10 +200,10 @@ def write_comparisons(
                 named = replace(found, sides=[*alias.sides])
                 results.setdefault(title, []).append(aliases.result(named))
                 labels = dict(comparison=title, design=found.design)
-                own.append(pd.DataFrame(labels | dict(found.to_data_frame())))
-    for stem, own in tables.items():
-        if own:
-            table = pd.concat(own, ignore_index=True)
+                parts.append(pd.DataFrame(labels | dict(found.to_data_frame())))
+    for stem, parts in tables.items():
+        if parts:
+            table = pd.concat(parts, ignore_index=True)
             if stem == "comparisons":
                 pvalues = table["uncorrected_pvalue"].to_numpy(float)
                 table["study_pvalue"] = holm(pvalues)
@@ -231,8 +233,8 @@ def _side(
         return fit.get_condition(level)
     if isinstance(fit, Rhythms):
         raise ValueError("Only one recording could be analysed.")
-    own = fit.get_condition(contrast.within) if contrast.within else fit
-    return own.select(None, **{contrast.factor: level})
+    part = fit.get_condition(contrast.within) if contrast.within else fit
+    return part.select(None, **{contrast.factor: level})
 
 
 def write_regression(
@@ -277,17 +279,19 @@ def account(
     for name, condition, note in zip(
         names, table["condition"], table.pop("left_out"), strict=True
     ):
-        own = dict(reasons.get(name, {})) if name else dict.fromkeys(failures, note)
+        causes = dict(reasons.get(name, {})) if name else dict.fromkeys(failures, note)
         if (
             tagged
             and name in fitted
             and pd.notna(condition)
             and condition not in fitted[name].conditions
         ):
-            own["rhythms"] = "Its condition has too few clean data."
-        status = "left out" if len(own) == len(failures) else f"no {', '.join(own)}"
+            causes["rhythms"] = "Its condition has too few clean data."
+        status = (
+            "left out" if len(causes) == len(failures) else f"no {', '.join(causes)}"
+        )
         rows.append(
-            (status if own else "analysed", " ".join(dict.fromkeys(own.values())))
+            (status if causes else "analysed", " ".join(dict.fromkeys(causes.values())))
         )
     return cohort.aliases.table(
         table.join(pd.DataFrame(rows, columns=["status", "reason"]))
@@ -299,7 +303,7 @@ def track_one(
 ) -> Tracks | None:
     """Write the tracks; a recording that is too short keeps its other results."""
     try:
-        tracks = _follow(
+        tracks = _track(
             options.fmin, options.fmax, ConditionRule.of(options.events), inst
         )
     except ValueError as error:
@@ -315,7 +319,7 @@ def track_one(
 def track_job(cohort: Cohort, options: Namespace) -> Job[Tracks, list[Tracks | str]]:
     """Track each recording of a cohort."""
     design = cohort.design(options.events or None)
-    return Job(partial(_follow, options.fmin, options.fmax, design), list)
+    return Job(partial(_track, options.fmin, options.fmax, design), list)
 
 
 def write_tracks(
@@ -344,7 +348,7 @@ def write_tracks(
     return named, failures
 
 
-def _follow(
+def _track(
     fmin: float | None,
     fmax: float | None,
     design: ConditionRule | None,
@@ -352,4 +356,4 @@ def _follow(
     place: int = 0,
 ) -> Tracks:
     request = Request("rhythms", fmin, fmax)
-    return follow_recording(recording, request, design, Priors(), None, True)
+    return track_recording(recording, request, design, Priors(), None, True)

@@ -44,7 +44,7 @@ from .._utils.mne_api import Instance, warn
 from .._utils.statistics import mean_of
 from .._utils.text import Notice, hertz_range, notices, some
 from .._utils.threads import PEOPLE, serial_blas, spawn
-from .method import NARROWEST, Samples, find_bands, log_spectra
+from .method import NARROWEST, TwoSides, find_bands, log_spectra
 from .result import SpectrumComparison, commonest_type
 
 Comparable: TypeAlias = Instance | EpochsSpectrum | GroupRhythms
@@ -133,7 +133,7 @@ def compare_spectra(
     [8, 12]
     """
     request = _request(fmin, fmax, n_permutations, alpha, rng)
-    selection, said = Selection(picks), list[str]()
+    selection, messages = Selection(picks), list[str]()
     if (
         paired is not None
         and check_flag("paired", paired)
@@ -143,7 +143,7 @@ def compare_spectra(
     with mne.use_log_level(verbose), serial_blas():
         if isinstance(first, GroupRhythms) and isinstance(second, GroupRhythms):
             paired = are_same_people(first, second) if paired is None else paired
-            (a, b), people, said = match_people(first, second, paired)
+            (a, b), people, messages = match_people(first, second, paired)
             both = [
                 of_people(a, people[: len(a)], selection),
                 of_people(b, people[len(a) :], selection),
@@ -164,7 +164,7 @@ def compare_spectra(
                 "the data behind it."
             )
         names = name_sides(sides, first, second)
-        return _compare(both, request, bool(paired), names, said)
+        return _compare(both, request, bool(paired), names, messages)
 
 
 def compare_conditions(
@@ -192,7 +192,11 @@ def _request(
 
 
 def _compare(
-    both: list[Side], request: Request, paired: bool, names: list[str], said: list[str]
+    both: list[Side],
+    request: Request,
+    paired: bool,
+    names: list[str],
+    messages: list[str],
 ) -> SpectrumComparison:
     n_permutations, (m, n) = request.n_bootstraps or 0, (len(x.power) for x in both)
     # The truth and its mirror image must be rare among all possible labels.
@@ -205,7 +209,7 @@ def _compare(
         )
     info, freqs, (first, second), notes = on_common_ground(both, request)
     rng, step = spawn(request.seed, PEOPLE), float(freqs[1] - freqs[0])
-    spectra = Samples(first, second, paired)
+    spectra = TwoSides(first, second, paired)
     bands = find_bands(spectra, n_permutations, request.alpha, EDGE_DRAWS, rng)
     settings = Settings(
         method="spectra",
@@ -221,7 +225,9 @@ def _compare(
         alpha=request.alpha,
         seed=request.seed,
     )
-    warnings = both[0].warnings + both[1].warnings + notices("comparison", said + notes)
+    warnings = (
+        both[0].warnings + both[1].warnings + notices("comparison", messages + notes)
+    )
     unit, rows = both[0].unit, commonest_type(info)
     a, b = (np.hstack([x, x[:, rows].mean(1, keepdims=True)]) for x in (first, second))
     result = SpectrumComparison(
@@ -232,7 +238,7 @@ def _compare(
         design="paired" if paired else "unpaired" if unit == "people" else unit,
         _counts=[m, n],
         _means=np.array([first.mean(axis=0), second.mean(axis=0)]),
-        _intervals=Samples(a, b, paired).estimate().interval,
+        _intervals=TwoSides(a, b, paired).estimate().interval,
         _found=bands,
     )
     warn(*result.warnings)
@@ -317,10 +323,10 @@ def of_spectra(
         for x, kept in zip(given.power, given.usable, strict=True)
         if kept.any()
     ]
-    said = notices("screening", given.warnings)
+    messages = notices("screening", given.warnings)
     passbands, lines = [given.coverage.passband], given.coverage.lines
     return Side(
-        given.info, given.freqs, np.array(power), "epochs", passbands, lines, said
+        given.info, given.freqs, np.array(power), "epochs", passbands, lines, messages
     )
 
 
@@ -335,9 +341,9 @@ def of_people(fits: list[Rhythms], people: list[str], selection: Selection) -> S
     visits: dict[str, list[Array]] = {}
     for fit, person in zip(fits, people, strict=True):
         power = regrid(10 ** (fit._spectrum.power[0] / 10), fit.freqs, freqs)
-        own = match_channels(np.log(power), fit.ch_names, info.ch_names)
-        visits.setdefault(person, []).append(own)
-    power = np.exp([mean_of(np.array(own)) for _, own in sorted(visits.items())])
+        logs = match_channels(np.log(power), fit.ch_names, info.ch_names)
+        visits.setdefault(person, []).append(logs)
+    power = np.exp([mean_of(np.array(logs)) for _, logs in sorted(visits.items())])
     passbands = [fit._coverage.passband for fit in fits]
     return Side(info, freqs, power, "people", passbands, Lines(), [])
 
@@ -375,10 +381,10 @@ def on_common_ground(
     decibels = [log_spectra(np.exp(x)) @ bridge for x in parts]
     lone = [x for side in sides for x in at_sites(side.info.ch_names, shared, False)]
     text = f"Channels that the sides do not share were left out: {some(lone)}."
-    said = [text] if lone else []
+    messages = [text] if lone else []
     for side in sides:
-        said += side.lines.within(freqs[0], freqs[-1]).describe()
-    return info, freqs, decibels, said
+        messages += side.lines.within(freqs[0], freqs[-1]).describe()
+    return info, freqs, decibels, messages
 
 
 def _window(outline: Outline) -> int:

@@ -15,7 +15,7 @@ from .._edges.method.placement import Profile, half_heights, resampled, widened
 from .._spectra.segments import log_bias
 from .._spectra.spectrogram import MAIN_LOBE, NEPERS, to_decibels
 from .._utils import Array
-from .._utils.statistics import Estimates, student, welch
+from .._utils.statistics import Estimates, student_test, welch_test
 
 NARROWEST = 3  # bins
 _POWER = 4  # of t, which lets a few channels carry a band
@@ -34,7 +34,7 @@ class ContrastBand(NamedTuple):
     broadband: bool = False
 
 
-class Samples(NamedTuple):
+class TwoSides(NamedTuple):
     """The (n_units, n_channels, ...) values of two sides."""
 
     first: Array
@@ -44,7 +44,7 @@ class Samples(NamedTuple):
     def estimate(self) -> Estimates:
         """Return second minus first, with its error."""
         first, second, paired = self
-        return student(second - first) if paired else welch(first, second)
+        return student_test(second - first) if paired else welch_test(first, second)
 
     def terms(self, weights: Array) -> Array:
         """Return each unit's share in the weighted difference, which is their mean."""
@@ -89,16 +89,20 @@ def log_spectra(power: Array) -> Array:
     off the roughness of the spectra.
     """
     decibels = to_decibels(power)
-    own = NEPERS * (decibels - decibels.mean(axis=0))
+    deviations = NEPERS * (decibels - decibels.mean(axis=0))
     lag = min(_LAG, (power.shape[2] - 1) // 2)
-    rough = own[..., 2 * lag :] - 2 * own[..., lag:-lag] + own[..., : -2 * lag]
+    rough = (
+        deviations[..., 2 * lag :]
+        - 2 * deviations[..., lag:-lag]
+        + deviations[..., : -2 * lag]
+    )
     variance = np.median(np.mean(rough**2, axis=(0, 1))) / 6 / (1 - 1 / len(power))
     # No spectrum is noisier than a single periodogram.
     return decibels - log_bias(min(variance, np.pi**2 / 6) / NEPERS**2)
 
 
 def find_bands(
-    spectra: Samples,
+    spectra: TwoSides,
     n_permutations: int,
     alpha: float,
     n_draws: int,
@@ -138,11 +142,11 @@ def find_bands(
     return sorted(found, key=lambda x: (not x.broadband, x.limits[0]))
 
 
-def _levelled(spectra: Samples) -> Samples:
+def _levelled(spectra: TwoSides) -> TwoSides:
     """Remove what all frequencies share, from each unit and from the difference."""
     a, b = (x - np.median(x - x.mean(axis=0), axis=2)[..., None] for x in spectra[:2])
     shared = np.median(b.mean(axis=0) - a.mean(axis=0), axis=1)
-    return Samples(a, b - shared[:, None], spectra.paired)
+    return TwoSides(a, b - shared[:, None], spectra.paired)
 
 
 def _ranges(n_bins: int) -> Array:
@@ -156,7 +160,7 @@ def _ranges(n_bins: int) -> Array:
     return np.array([*ranges, (0, n_bins)])
 
 
-def _labels(spectra: Samples, n: int, rng: np.random.Generator) -> Array:
+def _labels(spectra: TwoSides, n: int, rng: np.random.Generator) -> Array:
     """Return the true labels, and then ``n`` permutations of them."""
     if spectra.paired:
         signs = rng.choice([-1, 1], (n, len(spectra.first)))
@@ -166,7 +170,7 @@ def _labels(spectra: Samples, n: int, rng: np.random.Generator) -> Array:
     return np.vstack([true, others]).astype(np.float32)
 
 
-def _test(spectra: Samples, ranges: Array, labels: Array) -> tuple[Array, Array]:
+def _test(spectra: TwoSides, ranges: Array, labels: Array) -> tuple[Array, Array]:
     """Return the (n_channels, n_ranges) t, and the (2, n_ranges) p-values by sign."""
     bins = np.arange(spectra.first.shape[2])[:, None]
     inside = (bins >= ranges[:, 0]) & (bins < ranges[:, 1])
@@ -180,13 +184,13 @@ def _test(spectra: Samples, ranges: Array, labels: Array) -> tuple[Array, Array]
     )
     n = max(_AT_ONCE // (len(labels) * first.shape[1]), 1)
     parts = (
-        Samples(first[..., k : k + n], second[..., k : k + n], spectra.paired)
+        TwoSides(first[..., k : k + n], second[..., k : k + n], spectra.paired)
         for k in range(0, len(ranges), n)
     )
     pooled = np.concatenate([_pool(x.scores(labels, ratio)) for x in parts], axis=2)
     # A permutation that equals the truth must not lose to it by rounding.
     pvalues = familywise(pooled[:, 0], pooled[:, 1:].max(axis=(0, 2)) * (1 + 1e-3))
-    return Samples(first, second, spectra.paired).scores(labels[:1])[0], pvalues
+    return TwoSides(first, second, spectra.paired).scores(labels[:1])[0], pvalues
 
 
 def _pool(scores: Array) -> Array:
@@ -202,7 +206,11 @@ def _weights(scores: Array) -> Array:
 
 
 def _broadband(
-    spectra: Samples, scores: Array, pvalue: float, sign: int, bands: list[ContrastBand]
+    spectra: TwoSides,
+    scores: Array,
+    pvalue: float,
+    sign: int,
+    bands: list[ContrastBand],
 ) -> list[ContrastBand]:
     """Return a difference in the whole range, unless the ``bands`` explain it.
 

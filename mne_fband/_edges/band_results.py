@@ -360,9 +360,9 @@ class FrequencyBands(BandSet, ChannelResult):
         return self._coverage.kind == "array" or is_neural(self.info)
 
     def _selection(self, picks: Picks) -> Selection:
-        own = self._coverage.selection
+        selection = self._coverage.selection
         picks = self.ch_names if picks is None else picks
-        return own._replace(picks=picks, exclude="bads", tmin=None, tmax=None)
+        return selection._replace(picks=picks, exclude="bads", tmin=None, tmax=None)
 
     def _open_array(self, data: ArrayData) -> Source:
         names = self._coverage.selection.names
@@ -474,9 +474,11 @@ class GroupBands(Members[FrequencyBands], BandSet):
         from .plot_edges import Densities
 
         means = [
-            np.interp(self.freqs, each.freqs, own.decibels.mean(axis=0), np.nan, np.nan)
+            np.interp(
+                self.freqs, each.freqs, spectra.decibels.mean(axis=0), np.nan, np.nan
+            )
             for each in self.subjects
-            if (own := each._spectra(ch_type)) and len(own.decibels)
+            if (spectra := each._spectra(ch_type)) and len(spectra.decibels)
         ]
         return Densities(np.array(means), ch_type, "subject") if means else None
 

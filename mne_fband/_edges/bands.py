@@ -265,7 +265,7 @@ def refuse_early(
         limits.enforce(request, outline, draft, 1, n_edges)
 
 
-def find_bands(
+def run_search(
     samples: PreparedSearch, runner: Runner
 ) -> tuple[FrequencyBands, Summary | None]:
     """Run the search. For a group, keep a summary and none of the samples."""
@@ -309,7 +309,7 @@ def search_recording(
     runner = make_runner(n_jobs)
     with runner.working():
         samples = read_samples(recording, request, limits, runner.n_threads)
-        bands = find_bands(samples, runner)[0]
+        bands = run_search(samples, runner)[0]
     warn(*bands.warnings)
     logger.info(f"Found {len(bands.edges)} edge(s). {bands._why_no_band()}".rstrip())
     return bands

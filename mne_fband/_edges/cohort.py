@@ -37,7 +37,7 @@ from .._utils.people import places
 from .._utils.text import left_out
 from .._utils.threads import SERIAL
 from .band_results import FrequencyBands, GroupBands
-from .bands import find_bands, read_samples
+from .bands import read_samples, run_search
 from .contributions import check_pairs, find_contributions, retest, site_of
 from .map_results import Contributions, GroupContributions
 from .method.components import Targets, check_correction
@@ -178,7 +178,7 @@ def _search(
     samples = read_samples(open_recording(data, selection), request, limits)
 
     def compute() -> _Subject:
-        bands, summary = find_bands(samples, SERIAL)
+        bands, summary = run_search(samples, SERIAL)
         assert summary is not None
         return _Subject(bands, summary)
 
@@ -341,8 +341,10 @@ def group_contributions_of(
             warnings.append(left_out(name, f"it has no {individual} band."))
             continue
         seed = subject_seed(settings.seed, k)
-        own = retest(bands.settings, n_bootstraps, settings.alpha, seed, correction)
-        tasks.append((entries[k], bands, targets, own))
+        retested = retest(
+            bands.settings, n_bootstraps, settings.alpha, seed, correction
+        )
+        tasks.append((entries[k], bands, targets, retested))
         names.append(name)
         people.append(person)
 
@@ -357,7 +359,7 @@ def group_contributions_of(
             warnings += [text for text in outcome[0].warnings if text not in warnings]
         if visits and people[k + 1 : k + 2] != [people[k]]:
             for kind, pool in enumerate(pools):
-                pool.add([(own[kind], tested) for own, tested in visits])
+                pool.add([(maps[kind], tested) for maps, tested in visits])
             visits = []
     if not pools[0].n_added:
         raise ValueError(" ".join(["No subject could be tested.", *warnings[:3]]))
@@ -418,16 +420,16 @@ class ContributionPool:
 
     def add(self, visits: list[tuple[Contributions, Array]]) -> None:
         """Fold in the mean of one person's visits, each with the edges that it had."""
-        own = np.zeros((5, *self._sums.shape[1:]))
+        totals = np.zeros((5, *self._sums.shape[1:]))
         for one, tested in visits:
             rows = rows_of_channels(self.info.ch_names, one.ch_names)
             shares = 1, one.significant, one.uncorrected_pvalues
             values = *shares, one.effect_size, one.direction
-            for sums, value in zip(own, values, strict=True):
+            for sums, value in zip(totals, values, strict=True):
                 sums[np.ix_(np.flatnonzero(tested), rows, rows)] += value
             self._edges[tested] += one.edges / len(visits)
-        self._sums += own[:3] / own[0].clip(1)
-        means = own[3:] / np.where(own[0], own[0], np.nan)
+        self._sums += totals[:3] / totals[0].clip(1)
+        means = totals[3:] / np.where(totals[0], totals[0], np.nan)
         self._people.append(means.astype(np.float32))
         self.n_added += 1
 

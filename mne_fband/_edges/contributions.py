@@ -167,8 +167,8 @@ def contributions_of(
         found = find_contributions(site, pairs, correction, limits, runner)
     for each in found:
         searched = isinstance(bands, FrequencyBands)
-        own = each.warnings or notices("maps", _unbacked(each, searched))
-        each.warnings = site.warnings + own
+        notes = each.warnings or notices("maps", _unbacked(each, searched))
+        each.warnings = site.warnings + notes
     warn(*found[0].warnings)
     return found
 
@@ -222,7 +222,7 @@ def find_contributions(
             info=site.info.copy(),
             edges=edges.copy(),
             _labels=site.labels,
-            **own._asdict(),
+            **arrays._asdict(),
             pairs=kind,
             correction=correction,
             settings=settings,
@@ -230,7 +230,7 @@ def find_contributions(
             _swings=swings,
             _in_decibels=settings.method == "relative",
         )
-        for kind, own in zip(pairs, components, strict=True)
+        for kind, arrays in zip(pairs, components, strict=True)
     ]
 
 

@@ -183,8 +183,8 @@ def draw_pairs(
     names = []
     for i, pair in enumerate(choose_pairs(pooled, layout.positions, n_pairs)):
         rows, columns = (layout.members[x] for x in pair)
-        own = effects[np.ix_(rows, columns)]
-        a, b = np.unravel_index(own.argmax(), own.shape)
+        between = effects[np.ix_(rows, columns)]
+        a, b = np.unravel_index(between.argmax(), between.shape)
         ends = np.array([rows[a], columns[b]])
         lead = maps.direction[k, rows[a], columns[b]]
         order, directed = slice(None, None, -1 if lead < 0 else 1), abs(lead) > 0

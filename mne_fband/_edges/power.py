@@ -135,8 +135,10 @@ def estimate_power(
         with mne.use_log_level("error"):
             truths, edges, tolerances = zip(*runs, strict=True)
     matches = list(map(_match, truths, edges, tolerances))
-    false = np.array([len(x) > sum(own) for x, own in zip(edges, matches, strict=True)])
-    complete = np.array([all(own) for own in matches])
+    false = np.array(
+        [len(x) > sum(matched) for x, matched in zip(edges, matches, strict=True)]
+    )
+    complete = np.array([all(matched) for matched in matches])
     # Drawn bands can meet or part, and then the runs' edges cannot be lined up.
     usual = Counter(map(len, truths)).most_common(1)[0][0]
     alike = [k for k, truth in enumerate(truths) if len(truth) == usual]

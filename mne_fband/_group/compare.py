@@ -20,7 +20,7 @@ from .._utils.text import Notice, notices
 from .._utils.threads import PEOPLE, serial_blas, spawn
 from .comparison import Comparison
 from .difference import Difference, compare_people, pvalues_of
-from .ground import Measurer, Measures, common_sites, on_common_ground
+from .ground import GroupMeasurer, Measures, common_sites, on_common_ground
 from .result import GroupRhythms
 
 _N_DRAWS = 4000  # of a difference between groups
@@ -114,7 +114,7 @@ def compare_rhythms(
     with serial_blas():
         matrix = np.eye(2).repeat([n, len(fits[1])], axis=0)
         ground = on_common_ground(fits, people, design == "unpaired", matrix)
-        measurer = Measurer(ground, people, n_draws if single else 0)
+        measurer = GroupMeasurer(ground, people, n_draws if single else 0)
         found = [
             *measurer.rhythms(1 if single else 2, generator),
             measurer.background(),
@@ -174,8 +174,8 @@ def _of_groups(
         order, owners = dict.fromkeys(people), np.array(people)
         sides = zip(np.split(values, [n]), np.split(owners, [n]), strict=True)
         return [
-            np.array([mean_of(rows[own == who]) for who in order if who in own])
-            for rows, own in sides
+            np.array([mean_of(rows[whose == who]) for who in order if who in whose])
+            for rows, whose in sides
         ]
 
     first, second = by_person(np.c_[found.values, found.shows])
@@ -317,7 +317,11 @@ def _labels(side: object) -> dict[str, str]:
     if isinstance(side, GroupRhythms):
         keys = [*side._columns, "group", "session"]
         values = {key: {x.get(key, "") for x in side._details} for key in keys}
-        shared = {key: own.pop() for key, own in values.items() if len(own) == 1}
+        shared = {
+            key: distinct.pop()
+            for key, distinct in values.items()
+            if len(distinct) == 1
+        }
         return shared | dict(condition=side.condition or "")
     events = [x for x in getattr(side, "event_id", ()) if not x.isdigit()]
     return dict(events=" or ".join(events))

@@ -25,7 +25,7 @@ from .._rhythms.method.quantities import (
 from .._rhythms.views import as_dataset
 from .._spectra.settings import Settings
 from .._utils import Array, BandName, ColourLimits, PathLike
-from .._utils.statistics import holm, interval, mean_of, student, welch
+from .._utils.statistics import holm, interval, mean_of, student_test, welch_test
 from .._utils.text import Notice
 from .._viz import AxesLike, Colours, MapStyle, Sphere
 from .difference import Difference
@@ -344,7 +344,7 @@ def cluster_pvalues(
         test = mne.stats.permutation_cluster_1samp_test if paired else test
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "No clusters found")
-            _, clusters, own, _ = test(
+            _, clusters, found, _ = test(
                 b - a if paired else [a, b],
                 stats.t.ppf(0.975, dof),
                 N_PERMUTATIONS,
@@ -355,14 +355,14 @@ def cluster_pvalues(
                 verbose="error",
             )
         pvalues[rows] = 1
-        for (members,), pvalue in zip(clusters, own, strict=True):
+        for (members,), pvalue in zip(clusters, found, strict=True):
             pvalues[rows[members]] = pvalue
     return pvalues
 
 
 def _ratios(*sides: Array) -> Array:
     """Return t values, for which a person may lack a channel."""
-    values, errors, _ = student(*sides) if len(sides) == 1 else welch(*sides)
+    values, errors, _ = student_test(*sides) if len(sides) == 1 else welch_test(*sides)
     return np.divide(values, errors, np.zeros(len(values)), where=errors > 0)
 
 
@@ -372,14 +372,15 @@ def _adjacency(info: mne.Info, rows: Array) -> sparse.coo_array | None:
 
     if len(rows) < 3:
         return None
-    own = pick_info(info, rows, ())
+    picked = pick_info(info, rows, ())
     try:
         with mne.use_log_level("error"):
-            matrix, names = mne.channels.find_ch_adjacency(own, None)
+            matrix, names = mne.channels.find_ch_adjacency(picked, None)
         # A template of MEG has every sensor, under names that differ a little.
         keys = list(map(key, names))
         order = [
-            names.index(x) if x in names else keys.index(key(x)) for x in own.ch_names
+            names.index(x) if x in names else keys.index(key(x))
+            for x in picked.ch_names
         ]
     except (ValueError, RuntimeError):  # the channels lie on a line, or on each other
         return None

@@ -41,10 +41,12 @@ def design_of(
     """
     import pandas as pd
 
-    names, own = zip(*details, strict=True)
+    names, visits = zip(*details, strict=True)
     keys = set(map(column_key, formula.columns))
     given = _given(covariates, names)
-    varying = {column_of(key) for x in own for key in x if key.split()[1:2] == ["in"]}
+    varying = {
+        column_of(key) for x in visits for key in x if key.split()[1:2] == ["in"]
+    }
     split = any(conditions) and (
         "condition" in keys
         or "condition" in given.index.names
@@ -56,7 +58,7 @@ def design_of(
         for name in (each if split else [None])
     ]
     table = pd.DataFrame(
-        [_row(own[k], name) for k, name in rows],
+        [_row(visits[k], name) for k, name in rows],
         [names[k] for k, _ in rows],
         dtype=object,
     )
@@ -64,9 +66,9 @@ def design_of(
         given = _line_up(given, table)
         table = table.drop(columns=given.columns, errors="ignore").assign(**given)
     if "session" in table and "session" not in given:
-        table["session"] = pd.Categorical(table["session"], session_order(own))
-    people = pd.factorize(pd.Series([x["subject"] for x in own]))[0]
-    labels = {*_LABELS, *(x for x in keys - set(given) if category_key(x) in own[0])}
+        table["session"] = pd.Categorical(table["session"], session_order(visits))
+    people = pd.factorize(pd.Series([x["subject"] for x in visits]))[0]
+    labels = {*_LABELS, *(x for x in keys - set(given) if category_key(x) in visits[0])}
     table = pd.DataFrame(
         {
             name: _typed(_column(table, name), name, column_key(name) in labels).array
@@ -106,8 +108,8 @@ def _row(details: Details, condition: str | None) -> Details:
     if condition is None:
         return row
     keys = {x: key_in(x, condition) for x in map(column_of, details)}
-    own = {x: details[key] for x, key in keys.items() if key in details}
-    return row | own | dict(condition=condition)
+    specific = {x: details[key] for x, key in keys.items() if key in details}
+    return row | specific | dict(condition=condition)
 
 
 def _given(

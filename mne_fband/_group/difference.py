@@ -13,15 +13,15 @@ import numpy as np
 from scipy import stats
 
 from .._rhythms.method.quantities import APERIODIC, MEASURED, N_QUANTITIES
-from .._spectra.segments import STRETCHES
+from .._spectra.segments import USUAL_SEGMENTS
 from .._utils import Array
 from .._utils.statistics import (
     Estimates,
     interval,
     mean_of,
     scores_like,
-    student,
-    welch,
+    student_test,
+    welch_test,
 )
 
 
@@ -76,7 +76,7 @@ def compare_people(
     shows = [x[:, len(MEASURED) :] for x in (first, second)]
     if shows[0].size and all(x.mean() < 0.5 for x in shows):
         a, b = a * np.nan, b * np.nan
-    estimates = student(b - a) if paired else welch(a, b)
+    estimates = student_test(b - a) if paired else welch_test(a, b)
     parts = [b - a] if paired else [a, b]
     residuals = np.vstack([(x - mean_of(x)) / len(x) for x in parts])
     draws = estimates.draw(scores_like(residuals, (n_draws,), rng))
@@ -106,6 +106,6 @@ def pvalues_of(differences: Array, draws: Array) -> Array:
     """Extend the tail of the draws as Student's t, to reach small p-values."""
     low, high = interval(draws)
     reach = np.abs(differences - np.where(differences > 0, low, high))
-    dofs = np.full(len(reach), STRETCHES - 1.0)
+    dofs = np.full(len(reach), USUAL_SEGMENTS - 1.0)
     errors = reach * (reach > 1e-7) / stats.t.ppf(0.975, dofs)
     return Estimates(differences, errors, dofs).pvalues

@@ -13,7 +13,7 @@ from .._recording.conditions import ConditionRule, Conditions
 from .._recording.recording import Recording
 from .._recording.source import Selection
 from .._rhythms.fit import find_rhythms
-from .._rhythms.reading import Survey, survey_of
+from .._rhythms.reading import FitData, read_fit_data
 from .._rhythms.result import Rhythms
 from .._spectra.settings import FIT_DRAWS, Request
 from .._study.runner import (
@@ -121,14 +121,14 @@ def fit_group_rhythms(
     >>> round(group.get_peak("alpha")), round(group["peak 11"].get_peak("alpha"))
     (10, 11)
     """
-    declaration = declare(model)
+    priors = declare(model)
     store = None if cache is None else Cache(cache)
     seed = store.seed() if store and rng is None else make_seed(rng)
     request = Request("rhythms", fmin, fmax, window, n_draws=n_draws, seed=seed)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose):
         cohort = Cohort.of(insts, selection)
-        job = fit_job(cohort, request, conditions, declaration, store)
+        job = fit_job(cohort, request, conditions, priors, store)
         group = run_job(cohort, job, n_jobs)
         warn(*group.warnings)
         logger.info(f"Rhythms: {group._facts()['Rhythms']}")
@@ -143,11 +143,11 @@ def fit_job(
     cohort: Cohort,
     request: Request,
     conditions: Conditions,
-    declaration: Priors,
+    priors: Priors,
     cache: Cache | None,
 ) -> Job[Rhythms, GroupRhythms]:
     """Fit each recording's rhythms, and estimate them in the population."""
-    design, pooled = cohort.design(conditions), declaration._replace(pooled=True)
+    design, pooled = cohort.design(conditions), priors._replace(pooled=True)
     work = partial(_fit, cohort.selection, request, design, pooled, cache)
     return Job(work, partial(_group_rhythms, cohort, request.seed))
 
@@ -156,37 +156,37 @@ def _fit(
     selection: Selection,
     request: Request,
     design: ConditionRule | None,
-    declaration: Priors,
+    priors: Priors,
     cache: Cache | None,
     data: Recording | Spectra,
     k: int,
 ) -> Rhythms:
     request = replace(request, seed=subject_seed(request.seed, k))
-    survey = survey_of(data, selection, request, design, lenient=True)
+    spectra_read = read_fit_data(data, selection, request, design, lenient=True)
     if cache is None:
-        return find_rhythms(survey, declaration)
+        return find_rhythms(spectra_read, priors)
     (fit,) = cache.fetch(
-        _inputs(survey, declaration),
+        _inputs(spectra_read, priors),
         _Fit,
-        lambda: _Fit(find_rhythms(survey, declaration)),
+        lambda: _Fit(find_rhythms(spectra_read, priors)),
     )
-    return restored(fit, survey.info, survey.warnings)
+    return restored(fit, spectra_read.info, spectra_read.warnings)
 
 
-def _inputs(survey: Survey, declaration: Priors) -> list[object]:
+def _inputs(data: FitData, declared_priors: Priors) -> list[object]:
     """List all that a fit depends on."""
     scores = np.linspace(-3, 3, 13)
-    priors = [x for rhythm in declaration.rhythms for x in rhythm[1:]]
-    priors += declaration[1:-1]
-    shares = [("", survey.whole), *survey.conditions.items()]
-    spectra = survey.stretches
+    priors = [x for rhythm in declared_priors.rhythms for x in rhythm[1:]]
+    priors += declared_priors[1:-1]
+    shares = [("", data.whole), *data.conditions.items()]
+    spectra = data.segments
     return [
         spectra.decibels,
         spectra.power,
         spectra.coupling,
-        dump((survey.settings, survey.info, survey.warnings, shares)),
-        [rhythm.name for rhythm in declaration.rhythms],
-        declaration.pooled,
+        dump((data.settings, data.info, data.warnings, shares)),
+        [rhythm.name for rhythm in declared_priors.rhythms],
+        declared_priors.pooled,
         [prior and prior.at(scores) for prior in priors],
     ]
 

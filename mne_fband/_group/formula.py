@@ -42,7 +42,7 @@ class Formula:
             [name for factor in term.factors for name in columns_of(factor)]
             for term in self._parsed
         ]
-        self.columns = list(dict.fromkeys(x for own in self._named for x in own))
+        self.columns = list(dict.fromkeys(x for names in self._named for x in names))
         if not self.columns:
             raise ValueError(f"The formula {text!r} names no column; try 'age + sex'.")
 
@@ -61,7 +61,9 @@ class Formula:
             )
         found = self._apply(self._parsed, table)
         matrix, spec = np.asarray(found, float), found.model_spec
-        terms = [str(term) for term, own in spec.term_indices.items() for _ in own]
+        terms = [
+            str(term) for term, columns in spec.term_indices.items() for _ in columns
+        ]
         if len(bad := np.argwhere(~np.isfinite(matrix))):
             raise ValueError(
                 f"{terms[bad[0, 1]]} is not a number for "
@@ -77,9 +79,11 @@ class Formula:
         """Reckon the number of coefficients, without making their columns."""
 
         def width(factor: "formulaic.parser.types.Factor") -> int:
-            own = table[columns_of(factor)]
-            own = own if factor.expr.startswith("C(") else own.select_dtypes("category")
-            return most_columns(factor) * math.prod(int(x) - 1 for x in own.nunique())
+            used = table[columns_of(factor)]
+            used = (
+                used if factor.expr.startswith("C(") else used.select_dtypes("category")
+            )
+            return most_columns(factor) * math.prod(int(x) - 1 for x in used.nunique())
 
         return sum(math.prod(map(width, term.factors)) for term in self._parsed)
 
@@ -120,7 +124,9 @@ class Formula:
         import pandas as pd
 
         column, n = table[name], len(table)
-        partners = [x for own in self._named if name in own for x in own if x != name]
+        partners = [
+            x for names in self._named if name in names for x in names if x != name
+        ]
         by = next((x for x in partners if table[x].dtype == "category"), None)
         if column.dtype == "category":
             levels = list(column.cat.categories)
@@ -160,9 +166,9 @@ class Formula:
     ) -> Array:
         """Return the mean row of the matrix, if everyone had each point's values."""
         terms = dict(zip(self._parsed, self._named, strict=True))
-        moved = {x: own for x, own in terms.items() if set(own) & set(points)}
+        moved = {x: names for x, names in terms.items() if set(names) & set(points)}
         # People differ in those terms only by the other columns that these name.
-        others = list({x for own in moved.values() for x in own} - set(points))
+        others = list({x for names in moved.values() for x in names} - set(points))
         kinds = table.groupby(others or np.zeros(len(table)), observed=True).ngroup()
         _, rows, counts = np.unique(kinds, return_index=True, return_counts=True)
         people = table.iloc[rows].drop(columns=list(points))
@@ -171,9 +177,9 @@ class Formula:
         step = max(CHUNK // (len(rows) * matrix.shape[1]), 1)
         for k in range(0, len(points), step):
             many = points[k : k + step].merge(people, how="cross")
-            own = np.asarray(self._apply(spec, many), float)[:, columns]
-            own = own.reshape(-1, len(rows), len(columns))
-            means[k : k + step, columns] = counts @ own / len(table)
+            values = np.asarray(self._apply(spec, many), float)[:, columns]
+            values = values.reshape(-1, len(rows), len(columns))
+            means[k : k + step, columns] = counts @ values / len(table)
         return means
 
 

@@ -143,9 +143,9 @@ def _levels(fits: list[Rhythms]) -> Array:
     return np.array(
         [
             np.median(
-                x._spectrum.power[0][:, own] if own.any() else x._spectrum.power[0]
+                x._spectrum.power[0][:, bins] if bins.any() else x._spectrum.power[0]
             )
-            for x, own in zip(fits, shared, strict=True)
+            for x, bins in zip(fits, shared, strict=True)
         ]
     )
 
@@ -155,12 +155,13 @@ def common_sites(sides: list[list[Rhythms]]) -> set[str]:
     counts = [Counter(x for fit in side for x in sites(fit.ch_names)) for side in sides]
     pairs = zip(counts, sides, strict=True)
     kept = (
-        {x for x, n in own.items() if n >= COMMON * len(side)} for own, side in pairs
+        {x for x, n in count.items() if n >= COMMON * len(side)}
+        for count, side in pairs
     )
     return set.intersection(*kept)
 
 
-class Ground(NamedTuple):
+class CommonGround(NamedTuple):
     """Fits that can be compared, and what cannot be compared in them."""
 
     fits: list[Rhythms]
@@ -171,7 +172,7 @@ class Ground(NamedTuple):
 
 def on_common_ground(
     sides: list[list[Rhythms]], people: list[str], between: bool, design: Array
-) -> Ground:
+) -> CommonGround:
     """Return all the fits over one range, and a warning for each difference.
 
     A person's fits keep the channels that they share. For a comparison ``between``
@@ -189,7 +190,7 @@ def on_common_ground(
             "its own channels. A difference may come from where they lie."
         )
     elif any(left_out):
-        names = dict.fromkeys(x for own in left_out for x in own)
+        names = dict.fromkeys(x for dropped in left_out for x in dropped)
         warnings.append(
             f"The recordings differ in their channels. {some(names)} had to be left "
             f"out of {counted(sum(map(bool, left_out)), 'fit')}, which were measured "
@@ -216,7 +217,7 @@ def on_common_ground(
             "there, and no rhythm that reaches beyond it is compared."
         )
     limits = float(low) if cut[0] else 0.0, float(high) if cut[1] else np.inf
-    return Ground(narrowed, limits, withheld, [*confounds, *warnings])
+    return CommonGround(narrowed, limits, withheld, [*confounds, *warnings])
 
 
 def _kept_sites(
@@ -224,11 +225,11 @@ def _kept_sites(
 ) -> list[set[str]]:
     fits, kept = [fit for side in sides for fit in side], dict[str, set[str]]()
     for fit, person in zip(fits, people, strict=True):
-        own = set(sites(fit.ch_names))
-        kept[person] = kept.get(person, own) & own
+        electrodes = set(sites(fit.ch_names))
+        kept[person] = kept.get(person, electrodes) & electrodes
     if between and _IMPLANTED.isdisjoint(fits[0]._kinds):
         common = common_sites(sides)
-        kept = {person: own & common for person, own in kept.items()}
+        kept = {person: electrodes & common for person, electrodes in kept.items()}
     return [kept[person] for person in people]
 
 
@@ -299,17 +300,19 @@ class Measures(NamedTuple):
     draws: list[Array]  # each fit's own, if they were asked for
 
 
-class Measurer:
+class GroupMeasurer:
     """Reads the same quantities off each of some fits, which belong to ``people``."""
 
-    def __init__(self, ground: Ground, people: list[str], n_draws: int = 0) -> None:
+    def __init__(
+        self, ground: CommonGround, people: list[str], n_draws: int = 0
+    ) -> None:
         self._ground, self._people, self._n_draws = ground, np.array(people), n_draws
         self._fits = fits = ground.fits
         self._off_scale = off_scale(fits)
         self._remainders: dict[int, Remainder] = {}
         # Every electrode that any fit has, under one of its names.
         named = (zip(sites(x.ch_names), x.ch_names, strict=True) for x in fits)
-        self.ch_names = list(dict(x for own in named for x in own).values())
+        self.ch_names = list(dict(x for pairs in named for x in pairs).values())
 
     def background(self) -> Measures:
         """Return the exponents and offsets."""
@@ -333,9 +336,9 @@ class Measurer:
                 continue
             usual = np.mean(shown, axis=0)
             if low <= usual[LOW] and usual[HIGH] <= high:
-                own = self._rhythm(label, rows, usual[[LOW, HIGH]], rng)
-                found.append((usual[PEAK], own))
-        return [own for _, own in sorted(found, key=lambda each: each[0])]
+                measures = self._rhythm(label, rows, usual[[LOW, HIGH]], rng)
+                found.append((usual[PEAK], measures))
+        return [measures for _, measures in sorted(found, key=lambda each: each[0])]
 
     def _spread(self, fit: Rhythms, values: Array) -> Array:
         return match_channels(values, fit.ch_names, self.ch_names)
@@ -378,8 +381,12 @@ class Measurer:
         values = estimates[:, :N_QUANTITIES].copy()
         usual = np.median(estimates[shows], axis=0), mean_of(maps[shows])
         for k in np.flatnonzero(~listed).tolist():
-            own, fit = shows & (self._people == self._people[k]), self._fits[k]
-            like = (estimates[own].mean(0), mean_of(maps[own])) if own.any() else usual
+            visits, fit = shows & (self._people == self._people[k]), self._fits[k]
+            like = (
+                (estimates[visits].mean(0), mean_of(maps[visits]))
+                if visits.any()
+                else usual
+            )
             scores = np.append(0, rng.standard_normal(self._n_draws))
             table, heights = self._remainder(k).measure(
                 like[0], match_channels(like[1], self.ch_names, fit.ch_names), scores
@@ -387,13 +394,15 @@ class Measurer:
             values[k], draws[k] = table[0], table[1:]
             maps[k] = self._spread(fit, heights)
         plain = [
-            _band_power(fit, limits, own[:, POWER] - power, rng)
-            for fit, own, power in zip(self._fits, draws, values[:, POWER], strict=True)
+            _band_power(fit, limits, drawn[:, POWER] - power, rng)
+            for fit, drawn, power in zip(
+                self._fits, draws, values[:, POWER], strict=True
+            )
         ]
         table = np.c_[values, [x[0] for x in plain], shows]
         table = self._withhold(table, [*MEASURED, "prevalence"])
         maps = maps * np.nan if "height" in self._ground.withheld else maps
-        draws = [np.c_[own, x[1:]] for own, x in zip(draws, plain, strict=True)]
+        draws = [np.c_[drawn, x[1:]] for drawn, x in zip(draws, plain, strict=True)]
         return Measures(label, table[:, :-1], table[:, -1:], maps, draws)
 
     def _remainder(self, k: int) -> Remainder:

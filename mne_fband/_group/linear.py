@@ -39,12 +39,12 @@ class Linear(NamedTuple):
 
     def test(self, columns: list[int]) -> float:
         """Return Wald's p-value that all of some coefficients are zero."""
-        own = self.coefficients[columns]
+        tested = self.coefficients[columns]
         block = self.covariance[np.ix_(columns, columns)]
         if not np.all(np.diag(block) > 0):
             return np.nan
-        n, dof = len(own), 1 / np.mean(1 / self.dofs[columns])
-        ratio = own @ np.linalg.pinv(block, hermitian=True) @ own / n
+        n, dof = len(tested), 1 / np.mean(1 / self.dofs[columns])
+        ratio = tested @ np.linalg.pinv(block, hermitian=True) @ tested / n
         # Welch's correction for estimated variances, as in his analysis of variance.
         return float(fdtrc(n, dof, ratio / (1 + 2 * (n - 1) / (3 * dof))))
 
@@ -118,9 +118,9 @@ def _sandwich(
     counts = np.diff([*firsts, n])
     for count in np.unique(counts):
         rows = firsts[counts == count, None] + np.arange(count)
-        own = basis[rows]
-        free, vectors = np.linalg.eigh(np.eye(count) - own @ own.mT)
-        seen, turned = free[..., None] > 1e-8, vectors.mT @ own @ root.T
+        block = basis[rows]
+        free, vectors = np.linalg.eigh(np.eye(count) - block @ block.mT)
+        seen, turned = free[..., None] > 1e-8, vectors.mT @ block @ root.T
         adjusted[rows] = vectors @ (turned * seen / np.sqrt(free.clip(1e-8))[..., None])
         unseen[rows] = turned * ~seen
     scores = np.add.reduceat(adjusted * residuals[:, None], firsts)
@@ -171,8 +171,8 @@ def regress(
     covariances = np.full((k, p, p), np.nan)
     for i, rows in enumerate(np.isfinite(values).T):
         if rows.any() and is_estimable(design[rows], people[rows]):
-            own = fit_linear(design[rows], values[rows, i], people[rows])
-            coefficients[i], covariances[i], dofs[i] = own
+            model = fit_linear(design[rows], values[rows, i], people[rows])
+            coefficients[i], covariances[i], dofs[i] = model
     errors = np.sqrt(np.diagonal(covariances, 0, 1, 2))
     known = np.nan_to_num(covariances / (errors[..., None] * errors[:, None] + 1e-300))
     sizes, vectors = np.linalg.eigh(known)

@@ -36,7 +36,7 @@ def rows_of(fits: list[Rhythms], band: BandName) -> Array:
 
     A harmonic counts only if it is asked for by its own label.
     """
-    rows = (fit._find_own(band) for fit in fits)
+    rows = (fit._find_fundamental(band) for fit in fits)
     return np.array([-1 if row is None else row for row in rows], int)
 
 
@@ -48,7 +48,7 @@ def look_up(
     info: mne.Info | None,
 ) -> int | None:
     """Find a rhythm among those of several fits, given the means of its quantities."""
-    peaks, heights = np.reshape([own[[PEAK, HEIGHT]] for own in means], (-1, 2)).T
+    peaks, heights = np.reshape([mean[[PEAK, HEIGHT]] for mean in means], (-1, 2)).T
     names = labels + [name for name in declared if name not in labels]
     harmonic = np.array(["harmonic" in label for label in labels], bool)
     neural = not any(label.startswith("rhythm ") for label in labels)
@@ -80,14 +80,18 @@ def find_in(
 def sample_of(found: list[list[Shown]]) -> Sample:
     """Average each person's visits."""
     values = [
-        [fit._posterior.estimates[k, :N_QUANTITIES] for fit, k in own] for own in found
+        [fit._posterior.estimates[k, :N_QUANTITIES] for fit, k in visits]
+        for visits in found
     ]
     errors = [
-        [fit._posterior.deviations[k, :N_QUANTITIES] for fit, k in own] for own in found
+        [fit._posterior.deviations[k, :N_QUANTITIES] for fit, k in visits]
+        for visits in found
     ]
     return Sample(
-        np.array([np.mean(own, axis=0) for own in values]),
-        np.array([np.sum(np.square(own), axis=0) / len(own) ** 2 for own in errors]),
+        np.array([np.mean(visits, axis=0) for visits in values]),
+        np.array(
+            [np.sum(np.square(visits), axis=0) / len(visits) ** 2 for visits in errors]
+        ),
     )
 
 
@@ -114,8 +118,8 @@ def shared_rhythms(fits: list[Rhythms]) -> dict[str, Array]:
         rows[(places < np.min(ends)) | (places > np.max(ends))] = -1
         unnamed += name == "rhythm"
         shared.setdefault(f"rhythm {unnamed}" if name == "rhythm" else name, rows)
-    for fit, own in zip(fits, weights, strict=True):
-        for label, weight in zip(fit.labels, own, strict=True):
+    for fit, sizes in zip(fits, weights, strict=True):
+        for label, weight in zip(fit.labels, sizes, strict=True):
             # One person's lesser alpha is not another's.
             by_label = (
                 fit._declared or label == "mu" or not (weight or is_lesser(label))
@@ -127,9 +131,12 @@ def shared_rhythms(fits: list[Rhythms]) -> dict[str, Array]:
 
 def _weights(fit: Rhythms) -> Array:
     """Weight the rhythms that are matched by place, each by its height."""
-    own = fit._posterior
+    posterior = fit._posterior
     left_out = (
-        (own.harmonics >= 0) | (own.wholes >= 0) | ~own.present | bool(fit._declared)
+        (posterior.harmonics >= 0)
+        | (posterior.wholes >= 0)
+        | ~posterior.present
+        | bool(fit._declared)
     )
     if "alpha" in fit.labels:
         left_out |= np.array([label == "mu" for label in fit.labels])
@@ -146,8 +153,8 @@ def mean_head(
     """Average the maps of some ``fits`` by electrode, with one vote for each person."""
     visits = dict[str, list]()
     for k, head in heads.items():
-        own = match_channels(head.values, fits[k].ch_names, info.ch_names)
-        row = [head.usual, *head.limits, *own]
+        values = match_channels(head.values, fits[k].ch_names, info.ch_names)
+        row = [head.usual, *head.limits, *values]
         visits.setdefault(people[k], []).append(row)
     mean = mean_of(np.array([mean_of(np.array(x)) for x in visits.values()]))
     return Head(name, mean[1:3], mean[3:], float(mean[0]))

@@ -72,8 +72,8 @@ def plot_population(
     tops = np.arange(-len(populations), 0) - 0.7
     for place, each in zip(tops, populations, strict=True):
         draw(place, each.mean, each.mean_draws, colours[each.label])
-    for place, (fit, own) in enumerate(zip(fits, rows, strict=True)):
-        for k, label in own.items():
+    for place, (fit, shown) in enumerate(zip(fits, rows, strict=True)):
+        for k, label in shown.items():
             colour = "0.6" if label is None else colours[label]
             draw(place, fit.estimates[k], fit.draws[:, k], colour)
     ax.axhline(-0.85, c="0.5", lw=0.6)
@@ -84,7 +84,7 @@ def plot_population(
         Patch(color=c, alpha=0.5, lw=0, label=f" {plain(x)}")
         for x, c in colours.items()
     ]
-    if any(None in own.values() for own in rows):
+    if any(None in shown.values() for shown in rows):
         keys.append(Patch(color="0.6", alpha=0.5, lw=0, label="Other rhythm"))
     # Fits of version 0.2 have no centre, even for a rhythm that is present.
     old = any(np.isnan(fit.estimates[fit.present]).any() for fit in fits)
@@ -104,21 +104,27 @@ def plot_fits(fits: list[Rhythms], names: list[str], show: bool) -> Figure:
     curves: dict[str, list] = {"Spectrum": [], "Fit": [], "Background": []}
     for k, (fit, name) in enumerate(zip(fits, names, strict=True)):
         row, column = divmod(k, n_columns)
-        own = predict(
+        predicted = predict(
             fit._posterior, fit._spectrum, fit.freqs, [*range(len(fit.ch_names))]
         )
         x = column + 0.9 * (fit.freqs - low) / (high - low)
         for kept, y in zip(
-            curves.values(), (own.observed, own.fitted, own.background), strict=True
+            curves.values(),
+            (predicted.observed, predicted.fitted, predicted.background),
+            strict=True,
         ):
             kept.append(
-                np.c_[x, 0.7 * (y - own.observed.min()) / np.ptp(own.observed) - row]
+                np.c_[
+                    x,
+                    0.7 * (y - predicted.observed.min()) / np.ptp(predicted.observed)
+                    - row,
+                ]
             )
         short = name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
         ax.text(column + 0.9, 0.74 - row, plain(short), ha="right", size=7)
     keys = [
-        ax.add_collection(LineCollection(own, colors=colour, lw=0.7, label=label))
-        for (label, own), colour in zip(
+        ax.add_collection(LineCollection(lines, colors=colour, lw=0.7, label=label))
+        for (label, lines), colour in zip(
             curves.items(), ("k", COLOURS[1], "0.65"), strict=True
         )
     ]
@@ -138,20 +144,20 @@ def plot_means(parts: dict[str, list[Rhythms]], show: bool) -> Figure:
     shift, label = power_axis([kind])
     for k, (name, fits) in enumerate(parts.items()):
         freqs = max((x.freqs for x in fits), key=len)
-        own = [
+        spectra = [
             np.interp(
                 freqs, x.freqs, x._spectrum.power[0, rows].mean(0), np.nan, np.nan
             )
             for x in fits
             if (rows := np.equal(x._kinds, kind)).any()
         ]
-        if own:
+        if spectra:
             ax.plot(
                 freqs,
-                np.mean(own, axis=0) + shift,
+                np.mean(spectra, axis=0) + shift,
                 c=COLOURS[k % len(COLOURS)],
                 ls="--" if k >= len(COLOURS) else "-",
-                label=f" {plain(name)} (n = {len(own)})",
+                label=f" {plain(name)} (n = {len(spectra)})",
             )
     tidy(ax, FREQUENCY, label)
     add_keys(fig, [*ax.lines], min(len(parts), 3))
@@ -296,20 +302,20 @@ def _draw_effect(
     for k, contrast in enumerate(effect.contrasts):
         errors = np.sqrt(np.sum(contrast @ model.covariance * contrast, axis=1).clip(0))
         curve = Estimates(contrast @ model.coefficients, errors, model.dofs.min())
-        own, colour = effect.members == k, COLOURS[k % len(COLOURS)]
-        grid, x = effect.grid, effect.places[own]
-        y = np.interp(x, grid, curve.values) + residuals[own]
+        members, colour = effect.members == k, COLOURS[k % len(COLOURS)]
+        grid, x = effect.grid, effect.places[members]
+        y = np.interp(x, grid, curve.values) + residuals[members]
         style: dict = dict(c=colour if n > 1 else "k", gid="effect", zorder=4)
         if effect.levels:
             shift = 0.7 * (k - (n - 1) / 2) / n
-            x = x + shift + scatter_offsets(people.max() + 1)[people[own]] / n
+            x = x + shift + scatter_offsets(people.max() + 1)[people[members]] / n
             ax.plot([grid + shift] * 2, curve.interval, c="k", lw=1.5, zorder=3)
             ax.plot(grid + shift, curve.values, "D", ms=5, mec="k", **style)
         else:
             ax.fill_between(grid, *curve.interval, color=colour, alpha=0.2, lw=0)
             ax.plot(grid, curve.values, lw=1.5, **style)
-        for person in np.flatnonzero(np.bincount(people[own]) > 1):
-            rows = np.flatnonzero(people[own] == person)
+        for person in np.flatnonzero(np.bincount(people[members]) > 1):
+            rows = np.flatnonzero(people[members] == person)
             rows = rows[np.argsort(x[rows])]
             ax.plot(x[rows], y[rows], c="0.8", lw=0.6, zorder=1)
         ax.plot(x, y, "o", c=colour, ms=3.5, mec="w", mew=0.3, alpha=0.8, zorder=2)

@@ -87,7 +87,7 @@ def fit_population(
     n_draws: int,
     rng: np.random.Generator,
 ) -> Population:
-    """Fit estimate ~ N(own value, error), own value ~ N(mean, spread), on a grid."""
+    """Fit the hierarchical model, on a grid of spreads."""
     values, variances = sample.values[:, None], sample.variances[:, None] + 1e-12
     scales = np.where(
         [UNITS[name] == "Hz" for name in QUANTITIES],
@@ -105,9 +105,9 @@ def fit_population(
     mass /= mass.sum(axis=0)
 
     pull = weights * variances
-    own = values + pull * (means - values)
-    shrunk = np.sum(mass * own, axis=1)
-    left = pull * spreads**2 + pull**2 * error + (own - shrunk[:, None]) ** 2
+    people = values + pull * (means - values)
+    shrunk = np.sum(mass * people, axis=1)
+    left = pull * spreads**2 + pull**2 * error + (people - shrunk[:, None]) ** 2
 
     levels = rng.random((n_draws, 1, 1))
     at = np.minimum((levels > mass.cumsum(axis=0)).sum(axis=1), _N_SPREADS - 1)
@@ -141,12 +141,12 @@ def apply_prior(
     for name, unit in SHAPE_UNITS.items():
         if (prior := getattr(rhythm, name)) is None or prior.fixed:
             continue
-        own = shape_values(table)
+        shape = shape_values(table)
         what = f"the population's {name} of {rhythm.name!r}"
-        warnings += conflict(what, prior, own[name], unit)
-        covariance = np.cov(own[name][1:], table[1:].T)[0]
+        warnings += conflict(what, prior, shape[name], unit)
+        covariance = np.cov(shape[name][1:], table[1:].T)[0]
         slopes = covariance[1:] / (covariance[0] + 1e-300)
-        table = table + np.outer(condition(prior, own[name]) - own[name], slopes)
+        table = table + np.outer(condition(prior, shape[name]) - shape[name], slopes)
     table = within_bounds(QUANTITIES, table)
     return replace(population, mean=table[0], mean_draws=table[1:]), warnings
 
@@ -158,8 +158,8 @@ def match_rhythms(centres: list[Array], weights: list[Array]) -> list[Array]:
     """
     width = max(map(len, centres), default=0)
     logs, sizes = np.zeros((2, len(centres), width))
-    for k, (own, weight) in enumerate(zip(centres, weights, strict=True)):
-        logs[k, : len(own)], sizes[k, : len(own)] = np.log(own), weight
+    for k, (freqs, weight) in enumerate(zip(centres, weights, strict=True)):
+        logs[k, : len(freqs)], sizes[k, : len(freqs)] = np.log(freqs), weight
     # The first pass shows where the common rhythms are, and the second respects them.
     found = _gather(logs, sizes, [])
     rivals = [(_middle(logs, rows), int(np.sum(rows >= 0))) for rows in found]
@@ -180,15 +180,15 @@ def _gather(logs: Array, sizes: Array, rivals: list[tuple[float, int]]) -> list[
     while len(places := np.unique(logs[sizes > 0].round(2))):
         place = max(places, key=lambda place: scores(place).max(axis=1).sum())
         place = _middle(logs, rows := best(scores(place)))
-        own, n_holders = scores(place), int(np.sum(rows >= 0))
+        near, n_holders = scores(place), int(np.sum(rows >= 0))
         # A person who lacks alpha does not lend it their beta, if beta is common.
         for other, n in rivals:
             if (
                 4 * n >= n_holders + min(n_holders, 4)
                 and abs(other - place) > reach / 2
             ):
-                own[np.abs(logs - other) < np.abs(logs - place)] = 0
-        found.append(_trimmed(logs, best(own) if own.any() else rows))
+                near[np.abs(logs - other) < np.abs(logs - place)] = 0
+        found.append(_trimmed(logs, best(near) if near.any() else rows))
         holders = np.flatnonzero(found[-1] >= 0)
         sizes[holders, found[-1][holders]] = 0
     return found
@@ -196,8 +196,8 @@ def _gather(logs: Array, sizes: Array, rivals: list[tuple[float, int]]) -> list[
 
 def _trimmed(logs: Array, rows: Array) -> Array:
     """Let go of the furthest rhythms, until the rest could be one."""
-    while np.ptp(own := logs[rows >= 0, rows[rows >= 0]]) > np.log(_WIDEST):
-        rows[np.flatnonzero(rows >= 0)[np.abs(own - np.median(own)).argmax()]] = -1
+    while np.ptp(held := logs[rows >= 0, rows[rows >= 0]]) > np.log(_WIDEST):
+        rows[np.flatnonzero(rows >= 0)[np.abs(held - np.median(held)).argmax()]] = -1
     return rows
 
 

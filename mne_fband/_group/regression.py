@@ -22,7 +22,7 @@ from .._utils.threads import PEOPLE, serial_blas, spawn
 from .._viz import AxesLike
 from .covariates import design_of
 from .formula import Formula
-from .ground import Measurer, cautions, on_common_ground
+from .ground import GroupMeasurer, cautions, on_common_ground
 from .linear import Response, regress
 from .people import check_quantities, look_up
 from .result import GroupRhythms
@@ -95,13 +95,13 @@ class Regression(Result):
             people have the quantity, and None if there is no such rhythm. Draws with
             one index belong together, across the terms and quantities of a rhythm.
         """
-        own = [k for k, name in enumerate(self._design.terms) if name == term]
-        if len(own) != 1:
+        columns = [k for k, name in enumerate(self._design.terms) if name == term]
+        if len(columns) != 1:
             check_option("term", term, self.terms)
-            own = [self.terms.index(term)]
+            columns = [self.terms.index(term)]
         if (found := self._find(band)) is None:
             return None
-        return named_draws(found.models, found.draws[..., own[0]])
+        return named_draws(found.models, found.draws[..., columns[0]])
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Return a table with a row for each rhythm, quantity and coefficient.
@@ -121,11 +121,17 @@ class Regression(Result):
             ):
                 if np.isnan(model.coefficients).any():
                     continue
-                own, used = model.estimates, self._people[np.isfinite(values)]
+                estimates, used = model.estimates, self._people[np.isfinite(values)]
                 whole = {
                     x: model.test([*np.flatnonzero(terms == x)]) for x in set(terms)
                 }
-                columns = zip(self.terms, *own, *own.interval, own.pvalues, strict=True)
+                columns = zip(
+                    self.terms,
+                    *estimates,
+                    *estimates.interval,
+                    estimates.pvalues,
+                    strict=True,
+                )
                 lead = (each.label, name, UNITS[name])
                 counts = (len(set(used)), len(used))
                 pairs = zip(columns, terms, strict=True)
@@ -329,7 +335,7 @@ def regress_rhythms(
     codes = np.array(list(map(list(dict.fromkeys(people)).index, people)))
     with serial_blas():
         ground = on_common_ground([fits], people, True, design.matrix)
-        measurer, generator = Measurer(ground, people), spawn(seed, PEOPLE)
+        measurer, generator = GroupMeasurer(ground, people), spawn(seed, PEOPLE)
         responses = [
             regress(x.label, design.matrix, x.values, codes, _N_DRAWS, generator)
             for x in [*measurer.rhythms(2, generator), measurer.background()]

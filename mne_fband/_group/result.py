@@ -29,7 +29,7 @@ from .._spectra.settings import CENTRES, FIT_DRAWS, Settings, name_of
 from .._utils import Array, BandName, PathLike
 from .._utils.checks import check_option
 from .._utils.people import UNSAVED, Failure
-from .._utils.statistics import mean_of, scores_like, student
+from .._utils.statistics import mean_of, scores_like, student_test
 from .._utils.tables import column_key
 from .._utils.text import Notice, hertz, hertz_range, some
 from .._utils.threads import PEOPLE, spawn
@@ -173,9 +173,9 @@ class GroupRhythms(Members[Rhythms], RhythmSet):
             check_option("names", name, self.names + failed)
         rows = [k for k, name in enumerate(self.names) if name in names]
         for column, value in values.items():
-            own = self._column(column)
-            check_option(column, str(value), sorted(set(own)))
-            rows = [k for k in rows if own[k] == str(value)]
+            cells = self._column(column)
+            check_option(column, str(value), sorted(set(cells)))
+            rows = [k for k in rows if cells[k] == str(value)]
         if not rows:
             raise ValueError("No subject is left; select by fewer names or values.")
         group = self._keeping(rows).copy()
@@ -251,8 +251,8 @@ class GroupRhythms(Members[Rhythms], RhythmSet):
             for fit in self.subjects
         ]
         for each in populations:
-            for own, k in zip(rows, self._rows(each).tolist(), strict=True):
-                own |= {k: each.label} if k >= 0 else {}
+            for shown, k in zip(rows, self._rows(each).tolist(), strict=True):
+                shown |= {k: each.label} if k >= 0 else {}
         fits = [fit._posterior for fit in self.subjects]
         return plot_population(populations, fits, rows, self.names, axes, show)
 
@@ -315,7 +315,7 @@ class GroupRhythms(Members[Rhythms], RhythmSet):
             max(self.settings.n_draws, FIT_DRAWS),
             spawn(self.seed, PEOPLE, zlib.crc32(label.encode(errors="replace"))),
         )
-        labels = {own[0].fit.labels[own[0].row] for own in found.values()}
+        labels = {visits[0].fit.labels[visits[0].row] for visits in found.values()}
         for prior in (x for x in self.subjects[0]._model.rhythms if {x.name} == labels):
             population, conflicts = apply_prior(population, prior)
             if warnings is not None:
@@ -324,14 +324,14 @@ class GroupRhythms(Members[Rhythms], RhythmSet):
 
     def _background(self) -> tuple[Array, list[str]]:
         """Return the mean background and then its draws, and any priors' conflicts."""
-        own = np.array([fit._aperiodic[0] for fit in self.subjects])
-        own[np.ix_(off_scale(self.subjects), np.isin(APERIODIC, ABSOLUTE))] = np.nan
+        values = np.array([fit._aperiodic[0] for fit in self.subjects])
+        values[np.ix_(off_scale(self.subjects), np.isin(APERIODIC, ABSOLUTE))] = np.nan
         people = np.array(self._people)
-        backgrounds = np.array([mean_of(own[people == x]) for x in self._persons])
+        backgrounds = np.array([mean_of(values[people == x]) for x in self._persons])
         n, mean = max(self.settings.n_draws, FIT_DRAWS), mean_of(backgrounds)
         scores = scores_like(backgrounds - mean, (n,), spawn(self.seed, PEOPLE))
         table = within_bounds(
-            APERIODIC, np.vstack([mean, student(backgrounds).draw(scores)])
+            APERIODIC, np.vstack([mean, student_test(backgrounds).draw(scores)])
         )
         return (
             apply_priors(table, self.subjects[0]._model)

@@ -75,10 +75,10 @@ def _load(hint: object, content: Plain, path: str) -> object:
     kind = cast("type", origin)
     if fields := fields_of(kind):
         entries, values = _expect(content, dict, path), {}
-        for name, own in fields.items():
+        for name, annotation in fields.items():
             if (key := name.lstrip("_")) not in entries:
                 raise Damage(f"{path}/{key} is missing")
-            values[name] = _load(own, entries[key], f"{path}/{key}")
+            values[name] = _load(annotation, entries[key], f"{path}/{key}")
         return kind(**values)
     if kind is dict:
         items = _expect(content, dict, path).items()
@@ -117,8 +117,8 @@ def _empty() -> dict:
 
 def dump_info(info: mne.Info) -> dict:
     """Return the allowed entries, in MNE's own form for JSON."""
-    own = info.to_json_dict()
-    entries = _empty() | {key: own[key] for key in _ALLOWED if key in own}
+    every = info.to_json_dict()
+    entries = _empty() | {key: every[key] for key in _ALLOWED if key in every}
     points = zip(info["dig"] or (), entries.get("dig") or (), strict=True)
     entries["dig"] = [x for point, x in points if point["kind"] in _POINTS] or None
     # MNE puts file names into the description of a projector.

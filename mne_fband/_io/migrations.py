@@ -138,8 +138,8 @@ def _add_density(fit: Content, part: Content) -> None:
     bases = {50.0, 60.0, fit["info"]["line_freq"] or 50.0}
     runs = label(spectrum["mask"])[0]
     hum = np.concatenate([np.arange(x, freqs[-1] + step, x) for x in bases])
-    own = runs[np.abs(freqs - hum[:, None]).argmin(axis=1)]
-    decibels = np.where(np.isin(runs, own[own > 0]), background, power)
+    humming = runs[np.abs(freqs - hum[:, None]).argmin(axis=1)]
+    decibels = np.where(np.isin(runs, humming[humming > 0]), background, power)
     if spectrum["below"] is not None:
         decibels = np.hstack([spectrum["below"], decibels])
     freqs = freqs[-1] - step * np.arange(decibels.shape[1])[::-1]
@@ -161,11 +161,11 @@ def _to_version_4(kind: str, content: Content) -> None:
     content["warnings"] = dump([_as_notice(x, of_group) for x in content["warnings"]])
     for step in (content.get("info") or {}).get("proc_history") or ():
         # MNE could not write MaxFilter's sparse matrix, so it was kept as its columns.
-        own = step.get("max_info", {}).get("sss_ctc") or {}
-        if isinstance(parts := own.get("decoupler"), dict):
+        crosstalk = step.get("max_info", {}).get("sss_ctc") or {}
+        if isinstance(parts := crosstalk.get("decoupler"), dict):
             arrays = tuple(np.asarray(parts[x]) for x in ("data", "indices", "indptr"))
-            own["decoupler"] = sparse.csc_array(arrays, tuple(parts["shape"]))
-            own["decoupler"].check_format()
+            crosstalk["decoupler"] = sparse.csc_array(arrays, tuple(parts["shape"]))
+            crosstalk["decoupler"].check_format()
     if kind.endswith("bands"):
         # It kept no profiles, and marked the widths that its figure drew faintly.
         found = content["found"]

@@ -185,10 +185,12 @@ class Members(Generic[S]):
         return list(dict.fromkeys(self._people))
 
     def _aliases(self, hidden: bool) -> Aliases:
-        own = dict(
+        by_place = dict(
             zip(places(len(self.names), self.failures), self._details, strict=True)
         )
-        return Aliases(hidden, [own.get(k) for k in range(max(own, default=-1) + 1)])
+        return Aliases(
+            hidden, [by_place.get(k) for k in range(max(by_place, default=-1) + 1)]
+        )
 
     def _all_warnings(self) -> list[str]:
         """Return the group's warnings, and then each subject's under its name."""

@@ -60,8 +60,8 @@ def file_names(names: Sequence[str]) -> dict[str, str]:
     short = {name: file_name(name) for name in names}
     counts = Counter(short.values())
     return {
-        name: own if counts[own] == 1 or own == name else f"{own} ({k})"
-        for k, (name, own) in enumerate(short.items(), 1)
+        name: file if counts[file] == 1 or file == name else f"{file} ({k})"
+        for k, (name, file) in enumerate(short.items(), 1)
     }
 
 
@@ -78,8 +78,8 @@ class Aliases:
 
     def __init__(self, hidden: bool, details: Sequence[Details | None] = ()) -> None:
         self.hidden, self._dates = hidden, dict[str, str]()
-        known = [own for own in details if own]
-        self._people = file_names([own["subject"] for own in known])
+        known = [visit for visit in details if visit]
+        self._people = file_names([visit["subject"] for visit in known])
         self.sessions = file_names(session_order(known))
         if hidden:
             # People are numbered by their place, so that two groups still pair.
@@ -121,7 +121,7 @@ class Aliases:
 
     def result(self, result: T) -> T:
         """Return a shallow copy of a result, as others may see it."""
-        own = {
+        fields = {
             name: getattr(result, name)
             for name in fields_of(cast("type", type(result)))
         }
@@ -137,18 +137,20 @@ class Aliases:
             name=self.text,
             condition=lambda name: name and self.text(name),
             sides=lambda names: [*map(self.session, names)],
-            names=lambda names: self.entries(names, own["failures"]),
+            names=lambda names: self.entries(names, fields["failures"]),
             failures=lambda failures: [*map(self._failure, failures)],
-            _details=lambda every: [self._details(x, own["_columns"]) for x in every],
+            _details=lambda every: [
+                self._details(x, fields["_columns"]) for x in every
+            ],
             _columns=lambda columns: [] if self.hidden else columns,
         )
-        new = {name: rules[name](own[name]) for name in own if name in rules}
-        if "_design" in own:
+        new = {name: rules[name](fields[name]) for name in fields if name in rules}
+        if "_design" in fields:
             new["formula"], new["_design"] = self._design(
-                own["formula"], own["_design"]
+                fields["formula"], fields["_design"]
             )
         if isinstance(result, tuple):
-            return type(result)(**own | new)
+            return type(result)(**fields | new)
         vars(shown := copy.copy(result)).update(new)
         return shown
 

@@ -14,7 +14,7 @@ from .._group.result import GroupRhythms
 from .._recording.channels import rows_of_channels
 from .._recording.conditions import ConditionRule, Conditions
 from .._rhythms.fit import find_rhythms
-from .._rhythms.reading import survey_of
+from .._rhythms.reading import read_fit_data
 from .._rhythms.result import Rhythms
 from .._spectra.settings import CENTRES, Request
 from .._utils import Array, Picks, Verbose
@@ -30,9 +30,9 @@ from .bands import (
     Bands,
     Fallback,
     Measurable,
-    Own,
+    PersonalBand,
     Problem,
-    own_bands,
+    personal_bands,
     span_of,
     standing_in,
 )
@@ -140,7 +140,7 @@ def _fit(inst: Instance, bands: Bands, conditions: Conditions, picks: Picks) -> 
     design = ConditionRule.of(conditions)
     given = isinstance(bands, Mapping | Rhythms | FrequencyBands)
     with SERIAL.working():
-        data = survey_of(inst, selection, request, design, tones=given)
+        data = read_fit_data(inst, selection, request, design, tones=given)
         fit = find_rhythms(data, Priors(), narrow=given)
     warn(*(data.warnings if given else fit.warnings))
     return fit
@@ -150,9 +150,11 @@ class _Person(NamedTuple):
     labels: dict[str, object]
     fit: Rhythms
     spectrum: Measurable
-    bands: list[Own]
-    ratios: dict[str, list[Own | None]]  # the two bands of each
-    problems: dict[Own, Problem]  # of the bands that no rhythm or edge has placed
+    bands: list[PersonalBand]
+    ratios: dict[str, list[PersonalBand | None]]  # the two bands of each
+    problems: dict[
+        PersonalBand, Problem
+    ]  # of the bands that no rhythm or edge has placed
 
 
 def _table(
@@ -179,7 +181,7 @@ def _table(
             source = bands[name]
         assert isinstance(source, Rhythms | FrequencyBands | Mapping | Sequence | None)
         spares.append(standing_in(fit, fallback))
-        found, lookup = own_bands(fit, source, spares[-1])
+        found, lookup = personal_bands(fit, source, spares[-1])
         terms = {"/".join(pair): list(map(lookup, pair)) for pair in pairs}
         people.append(_Person(labels, fit, Measurable(fit), found, terms, {}))
     for pair in pairs:
@@ -187,8 +189,8 @@ def _table(
         key = "/".join(pair)
         kinds = {x and x.origin for person in people for x in person.ratios[key]}
         if len(kinds) > 1 and fallback and not isinstance(bands, Mapping):
-            for person, own in zip(people, spares, strict=True):
-                person.ratios[key] = list(map(own.get, pair))
+            for person, spare in zip(people, spares, strict=True):
+                person.ratios[key] = list(map(spare.get, pair))
     for person in people:
         for x in itertools.chain(person.bands, *person.ratios.values()):
             if x and x.origin in ("fixed", ANCHORED):
@@ -202,11 +204,12 @@ def _table(
     tables = [
         pd.DataFrame(
             x.labels
-            | dict(condition=own.condition)
-            | _columns(x, own, picks, regions, total)
+            | dict(condition=version.condition)
+            | _columns(x, version, picks, regions, total)
         )
         for x in people
-        for own in [x.fit.get_condition(name) for name in x.fit.conditions] or [x.fit]
+        for version in [x.fit.get_condition(name) for name in x.fit.conditions]
+        or [x.fit]
     ]
     table = pd.concat(tables, ignore_index=True).infer_objects()
     return table.assign(total_low=total[0], total_high=total[1])
@@ -234,7 +237,10 @@ def _notes(people: list[_Person], total: BandLimits) -> Iterator[str]:
             "bands. To use anchored bands instead, pass fallback=True (--fallback)."
         )
     found = [
-        (band, x.text) for own in people for band, x in own.problems.items() if x.text
+        (band, x.text)
+        for person in people
+        for band, x in person.problems.items()
+        if x.text
     ]
     counts = Counter(band.band for band, _ in found)
     for name, problem in {band.band: text for band, text in found}.items():
@@ -267,7 +273,7 @@ def _check_regions(regions: Regions | None, fits: list[Rhythms]) -> None:
     for name, wanted in regions.items():
         rows = np.array([rows_of_channels(x.ch_names, [*wanted]) for x in fits])
         if unknown := [
-            x for x, own in zip(wanted, rows.T, strict=True) if own.max() < 0
+            x for x, found in zip(wanted, rows.T, strict=True) if found.max() < 0
         ]:
             raise ValueError(
                 f"The region {name!r} names channels that no fit has: {some(unknown)}. "
@@ -275,8 +281,8 @@ def _check_regions(regions: Regions | None, fits: list[Rhythms]) -> None:
             )
         kinds = {
             x._kinds[k]
-            for x, own in zip(fits, rows, strict=True)
-            for k in own
+            for x, found in zip(fits, rows, strict=True)
+            for k in found
             if k >= 0
         }
         if len(kinds) > 1:
@@ -324,7 +330,7 @@ def _columns(
         density = density.averaged([np.asarray(rows)[x[x >= 0]] for x in members])
         rows, channels = list(range(len(regions))), np.array([*regions], object)
 
-    def values(band: Own | None) -> Array:
+    def values(band: PersonalBand | None) -> Array:
         if band is None or person.problems.get(band, Problem()).text:
             return np.full((len(MEASURES), len(rows)), np.nan)
         return density.measure((band.low, band.high), total)[:, rows]
@@ -336,12 +342,12 @@ def _columns(
     ]
     for name, (top, bottom) in person.ratios.items():
         origins = " and ".join(sorted({x.origin for x in (top, bottom) if x}))
-        band = Own(name, np.nan, np.nan, origins)
+        band = PersonalBand(name, np.nan, np.nan, origins)
         lines.append((band, "ratio", values(top)[0] / values(bottom)[0]))
     columns = {
         key: np.array([band[k] for band, *_ in lines], kind).repeat(len(rows))
         for k, (key, kind) in enumerate(
-            zip(Own._fields, (object, float, float, object), strict=True)
+            zip(PersonalBand._fields, (object, float, float, object), strict=True)
         )
     }
     return columns | dict(

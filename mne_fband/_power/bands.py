@@ -34,7 +34,7 @@ MEASURES = ("absolute", "relative", "db", "above_background", "above_background_
 BandLimits = tuple[float, float]
 
 
-class Own(NamedTuple):
+class PersonalBand(NamedTuple):
     """A band, as the table's columns."""
 
     band: str
@@ -54,21 +54,24 @@ def check_limits(name: str, limits: object) -> tuple[float, float]:
     return low, check_number(f"The upper limit of {name}", limits[1], low)
 
 
-def standing_in(fit: Rhythms, fallback: Fallback) -> dict[str, Own]:
+def standing_in(fit: Rhythms, fallback: Fallback) -> dict[str, PersonalBand]:
     """Return the bands that stand in for missing ones."""
     if isinstance(fallback, bool):
         return anchored(fit) if fallback else {}
     if not isinstance(fallback, Mapping):
         raise TypeError("fallback must be True, False or a dictionary of limits in Hz.")
-    return {x: Own(x, *check_limits(x, own), "fixed") for x, own in fallback.items()}
+    return {
+        x: PersonalBand(x, *check_limits(x, limits), "fixed")
+        for x, limits in fallback.items()
+    }
 
 
-def anchored(fit: Rhythms) -> dict[str, Own]:
+def anchored(fit: Rhythms) -> dict[str, PersonalBand]:
     """Stretch the classical bands by the person's alpha centre, if there is one.
 
     A band is cut to the fitted range, if that leaves half of it.
     """
-    k = fit._find_own("alpha")
+    k = fit._find_fundamental("alpha")
     centre = np.nan if k is None else frequency_of(fit._posterior.estimates[k])
     factor, origin = (centre / ALPHA.start, ANCHORED) if centre > 0 else (1.0, "fixed")
     low, high = np.clip(fit.settings._range, *fit._coverage.passband.flat)
@@ -77,7 +80,7 @@ def anchored(fit: Rhythms) -> dict[str, Own]:
         whole = factor * np.array(limits)
         cut = whole.clip(low, high)
         first, last = (cut if 2 * np.ptp(cut) >= np.ptp(whole) else whole).tolist()
-        bands[name] = Own(name, first, last, origin)
+        bands[name] = PersonalBand(name, first, last, origin)
     return bands
 
 
@@ -86,11 +89,11 @@ def span_of(
 ) -> tuple[Selection, float | None, float | None]:
     """Return what to read, and the fmin and fmax of a fit that covers these bands."""
     if isinstance(bands, Rhythms | FrequencyBands):
-        own = bands.settings
+        settings = bands.settings
         if picks is None and set(bands.ch_names) <= set(inst.ch_names):
             picks = [x for x in bands.ch_names if x not in inst.info["bads"]]
         selection = Selection(picks, proj=bands._coverage.selection.proj)
-        return selection, own.fmin, min(own.fmax, inst.info["sfreq"] / 2)
+        return selection, settings.fmin, min(settings.fmax, inst.info["sfreq"] / 2)
     if not (isinstance(bands, Mapping) and bands and is_neural(inst.info)):
         return Selection(picks), None, None
     limits = np.array([check_limits(*each) for each in bands.items()])
@@ -99,9 +102,9 @@ def span_of(
     return Selection(picks), low if low < 1 else None, high if high > 45 else None
 
 
-def own_bands(
-    fit: Rhythms, source: Single, fallback: dict[str, Own]
-) -> tuple[list[Own], Callable[[str], Own | None]]:
+def personal_bands(
+    fit: Rhythms, source: Single, fallback: dict[str, PersonalBand]
+) -> tuple[list[PersonalBand], Callable[[str], PersonalBand | None]]:
     """List the bands, and return a function that finds one by name."""
     result, origin = source if isinstance(source, Rhythms) else fit, "rhythm"
     limits: Fixed
@@ -118,24 +121,34 @@ def own_bands(
         limits = dict(zip(result.labels, map(tuple, result.bands), strict=True))
     else:
         names = [source] if isinstance(source, str) else source
-        rows = {name: result._find_own(name) for name in names}
+        rows = {name: result._find_fundamental(name) for name in names}
         limits = {x: tuple(result.bands[k]) for x, k in rows.items() if k is not None}
         fallback = {name: x for name, x in fallback.items() if name in names}
     start, stop, step = fit.freqs[0], fit.freqs[-1], 1 / fit.settings.window
 
-    def own(name: str, ends: Sequence[float] | Array, origin: str) -> Own | None:
+    def within_fit(
+        name: str, ends: Sequence[float] | Array, origin: str
+    ) -> PersonalBand | None:
         low, high = map(float, ends)
         # A fitted limit, or the end of a search, may lie a little outside.
         if origin != "fixed":
             low, high = max(low, start - step / 2), min(high, stop + step / 2)
-        return Own(name, float(low), float(high), origin) if high - low > 1e-9 else None
+        return (
+            PersonalBand(name, float(low), float(high), origin)
+            if high - low > 1e-9
+            else None
+        )
 
-    def lookup(name: str) -> Own | None:
+    def lookup(name: str) -> PersonalBand | None:
         if name in limits:
-            return own(name, limits[name], origin)
+            return within_fit(name, limits[name], origin)
         known = name not in fallback or name in CENTRES
-        if origin == "rhythm" and known and (k := result._find_own(name)) is not None:
-            return own(name, result.bands[k], origin)
+        if (
+            origin == "rhythm"
+            and known
+            and (k := result._find_fundamental(name)) is not None
+        ):
+            return within_fit(name, result.bands[k], origin)
         return fallback.get(name)
 
     found = map(lookup, dict.fromkeys([*limits, *fallback]))

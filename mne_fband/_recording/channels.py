@@ -55,8 +55,8 @@ def bare(name: str) -> str:
 @lru_cache(4096)
 def site(name: str) -> str:
     """Return what all the spellings of one electrode share; T3 is T7, for instance."""
-    own = bare(name)
-    return _RENAMED.get(own, own) if _SITE.fullmatch(own) else name
+    stem = bare(name)
+    return _RENAMED.get(stem, stem) if _SITE.fullmatch(stem) else name
 
 
 def sites(names: list[str]) -> list[str]:

@@ -35,10 +35,14 @@ class ConditionRule(NamedTuple):
         else:
             pairs = [(name, name) for name in conditions]
         members = {}
-        for name, own in pairs:
-            listed = [own] if isinstance(own, str) or not np.iterable(own) else [*own]
+        for name, given in pairs:
+            listed = (
+                [given]
+                if isinstance(given, str) or not np.iterable(given)
+                else [*given]
+            )
             if not all(isinstance(each, str) for each in [name, *listed]):
-                raise _wrong({name: own})
+                raise _wrong({name: given})
             members[str(name)] = [str(each) for each in listed]
         if not members or len(members) < len(pairs):
             raise ValueError("conditions must name each condition once, or be None.")
@@ -74,7 +78,7 @@ def locate_epochs(
     """Return the epochs of each condition, and any warnings."""
     found, warnings = _locate(spectra, 2, {}, design, lenient)
     return {
-        name: sorted({x.segment for x in own}) for name, own in found.items()
+        name: sorted({x.segment for x in spans}) for name, spans in found.items()
     }, warnings
 
 
@@ -97,8 +101,12 @@ def _locate(
     for name, members in design.members.items():
         # Epochs may also carry the annotations that their events came from.
         matches = [_match(events, x) or _match(marks, x) for x in members]
-        lacking += [x for x, own in zip(members, matches, strict=True) if not own]
-        if spans := [span for own in matches for key in own for span in known[key]]:
+        lacking += [
+            x for x, matched in zip(members, matches, strict=True) if not matched
+        ]
+        if spans := [
+            span for matched in matches for key in matched for span in known[key]
+        ]:
             if all(span.stop - span.start < 2 for span in spans):
                 raise ValueError(
                     f"The annotations of {name!r} mark instants and have no duration. "
@@ -161,12 +169,12 @@ def within(spans: list[Span], regions: list[Span]) -> list[Span]:
     """Return the parts of ``spans`` that lie in ``regions``, which may overlap."""
     merged: Gaps = {}
     for segment, start, stop in sorted(regions):
-        own = merged.setdefault(segment, [])
+        ranges = merged.setdefault(segment, [])
         # Onsets and durations are rounded, so neighbours can miss by a sample.
-        if own and start <= own[-1][1] + 1:
-            own[-1] = own[-1][0], max(own[-1][1], stop)
+        if ranges and start <= ranges[-1][1] + 1:
+            ranges[-1] = ranges[-1][0], max(ranges[-1][1], stop)
         else:
-            own.append((start, stop))
+            ranges.append((start, stop))
     pieces = (
         Span(span.segment, max(span.start, start), min(span.stop, stop))
         for span in spans

@@ -16,7 +16,7 @@ import mne
 import numpy as np
 
 from .._utils import Array
-from .._utils.mne_api import Instance, heard, warn
+from .._utils.mne_api import Instance, collect_warnings, warn
 from .channels import Signal, bare
 
 # The widths of a signal's fields, in the order of the specification.
@@ -45,8 +45,8 @@ def _read(inst: Instance) -> tuple[Path, _Header] | None:
 
 def _parse(path: Path) -> _Header:
     with path.open("rb") as stream:
-        own = stream.read(_FIXED).decode("latin-1").replace("\0", " ")
-        n, duration = int(own[252:]), float(own[244:252]) or 1.0
+        fixed = stream.read(_FIXED).decode("latin-1").replace("\0", " ")
+        n, duration = int(fixed[252:]), float(fixed[244:252]) or 1.0
         fields = {
             key: [stream.read(size).decode("latin-1").strip("\0 ") for _ in range(n)]
             for key, size in _FIELDS.items()
@@ -59,7 +59,9 @@ def _parse(path: Path) -> _Header:
         )
     ]
     width = 3 if path.suffix.lower() == ".bdf" else 2
-    return _Header(signals, [width * k for k in counts], duration, own[195:197] == "+D")
+    return _Header(
+        signals, [width * k for k in counts], duration, fixed[195:197] == "+D"
+    )
 
 
 def _cutoff(text: str, kind: str) -> float:
@@ -84,22 +86,24 @@ def match_signals(signals: list[Signal], names: list[str]) -> dict[str, Signal]:
     return {name: signal for name, signal in found.items() if signal is not None}
 
 
-def own_passband(info: mne.Info, signals: list[Signal]) -> tuple[float, float]:
+def stated_passband(info: mne.Info, signals: list[Signal]) -> tuple[float, float]:
     """Return the pass band of most of the channels in ``info``.
 
     MNE gives the whole file the narrowest filters of any one signal.
     """
     low, high = info["highpass"], min(info["lowpass"] or np.inf, info["sfreq"] / 2)
-    own = list(match_signals(signals, info.ch_names).values())
-    if not own:
+    picked = list(match_signals(signals, info.ch_names).values())
+    if not picked:
         return low, high
     # Any other value comes from a filter that was applied later.
     if low == np.fmax.reduce([s.highpass for s in signals]):
-        low = np.sort(np.nan_to_num([s.highpass for s in own]))[(len(own) - 1) // 2]
+        low = np.sort(np.nan_to_num([s.highpass for s in picked]))[
+            (len(picked) - 1) // 2
+        ]
     if high == np.fmin.reduce([s.lowpass or np.nan for s in signals]):
-        tops = np.fmin([s.lowpass or np.nan for s in own], info["sfreq"] / 2)
-        high = np.sort(tops)[len(own) // 2]
-    return float(low), float(min(high, np.median([s.rate for s in own]) / 2))
+        tops = np.fmin([s.lowpass or np.nan for s in picked], info["sfreq"] / 2)
+        high = np.sort(tops)[len(picked) // 2]
+    return float(low), float(min(high, np.median([s.rate for s in picked]) / 2))
 
 
 def record_onsets(inst: Instance) -> tuple[Array, float] | None:
@@ -123,15 +127,15 @@ def record_onsets(inst: Instance) -> tuple[Array, float] | None:
 
 
 def _is_resampled(read: Callable[[], object]) -> bool:
-    with heard() as said, mne.use_log_level("warning"):
+    with collect_warnings() as messages, mne.use_log_level("warning"):
         read()
-    for message in said:
+    for message in messages:
         if _RESAMPLED not in message:
             warn(message)
-    return any(_RESAMPLED in message for message in said)
+    return any(_RESAMPLED in message for message in messages)
 
 
-def settle_epochs(epochs: mne.BaseEpochs, picks: Array) -> mne.BaseEpochs:
+def drop_rejected(epochs: mne.BaseEpochs, picks: Array) -> mne.BaseEpochs:
     """Apply any pending rejection to a copy of unloaded epochs."""
     epochs = epochs.copy()
     if _is_resampled(
@@ -174,7 +178,7 @@ class _Spool:
         whole, picks, first = _uncropped(raw, picks)
         n = max(_WHOLE // whole.n_times, 1)
         for some in np.split(picks, range(n, len(picks), n)):
-            with heard():
+            with collect_warnings():
                 data = whole.get_data(some)
             data[:, first : first + raw.n_times].tofile(self._file)
 
@@ -193,7 +197,7 @@ def _uncropped(raw: mne.io.BaseRaw, picks: Array) -> tuple[mne.io.BaseRaw, Array
         signal.label for signal in match_signals(read_signals(raw), names).values()
     ]
     if len(raw.filenames) == 1 and len(labels) == len(picks):
-        with heard():
+        with collect_warnings():
             whole = mne.io.read_raw(raw.filenames[0], encoding="latin1", verbose=False)
         known = set(labels) <= set(whole.ch_names)
         if known and whole.info["sfreq"] == raw.info["sfreq"]:

@@ -123,13 +123,13 @@ def find_nothing(sizes: Array, info: mne.Info) -> Array:
     loud, kinds = np.quantile(sizes, 0.95, axis=1), np.array(info.get_channel_types())
     floors, neural = loud - _NOTHING, is_neural(info)
     for kind in set(kinds):
-        own = loud[kinds == kind]
+        levels = loud[kinds == kind]
         if neural:
             # A channel that is far louder than most is itself the faulty one.
-            usual = np.median(own[own >= own.max() - _ROUNDING / 2])
+            usual = np.median(levels[levels >= levels.max() - _ROUNDING / 2])
             floors[kinds == kind] = usual - _NOTHING
         else:
-            floors[(kinds == kind) & (loud < own.max() - _ROUNDING)] = np.inf
+            floors[(kinds == kind) & (loud < levels.max() - _ROUNDING)] = np.inf
     least = [_LEAST.get(channel["unit"], -3000.0) for channel in info["chs"]]
     return sizes < np.maximum(floors, least)[:, None]
 
@@ -150,8 +150,8 @@ def find_huge(sizes: Array, nothing: Array) -> tuple[Array, Array]:
 
 def usual_level(levels: Array, nothing: Array) -> float:
     """Return the median of one channel's blocks that hold something."""
-    own = levels[~nothing]
-    return float(np.median(own[own > np.quantile(own, 0.9) - _NOTHING]))
+    held = levels[~nothing]
+    return float(np.median(held[held > np.quantile(held, 0.9) - _NOTHING]))
 
 
 def too_costly(shares: Array, whole: float = 0.99) -> Array:

@@ -14,11 +14,11 @@ import numpy as np
 
 from .._utils import PathLike
 from .._utils.checks import as_path
-from .._utils.mne_api import Instance, heard, logger, warn
+from .._utils.mne_api import Instance, collect_warnings, logger, warn
 from .._utils.tables import read_table
-from .._utils.text import notices, reader_said
+from .._utils.text import notices, reader_warning
 from .channels import is_other
-from .edf import own_passband, read_signals, record_onsets
+from .edf import read_signals, record_onsets, stated_passband
 from .source import read_marks, rules_out
 
 # These are read by Python code, which cannot crash the process.
@@ -62,14 +62,14 @@ def _read(path: Path) -> Instance:
             f"MNE's reader crashes on {path}. The file may be damaged; export it "
             "again, or convert it to EDF or FIF."
         )
-    inst, said = _attempt(path)
-    with heard() as more:
+    inst, messages = _attempt(path)
+    with collect_warnings() as more:
         if path.suffix.lower() == ".mat":
             _type_channels(inst)
         _mark_pauses(inst)
         apply_sidecars(inst, path)
-    for message in dict.fromkeys([*said, *notices("file", more)]):
-        warn(reader_said(path.name, message))
+    for message in dict.fromkeys([*messages, *notices("file", more)]):
+        warn(reader_warning(path.name, message))
     return inst
 
 
@@ -77,8 +77,8 @@ def _attempt(path: Path) -> tuple[Instance, list[str]]:
     errors = []
     for reader in _readers(path):
         try:
-            with heard() as said, mne.use_log_level("warning"):
-                return reader(path), said
+            with collect_warnings() as messages, mne.use_log_level("warning"):
+                return reader(path), messages
         except Exception as error:  # readers raise every kind on a damaged file
             errors.append(" ".join(str(error).split())[:200] or type(error).__name__)
     reasons = " / ".join(dict.fromkeys(errors)) or "it holds no FieldTrip data"
@@ -110,7 +110,7 @@ def _fieldtrip_variables(path: Path) -> list[str]:
     from pymatreader import read_mat
 
     try:
-        with heard():
+        with collect_warnings():
             content = read_mat(path, ignore_fields=["previous"])
     except Exception:  # MNE's own attempt then gives the reason
         return ["data"]
@@ -195,7 +195,7 @@ def whole_recordings(paths: list[Path]) -> list[Path]:
 
 def _continues(first: Path, later: Path) -> bool:
     """Check the content, since rest.fif and rest-1.fif may be two recordings."""
-    with heard(), mne.use_log_level("warning"):
+    with collect_warnings(), mne.use_log_level("warning"):
         try:
             names = mne.io.read_raw_fif(first).filenames
             return later.resolve() in [name.resolve() for name in names]
@@ -227,7 +227,7 @@ def _find(path: Path, kind: str) -> Path | None:
     ]
     for folder in folders[: roots[0] + 1 if roots else 1] if entities else ():
         tables = {x: set(x.name.split("_")[:-1]) for x in folder.glob(f"*_{kind}.tsv")}
-        if fitting := [x for x, own in tables.items() if own <= entities]:
+        if fitting := [x for x, named in tables.items() if named <= entities]:
             return max(fitting, key=lambda x: len(tables[x]))
     return None
 
@@ -238,10 +238,10 @@ def _apply_channels(inst: Instance, table: Path) -> None:
         listed = ", ".join(unknown[:5])
         warn(f"{table.name} lists channels that the file lacks, such as {listed}.")
     types = {}
-    for name, own in zip(inst.ch_names, inst.get_channel_types(), strict=True):
+    for name, kind in zip(inst.ch_names, inst.get_channel_types(), strict=True):
         stated = rows.get(name, {}).get("type", "").lower().replace("n/a", "")
         # Readers call a channel EEG or misc when they do not know better.
-        if stated and own in ("eeg", "misc") and _TYPES.get(stated, "misc") != own:
+        if stated and kind in ("eeg", "misc") and _TYPES.get(stated, "misc") != kind:
             types[name] = _TYPES.get(stated, "misc")
     inst.set_channel_types(types, on_unit_change="ignore", verbose=False)
     bads = [
@@ -304,7 +304,9 @@ def _match(parts: list[Instance]) -> None:
 
 def _share_passband(parts: list[Instance]) -> None:
     """State the band that all have passed, where MNE would keep the first one's."""
-    lows, highs = np.transpose([own_passband(x.info, read_signals(x)) for x in parts])
+    lows, highs = np.transpose(
+        [stated_passband(x.info, read_signals(x)) for x in parts]
+    )
     if lows.max() >= highs.min():
         raise ValueError("their filters pass no frequencies in common")
     if np.ptp(lows) or np.ptp(highs):
@@ -351,14 +353,14 @@ def _join_epochs(parts: list[mne.BaseEpochs]) -> mne.BaseEpochs:
     for part in parts:
         names = {code: name for name, code in part.event_id.items()}
         ranks = len(events) + np.argsort(np.argsort(part.events[:, 0], kind="stable"))
-        for rank, code, own in zip(
+        for rank, code, annotations in zip(
             ranks, part.events[:, 2], read_marks(part), strict=True
         ):
             sample = int(rank * stride + round(abs(first.tmin) * info["sfreq"]))
             events.append(
                 (sample, 0, event_id.setdefault(names[code], len(event_id) + 1))
             )
-            for onset, duration, *rest in own:
+            for onset, duration, *rest in annotations:
                 ends = first.tmin, first.tmax + 1 / info["sfreq"]
                 start, stop = np.clip([onset, onset + duration], *ends)
                 marks.append((sample / info["sfreq"] + start, stop - start, *rest))

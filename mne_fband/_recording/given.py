@@ -113,7 +113,7 @@ def open_spectra(
             f"The spectrum looks like log power or dB. {_REMEDY} If it is power, "
             "convert it to SI units."
         )
-    passband, lines = _survey(rows, freqs, info)
+    passband, lines = _passband_and_lines(rows, freqs, info)
     coverage = Coverage(
         kind="spectrum",
         selection=selection._replace(picks=picked, exclude=[]),
@@ -174,12 +174,12 @@ def _screen(
 ) -> tuple[Array, Array, list[str]]:
     """Mark the usable channels and rows of (n, n_channels, n_freqs) spectra."""
     missing = ~np.asarray((np.isfinite(power) & (power > 0)).all(axis=-1)).T
-    own = np.where(missing.T[..., None], 0, power[..., wanted].astype(float))
+    inside = np.where(missing.T[..., None], 0, power[..., wanted].astype(float))
     # These stand for the size of the steps between samples, and of the samples.
     shares = np.gradient(freqs[wanted]) * (freqs[wanted] / freqs[-1]) ** [[2], [0]]
-    sizes = to_decibels(own @ shares.T).T
+    sizes = to_decibels(inside @ shares.T).T
     nothing = missing | find_nothing(sizes[0], info)
-    levels, empty = to_decibels(own).mean(axis=-1).T, nothing.copy()
+    levels, empty = to_decibels(inside).mean(axis=-1).T, nothing.copy()
     for k in np.flatnonzero(~nothing.all(axis=1)):
         empty[k] |= levels[k] < usual_level(levels[k], nothing[k]) - EMPTY
     huge = find_huge(sizes, empty)[0]
@@ -199,17 +199,21 @@ def _screen(
         f"{unit} with huge artefacts": np.flatnonzero(huge[kept].any(axis=0)),
     }
     warnings = [
-        f"{x} were left out: {some(own, 20)}." for x, own in found.items() if len(own)
+        f"{x} were left out: {some(which, 20)}."
+        for x, which in found.items()
+        if len(which)
     ]
     return kept, usable, warnings
 
 
-def _survey(power: Array, freqs: Array, info: mne.Info) -> tuple[Passband, Lines]:
+def _passband_and_lines(
+    power: Array, freqs: Array, info: mne.Info
+) -> tuple[Passband, Lines]:
     """Find the pass band and the lines, at even steps from 0 Hz."""
     neural, sfreq = is_neural(info), info["sfreq"]
-    own = np.diff(freqs).mean()
-    step = max(own, neural / NEURAL_WINDOWS[0], freqs[-1] / _MOST_BINS)
-    step = own if step < 1.2 * own else step
+    given = np.diff(freqs).mean()
+    step = max(given, neural / NEURAL_WINDOWS[0], freqs[-1] / _MOST_BINS)
+    step = given if step < 1.2 * given else step
     first, last = int(np.ceil(freqs[0] / step - 0.05)), int(freqs[-1] / step + 0.05)
     if last - first < 10 or np.diff(freqs).max() > 1.5 * step:
         return Passband(*_stated(info)), Lines()
@@ -240,9 +244,9 @@ def _looks_logarithmic(power: Array) -> bool:
     if not (0.3 < power.max() < 1000 and falls and rough.all()):
         return False
     line = linregress(np.log(power[:, 2:-2].ravel()), np.log(rough))
-    doubt = 4 * line.stderr  # neighbouring bins share their noise
+    margin = 4 * line.stderr  # neighbouring bins share their noise
     least, middle, most = np.quantile(power, [0.05, 0.5, 0.95])
     narrow = middle > 1 and most < 10 * least
     return bool(
-        line.slope < max(doubt, 0.5) if narrow else line.slope < min(1 - doubt, 0.5)
+        line.slope < max(margin, 0.5) if narrow else line.slope < min(1 - margin, 0.5)
     )

@@ -115,9 +115,9 @@ def _look_alike(landmarks: list[tuple[Array, Array]]) -> list[tuple[int, int]]:
     if not len(places):
         return []
     distances, others = KDTree(shapes).query(shapes, 3, distance_upper_bound=_ALIKE)
-    own, rank = np.nonzero(np.isfinite(distances))
-    order = np.argsort(distances[own, rank], kind="stable")
-    pairs = np.c_[own, others[own, rank]][order]
+    rows, rank = np.nonzero(np.isfinite(distances))
+    order = np.argsort(distances[rows, rank], kind="stable")
+    pairs = np.c_[rows, others[rows, rank]][order]
     pairs = np.where((np.diff(places[pairs]) > 0), pairs[:, ::-1], pairs)
     found = dict.fromkeys((a, b) for a, b in owners[pairs].tolist() if a != b)
     # Under strong hum every landmark looks like every other, so only the best count.

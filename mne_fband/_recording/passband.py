@@ -153,13 +153,13 @@ def _stop_bands(
 ) -> tuple[float, float, float, float]:
     """Return, in bins, the two corners and where the stop bands beyond them begin."""
     first = max(int(np.isfinite(decibels).argmax()), 1)
-    own = decibels[first:][np.isfinite(decibels[first:])]
+    known = decibels[first:][np.isfinite(decibels[first:])]
     # The median hides mains lines, which may stand far above a stop band.
-    smooth = np.r_[np.full(first, np.nan), median_filter(own, 11, mode="mirror")]
+    smooth = np.r_[np.full(first, np.nan), median_filter(known, 11, mode="mirror")]
     low, high, stop_low, stop_high, n = 0.0, np.inf, 0.0, np.inf, len(smooth)
     trials = np.unique(np.geomspace(first, max(n - 4, first), 150).astype(int))
     for k in trials[2 * trials < n]:
-        stop, passed = own[: k + 1 - first].max(), smooth[k : 4 * k + 1]
+        stop, passed = known[: k + 1 - first].max(), smooth[k : 4 * k + 1]
         # A narrow pass band fills less than half of these two octaves.
         if stop < max(np.median(passed) - gain, passed.max() - _CLIFF):
             level = np.median(passed[passed > max(stop, passed.max() - _CLIFF)])

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._utils import Array, BandName
-from .._utils.mne_api import Instance, heard, logger
+from .._utils.mne_api import Instance, collect_warnings, logger
 from .channels import bare, electrode, is_other
 
 DEFAULT = "colin27_1005"
@@ -53,11 +53,13 @@ def place_channels(inst: Instance, name: str | None) -> dict[str, str]:
         return {}
     standard = {each.lower(): each for each in montage.ch_names}
     renaming: dict[str, str] = {}
-    for own in (channel["ch_name"] for channel in eeg):
-        match = standard.get(own.lower(), standard.get(bare(own)))
-        taken = match in renaming.values() or (match != own and match in inst.ch_names)
+    for label in (channel["ch_name"] for channel in eeg):
+        match = standard.get(label.lower(), standard.get(bare(label)))
+        taken = match in renaming.values() or (
+            match != label and match in inst.ch_names
+        )
         if match and not taken:
-            renaming[own] = match
+            renaming[label] = match
     # Caps numbered A1, A2, ... or C1, C2, ... share a few names with 10-05 by chance.
     n_brain = sum(not is_other(channel["ch_name"]) for channel in eeg)
     if len(renaming) < (1 if name else max(n_brain, 1) / 2):
@@ -69,7 +71,7 @@ def place_channels(inst: Instance, name: str | None) -> dict[str, str]:
         logger.info(f"No montage was set, so there are no topomaps: only {problem}")
         return {}
     inst.rename_channels(renaming, verbose=False)
-    with heard():  # that an EOG channel with a scalp name gets no position
+    with collect_warnings():  # that an EOG channel with a scalp name gets no position
         inst.set_montage(montage, on_missing="ignore", verbose=False)
     changed = [f"{old} as {new}" for old, new in renaming.items() if old != new]
     logger.info(
@@ -111,9 +113,11 @@ def arrange(info: mne.Info) -> tuple[Array, Array, Array]:
     sides = np.where(np.abs(right) < _MIDDLE, "M", np.where(right < 0, "L", "R"))
     sides[~placed] = ""
     for k, name in enumerate(info.ch_names):
-        if (own := electrode(name)) is not None:
-            regions[k] = next(region for region, rows in _ROWS if re.match(rows, own))
-            number = re.search(r"\d+", own)
+        if (standard := electrode(name)) is not None:
+            regions[k] = next(
+                region for region, rows in _ROWS if re.match(rows, standard)
+            )
+            number = re.search(r"\d+", standard)
             sides[k] = "RL"[int(number[0]) % 2] if number else "M"
     kinds = info.get_channel_types()
     ranks = [_REGIONS.index(region) for region in regions]

@@ -64,8 +64,8 @@ def prepare(
     grid, factor = Grid.of(settings), round(outline.sfreq / settings.sfreq)
     # The paper's method takes a recording as it is.
     if len(recording.noiseless) and request.method != "meba" and not tones:
-        parts, said = _without_tones(parts, recording.noiseless)
-        notes += notices("screening", said)
+        parts, messages = _without_tones(parts, recording.noiseless)
+        notes += notices("screening", messages)
     notes += notices("pass band", describe_range(passband, stated, request, settings))
     lines = to_subtract(recording.lines, settings).within(*settings._range)
     notes += notices("lines", lines.describe())
@@ -77,8 +77,8 @@ def prepare(
             for name, x in parts.items()
             if len(x.chains) > 1 or x.holding(least).chains
         }
-        said = _too_short([*regions], [*parts], settings.window, lenient)
-        notes += notices("conditions", said)
+        messages = _too_short([*regions], [*parts], settings.window, lenient)
+        notes += notices("conditions", messages)
     clean = _unite(parts.values())
     _log_use(clean, settings)
     warnings = recording.warnings + notes
@@ -319,8 +319,8 @@ def _same_marks(source: Source, coverage: Coverage) -> bool:
     # An older file shows only that none of its samples may be marked.
     free = np.reshape(source.spans, (-1, 3))
     for segment, start, stop in coverage.spans:
-        own = free[free[:, 0] == segment, 1:].clip(start, stop)
-        if np.diff(own).sum() < stop - start:
+        unmarked = free[free[:, 0] == segment, 1:].clip(start, stop)
+        if np.diff(unmarked).sum() < stop - start:
             return False
     return True
 

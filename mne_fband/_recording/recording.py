@@ -46,7 +46,7 @@ _N_PROBES, _N_SUMS = 128, 4
 
 
 @dataclass
-class Samples:
+class HeldSamples:
     """What was last read whole, so that the next analysis need not read it again."""
 
     key: tuple[int, list[int], list[float]] | None = None  # factor, channels and lines
@@ -60,7 +60,7 @@ class Clean(NamedTuple):
     source: Source
     chains: list[list[Span]]  # each is one unbroken stretch
     channels: Array
-    held: Samples
+    held: HeldSamples
     factor: int = 1  # by which the samples are decimated as they are read
 
     @property
@@ -174,7 +174,7 @@ class Clean(NamedTuple):
 def unscreened(source: Source) -> Clean:
     """Take a source as it is, without reading a sample."""
     chains = [[span] for span in source.spans]
-    return Clean(source, chains, np.arange(source.info["nchan"]), Samples())
+    return Clean(source, chains, np.arange(source.info["nchan"]), HeldSamples())
 
 
 def decimate(chunks: Iterator[Array], factor: int) -> Iterator[Array]:
@@ -270,7 +270,7 @@ class Recording:
     """A source, and what is found in it: each thing once, when it is first needed."""
 
     source: Source
-    samples: Samples = field(default_factory=Samples)
+    samples: HeldSamples = field(default_factory=HeldSamples)
 
     @cached_property
     def screening(self) -> Screening:
@@ -293,8 +293,8 @@ class Recording:
     def within(self, regions: list[Span]) -> Clean:
         """Return the clean data that lie in some regions, such as a condition's."""
         spans, channels, _ = self.screening
-        own = spans if regions is spans else within(spans, regions)
-        chains = chain_spans(own, self._origins)
+        inside = spans if regions is spans else within(spans, regions)
+        chains = chain_spans(inside, self._origins)
         return Clean(self.source, chains, channels, self.samples)
 
     @property
@@ -327,16 +327,16 @@ class Recording:
 
 
 def open_recording(
-    inst: Instance | Recording, selection: Selection, said: list[str] | None = None
+    inst: Instance | Recording, selection: Selection, messages: list[str] | None = None
 ) -> Recording:
-    """Open a Raw or Epochs, of which its reader has ``said`` some warnings.
+    """Open a Raw or Epochs, of which its reader has given some ``messages``.
 
     The command opens a file once, and passes the recording to all of its analyses.
     """
     if isinstance(inst, Recording):
         return inst
     source = open_instance(inst, selection)
-    return Recording(replace(source, warnings=(said or []) + source.warnings))
+    return Recording(replace(source, warnings=(messages or []) + source.warnings))
 
 
 class Probes:

@@ -17,7 +17,7 @@ from .._utils import Array, ArrayData, Exclude, Picks
 from .._utils.checks import check_flag, check_number
 from .._utils.mne_api import Instance
 from .channels import by_header, describe_foreign, is_by_type, is_neural, pick_info
-from .edf import match_signals, own_passband, raw_reader, read_signals, settle_epochs
+from .edf import drop_rejected, match_signals, raw_reader, read_signals, stated_passband
 
 # A break without a length: EEGLAB's duration is that of the data which were removed.
 _BREAK = re.compile(
@@ -201,7 +201,7 @@ def open_instance(inst: Instance, selection: Selection) -> Source:
         kind, order, first_time, n_times = "raw", [0], 0.0, int(inst.n_times)
         read_raw = raw_reader(inst, picks)
     else:
-        inst = inst if inst.preload else settle_epochs(inst, picks)
+        inst = inst if inst.preload else drop_rejected(inst, picks)
         if not len(inst):
             raise ValueError("There are no epochs left; loosen the rejection criteria.")
         kind, first_time, n_times = "epochs", float(inst.tmin), len(inst.times)
@@ -234,7 +234,7 @@ def open_instance(inst: Instance, selection: Selection) -> Source:
         first_time=first_time,
         selection=selection._replace(picks=info.ch_names, exclude=[]),
         unpicked=[name for name in inst.ch_names if name not in info.ch_names],
-        passband=own_passband(info, signals),
+        passband=stated_passband(info, signals),
         by_type=by_type,
         warnings=describe_foreign(others),
         origin=inst,

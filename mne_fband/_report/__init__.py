@@ -129,7 +129,7 @@ def make_report(
         raise TypeError("regression must be the result of regress_rhythms, or None.")
     edged, fitted = _pair_up(inst, main, rhythms)
     titled = _titled(comparisons)
-    compared = [x for own in titled.values() for x in own]
+    compared = [x for group in titled.values() for x in group]
     prefix = "" if report is None else f"{title}: "
     # A report is passed on as readily as a file, and so holds no more.
     edged, fitted = edged and edged._shared(), fitted and fitted._shared()
@@ -176,8 +176,8 @@ def make_report(
         last = section("Data and methods")
         if isinstance(main, FrequencyBands | Rhythms):
             last.text("Data", _data(main))
-        elif said := _warnings_of_people(results):
-            last.text("Warnings about single recordings", bullets(said))
+        elif messages := _warnings_of_people(results):
+            last.text("Warnings about single recordings", bullets(messages))
         tests = compared, regression, tracks
         last.text(
             "Methods", describe_methods(edged, fitted, contributions, lagged, *tests)
@@ -201,9 +201,11 @@ def _add_summary(
         texts.append(compare_alpha(bands, fit))
     texts += effects
     section.text("Result", "".join(paragraph(text) for text in texts if text))
-    said: list[str] = [x for x in distinct if x not in first and SEE_SUBJECTS not in x]
+    messages: list[str] = [
+        x for x in distinct if x not in first and SEE_SUBJECTS not in x
+    ]
     if any(SEE_SUBJECTS in x for x in distinct):
-        said.append("Some recordings gave warnings, which are listed at the end.")
+        messages.append("Some recordings gave warnings, which are listed at the end.")
     group = bands if isinstance(bands, GroupBands) else None
     fits = fit if isinstance(fit, GroupRhythms) else None
     if bands is not None and has_spectrum(bands):
@@ -212,9 +214,9 @@ def _add_summary(
         add_fit(section, fit, None)
     if fits:
         add_means(section, fits, group is not None)
-    if said:
+    if messages:
         section.text(
-            "Warnings", f'<div class="alert alert-warning">{bullets(said)}</div>'
+            "Warnings", f'<div class="alert alert-warning">{bullets(messages)}</div>'
         )
     if group or fits:
         section.text("Subjects", describe_people(group, fits))
@@ -250,19 +252,19 @@ def _titled(comparisons: object) -> dict[str, list[Compared]]:
     listed = given.values() if isinstance(given, Mapping) else given
     listed = listed if isinstance(listed, Iterable) else [listed]
     groups: list[list] = [x if isinstance(x, list) else [x] for x in listed]
-    if not all(isinstance(x, Compared) for own in groups for x in own):
+    if not all(isinstance(x, Compared) for group in groups for x in group):
         raise TypeError(
             "comparisons must be a list or dictionary from compare_rhythms or "
             "compare_spectra."
         )
-    groups = [[x._shared() for x in own] for own in groups]
+    groups = [[x._shared() for x in group] for group in groups]
     if isinstance(given, Mapping):
         return dict(zip(map(str, given), groups, strict=True))
     titled: dict[str, list[Compared]] = {}
-    for k, own in enumerate(groups, 1):
-        title = f"{own[0].sides[1]} minus {own[0].sides[0]}"
-        again = any(type(x) is type(own[0]) for x in titled.get(title, ()))
-        titled.setdefault(f"{title} ({k})" if again else title, []).extend(own)
+    for k, group in enumerate(groups, 1):
+        title = f"{group[0].sides[1]} minus {group[0].sides[0]}"
+        again = any(type(x) is type(group[0]) for x in titled.get(title, ()))
+        titled.setdefault(f"{title} ({k})" if again else title, []).extend(group)
     return titled
 
 

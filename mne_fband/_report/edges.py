@@ -62,9 +62,9 @@ def tell_edges(bands: BandSet, maps: ChannelMaps | None) -> str:
 def _strongest(maps: ChannelMaps | None, band: str) -> str:
     if maps is None or len(maps.ch_names) < 4:
         return ""
-    own = [answers_to(label, band) for label in maps._labels]
-    backed = np.diagonal(maps._marked()[0][own], 0, 1, 2).sum(axis=0)
-    ranked = maps.get_top_channels(band, 3) if any(own) else []
+    bounding = [answers_to(label, band) for label in maps._labels]
+    backed = np.diagonal(maps._marked()[0][bounding], 0, 1, 2).sum(axis=0)
+    ranked = maps.get_top_channels(band, 3) if any(bounding) else []
     names = [name for name in ranked if backed[maps.ch_names.index(name)]]
     return f" (strongest at {', '.join(names)})" if names else ""
 

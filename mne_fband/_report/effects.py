@@ -38,8 +38,8 @@ def tell_effects(
 ) -> list[str]:
     """Give a sentence on each table, with the rows that pass the correction."""
     texts = []
-    for title, own in comparisons.items():
-        for each in own:
+    for title, results in comparisons.items():
+        for each in results:
             if isinstance(each, SpectrumComparison):
                 found = "; ".join(map(each._describe, each._found))
                 where = f"differ: {found}" if found else "do not differ significantly"
@@ -71,8 +71,8 @@ def add_comparisons(
     section: Section, comparisons: Mapping[str, list[Compared]]
 ) -> None:
     """Add the spectra of each comparison, and then its rhythms."""
-    for title, own in comparisons.items():
-        for each in own:
+    for title, results in comparisons.items():
+        for each in results:
             if isinstance(each, SpectrumComparison):
                 _add_spectra(section, title, each)
             else:

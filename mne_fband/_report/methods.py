@@ -242,13 +242,14 @@ def _cited(text: str) -> list[str]:
 
 def _in_words(entry: str) -> str:
     pairs = re.findall(r"^  (\w+) = \{(.*)\},?$", entry, re.M)
-    own = {key: re.sub("[{}]", "", text).replace("--", "-") for key, text in pairs}
-    *first, last = own["author"].split(" and ")
+    fields = {key: re.sub("[{}]", "", text).replace("--", "-") for key, text in pairs}
+    *first, last = fields["author"].split(" and ")
     ending = " et al." if last == "others" else f" and {last}"
     authors = ", ".join(first) + ending if first else last
     return (
-        f"{authors} ({own['year']}). {own['title']}. {own['journal']} {own['volume']}, "
-        f"{own['pages']}." + (f" doi:{own['doi']}" if "doi" in own else "")
+        f"{authors} ({fields['year']}). {fields['title']}. {fields['journal']} "
+        f"{fields['volume']}, {fields['pages']}."
+        + (f" doi:{fields['doi']}" if "doi" in fields else "")
     )
 
 

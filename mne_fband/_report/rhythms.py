@@ -53,9 +53,9 @@ def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
         for label, centre, band in zip(fit.labels, centres, fit.bands, strict=True)
     ]
     if isinstance(fit, Rhythms):
-        doubts = np.where(fit.probabilities < LIKELY, ", which is doubtful", "")
-        rows = zip(listed, doubts, np.isfinite(centres), strict=True)
-        listed = [text + doubt for text, doubt, present in rows if present]
+        remarks = np.where(fit.probabilities < LIKELY, ", which is doubtful", "")
+        rows = zip(listed, remarks, np.isfinite(centres), strict=True)
+        listed = [text + remark for text, remark, present in rows if present]
         none = "The fit finds no rhythm above the background."
         return f"The fit finds {'; '.join(listed)}." if listed else none
     n = len(fit._persons)
@@ -122,7 +122,7 @@ def overlap_enough(
 
 def compare_alpha(bands: FrequencyBands, rhythms: Rhythms) -> str:
     """Say whether the two alpha bands agree, and if not, which to use."""
-    edged, fitted = bands.get_band("alpha"), rhythms._own_alpha()
+    edged, fitted = bands.get_band("alpha"), rhythms._alpha_band()
     if edged is None and fitted is not None:
         return (
             "The edges and the fit disagree: no edges bound an alpha band, as is usual "
@@ -212,13 +212,15 @@ def add_tracks(section: Section, tracks: Tracks) -> None:
 def add_cohort_tracks(section: Section, cohort: Mapping[str, Tracks]) -> None:
     """List each recording's tracks, with their warnings and the method."""
     keys = "Rhythms", "Exponent", "Change over time"
-    rows = [(name, *map(own._facts().get, keys)) for name, own in cohort.items()]
+    rows = [(name, *map(tracks._facts().get, keys)) for name, tracks in cohort.items()]
     lead = (
         "Each recording was tracked by itself. tracks.tsv has the values at each time."
     )
     section.text("Tracks", paragraph(lead) + html_table(rows, ("Recording", *keys)))
-    if said := [f"{name}: {x}" for name, own in cohort.items() for x in own.warnings]:
-        section.text("Warnings about tracks", bullets(said))
+    if messages := [
+        f"{name}: {x}" for name, tracks in cohort.items() for x in tracks.warnings
+    ]:
+        section.text("Warnings about tracks", bullets(messages))
     if cohort:
         first = next(iter(cohort.values()))
         section.text("Method of the tracks", paragraph(describe_tracks(first)))
@@ -233,18 +235,18 @@ def describe_people(bands: GroupBands | None, fits: GroupRhythms | None) -> str:
     header += ["Fitted alpha", "Centre (Hz)", "Peak (Hz)"] if fits is not None else []
     rows = []
     for key in edged | fitted:
-        own, fit = edged.get(key), fitted.get(key)
-        either = own or fitted[key]
+        edges, fit = edged.get(key), fitted.get(key)
+        either = edges or fitted[key]
         coverage = either._coverage
         used = f"{coverage.used:.0f}/{coverage.duration:.0f}" if coverage.used else ""
         cells = [key[0], str(len(either.ch_names)), used]
-        cells += _edge_cells(own) if bands is not None else []
+        cells += _edge_cells(edges) if bands is not None else []
         cells += _fit_cells(fit) if fits is not None else []
-        doubts = [*flags.get(key, ())]
+        remarks = [*flags.get(key, ())]
         if 2 * coverage.used < coverage.duration and not (fit and fit.conditions):
-            doubts.append("under half of the data were used")
-        said = {text for x in (own, fit) if x for text in x.warnings}
-        rows.append([*cells, str(len(said) or ""), "; ".join(doubts)])
+            remarks.append("under half of the data were used")
+        messages = {text for x in (edges, fit) if x for text in x.warnings}
+        rows.append([*cells, str(len(messages) or ""), "; ".join(remarks)])
     main = bands or fits
     assert main is not None
     known = {name for name, _ in edged | fitted}
@@ -282,7 +284,7 @@ def _edge_cells(bands: FrequencyBands | None) -> list[str]:
 
 
 def _fit_cells(fit: Rhythms | None) -> list[str]:
-    if fit is None or (alpha := fit._own_alpha()) is None:
+    if fit is None or (alpha := fit._alpha_band()) is None:
         return ["failed" if fit is None else "none", "", ""]
     peak, centre = fit._posterior.estimates[fit._look_up("alpha"), [PEAK, CENTER]]
     return [hertz_range(*alpha), "" if np.isnan(centre) else hertz(centre), hertz(peak)]
@@ -292,7 +294,7 @@ def _flags(fits: list[Rhythms]) -> list[list[str]]:
     """Say how each fit stands out from the others; what many share is no flag."""
     if not fits:
         return []
-    alphas = [x._find_own("alpha") for x in fits]
+    alphas = [x._find_fundamental("alpha") for x in fits]
     peaks = np.array(
         [np.nan if k is None else x.peaks[k] for x, k in zip(fits, alphas, strict=True)]
     )
@@ -305,7 +307,9 @@ def _flags(fits: list[Rhythms]) -> list[list[str]]:
             np.array([x.exponent for x in fits]), _EXPONENT_SPREAD
         ),
     }
-    return [[text for text, own in marks.items() if own[k]] for k in range(len(fits))]
+    return [
+        [text for text, marked in marks.items() if marked[k]] for k in range(len(fits))
+    ]
 
 
 def _is_unusual(values: Array, least_spread: float) -> Array:
@@ -365,9 +369,9 @@ def add_means(section: Section, group: GroupRhythms, shown: bool) -> None:
 
     parts: dict[str, list[Rhythms]] = {}
     for fit, details in zip(group.subjects, group._details, strict=True):
-        for own in [*map(fit.get_condition, fit.conditions)] or [fit]:
-            name = ", ".join(filter(None, [details.get("group"), own.condition]))
-            parts.setdefault(name or "All", []).append(own)
+        for part in [*map(fit.get_condition, fit.conditions)] or [fit]:
+            name = ", ".join(filter(None, [details.get("group"), part.condition]))
+            parts.setdefault(name or "All", []).append(part)
     if shown and len(parts) == 1:
         return
     section.figure(

@@ -11,7 +11,7 @@ from .._recording.channels import is_neural
 from .._recording.conditions import ConditionRule, Conditions
 from .._recording.positions import find_regions
 from .._recording.source import Selection
-from .._spectra.segments import FEWEST
+from .._spectra.segments import FEWEST_BLOCKS
 from .._spectra.settings import FIT_DRAWS, Request
 from .._utils import Exclude, Picks, Seed, Verbose
 from .._utils.checks import make_seed
@@ -24,10 +24,10 @@ from ..model._parts import declare
 from ..model._priors import Priors
 from .method.background import Axis
 from .method.bootstrap import is_enough
-from .method.choice import N_FOLDS, count_parameters, score_stretches
-from .method.inference import infer, of_length
+from .method.choice import N_FOLDS, count_parameters, score_segments
+from .method.inference import infer, length_warnings
 from .method.listing import Sensors
-from .reading import Survey, check_width, is_wide_enough, survey_of
+from .reading import FitData, check_width, is_wide_enough, read_fit_data
 from .result import Rhythms
 from .views import Condition
 
@@ -116,14 +116,14 @@ def fit_rhythms(
     >>> round(fb.fit_rhythms(raw, rng=0, verbose=False).get_peak("alpha"))
     10
     """
-    model_priors = declare(model)
+    priors = declare(model)
     request = Request(
         "rhythms", fmin, fmax, window, n_draws=n_draws, seed=make_seed(rng)
     )
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), make_runner(n_jobs).working():
-        data = survey_of(inst, selection, request, ConditionRule.of(conditions))
-        rhythms = find_rhythms(data, model_priors)
+        data = read_fit_data(inst, selection, request, ConditionRule.of(conditions))
+        rhythms = find_rhythms(data, priors)
         warn(*rhythms.warnings)
         logger.info(f"Rhythms: {rhythms._facts()['Rhythms']}")
     return rhythms
@@ -135,7 +135,7 @@ def sensors_of(info: mne.Info) -> Sensors:
     return Sensors(find_regions(info), info.get_channel_types(), units)
 
 
-def find_rhythms(data: Survey, model_priors: Priors, narrow: bool = False) -> Rhythms:
+def find_rhythms(data: FitData, priors: Priors, narrow: bool = False) -> Rhythms:
     """Fit a recording that has been read.
 
     With ``narrow``, only its spectrum is wanted, and so any range will do.
@@ -148,12 +148,12 @@ def find_rhythms(data: Survey, model_priors: Priors, narrow: bool = False) -> Rh
         check_width(settings, flat, neural)
     axis = Axis.of(settings._freqs, coverage.lines.mask(settings._freqs), neural, flat)
     fits, warnings = infer(
-        data.stretches, data.spectra, axis, sensors_of(info), model_priors, settings
+        data.segments, data.spectra, axis, sensors_of(info), priors, settings
     )
     (posterior, spectrum), order = fits[0], np.argsort(data.whole.times, kind="stable")
     if coverage.kind != "spectrum":
         seconds = [x.coverage.used for x in data.conditions.values() or [data.whole]]
-        warnings += of_length(data.stretches, seconds, settings.window, neural)
+        warnings += length_warnings(data.segments, seconds, settings.window, neural)
     conditions = [
         Condition(name, share.times, *fit, share.density, share.coverage)
         for (name, share), fit in zip(data.conditions.items(), fits[1:], strict=True)
@@ -167,9 +167,9 @@ def find_rhythms(data: Survey, model_priors: Priors, narrow: bool = False) -> Rh
         _spectrum=spectrum,
         _density=data.whole.density,
         _coverage=coverage,
-        _declared=[str(prior.name) for prior in model_priors.rhythms],
-        _priors=model_priors.describe(),
-        _model=model_priors._replace(pooled=False),
+        _declared=[str(prior.name) for prior in priors.rhythms],
+        _priors=priors.describe(),
+        _model=priors._replace(pooled=False),
         _conditions=conditions,
         condition=None,
         _identity=joblib.hash(
@@ -195,7 +195,7 @@ def compare_models(
     rng: Seed = None,
     verbose: Verbose = None,
 ) -> "pandas.DataFrame":
-    """Rank models by how well they predict stretches of time that they have not seen.
+    """Rank models by how well they predict segments of time that they have not seen.
 
     Each model is fitted to four fifths of the recording and scored on the rest, five
     times over. Here a model has only the rhythms that it declares, and its background
@@ -216,14 +216,14 @@ def compare_models(
     window : float | None
         The length of a window in seconds.
     rng : int | numpy.random.Generator | None
-        The source of randomness, which deals the stretches into fifths.
+        The source of randomness, which deals the segments into fifths.
     %(verbose)s
 
     Returns
     -------
     table : pandas.DataFrame
         Indexed by the models' names, best first. ``score`` is the log likelihood of the
-        unseen stretches, less a small charge for each of the ``n_parameters``.
+        unseen segments, less a small charge for each of the ``n_parameters``.
         ``difference`` is how far a model falls short of the best, and ``se`` the
         standard error of that. A difference under two such errors decides nothing.
 
@@ -257,21 +257,25 @@ def compare_models(
     request = Request("rhythms", fmin, fmax, window, seed=seed)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), serial_blas():
-        survey = survey_of(inst, selection, request, None)
-        data, freqs, info = survey.stretches, survey.settings._freqs, survey.info
+        spectra_read = read_fit_data(inst, selection, request, None)
+        data, freqs, info = (
+            spectra_read.segments,
+            spectra_read.settings._freqs,
+            spectra_read.info,
+        )
         if not is_enough(data):
             raise ValueError(
                 "There are too few data to hold some out: that needs "
-                f"{FEWEST} epochs or segments, or about 20 s of a recording."
+                f"{FEWEST_BLOCKS} epochs or segments, or about 20 s of a recording."
             )
-        coverage = survey.whole.coverage
-        check_width(survey.settings, coverage.passband.flat, is_neural(info))
+        coverage = spectra_read.whole.coverage
+        check_width(spectra_read.settings, coverage.passband.flat, is_neural(info))
         mask, flat = coverage.lines.mask(freqs), coverage.passband.flat
         axis = Axis.of(freqs, mask, is_neural(info), flat)
         kinds = info.get_channel_types()
-        warn(*survey.warnings)
+        warn(*spectra_read.warnings)
         folds = spawn(seed, DRAWS).permutation(len(data.shares)) % N_FOLDS
-        scores = np.array([score_stretches(data, axis, kinds, x, folds) for x in every])
+        scores = np.array([score_segments(data, axis, kinds, x, folds) for x in every])
     short = scores[scores.sum(axis=1).argmax()] - scores
     spread = short - np.outer(short.sum(axis=1), data.shares)
     table = pd.DataFrame(

@@ -11,7 +11,7 @@ _FAR = np.log(16)  # beyond this, a shape is under 2 ** -16 of its height
 
 
 @kernel
-def _evaluate(values: Array, freqs: Array, own: Array, out: Array) -> tuple[int, int]:
+def _evaluate(values: Array, freqs: Array, work: Array, out: Array) -> tuple[int, int]:
     """Put the five derivatives and the curve in ``out``; return the bins they fill.
 
     ``freqs`` has one more bin at each end, since a Hann window mixes neighbours.
@@ -30,14 +30,14 @@ def _evaluate(values: Array, freqs: Array, own: Array, out: Array) -> tuple[int,
         shape = np.exp(-_LN2 * power)
         gain = np.exp(NEPERS * height * shape)
         slope = gain * height * shape * _LN2 * power * exponent
-        own[0, k], own[1, k] = slope * peak / apart, slope
-        own[2, k] = slope * (1 - share if apart > 0 else -share)
-        own[3, k], own[4, k], own[5, k] = -slope * log, gain * shape, gain
+        work[0, k], work[1, k] = slope * peak / apart, slope
+        work[2, k] = slope * (1 - share if apart > 0 else -share)
+        work[3, k], work[4, k], work[5, k] = -slope * log, gain * shape, gain
     for k in range(first, last - 2):
-        gain = own[5, k] + 4 * own[5, k + 1] + own[5, k + 2]
+        gain = work[5, k] + 4 * work[5, k + 1] + work[5, k + 2]
         out[5, k] = np.log(gain / 6) / NEPERS
         for i in range(5):
-            out[i, k] = (own[i, k] + 4 * own[i, k + 1] + own[i, k + 2]) / gain
+            out[i, k] = (work[i, k] + 4 * work[i, k + 1] + work[i, k + 2]) / gain
     return first, last - 2
 
 
@@ -77,7 +77,7 @@ def fit_shapes(
     values, the highest, and the longest step.
     """
     n_bins, n_terms = len(weights), len(basis)
-    own, out = np.empty((6, n_bins + 2)), np.empty((6, n_bins))
+    work, out = np.empty((6, n_bins + 2)), np.empty((6, n_bins))
     held, taken = np.empty(n_terms), np.empty((6, n_terms))
     gram, matrix = np.empty((6, 6)), np.empty((5, 5))
     trial, move, pull = np.empty(5), np.zeros(5), np.empty(5)
@@ -91,7 +91,7 @@ def fit_shapes(
         for i in range(5):
             trial[i] = values[row, i]
         for _ in range(60):
-            first, last = _evaluate(trial, freqs, own, out)
+            first, last = _evaluate(trial, freqs, work, out)
             cost, seen, weight = 0.0, data[first:last], weights[first:last]
             curve = out[5, first:last]
             for k in range(last - first):

@@ -87,7 +87,12 @@ def plot_fit(
 
 
 def _draw_rhythm(
-    ax: Axes, posterior: Posterior, k: int, freqs: Array, ground: Array, curve: Array
+    ax: Axes,
+    posterior: Posterior,
+    k: int,
+    freqs: Array,
+    background: Array,
+    curve: Array,
 ) -> None:
     """Shade the whole rhythm lightly, and its band more strongly."""
     centre = frequency_of(posterior.estimates[k])
@@ -97,12 +102,14 @@ def _draw_rhythm(
     )
     if posterior.wholes[k] >= 0:
         # A part lies within its whole, and so is only outlined.
-        outline = np.where(curve > curve.max() / 20, ground + curve, np.nan)
+        outline = np.where(curve > curve.max() / 20, background + curve, np.nan)
         ax.plot(freqs, outline, c=_colour(k), lw=1.4, label=label)
         return
-    ax.fill_between(freqs, ground, ground + curve, fc=_colour(k), alpha=0.18)
+    ax.fill_between(freqs, background, background + curve, fc=_colour(k), alpha=0.18)
     inside = np.linspace(low, high, 60)
-    floor, roof = (np.interp(inside, freqs, y) for y in (ground, ground + curve))
+    floor, roof = (
+        np.interp(inside, freqs, y) for y in (background, background + curve)
+    )
     ax.fill_between(inside, floor, roof, fc=_colour(k), alpha=0.55, label=label)
 
 

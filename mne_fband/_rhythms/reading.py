@@ -23,7 +23,7 @@ from .._spectra.segments import (
     Chunk,
     SegmentSpectra,
     accumulate,
-    as_stretches,
+    as_segments,
     log_spectra,
     pool,
 )
@@ -125,12 +125,12 @@ class Share(NamedTuple):
     density: Density | None  # only the conditions have one, if there are any
 
 
-class Survey(NamedTuple):
+class FitData(NamedTuple):
     """A recording, ready to be fitted. Conditions lie end to end, in their order."""
 
     info: mne.Info
     settings: Settings
-    stretches: SegmentSpectra
+    segments: SegmentSpectra
     whole: Share
     conditions: dict[str, Share]
     spectra: Callable[[], Iterator[Chunk]]  # yields the blocks' log spectra again
@@ -208,13 +208,13 @@ def block_spectra(
     return log_spectra(spans, blocks, grid, settings.sfreq, len(clean.channels))
 
 
-def survey(
+def from_recording(
     recording: Recording,
     request: Request,
     regions: dict[str, list[Span]] | None = None,
     lenient: bool = False,
     tones: bool = False,
-) -> Survey:
+) -> FitData:
     """Sum a recording's spectra, in all or in each of the ``regions``.
 
     With ``lenient``, a condition that is too short is left out with a warning. With
@@ -226,13 +226,13 @@ def survey(
     whole = _Part(recording, clean, settings)
     parts = {name: _Part(recording, x, settings) for name, x in conditions.items()}
     read = list(parts.values()) or [whole]
-    stretches = [part.read(whole) for part in read]
+    segments = [part.read(whole) for part in read]
     shares = {name: part.share() for name, part in parts.items()}
     times = np.concatenate([part.share().times for part in read])
-    return Survey(
+    return FitData(
         info=clean.info,
         settings=settings,
-        stretches=pool(stretches) if regions else stretches[0],
+        segments=pool(segments) if regions else segments[0],
         whole=whole.share()._replace(times=times),
         conditions=shares,
         spectra=lambda: (chunk for part in read for chunk in part.again()),
@@ -240,13 +240,13 @@ def survey(
     )
 
 
-def survey_spectra(
+def from_spectra(
     spectra: Spectra,
     selection: Selection,
     request: Request,
     design: ConditionRule | None,
     lenient: bool,
-) -> Survey:
+) -> FitData:
     """Bring spectra onto a fit's frequencies, and pool their epochs or segments."""
     if request.window is not None:
         raise ValueError("A spectrum has no times, so give window to compute_psd.")
@@ -255,30 +255,30 @@ def survey_spectra(
     grid, step = _grid(given, keep_to(passband, request))
     settings = make_settings(request, grid.size * step, grid)
     freqs = np.arange(grid.low, grid.high + 1) * step
-    parts, said = given.parts(design, lenient)
+    parts, messages = given.parts(design, lenient)
     ranged = describe_range(passband, given.stated, request, settings)
     lines = given.coverage.lines.within(*settings._range)
-    warnings = notices("screening", said) + notices("pass band", ranged)
+    warnings = notices("screening", messages) + notices("pass band", ranged)
     warnings += notices("lines", lines.describe())
-    stretches, blocks = zip(
-        *(as_stretches(regrid(x, given.freqs, freqs)) for x in parts.values()),
+    segments, blocks = zip(
+        *(as_segments(regrid(x, given.freqs, freqs)) for x in parts.values()),
         strict=True,
     )
     times = np.arange(sum(map(len, blocks)), dtype=float)
-    own = np.split(times, np.cumsum([len(x) for x in blocks])[:-1])
+    part_times = np.split(times, np.cumsum([len(x) for x in blocks])[:-1])
     shares = {
         name: Share(given.coverage, x, Density.of(given.freqs, power, step, freqs[-1]))
-        for (name, power), x in zip(parts.items(), own, strict=True)
+        for (name, power), x in zip(parts.items(), part_times, strict=True)
     }
-    return Survey(
+    return FitData(
         info=given.info,
         settings=settings,
-        stretches=pool(stretches) if design else stretches[0],
+        segments=pool(segments) if design else segments[0],
         whole=Share(given.coverage, times, None) if design else shares[""],
         conditions=shares if design else {},
         spectra=lambda: (Chunk(slice(0), x) for x in blocks),
         warnings=warnings
-        if all(map(is_enough, stretches))
+        if all(map(is_enough, segments))
         else [*warnings, Notice("length", _ROUGHNESS)],
     )
 
@@ -291,12 +291,14 @@ def _grid(given: GivenSpectra, request: Request) -> tuple[Grid, float]:
     usual = usual_range(request, outline)
     low = max(usual[0] if request.fmin is None else request.fmin, freqs[0])
     high = min(usual[1] if request.fmax is None else request.fmax, freqs[-1])
-    own = np.diff(freqs)[(freqs[1:] > low) & (freqs[:-1] < high)].max(initial=1e-9)
-    step = max(own, neural / NEURAL_WINDOWS[0], (high - low) / USUAL_BINS)
-    if step < 1.2 * own:
+    given_step = np.diff(freqs)[(freqs[1:] > low) & (freqs[:-1] < high)].max(
+        initial=1e-9
+    )
+    step = max(given_step, neural / NEURAL_WINDOWS[0], (high - low) / USUAL_BINS)
+    if step < 1.2 * given_step:
         # A table may have been rounded to a few decimals.
-        even = np.ptp(np.diff(freqs)) < own / 10
-        step = float(np.diff(freqs).mean() if even else own)
+        even = np.ptp(np.diff(freqs)) < given_step / 10
+        step = float(np.diff(freqs).mean() if even else given_step)
     size, skipped = (
         round(sfreq / step),
         MAIN_LOBE,
@@ -313,19 +315,19 @@ def _grid(given: GivenSpectra, request: Request) -> tuple[Grid, float]:
     return Grid(size, round(size / 4), first, last), step
 
 
-def survey_of(
+def read_fit_data(
     inst: Instance | Spectra | Recording,
     selection: Selection,
     request: Request,
     design: ConditionRule | None,
     lenient: bool = False,
     tones: bool = False,
-) -> Survey:
+) -> FitData:
     """Read a recording, or a spectrum in its place."""
     if isinstance(inst, Spectra):
-        return survey_spectra(inst, selection, request, design, lenient)
+        return from_spectra(inst, selection, request, design, lenient)
     recording, regions, notes = open_recording(inst, selection), None, list[str]()
     if design is not None:
         regions, notes = locate(recording.source.origin, design, lenient)
-    data = survey(recording, request, regions, lenient, tones)
+    data = from_recording(recording, request, regions, lenient, tones)
     return data._replace(warnings=notices("conditions", notes) + data.warnings)

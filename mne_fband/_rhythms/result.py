@@ -203,16 +203,16 @@ class Rhythms(RhythmExports):
         if not self._conditions:
             raise ValueError("This fit has no conditions; pass some to fit_rhythms.")
         check_option("name", name, self.conditions)
-        own = self._conditions[self.conditions.index(name)]
+        part = self._conditions[self.conditions.index(name)]
         return replace(
             self,
             info=self.info.copy(),
             warnings=list(self.warnings),
-            times=own.times.copy(),
-            _posterior=own.posterior,
-            _spectrum=own.spectrum,
-            _density=own.density,
-            _coverage=own.coverage,
+            times=part.times.copy(),
+            _posterior=part.posterior,
+            _spectrum=part.spectrum,
+            _density=part.density,
+            _coverage=part.coverage,
             _conditions=[],
             condition=name,
         )
@@ -325,7 +325,7 @@ class Rhythms(RhythmExports):
         neural, band = is_neural(self.info), as_seen(band, names, self.info)
         return find_peak(band, names, self.peaks, self.heights, lesser, neural)
 
-    def _find_own(self, band: BandName) -> int | None:
+    def _find_fundamental(self, band: BandName) -> int | None:
         """Find a rhythm, but never a harmonic under a classical name."""
         k = self._look_up(band)
         by_name = isinstance(band, str) and band.lower() in CENTRES
@@ -335,7 +335,7 @@ class Rhythms(RhythmExports):
 
     def _find(self, band: BandName) -> int | None:
         k = self._look_up(band)
-        if k is not None and self._find_own(band) is None:
+        if k is not None and self._find_fundamental(band) is None:
             warn(
                 f"The only peak in the {band} range, at {hertz(self.peaks[k])} Hz, "
                 f"seems to be a harmonic of {self.harmonic_of[k]}, not a rhythm of its "
@@ -343,11 +343,13 @@ class Rhythms(RhythmExports):
             )
         return k
 
-    def _own_alpha(self) -> tuple[float, float] | None:
+    def _alpha_band(self) -> tuple[float, float] | None:
         """Return the alpha band, unless it would be another rhythm's harmonic."""
         sources = zip(self.peaks, self.harmonic_of, strict=True)
-        own = any(name_of(peak) == "alpha" and not source for peak, source in sources)
-        return self.get_band("alpha") if own else None
+        genuine = any(
+            name_of(peak) == "alpha" and not source for peak, source in sources
+        )
+        return self.get_band("alpha") if genuine else None
 
     def _columns(self, level: str = "rhythm") -> Columns:
         if level == "background":
@@ -358,9 +360,11 @@ class Rhythms(RhythmExports):
 
     def _limits(self) -> tuple[Array, list[str]]:
         """Return every limit in order, and what each bounds."""
-        own = self._posterior.keeping(self._posterior.present)
-        labels = [f"{x}, {y} edge" for x in own.labels for y in ("lower", "upper")]
-        order = np.argsort(limits := own.estimates[:, LIMITS].ravel(), kind="stable")
+        present = self._posterior.keeping(self._posterior.present)
+        labels = [f"{x}, {y} edge" for x in present.labels for y in ("lower", "upper")]
+        order = np.argsort(
+            limits := present.estimates[:, LIMITS].ravel(), kind="stable"
+        )
         return limits[order], [labels[k] for k in order]
 
     def _facts(self) -> dict[str, str]:

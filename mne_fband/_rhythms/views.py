@@ -384,12 +384,12 @@ class RhythmExports(RhythmFigures):
         1
         """
         check_option("kind", kind, ("flattened", "fit", "background", "observed"))
-        own = self._spectrum
+        spectrum = self._spectrum
         decibels = dict(
-            flattened=own.observed - own.background,
-            fit=own.background + self._posterior.curves(self.freqs),
-            background=own.background,
-            observed=own.observed,
+            flattened=spectrum.observed - spectrum.background,
+            fit=spectrum.background + self._posterior.curves(self.freqs),
+            background=spectrum.background,
+            observed=spectrum.observed,
         )
         return mne.time_frequency.SpectrumArray(
             10 ** (decibels[kind] / 10), self.info.copy(), self.freqs, verbose=False
@@ -410,12 +410,14 @@ class RhythmExports(RhythmFigures):
         dataset.coords["probability"] = "rhythm", self._posterior.probabilities.copy()
         if self._posterior.labels and self._conditions:
             dataset.coords["condition"] = [each.name for each in self._conditions]
-            own = np.stack([x.posterior.draws[None] for x in self._conditions], axis=2)
+            draws = np.stack(
+                [x.posterior.draws[None] for x in self._conditions], axis=2
+            )
             dims = "chain", "draw", "condition", "rhythm"
             for i, name in enumerate(QUANTITIES):
                 dataset[f"condition_{name}"] = (
                     dims,
-                    own[..., i],
+                    draws[..., i],
                     dict(units=UNITS[name]),
                 )
         return dataset
@@ -445,8 +447,12 @@ class RhythmExports(RhythmFigures):
         """
         if not self.settings.n_draws:
             raise ValueError("This fit has no draws; fit it with n_draws=1000.")
-        xr, rng, own = require("xarray"), spawn(self.seed, PREDICTIONS), self._spectrum
-        prior = draw_prior(self._posterior, own, self._model, self.freqs, rng)
+        xr, rng, spectrum = (
+            require("xarray"),
+            spawn(self.seed, PREDICTIONS),
+            self._spectrum,
+        )
+        prior = draw_prior(self._posterior, spectrum, self._model, self.freqs, rng)
         steps = dict(chain=[0], draw=np.arange(self.settings.n_draws))
 
         def spectra(values: Array, coords: dict) -> "xarray.Dataset":
@@ -455,23 +461,23 @@ class RhythmExports(RhythmFigures):
 
         def predictions(draws: tuple[Array, Array], smooth: bool) -> "xarray.Dataset":
             found = predict_spectra(
-                self._posterior, own, self.freqs, draws, smooth, rng
+                self._posterior, spectrum, self.freqs, draws, smooth, rng
             )
             return spectra(found[None], steps)
 
         flat = [
             x
-            for x, own in zip(APERIODIC[:2], prior[1][0], strict=False)
-            if np.isnan(own)
+            for x, value in zip(APERIODIC[:2], prior[1][0], strict=False)
+            if np.isnan(value)
         ]
         groups = dict(
             posterior=self.to_xarray(),
             posterior_predictive=predictions(
-                (self._posterior.draws, own.aperiodic_draws), True
+                (self._posterior.draws, spectrum.aperiodic_draws), True
             ),
             prior=self._dataset(*prior).drop_vars(flat),
             prior_predictive=predictions(prior, False),
-            observed_data=spectra(own.observed.mean(axis=0), {}),
+            observed_data=spectra(spectrum.observed.mean(axis=0), {}),
         )
         return xr.DataTree.from_dict(groups)
 
@@ -536,7 +542,7 @@ def channel_columns(
     labels = (
         np.array(posterior.labels, object) if posterior.labels else np.array([None])
     )
-    own = dict(
+    arrays = dict(
         center=posterior.channel_centers,
         height=posterior.topographies,
         power=posterior.channel_powers,
@@ -545,7 +551,9 @@ def channel_columns(
     return dict(
         channel=np.repeat(np.array(ch_names, object), len(labels)),
         rhythm=np.tile(labels, len(ch_names)),
-        **{k: x.T.flatten() if posterior.labels else missing for k, x in own.items()},
+        **{
+            k: x.T.flatten() if posterior.labels else missing for k, x in arrays.items()
+        },
         exponent=np.repeat(spectrum.aperiodic[0], len(labels)),
         offset=np.repeat(spectrum.aperiodic[1], len(labels)),
     )

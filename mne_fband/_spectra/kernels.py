@@ -187,13 +187,13 @@ def couple(dft: Array, blocks: Array, low: int, high: int, sums: Array) -> None:
     unit = np.empty(high - low + 1, np.complex64)
     for window in range(dft.shape[0]):
         for channel in range(dft.shape[1]):
-            own = sums[blocks[window], channel]
+            block_sums = sums[blocks[window], channel]
             for k in range(low, high + 1):
                 value = dft[window, channel, k]
                 scale = 1 / (np.sqrt(value.real**2 + value.imag**2) + 1e-300)
                 unit[k - low] = complex(value.real * scale, value.imag * scale)
-            for k in range(low, min(high // 2 + 1, low + own.shape[1])):
+            for k in range(low, min(high // 2 + 1, low + block_sums.shape[1])):
                 power = unit[k - low]
-                for m in range(2, min(high // k, own.shape[0] + 1) + 1):
+                for m in range(2, min(high // k, block_sums.shape[0] + 1) + 1):
                     power *= unit[k - low]
-                    own[m - 2, k - low] += power * unit[m * k - low].conjugate()
+                    block_sums[m - 2, k - low] += power * unit[m * k - low].conjugate()

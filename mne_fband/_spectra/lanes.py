@@ -100,8 +100,8 @@ class LocalSpectra:
         n = max(_WINDOWS // n_summed, 1)
         room = self._scratch.get("room", *self.shape(n * n_summed, LANES))
         for first in range(0, len(power), n):
-            own = starts[first * n_summed :][: len(room)]
-            self.fill(block, own, room[: len(own)])
+            some = starts[first * n_summed :][: len(room)]
+            self.fill(block, some, room[: len(some)])
             sum_power(room, n_summed, power[first : first + n])
         return power
 

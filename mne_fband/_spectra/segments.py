@@ -32,10 +32,12 @@ from .spectrogram import (
 POOL = 4  # windows in a block; the mean of four is near enough to log-normal
 MULTIPLES = (2, 3, 4)  # of a rhythm's frequency, at which harmonics are sought
 _N_LAGS = MAIN_LOBE + 1  # a Hann window does not correlate bins that lie further apart
-STRETCH = 3  # blocks in a stretch; real rhythms wax and wane together for about 12 s
-STRETCHES = 10  # wanted at the least, or Student's t makes intervals very wide
-MOST_STRETCHES = 32  # a longer recording gets longer ones
-FEWEST = 4  # blocks whose spread says enough about the error
+SEGMENT_BLOCKS = (
+    3  # blocks in a segment; real rhythms wax and wane together for about 12 s
+)
+USUAL_SEGMENTS = 10  # wanted at the least, or Student's t makes intervals very wide
+MOST_SEGMENTS = 32  # a longer recording gets longer ones
+FEWEST_BLOCKS = 4  # blocks whose spread says enough about the error
 _LEAST = 1e-4  # dB squared, for a spectrum without noise
 
 
@@ -151,23 +153,23 @@ def _decibels(dft: Array, sizes: Array, grid: Grid) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SegmentSpectra:
-    """The mean spectra of consecutive stretches of time."""
+    """The mean spectra of consecutive segments of time."""
 
-    shares: Array  # (n_stretches,): of the data, adding up to one
-    decibels: Array  # (n_stretches, n_channels, n_bins): means of the blocks, in dB
+    shares: Array  # (n_segments,): of the data, adding up to one
+    decibels: Array  # (n_segments, n_channels, n_bins): means of the blocks, in dB
     power: Array  # the same shape: means of the windows, not in dB
-    coupling: Array  # (n_stretches, n_channels, n_multiples, n_bins // 2): sums
+    coupling: Array  # (n_segments, n_channels, n_multiples, n_bins // 2): sums
     noise: Array  # (n_bins, n_bins): the covariance of one block's error
     n_times: int  # the number of blocks
     n_blocks: float  # as many independent ones would be as good
     n_channels: float  # likewise
-    conditions: tuple["SegmentSpectra", ...] = ()  # whose stretches these are, in order
+    conditions: tuple["SegmentSpectra", ...] = ()  # whose segments these are, in order
 
     @classmethod
     def of_mean(
         cls, means: Array, welch: Array, variance: float, n_channels: float
     ) -> "SegmentSpectra":
-        """Make one stretch of (n_channels, n_bins) spectra; ``variance`` is in dB²."""
+        """Make one segment of (n_channels, n_bins) spectra; ``variance`` is in dB²."""
         noise = variance * correlations(means.shape[1])
         return cls.of_blocks(means[None], welch[None], 1, noise, n_channels)
 
@@ -220,10 +222,10 @@ class SegmentSpectra:
         return self.error * max(weights @ weights, 1 / self.n_channels)
 
 
-def count_stretches(n_blocks: int) -> int:
-    """Return into how many stretches some blocks are averaged."""
-    usual = max(n_blocks // STRETCH, STRETCHES)
-    return min(usual, MOST_STRETCHES, n_blocks)
+def count_segments(n_blocks: int) -> int:
+    """Return into how many segments some blocks are averaged."""
+    usual = max(n_blocks // SEGMENT_BLOCKS, USUAL_SEGMENTS)
+    return min(usual, MOST_SEGMENTS, n_blocks)
 
 
 def correlations(n_bins: int) -> Array:
@@ -233,7 +235,7 @@ def correlations(n_bins: int) -> Array:
 
 
 def pool(conditions: Sequence[SegmentSpectra]) -> SegmentSpectra:
-    """Lay the stretches of conditions end to end."""
+    """Lay the segments of conditions end to end."""
     shares = np.array([1 / each.error[0, 0] for each in conditions])
     shares /= shares.sum()
 
@@ -260,7 +262,7 @@ def accumulate(
 ) -> SegmentSpectra:
     """Average log spectra of ``shape`` (n_channels, n_bins), each by its precision."""
     (n_channels, n_bins), n_blocks = shape, len(blocks.sizes)
-    n = count_stretches(n_blocks)
+    n = count_segments(n_blocks)
     owners = np.arange(n_blocks) * n // n_blocks
     errors = [noise_of(size) for size in blocks.sizes.tolist()]
     weights = np.array([1 / error.covariance[0] for error in errors])
@@ -277,9 +279,9 @@ def accumulate(
             power[owner] += counts[block] * np.exp(NEPERS * (logs[k] + biases[block]))
             if phases is not None:
                 coupling[owner] += phases[k]
-        ripple += _ripple(logs * np.sqrt(weights[some])[:, None, None])
+        ripple += _bin_to_bin_noise(logs * np.sqrt(weights[some])[:, None, None])
     if n_blocks > 1:
-        ripple -= _ripple(np.tensordot(shares, decibels, 1))
+        ripple -= _bin_to_bin_noise(np.tensordot(shares, decibels, 1))
     lags = weights @ np.array([error.covariance for error in errors])
     carry = weights @ np.array([error.carry for error in errors])
     joined = np.sum(np.diff(blocks.spans) == 0) / n_blocks
@@ -295,7 +297,7 @@ def accumulate(
     )
 
 
-def _ripple(decibels: Array) -> Array:
+def _bin_to_bin_noise(decibels: Array) -> Array:
     """Sum the squared bin-to-bin noise of a channel, and of the channels' mean.
 
     The mean is the smoother by the number of channels that are independent.
@@ -317,9 +319,9 @@ def evidence_of(power: Array) -> Evidence:
     return Evidence(logs, errors, scatter=scatter, n_windows=len(power))
 
 
-def as_stretches(power: Array) -> tuple[SegmentSpectra, Array]:
+def as_segments(power: Array) -> tuple[SegmentSpectra, Array]:
     """Pool (n, n_channels, n_bins) epochs or segments; return the blocks in dB too."""
-    if len(power) < FEWEST:
+    if len(power) < FEWEST_BLOCKS:
         mean = power.mean(axis=0)
         one, every = (
             roughness(x) for x in (np.log(mean) / NEPERS, np.log(mean).mean(0) / NEPERS)
@@ -333,7 +335,9 @@ def as_stretches(power: Array) -> tuple[SegmentSpectra, Array]:
         / noise_of(POOL).covariance[0]
     )
     size = max(
-        min(np.ceil(size**0.5), len(power) // FEWEST), len(power) / MOST_BLOCKS, 1
+        min(np.ceil(size**0.5), len(power) // FEWEST_BLOCKS),
+        len(power) / MOST_BLOCKS,
+        1,
     )
     blocks = np.array(
         [x.mean(axis=0) for x in np.array_split(power, int(len(power) // size))]
@@ -341,7 +345,7 @@ def as_stretches(power: Array) -> tuple[SegmentSpectra, Array]:
     decibels = np.log(blocks) / NEPERS
     noise, together = _noise(decibels), _noise(decibels.mean(axis=1, keepdims=True))
     decibels -= log_bias(noise[0, 0])
-    parts = count_stretches(len(blocks))
+    parts = count_segments(len(blocks))
     n_channels = float(np.clip(noise[0, 0] / together[0, 0], 1, power.shape[1]))
     return SegmentSpectra.of_blocks(
         decibels, blocks, parts, noise, n_channels

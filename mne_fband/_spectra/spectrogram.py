@@ -199,9 +199,9 @@ class Density(NamedTuple):
     @classmethod
     def of(cls, freqs: Array, power: Array, step: float, top: float) -> "Density":
         """Average given (n, n_channels, n_freqs) spectra, for a fit's ``step``."""
-        own = np.clip(np.median(np.diff(freqs)), step / _FINER, step)
-        first, last = np.ceil(freqs[0] / own - 0.05), min(top + step, freqs[-1]) / own
-        wanted = own * np.arange(first, int(last + 0.05) + 1)
+        fine = np.clip(np.median(np.diff(freqs)), step / _FINER, step)
+        first, last = np.ceil(freqs[0] / fine - 0.05), min(top + step, freqs[-1]) / fine
+        wanted = fine * np.arange(first, int(last + 0.05) + 1)
         mean = regrid(power.mean(axis=0), freqs, wanted)
         return cls(wanted, to_decibels(mean).astype(np.float32))
 
@@ -264,7 +264,7 @@ class MeanDensity:
 
 def regrid(power: Array, freqs: Array, wanted: Array) -> Array:
     """Show (..., n_freqs) spectra at the ``wanted`` steps as a Hann window would."""
-    step, own = wanted[1] - wanted[0], np.gradient(freqs)
+    step, steps = wanted[1] - wanted[0], np.gradient(freqs)
     # Each frequency reaches only the steps within a main lobe, whatever its own width.
     reach = MAIN_LOBE + 1
     rows = np.rint((freqs - wanted[0]) / step).astype(int) + np.c_[-reach : reach + 1]
@@ -272,9 +272,9 @@ def regrid(power: Array, freqs: Array, wanted: Array) -> Array:
     rows, columns = rows[inside], np.nonzero(inside)[1]
     apart = np.abs(freqs[columns] - wanted[rows])
     # Such a window spreads a tone with a variance of a third of a squared bin.
-    spread = ((step**2 - np.interp(wanted, freqs, own) ** 2) / 3)[rows]
-    bell = np.exp(-(apart**2) / (2 * spread.clip(step**2 / 6))) * own[columns]
-    line = (1 - apart / own[columns]).clip(1e-300)
+    spread = ((step**2 - np.interp(wanted, freqs, steps) ** 2) / 3)[rows]
+    bell = np.exp(-(apart**2) / (2 * spread.clip(step**2 / 6))) * steps[columns]
+    line = (1 - apart / steps[columns]).clip(1e-300)
     weights = np.where(spread > step**2 / 6, bell, line)
     weights /= np.bincount(rows, weights)[rows]
     matrix = sparse.csr_array((weights, (rows, columns)), (len(wanted), len(freqs)))

@@ -112,9 +112,9 @@ def _walk(folder: Path, subject: str, depth: int = 0) -> Iterator[Row]:
             yield from _recording(path, subject, names)
         elif match := _NAME.fullmatch(name):
             # A sidecar may describe several runs, and so name fewer entities.
-            own = set(match[1].split("_"))
-            if folder.name in _KINDS and not any(own <= each for each in covered):
-                covered.append(own)
+            entities = set(match[1].split("_"))
+            if folder.name in _KINDS and not any(entities <= each for each in covered):
+                covered.append(entities)
                 missing = {
                     REASON: "The data file or header that belongs to it is missing."
                 }
@@ -241,22 +241,22 @@ def _read(path: Path, key: str) -> list[dict[str, str]]:
     return table.map(lambda x: "" if x.lower() in MISSING else x).to_dict("records")
 
 
-def _merge(rows: list[dict[str, str]], own: Row, name: str, by_session: bool) -> Row:
+def _merge(rows: list[dict[str, str]], visit: Row, name: str, by_session: bool) -> Row:
     """Return what some rows say of one visit, or an error if they disagree."""
     merged: Row = {}
     for row in rows:
         session = row.get("session_id", row.get("session", ""))
-        elsewhere = plain_label(session) != plain_label(str(own["session"]))
+        elsewhere = plain_label(session) != plain_label(str(visit["session"]))
         if session and elsewhere and (by_session or len(rows) > 1):
             continue
         for key, value in row.items():
             if key == EXTRA and value:
                 merged[ERROR] = (
-                    f"In {name}, the row of {own['subject']} has too many cells."
+                    f"In {name}, the row of {visit['subject']} has too many cells."
                 )
             elif value and merged.get(key) not in (None, "", value):
                 merged[ERROR] = (
-                    f"{name} lists {own['subject']} more than once, with different "
+                    f"{name} lists {visit['subject']} more than once, with different "
                     f"values of {key!r}. Keep one row, or add the column session_id."
                 )
             elif key not in (EXTRA, "session_id", "session"):

@@ -35,23 +35,25 @@ def plan(
     ``conditions`` lists those of each visit, and ``order`` all of them.
     """
     by_name = {
-        name: [x for x, own in zip(visits, conditions, strict=True) if name in own]
+        name: [x for x, held in zip(visits, conditions, strict=True) if name in held]
         for name in order
     }
-    people = {name: {x["subject"] for x in own} for name, own in by_name.items()}
+    people = {
+        name: {x["subject"] for x in members} for name, members in by_name.items()
+    }
     contrasts = list(_contrasts("condition", list(order), people, ""))
     for key in ("session", "group"):
-        for name, own in (by_name or {"": list(visits)}).items():
-            levels = levels_of(own, key)
+        for name, members in (by_name or {"": list(visits)}).items():
+            levels = levels_of(members, key)
             levels = sorted(levels) if key == "group" else levels
-            contrasts += _contrasts(key, levels, _people(own, key), name)
+            contrasts += _contrasts(key, levels, _people(members, key), name)
     return contrasts
 
 
 def _people(visits: Sequence[Details], key: str) -> dict[str, set[str]]:
     people: dict[str, set[str]] = {}
-    for own in visits:
-        people.setdefault(own.get(key, ""), set()).add(own["subject"])
+    for visit in visits:
+        people.setdefault(visit.get(key, ""), set()).add(visit["subject"])
     return people
 
 
@@ -81,7 +83,7 @@ def titles_of(contrasts: Sequence[Contrast]) -> list[str]:
 
 def describe(visits: Sequence[Details], contrasts: Sequence[Contrast]) -> str:
     """Say how many people there are, and what will be compared."""
-    n = len({own["subject"] for own in visits})
+    n = len({visit["subject"] for visit in visits})
     lines = [f"Design: {n} {'person' if n == 1 else 'people'}, {len(visits)} visit(s)"]
     for title, (*_, paired, counts) in zip(
         titles_of(contrasts), contrasts, strict=True
@@ -99,7 +101,7 @@ def left_out_of_groups(visits: Sequence[Details], column: str) -> list[str]:
     """Warn of the people whom no comparison of groups will hold."""
     levels, people = levels_of(visits, "group"), _people(visits, "group")
     lone = sorted(
-        {x for level, own in people.items() if level not in levels for x in own}
+        {x for level, members in people.items() if level not in levels for x in members}
     )
     if len(people) < 2 or not lone:
         return []

@@ -142,9 +142,9 @@ def plain_numbers(column: "pandas.Series", name: str, mark: str) -> "pandas.Seri
     mark = decimal_mark(cells) or mark
     unclear = [
         x
-        for x, own in cells.items()
-        if len(set(own.values())) > 1
-        and mark not in own
+        for x, readings in cells.items()
+        if len(set(readings.values())) > 1
+        and mark not in readings
         and not (mark == "?" and "." in x)
     ]
     if unclear:
@@ -153,13 +153,21 @@ def plain_numbers(column: "pandas.Series", name: str, mark: str) -> "pandas.Seri
             "decimals or thousands. Write thousands without a mark, and decimals with "
             "more or fewer than three digits."
         )
-    plain = {x: own.get(mark, [*own.values(), x][0]) for x, own in cells.items()}
+    plain = {
+        x: readings.get(mark, [*readings.values(), x][0])
+        for x, readings in cells.items()
+    }
     return column.map(plain).astype(object)
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """Return the decimal mark that some cells show beyond doubt, if they agree."""
-    marks = {mark for own in map(_readings, cells) if len(own) == 1 for mark in own}
+    marks = {
+        mark
+        for readings in map(_readings, cells)
+        if len(readings) == 1
+        for mark in readings
+    }
     return marks.pop() if len(marks) == 1 else ""
 
 

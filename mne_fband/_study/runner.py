@@ -27,9 +27,16 @@ from .._recording.source import Selection
 from .._spectra.settings import Settings
 from .._utils import PathLike
 from .._utils.checks import as_path, make_seed
-from .._utils.mne_api import Instance, Spectra, count_jobs, heard, logger, progress
+from .._utils.mne_api import (
+    Instance,
+    Spectra,
+    collect_warnings,
+    count_jobs,
+    logger,
+    progress,
+)
 from .._utils.people import PERSON, Failure
-from .._utils.text import Notice, left_out, reader_said, some
+from .._utils.text import Notice, left_out, reader_warning, some
 from .._utils.threads import SUBJECTS, serial_blas, spawn
 from .study import Study
 
@@ -93,14 +100,14 @@ def _refuse_part(owner: Path) -> NoReturn:
 
 def open_entry(entry: Entry) -> tuple[Instance, list[str]]:
     """Open what ``list_recordings`` returned, and collect the reader's warnings."""
-    with heard() as said:
+    with collect_warnings() as messages:
         if isinstance(entry, tuple):
             inst = read_recording(*entry)
         else:
             inst = entry() if callable(entry) else entry
     return inst, [
-        text if isinstance(text, Notice) else reader_said("the data", text)
-        for text in said
+        text if isinstance(text, Notice) else reader_warning("the data", text)
+        for text in messages
     ]
 
 
@@ -124,10 +131,10 @@ def list_people(
     found = [PERSON.match(_source(k, *each)) for k, each in enumerate(recordings)]
     owners = Counter(match.groups() for match in found if match)
     folders = Counter(label for _, label in owners)
-    for own, match in zip(details, found, strict=True):
+    for visit, match in zip(details, found, strict=True):
         if match and owners[match.groups()] > 1:
             person = match[2] if folders[match[2]] == 1 else match[0]
-            own.update(subject=person, session=own["subject"])
+            visit.update(subject=person, session=visit["subject"])
     if repeated := [label for (_, label), n in owners.items() if n > 1]:
         logger.info(
             f"These people have several files, and count once: {some(repeated)}"
@@ -190,8 +197,8 @@ def run_jobs(
     def first() -> Iterator[object]:
         for outcome in run_all(work, tasks, n_jobs):
             each = [outcome] * len(jobs) if isinstance(outcome, str) else outcome
-            for kept, own in zip(others, each[1:], strict=True):
-                kept.append(own)
+            for kept, result in zip(others, each[1:], strict=True):
+                kept.append(result)
             yield each[0]
 
     return [first(), *others]
@@ -206,8 +213,10 @@ def run_job(cohort: Cohort, job: Job[T, R], n_jobs: int | None) -> R:
 def _work(
     selection: Selection, works: list[Callable], entry: Entry, k: int
 ) -> list[object]:
-    inst, said = open_entry(entry)
-    data = inst if isinstance(inst, Spectra) else open_recording(inst, selection, said)
+    inst, messages = open_entry(entry)
+    data = (
+        inst if isinstance(inst, Spectra) else open_recording(inst, selection, messages)
+    )
     return [attempt(work, (data, k)) for work in works]
 
 

@@ -17,9 +17,9 @@ from .._recording.positions import place_channels, read_montage
 from .._recording.source import read_marks, rules_out
 from .._utils import PathLike
 from .._utils.checks import as_path, check_number, require
-from .._utils.mne_api import Instance, heard, warn
+from .._utils.mne_api import Instance, collect_warnings, warn
 from .._utils.people import Details, category_key, key_in
-from .._utils.text import Notice, reader_said, some
+from .._utils.text import Notice, reader_warning, some
 from .bids import choose_kind, is_bids, list_bids
 from .frame import (
     ANY,
@@ -105,9 +105,9 @@ def _share_channels(parts: list[Instance]) -> None:
     if not (shared := (rows >= 0).all(axis=0)).any():
         return
     names: dict[str, None] = {}
-    for part, own in zip(parts, rows[:, shared], strict=True):
+    for part, places in zip(parts, rows[:, shared], strict=True):
         kept = dict(
-            zip((part.ch_names[k] for k in own), first[shared].tolist(), strict=True)
+            zip((part.ch_names[k] for k in places), first[shared].tolist(), strict=True)
         )
         if dropped := [name for name in part.ch_names if name not in kept]:
             loaded = part.load_data() if isinstance(part, mne.BaseEpochs) else part
@@ -124,7 +124,7 @@ def _read_bids(path: Path, root: Path) -> Instance:
     check_exists(path)
     if path.suffix.lower() not in _BY_BIDS:
         return read_recording(path)
-    with heard() as said:
+    with collect_warnings() as messages:
         try:
             inst = _through_bids(path, root)
         except Exception:  # it raises every kind on tables that we do not need
@@ -135,9 +135,9 @@ def _read_bids(path: Path, root: Path) -> Instance:
             except Exception as error:
                 cause = str(error).replace(str(mirror), str(root))
                 raise ValueError(f"mne-bids cannot read {path.name}: {cause}") from None
-    for message in dict.fromkeys(said):
+    for message in dict.fromkeys(messages):
         if not _HARMLESS.match(message):
-            warn(reader_said(path.name, message))
+            warn(reader_warning(path.name, message))
     if isinstance(inst, mne.io.BaseRaw):
         _plain_annotations(inst)
         _restore_marks(inst, path)
@@ -184,8 +184,8 @@ def _plain_annotations(raw: mne.io.BaseRaw) -> None:
     if not any(tags):
         return
     names = [
-        "/".join(re.findall(r"[^,()\s][^,()]*", own)) if own and name == "n/a" else name
-        for name, own in zip(found.description, tags, strict=True)
+        "/".join(re.findall(r"[^,()\s][^,()]*", tag)) if tag and name == "n/a" else name
+        for name, tag in zip(found.description, tags, strict=True)
     ]
     onsets = np.asarray(found.onset) - raw.first_time
     marks = mne.Annotations(onsets, found.duration, names, ch_names=found.ch_names)
@@ -197,7 +197,7 @@ def _restore_marks(raw: mne.io.BaseRaw, path: Path) -> None:
     if path.suffix in ("", ".pdf"):
         return
     try:
-        with heard():
+        with collect_warnings():
             marks = read_marks(read_recording(path))[0]
     except ValueError:  # mne-bids passes its readers options that the file needs
         return
@@ -267,7 +267,7 @@ class Study(Mapping[str, Visit]):
 
     def _covariates(self) -> dict[str, Details]:
         """Add to the details those of single conditions, and which are categories."""
-        found = {name: dict(own) for name, own in self.details.items()}
+        found = {name: dict(details) for name, details in self.details.items()}
         frame = self._frame.assign(_name=self._names).query("_name != ''")
         for key in covariates_of(frame):
             known = frame[frame[key] != ""].groupby(["_name", "condition"])[key]
@@ -275,7 +275,7 @@ class Study(Mapping[str, Visit]):
                 if condition and key not in self.details[name]:
                     found[name][key_in(key, condition)] = value
         marks = dict.fromkeys(map(category_key, frame[CATEGORIES].iloc[0].split()), "")
-        return {name: own | marks for name, own in found.items()}
+        return {name: details | marks for name, details in found.items()}
 
     def _notes(self) -> list[Notice]:
         return notes_on(self._frame)
@@ -413,7 +413,9 @@ def _gather(frame: "pandas.DataFrame", empty: Visit) -> Study:
         )
         values = {key: {row[key] for row in rows} - {""} for key in covariates}
         details[name] = {
-            key: "".join(own) for key, own in values.items() if len(own) < 2
+            key: "".join(distinct)
+            for key, distinct in values.items()
+            if len(distinct) < 2
         }
         details[name] |= dict(subject=subject) | (
             dict(session=session) if session else {}

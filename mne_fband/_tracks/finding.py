@@ -17,7 +17,7 @@ from scipy.special import ndtri
 
 from .._rhythms.method.background import SmoothBackground
 from .._rhythms.method.detection import PeakDetector, has_bump
-from .._spectra.segments import STRETCHES, Noise, SegmentSpectra, correlations
+from .._spectra.segments import USUAL_SEGMENTS, Noise, SegmentSpectra, correlations
 from .._utils import Array
 from ..model._priors import channel_weights
 
@@ -43,10 +43,10 @@ BIAS = 0.015
 SPAN = 120
 # A few blocks cannot show that a quantity holds still, so a walk that smooths over
 # this many is favoured by these log odds.
-BRISK, BRISK_ODDS = 0.7, 3.0
+FAST_WALK_BLOCKS, FAST_WALK_LOG_ODDS = 0.7, 3.0
 
 
-class Path(NamedTuple):
+class RoughPath(NamedTuple):
     """Where a rhythm was seen."""
 
     times: Array  # the indices of some blocks, in order
@@ -126,7 +126,7 @@ def log_ratios(heights: Array, variances: Array) -> Array:
     return np.log(sum(np.exp(x.clip(-LIMIT, LIMIT)) for x in each) / len(HEIGHTS))
 
 
-def link(episodes: list[Path], timeline: Timeline) -> list[Path]:
+def link(episodes: list[RoughPath], timeline: Timeline) -> list[RoughPath]:
     """Return the path of every rhythm that some episodes show."""
     # A first round bridges some gaps, across which a second can link.
     paths = _link(_link(episodes, timeline), timeline)
@@ -134,11 +134,11 @@ def link(episodes: list[Path], timeline: Timeline) -> list[Path]:
 
 
 def gather(
-    episodes: list[Path], declared: list[tuple[float, float]], timeline: Timeline
-) -> list[Path | None]:
+    episodes: list[RoughPath], declared: list[tuple[float, float]], timeline: Timeline
+) -> list[RoughPath | None]:
     """Return the path in each declared range, or None if no rhythm lies there."""
     ranges = np.array(declared)
-    paths = [Path(np.empty(0, int), np.empty(0), 0.0)] * len(ranges)
+    paths = [RoughPath(np.empty(0, int), np.empty(0), 0.0)] * len(ranges)
     for each in episodes:
         place = each.freqs.mean()
         outside = np.abs(place - place.clip(*ranges.T))
@@ -148,7 +148,7 @@ def gather(
     return [path if _is_real(path, timeline) else None for path in paths]
 
 
-def _is_real(path: Path, timeline: Timeline) -> bool:
+def _is_real(path: RoughPath, timeline: Timeline) -> bool:
     """Tell whether a path beats chance, and whether a fit of its times finds it too.
 
     A fit knows the shoulders of a notch, a filter or a dip from a rhythm.
@@ -159,7 +159,9 @@ def _is_real(path: Path, timeline: Timeline) -> bool:
     times = path.times[np.abs(path.freqs - place) < axis.width(place) / 2]
     some = timeline.decibels[times[:: len(times) // SPAN + 1]].astype(float)
     noise = timeline.covariance / timeline.counts[times].mean()
-    data = SegmentSpectra.of_blocks(some, some, min(len(some), STRETCHES), noise, 1.0)
+    data = SegmentSpectra.of_blocks(
+        some, some, min(len(some), USUAL_SEGMENTS), noise, 1.0
+    )
     return has_bump(PeakDetector(data, axis), float(place))
 
 
@@ -181,7 +183,7 @@ def _scan(timeline: Timeline, shapes: Array) -> tuple[Array, Array, Array]:
     return heights, variances / timeline.counts[:, None], shapes @ filters
 
 
-def find_episodes(timeline: Timeline) -> list[Path]:
+def find_episodes(timeline: Timeline) -> list[RoughPath]:
     """Return every stretch in which a bump lasts, the clearest first."""
     from .kernels import viterbi
 
@@ -199,7 +201,7 @@ def find_episodes(timeline: Timeline) -> list[Path]:
     while viterbi(logs, moves, EPISODE, states, scores) > 0:
         for (span,) in find_objects(label(states >= 0)[0]):
             times, freqs = np.arange(span.start, span.stop), places[states[span]]
-            episodes.append(Path(times, freqs, scores[span].sum()))
+            episodes.append(RoughPath(times, freqs, scores[span].sum()))
             near = np.abs(places - freqs[:, None]) < axis.width(freqs[:, None])
             heights[span] -= (
                 heights[times, states[span], None] * responses[states[span]]
@@ -211,9 +213,9 @@ def find_episodes(timeline: Timeline) -> list[Path]:
     return sorted(episodes, key=lambda each: -each.evidence)
 
 
-def _link(parts: list[Path], timeline: Timeline) -> list[Path]:
+def _link(parts: list[RoughPath], timeline: Timeline) -> list[RoughPath]:
     """Join each part to the nearest stronger one, if that is near enough."""
-    paths: list[Path] = []
+    paths: list[RoughPath] = []
     for part in parts:
         distances = [_distance(part, x, timeline) for x in paths]
         if min(distances, default=np.inf) < RETURN:
@@ -224,14 +226,14 @@ def _link(parts: list[Path], timeline: Timeline) -> list[Path]:
     return sorted(paths, key=lambda each: -each.evidence)
 
 
-def _distance(part: Path, path: Path, timeline: Timeline) -> float:
+def _distance(part: RoughPath, path: RoughPath, timeline: Timeline) -> float:
     """Return how many typical widths two paths lie apart, where they meet in time."""
     freqs, gaps = path.at(part.times)
     apart = np.abs(freqs - part.freqs) / timeline.axis.width(part.freqs)
     return float(np.average(apart, weights=1 / (gaps + 5.0) ** 2))
 
 
-def _joined(path: Path, part: Path) -> Path:
+def _joined(path: RoughPath, part: RoughPath) -> RoughPath:
     times, first = np.unique(np.r_[path.times, part.times], return_index=True)
     freqs = np.r_[path.freqs, part.freqs][first]
-    return Path(times, freqs, path.evidence + part.evidence)
+    return RoughPath(times, freqs, path.evidence + part.evidence)

@@ -37,21 +37,21 @@ from .._rhythms.method.background import Axis
 from .._rhythms.method.bootstrap import channel_levels
 from .._rhythms.method.constants import SLACK
 from .._rhythms.method.listing import Sensors, is_central, label_peaks
-from .._rhythms.method.window import Meter, PeakWindow, named_window
+from .._rhythms.method.window import PeakMeter, PeakWindow, named_window
 from .._spectra.settings import name_of
 from .._spectra.spectrogram import NEPERS
 from .._utils import Array
 from ..model._priors import Priors, channel_weights
 from .finding import (
     BIAS,
-    BRISK,
-    BRISK_ODDS,
     CLARITY,
+    FAST_WALK_BLOCKS,
+    FAST_WALK_LOG_ODDS,
     LIMIT,
     MISFIT,
     RATES,
     SPAN,
-    Path,
+    RoughPath,
     Timeline,
     find_episodes,
     gather,
@@ -101,12 +101,14 @@ def smooth(
     def likelihood(steps: Array) -> float:
         return kalman_filter(values - mean, noise, steps, out)[0]
 
-    scales = np.r_[np.inf, BRISK * 2.0 ** np.arange(-2, np.log2(len(noise)) + 1)]
+    scales = np.r_[
+        np.inf, FAST_WALK_BLOCKS * 2.0 ** np.arange(-2, np.log2(len(noise)) + 1)
+    ]
     logs = np.array([likelihood(steps(x)) for x in scales])
     # No change is the end of the parameter's range, which halves the chance.
     gain = logs.max() - logs[0]
     pvalue = float(chdtrc(1, 2 * gain) / 2) if gain > 0 else 1.0
-    odds = BRISK_ODDS * (np.log2(scales / BRISK) / 1.5).clip(0, 1)
+    odds = FAST_WALK_LOG_ODDS * (np.log2(scales / FAST_WALK_BLOCKS) / 1.5).clip(0, 1)
     chosen = [(scale, 0.0)] if scale else list(zip(scales, odds, strict=True))
     choices = product(chosen, [0.0] if jumps is None else [0.0, jumps])
     walks = [(steps(x, more), cost) for (x, cost), more in choices]
@@ -128,7 +130,7 @@ class Track(NamedTuple):
 
 
 def measure_rhythms(
-    timeline: Timeline, paths: list[Path], bend: Array, scale: float | None
+    timeline: Timeline, paths: list[RoughPath], bend: Array, scale: float | None
 ) -> list[Track]:
     """Follow each path. ``bend`` is what a knee or a floor adds to a line, in dB."""
     return [
@@ -138,7 +140,11 @@ def measure_rhythms(
 
 
 def _measure(
-    timeline: Timeline, path: Path, others: list[Path], bend: Array, scale: float | None
+    timeline: Timeline,
+    path: RoughPath,
+    others: list[RoughPath],
+    bend: Array,
+    scale: float | None,
 ) -> Track:
     """Find when a rhythm is on, then its frequency, and then its height."""
     axis, elapsed = timeline.axis, timeline.elapsed
@@ -156,7 +162,7 @@ def _measure(
 
     usual = np.average(heights, weights=on)
     length = CLARITY**2 * np.average(noise, weights=on) / max(usual, MISFIT) ** 2
-    meter = Meter(axis, _window(path, others, axis), bend)
+    meter = PeakMeter(axis, _window(path, others, axis), bend)
     centre, peak, breadth = _frequencies(
         timeline, meter, guide, channels, on, length, scale
     )
@@ -174,7 +180,7 @@ def _measure(
     return Track(centre, peak, height, presence, topography, rise)
 
 
-def _window(path: Path, others: list[Path], axis: Axis) -> PeakWindow:
+def _window(path: RoughPath, others: list[RoughPath], axis: Axis) -> PeakWindow:
     """Cover a path, with those that are often seen beside it as rivals."""
     ends = np.quantile(path.freqs, [0, 1])
     ends += axis.width(ends) * [-1, 1]
@@ -191,7 +197,7 @@ def _window(path: Path, others: list[Path], axis: Axis) -> PeakWindow:
 
 def _frequencies(
     timeline: Timeline,
-    meter: Meter,
+    meter: PeakMeter,
     guide: Array,
     channels: Array,
     on: Array,
@@ -227,7 +233,7 @@ def _frequencies(
 
 
 def _heights(
-    timeline: Timeline, shapes: Array, others: list[Path]
+    timeline: Timeline, shapes: Array, others: list[RoughPath]
 ) -> tuple[Array, Array]:
     """Read (n_times, n_bins) shapes off each channel; also return the filters."""
     every = np.zeros((len(shapes), 1 + len(others), shapes.shape[1]))
@@ -244,8 +250,8 @@ def _presence(logs: Array, elapsed: Array) -> Array:
 
     out = np.empty((len(RATES), len(logs)))
     likelihoods = [
-        forward_backward(np.exp(logs), on, off, elapsed > 1.5, own)
-        for (on, off), own in zip(RATES, out, strict=True)
+        forward_backward(np.exp(logs), on, off, elapsed > 1.5, row)
+        for (on, off), row in zip(RATES, out, strict=True)
     ]
     return out[np.argmax(likelihoods)]
 

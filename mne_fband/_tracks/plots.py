@@ -48,14 +48,14 @@ def plot_tracks(
     times = series.times / unit
     _draw_spectrogram(top, series, limits, unit, colorbar=axes is None)
     for k, label in enumerate(labels):
-        colour, own = COLOURS[k % (len(COLOURS) - 1)], series.rhythms[:, k]
+        colour, track = COLOURS[k % (len(COLOURS) - 1)], series.rhythms[:, k]
         on = (series.presence[:, k] > 0.5)[:, None]
-        centres = np.where(on, own[:, TRACKED.index("center")], np.nan)
+        centres = np.where(on, track[:, TRACKED.index("center")], np.nan)
         _draw(top, times, centres, colour)
         top.lines[-1].set_path_effects([withStroke(linewidth=2.6, foreground="w")])
         # Matplotlib leaves out of a legend any label that starts with an underscore.
         _draw(
-            middle, times, own[:, TRACKED.index("height")], colour, f" {plain(label)}"
+            middle, times, track[:, TRACKED.index("height")], colour, f" {plain(label)}"
         )
     _draw(bottom, times, series.aperiodic[:, 0], "k")
     middle.axhline(0, c="0.6", lw=0.8, zorder=0)

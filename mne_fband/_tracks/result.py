@@ -207,10 +207,13 @@ class Tracks(ChannelResult):
             onsets are in the epochs' time.
         """
         check_number("threshold", threshold, 0, 1)
-        own, marks = self._series[0], []
-        for label, presence in zip(self.labels, own.presence.T, strict=True):
+        series, marks = self._series[0], []
+        for label, presence in zip(self.labels, series.presence.T, strict=True):
             turns = np.diff(np.r_[0, presence > threshold, 0])
-            starts, stops = own.limits[turns[:-1] > 0, 0], own.limits[turns[1:] < 0, 1]
+            starts, stops = (
+                series.limits[turns[:-1] > 0, 0],
+                series.limits[turns[1:] < 0, 1],
+            )
             marks += [(a, b - a, label) for a, b in zip(starts, stops, strict=True)]
         onsets, durations, labels = zip(*marks, strict=True) if marks else ((), (), ())
         origin = None if self._first_time is None else self.info["meas_date"]
@@ -247,17 +250,17 @@ class Tracks(ChannelResult):
         import pandas as pd
 
         tables, names = [], (*TRACKED, *APERIODIC[:2])
-        for own in self._series[1:] or self._series:
-            lead = {} if own.condition is None else dict(condition=own.condition)
+        for series in self._series[1:] or self._series:
+            lead = {} if series.condition is None else dict(condition=series.condition)
             for k, label in enumerate([*self.labels, "background"]):
-                pairs = np.full((len(own.times), len(names), 2), np.nan)
-                presence = np.full(len(own.times), np.nan)
+                pairs = np.full((len(series.times), len(names), 2), np.nan)
+                presence = np.full(len(series.times), np.nan)
                 if k < len(self.labels):
-                    pairs[:, :3], presence = own.rhythms[:, k], own.presence[:, k]
+                    pairs[:, :3], presence = series.rhythms[:, k], series.presence[:, k]
                 else:
-                    pairs[:, 3:] = own.aperiodic
+                    pairs[:, 3:] = series.aperiodic
                 columns = lead | dict(
-                    time=own.times, rhythm=label, probability=presence
+                    time=series.times, rhythm=label, probability=presence
                 )
                 tables.append(pd.DataFrame(columns | self._columns(names, pairs)))
         return pd.concat(tables, ignore_index=True)
@@ -271,9 +274,9 @@ class Tracks(ChannelResult):
             The numbers of :meth:`to_data_frame` for all the data, with dimensions
             (time, rhythm), or (time) for the background.
         """
-        own = self._series[0]
-        arrays = self._columns(TRACKED, own.rhythms) | self._columns(
-            APERIODIC[:2], own.aperiodic
+        series = self._series[0]
+        arrays = self._columns(TRACKED, series.rhythms) | self._columns(
+            APERIODIC[:2], series.aperiodic
         )
         variables = {
             name: (
@@ -281,7 +284,7 @@ class Tracks(ChannelResult):
                 x,
                 dict(units=UNITS.get(name.split("_")[0], "")),
             )
-            for name, x in (arrays | dict(probability=own.presence.copy())).items()
+            for name, x in (arrays | dict(probability=series.presence.copy())).items()
         }
         coords = dict(time=self.times, rhythm=np.array(self.labels, str))
         return require("xarray").Dataset(variables, coords)
@@ -330,9 +333,9 @@ class Tracks(ChannelResult):
 
     def _means(self) -> tuple[Array, Array]:
         """Return each rhythm's share of the time, and its three means while on."""
-        own = self._series[0]
-        kept = np.isfinite(own.aperiodic[:, 0, 0])
-        weights, values = own.presence[kept, :, None], own.rhythms[kept, ..., 0]
+        series = self._series[0]
+        kept = np.isfinite(series.aperiodic[:, 0, 0])
+        weights, values = series.presence[kept, :, None], series.rhythms[kept, ..., 0]
         return weights.mean(axis=0)[:, 0], np.nansum(weights * values, axis=0) / np.sum(
             weights * np.isfinite(values) + 1e-300, axis=0
         )

@@ -115,14 +115,14 @@ def track_rhythms(
     >>> round(float(tracks.to_annotations().onset[0]), -1)
     30.0
     """
-    declaration, design = declare(model), ConditionRule.of(conditions)
+    priors, design = declare(model), ConditionRule.of(conditions)
     request = Request("rhythms", fmin, fmax, window)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     if time_scale is not None:
         time_scale = check_number("time_scale", time_scale, 0)
     with mne.use_log_level(verbose), make_runner(n_jobs).working():
-        tracks = follow_recording(
-            open_recording(inst, selection), request, design, declaration, time_scale
+        tracks = track_recording(
+            open_recording(inst, selection), request, design, priors, time_scale
         )
         warn(*tracks.warnings)
         logger.info(f"Tracks: {tracks._facts()['Rhythms']}")
@@ -145,11 +145,11 @@ class Windowed(NamedTuple):
     warnings: list[Notice]
 
 
-def follow_recording(
+def track_recording(
     recording: Recording,
     request: Request,
     design: ConditionRule | None,
-    declaration: Priors,
+    priors: Priors,
     time_scale: float | None,
     lenient: bool = False,
 ) -> Tracks:
@@ -170,7 +170,7 @@ def follow_recording(
     timeline = Timeline(
         data.decibels, data.chance, elapsed, data.counts, noise_of(data.pool), axis
     )
-    found = track(timeline, sensors_of(info), declaration, scale)
+    found = track(timeline, sensors_of(info), priors, scale)
     shown = data.decibels.mean(axis=1, dtype=float)
     whole = TrackSet(None, data.times, data.limits, *found[:3], shown)
     parts = [
@@ -195,7 +195,7 @@ def follow_recording(
         topographies=found.topographies,
         _series=parts,
         _first_time=float(inst.first_time) if source.kind == "raw" else None,
-        _declared=[str(prior.name) for prior in declaration.rhythms],
+        _declared=[str(prior.name) for prior in priors.rhythms],
     )
 
 
@@ -226,7 +226,7 @@ def _read_raw(
     recording: Recording, request: Request, regions: dict[str, list[Span]] | None
 ) -> Windowed:
     source = recording.source
-    wanted = [x for own in (regions or {}).values() for x in own]
+    wanted = [x for spans in (regions or {}).values() for x in spans]
     whole = recording.within(wanted) if regions else None
     clean, _, settings, warnings = prepare(recording, request, plan_fit, whole=whole)
     grid, lengths = Grid.of(settings), clean.lengths
@@ -254,8 +254,8 @@ def _read_raw(
     joined, middles = np.diff(blocks.spans) == 0, (times[1:] + times[:-1]) / 2
     ends[1:, 0][joined] = ends[:-1, 1][joined] = middles[joined]
     parts: dict[str | None, Array] = {None: np.arange(len(times))}
-    for name, own in (regions or {}).items():
-        starts, stops = np.transpose([span[1:] for span in own]) / source.sfreq
+    for name, spans in (regions or {}).items():
+        starts, stops = np.transpose([span[1:] for span in spans]) / source.sfreq
         parts[name] = np.flatnonzero(
             ((times[:, None] >= starts) & (times[:, None] < stops)).any(axis=1)
         )
@@ -295,11 +295,11 @@ def _read_epochs(
             f"s, they must last {1.75 * settings.window:.3g} s. Cut longer ones, or "
             "use fit_rhythms."
         )
-    groups = [spans, *(within(spans, own) for own in (regions or {}).values())]
+    groups = [spans, *(within(spans, region) for region in (regions or {}).values())]
     sums = np.zeros((len(groups), 2, n, len(channels), grid.n_bins), np.float32)
     counts = np.zeros((len(groups), 2, n))
-    for own, added, numbers in zip(groups, sums, counts, strict=True):
-        for k, (segment, start, stop) in enumerate(own):
+    for trials, added, numbers in zip(groups, sums, counts, strict=True):
+        for k, (segment, start, stop) in enumerate(trials):
             at = -(-(start - first) // hop)
             if (m := min((stop - first - size) // hop + 1, n) - at) > 0:
                 one = clean._replace(chains=[[Span(segment, first + at * hop, stop)]])

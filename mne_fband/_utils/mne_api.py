@@ -38,9 +38,9 @@ def warn(*messages: str) -> None:
 
 
 @contextmanager
-def heard() -> Iterator[list[str]]:
+def collect_warnings() -> Iterator[list[str]]:
     """Collect the warnings that this thread gives, whatever the log level."""
-    said: list[str] = []
+    messages: list[str] = []
     listener, level = threading.get_ident(), min(logger.level, logging.WARNING)
     # Warning filters and the log level are global, so threads take turns.
     with _LISTENING, warnings.catch_warnings(), mne.use_log_level(level):
@@ -50,16 +50,16 @@ def heard() -> Iterator[list[str]]:
             message: Warning | str, category: type[Warning], *place: object
         ) -> None:
             if threading.get_ident() == listener and issubclass(category, _ABOUT_DATA):
-                own = next(iter(getattr(message, "args", ())), None)
+                notice = next(iter(getattr(message, "args", ())), None)
                 text = " ".join(str(message).split())
-                said.append(own if isinstance(own, Notice) else text)
+                messages.append(notice if isinstance(notice, Notice) else text)
             else:
                 show(message, category, *place)  # type: ignore[arg-type]
 
         for category in _ABOUT_DATA:
             warnings.simplefilter("always", category)
         warnings.showwarning = listen  # type: ignore[assignment]
-        yield said
+        yield messages
 
 
 def progress(items: Iterable[T], n: int, label: str) -> Iterable[T]:

@@ -54,8 +54,8 @@ def places(n_subjects: int, failures: list[Failure]) -> Iterator[int]:
 def session_order(visits: Iterable[Details]) -> list[str]:
     """List the sessions so that each person's keep their order."""
     people: dict[str, list[str]] = {}
-    for own in visits:
-        people.setdefault(own["subject"], []).append(own.get("session", ""))
+    for visit in visits:
+        people.setdefault(visit["subject"], []).append(visit.get("session", ""))
     order: list[str] = []
     for sessions in dict.fromkeys(map(tuple, people.values())):
         place = len(order)

@@ -77,7 +77,7 @@ def mean_of(values: Array) -> Array:
     return np.nansum(values, axis=0) / np.where(counts, counts, np.nan)
 
 
-def student(values: Array) -> Estimates:
+def student_test(values: Array) -> Estimates:
     """Estimate the mean of each column of (n, k) values, some of which may be NaN."""
     counts, means = np.isfinite(values).sum(axis=0), mean_of(values)
     dofs = np.where(counts > 1, counts - 1, np.nan)
@@ -86,9 +86,9 @@ def student(values: Array) -> Estimates:
     return Estimates(means + 0 * dofs, errors * (errors > 1e-7), dofs)
 
 
-def welch(first: Array, second: Array) -> Estimates:
+def welch_test(first: Array, second: Array) -> Estimates:
     """Estimate second minus first, without taking their variances to be equal."""
-    a, b = student(first), student(second)
+    a, b = student_test(first), student_test(second)
     x, y = a.errors**2 + 1e-100, b.errors**2 + 1e-100
     dofs = (x + y) ** 2 / (x**2 / a.dofs + y**2 / b.dofs)
     return Estimates(b.values - a.values, np.hypot(a.errors, b.errors), dofs)

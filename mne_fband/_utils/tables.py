@@ -56,17 +56,17 @@ def read_table(path: Path, needed: Collection[str]) -> "pandas.DataFrame":
     tables = []
     for first, last in zip(headers, [*headers[1:], len(rows)], strict=True):
         keys = list(map(column_key, rows[first]))
-        own = {k + 1: rows[k] for k in range(first + 1, last) if any(rows[k])}
+        body = {k + 1: rows[k] for k in range(first + 1, last) if any(rows[k])}
         # A line by itself above a later header is the title of that part.
-        if last < len(rows) and own and sum(map(bool, own[max(own)])) == 1:
-            del own[max(own)]
-        if (n := len(keys)) * len(own) > MOST_CELLS:
+        if last < len(rows) and body and sum(map(bool, body[max(body)])) == 1:
+            del body[max(body)]
+        if (n := len(keys)) * len(body) > MOST_CELLS:
             raise _too_large(path)
         cells = [
             [*x[:n], *[""] * (n - len(x)), " ".join(x[n:]).strip()]
-            for x in own.values()
+            for x in body.values()
         ]
-        table = pd.DataFrame(cells, list(own), [*keys, EXTRA], object)
+        table = pd.DataFrame(cells, list(body), [*keys, EXTRA], object)
         tables.append(_merge_twins(path, table.drop(columns="", errors="ignore")))
     table = pd.concat(tables).fillna("")
     table.attrs["separator"] = separator
@@ -173,7 +173,9 @@ def _read_sheets(path: Path) -> dict[str, Rows] | None:
         if size > _UNPACKED * MOST_MEGABYTES * 1e6:
             return None
         parts = map(packed.read, packed.namelist()) if size < _HELD else ()
-        merged = [CellRange(x.decode()) for own in parts for x in _MERGED.findall(own)]
+        merged = [
+            CellRange(x.decode()) for part in parts for x in _MERGED.findall(part)
+        ]
     n_cells, tables = sum(math.prod(x.size.values()) for x in merged), dict[str, Rows]()
     with path.open("rb") as stream:
         for sheet in load_workbook(stream, read_only=True, data_only=True).worksheets:
@@ -187,11 +189,11 @@ def _read_sheets(path: Path) -> dict[str, Rows] | None:
         # Only a workbook that is held whole tells whose those merged cells are.
         for sheet in load_workbook(stream).worksheets if merged else ():
             for cells in sheet.merged_cells.ranges:
-                own = tables[sheet.title][cells.min_row - 1 : cells.max_row]
+                covered = tables[sheet.title][cells.min_row - 1 : cells.max_row]
                 k = cells.min_col
-                for row in own[1:] if own and len(own[0]) >= k else ():
+                for row in covered[1:] if covered and len(covered[0]) >= k else ():
                     row += [""] * (k - len(row))
-                    row[k - 1] = own[0][k - 1]
+                    row[k - 1] = covered[0][k - 1]
     return tables
 
 

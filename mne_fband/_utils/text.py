@@ -117,7 +117,7 @@ def left_out(name: str, cause: str) -> Notice:
     return Notice("left out", "{names} was left out: {cause}", [name], cause)
 
 
-def reader_said(name: str, message: str) -> Notice:
+def reader_warning(name: str, message: str) -> Notice:
     """Quote a reader, unless the warning is one of our own."""
     kind = "file" if isinstance(message, Notice) else "reader"
     return Notice(kind, "When reading {names}: {cause}", [name], str(message))

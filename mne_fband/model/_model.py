@@ -233,7 +233,7 @@ class _Process:
         generator = np.random.default_rng(make_seed(rng))
         parts: list[Part] = []
         for part in sorted(model.parts, key=lambda part: part._stands_on_others()):
-            parts.append(part._settle(parts, generator))
+            parts.append(part._draw_parameters(parts, generator))
         data = sum(part._draw(u, info, generator) for part in parts)
         data = (data * evaluate("gain", model.gain, u))[:, extra : extra + n_times]
         edges = replace(model, parts=tuple(parts))._true_edges(info)
@@ -259,8 +259,10 @@ class Part(_Process, ABC):
     def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
         """Return samples, (n_channels, len(u))."""
 
-    def _settle(self, settled: list["Part"], rng: np.random.Generator) -> "Part":
-        """Draw the part's numbers from their priors, after the ``settled`` parts."""
+    def _draw_parameters(
+        self, drawn_parts: list["Part"], rng: np.random.Generator
+    ) -> "Part":
+        """Draw the part's numbers from their priors, after the ``drawn_parts``."""
         return self
 
     def _stands_on_others(self) -> bool:

@@ -169,7 +169,9 @@ class Background(Part):
             if x is not None and not (isinstance(x, Real) and x == 0)
         }
 
-    def _settle(self, settled: list[Part], rng: np.random.Generator) -> Part:
+    def _draw_parameters(
+        self, drawn_parts: list[Part], rng: np.random.Generator
+    ) -> Part:
         priors = dict(zip(("exponent", "amplitude"), self._priors(), strict=True))
         drawn: dict = {
             name: float(prior.at(0.0 if prior.fixed else rng.standard_normal()))
@@ -295,21 +297,23 @@ class Rhythm(Part):
             self.name, peak, prior("width"), prior("asymmetry", 1), prior("height")
         )
 
-    def _settle(self, settled: list[Part], rng: np.random.Generator) -> Part:
+    def _draw_parameters(
+        self, drawn_parts: list[Part], rng: np.random.Generator
+    ) -> Part:
         values = self._prior().at(rng.standard_normal(5))
-        grounds = [part for part in settled if isinstance(part, Background)]
-        if not grounds:
+        backgrounds = [part for part in drawn_parts if isinstance(part, Background)]
+        if not backgrounds:
             raise ValueError(
                 "A rhythm's height is measured from the background, so the model needs "
                 "one: sample Background() + Rhythm(...)."
             )
-        return _Drawn(self, values[:4], float(values[4]), grounds)
+        return _Drawn(self, values[:4], float(values[4]), backgrounds)
 
     def _stands_on_others(self) -> bool:
         return True
 
     def _draw(self, u: Array, info: mne.Info, rng: np.random.Generator) -> Array:
-        return self._settle([], rng)._draw(u, info, rng)
+        return self._draw_parameters([], rng)._draw(u, info, rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -319,7 +323,7 @@ class _Drawn(Part):
     rhythm: Rhythm
     parameters: Array
     height: float
-    grounds: list[Background]
+    backgrounds: list[Background]
 
     def _limits(self) -> tuple[float, float]:
         low, _, high = limits(self.parameters)
@@ -345,20 +349,25 @@ class _Drawn(Part):
                 f"frequency; use a sampling rate above {2 * peak:.4g} Hz."
             )
         freqs = fft.rfftfreq(len(u), 1 / sfreq)
-        ground = sum(part._density(freqs) ** 2 for part in self.grounds)
+        background = sum(part._density(freqs) ** 2 for part in self.backgrounds)
         decibels = np.outer(
             self.height * self._pattern(info), shapes(self.parameters, freqs)
         )
-        density = np.sqrt(ground * np.expm1(NEPERS * decibels))
+        density = np.sqrt(background * np.expm1(NEPERS * decibels))
         data = noise(density, (info["nchan"], len(u)), sfreq, rng)
         return data * evaluate("course", self.rhythm.course, u)
 
     def _swing(self, u: Array, info: mne.Info) -> Array:
         peak = np.exp(self.parameters[:1])
-        ground = sum(float(part._density(peak)[0]) for part in self.grounds)
+        background = sum(float(part._density(peak)[0]) for part in self.backgrounds)
         power = np.expm1(NEPERS * self.height * self._pattern(info))
         like = Band(
-            0, 1, ground, course=self.rhythm.course, pattern=np.sqrt(power), coherence=0
+            0,
+            1,
+            background,
+            course=self.rhythm.course,
+            pattern=np.sqrt(power),
+            coherence=0,
         )
         return like._swing(u, info)
 
@@ -374,14 +383,17 @@ def declare(model: Model | Part | None) -> Priors:
         )
     parts = model.parts if isinstance(model, Model) else (model,)
     rhythms = [part for part in parts if isinstance(part, Rhythm)]
-    grounds = [part for part in parts if isinstance(part, Background)]
-    if len(rhythms) + len(grounds) < len(parts) or len(grounds) > 1:
+    backgrounds = [part for part in parts if isinstance(part, Background)]
+    if len(rhythms) + len(backgrounds) < len(parts) or len(backgrounds) > 1:
         raise ValueError(
             "Only Rhythm parts and one Background can be fitted. Declare a Rhythm in "
             "place of each Band, or fit without a model."
         )
     _check_names([rhythm.name.lower() for rhythm in rhythms])
-    background, stated = grounds[0] if grounds else Background(), dict[str, Prior]()
+    background, stated = (
+        backgrounds[0] if backgrounds else Background(),
+        dict[str, Prior](),
+    )
     for name, least in dict(exponent=-np.inf, amplitude=0).items():
         if not isinstance(given := getattr(background, name), Unstated):
             stated[name] = Prior.of(name, given, least)

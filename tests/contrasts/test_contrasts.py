@@ -13,7 +13,7 @@ from scipy import stats
 
 import mne_fband as fb
 from mne_fband.__main__ import main
-from mne_fband._contrasts.method import Samples, log_spectra
+from mne_fband._contrasts.method import TwoSides, log_spectra
 from mne_fband.model import Band
 
 from ..helpers import GROUND, NAMES, in_turn
@@ -40,15 +40,15 @@ def change():
 def test_scores_are_welchs_and_students_t(seed, m, n):
     values = np.random.default_rng(seed).standard_normal((m + n, 2, 3))
     labels = np.random.default_rng(seed).permutation(m + n) < n
-    found = Samples(values[:m], values[m:], False).scores(1.0 * labels[None])[0]
+    found = TwoSides(values[:m], values[m:], False).scores(1.0 * labels[None])[0]
     true = 1.0 * (np.arange(m + n) >= m)[None]
-    sides = Samples(values[:m], values[m:], False)
+    sides = TwoSides(values[:m], values[m:], False)
     assert_allclose(sides.scores(true, 3.0), sides.scores(true))
     assert_allclose(
         found, stats.ttest_ind(values[labels], values[~labels], equal_var=False)[0]
     )
     signs = np.where(labels[:3], 1.0, -1.0)
-    found = Samples(values[:3], values[3:6], True).scores(signs[None])[0]
+    found = TwoSides(values[:3], values[3:6], True).scores(signs[None])[0]
     flipped = signs[:, None, None] * (values[3:6] - values[:3])
     assert_allclose(found, stats.ttest_1samp(flipped, 0)[0])
 

@@ -16,7 +16,7 @@ from mne_fband._rhythms.method.aperiodic import (
 from mne_fband._rhythms.method.background import SHAPE_PRIOR, Axis, SmoothBackground
 from mne_fband._rhythms.method.bootstrap import resample
 from mne_fband._rhythms.method.quantities import condition
-from mne_fband._rhythms.method.window import ALPHA, Meter
+from mne_fband._rhythms.method.window import ALPHA, PeakMeter
 from mne_fband._spectra.segments import (
     MULTIPLES,
     Blocks,
@@ -180,7 +180,7 @@ def spectrum_with(*bumps, rng=None):
 
 
 def alpha_of(spectrum):
-    meter = Meter(WIDE, ALPHA, np.zeros(177))
+    meter = PeakMeter(WIDE, ALPHA, np.zeros(177))
     return np.ravel(meter.locate(meter.rises(spectrum)[0])[:5])
 
 
@@ -208,7 +208,7 @@ def test_the_quantities_of_a_gaussian(centre, deviation, height):
 @given(SEEDS)
 def test_the_centre_is_that_of_a_plain_loop(seed):
     rng = np.random.default_rng(seed)
-    meter = Meter(WIDE, ALPHA, np.zeros(177))
+    meter = PeakMeter(WIDE, ALPHA, np.zeros(177))
     curve = 9 * np.exp(-((meter.freqs - rng.uniform(8, 12)) ** 2) / 3)
     expected = naive.centre_of(curve, meter.freqs)
     assert meter.locate(curve[None]).center[0] == pytest.approx(expected, abs=0.01)

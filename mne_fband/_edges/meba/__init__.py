@@ -41,7 +41,7 @@ from ..method.edges import (
     plain_extents,
     without_gaps,
 )
-from ..method.placement import Swings
+from ..method.placement import LogPower
 from ..method.prewhiten import Prewhitened
 from ..method.statistic import Candidates, steps
 from .statistic import BLOCK, OVERLAP, Meba, Windows
@@ -169,11 +169,11 @@ def _summary(series: Series, grid: Grid, scores: Array) -> Summary:
     """Offer the paper's candidates to a cohort's test as steps."""
     tested = np.isfinite(scores[0])
     parts = [
-        steps(np.flatnonzero(own), width, grid.n_bins, False)
-        for own, width in zip(tested, grid.widths, strict=True)
+        steps(np.flatnonzero(bins), width, grid.n_bins, False)
+        for bins, width in zip(tested, grid.widths, strict=True)
     ]
     coarse = replace(grid, hop=max(grid.hop, grid.size // OVERLAP))
-    comodulogram = Swings(Prewhitened(series, coarse)).comodulogram()
+    comodulogram = LogPower(Prewhitened(series, coarse)).comodulogram()
     swings = np.zeros(tested.sum())
     return summary_of(
         Candidates.join(parts), scores[:, tested], swings, comodulogram, False

@@ -61,10 +61,10 @@ def channel_tests(
     single = np.equal(*np.tril_indices(p))
 
     def draw() -> Iterator[Array]:
-        own = Replicates(
+        replicates = Replicates(
             surrogates, null.moments, null.frames.n_frames, settings, COMPONENTS
         )
-        return map(shared_variance, own.between(0, n, runner, "Contributions"))
+        return map(shared_variance, replicates.between(0, n, runner, "Contributions"))
 
     def by_edge(values: Array) -> Array:
         return np.maximum.reduceat(values, firsts)
@@ -75,18 +75,18 @@ def channel_tests(
     ranges, terms = _swings(series, settings, candidates, firsts)
     tests = []
     for kind, stream in zip(pairs, streams, strict=True):
-        own, direction = observed, None
+        statistic, direction = observed, None
         if kind == "lagged":
             lagged = [LaggedPairs(x) for x in _coefficients(series, grid, ranges)]
             scores = np.array([x.scores() for x in lagged])
-            own = np.where(single, observed, scores**2)
+            statistic = np.where(single, observed, scores**2)
             stream = _with_flips(stream, lagged, single, settings.seed)
             ahead, behind = by_edge(scores), by_edge(-scores)
             direction = np.where(ahead > behind, ahead, -behind)
         tests.append(
             ChannelTest(
                 widths=by_edge(candidates.widths),
-                observed=by_edge(own),
+                observed=by_edge(statistic),
                 replicates=map(by_edge, stream),
                 pvalues=lambda counts: (1 + counts) / (1 + n),
                 terms=terms,
@@ -115,12 +115,12 @@ class Entries:
         blocks, frames = list(blocks), self.frames
         shape = n_pieces, 3, len(self._weights), len(self._entries[0])
         out = np.zeros(shape, np.float32)
-        for own, starts in zip(out, frames.pieces(n_pieces), strict=True):
+        for piece, starts in zip(out, frames.pieces(n_pieces), strict=True):
             if self._pairs:
                 spectra = self._spectra(blocks, starts)
                 spectra = spectra.reshape(-1, frames.n_windows, *spectra.shape[1:])
                 for k, weights in enumerate(self._weights):
-                    own[:, k] = cross_moments(spectra, weights)[:, *self._entries]
+                    piece[:, k] = cross_moments(spectra, weights)[:, *self._entries]
         single = np.equal(*self._entries)
         out[..., single] = frames.moments(self._contrasts, blocks, n_pieces)
         return out
@@ -172,10 +172,10 @@ def _swings(
     squares *= (is_step | (candidates.v[:, 1:3] > 0))[..., None, None]
     livelier = sides[np.arange(len(cuts)), squares.sum(axis=(2, 3)).argmax(axis=1)]
     terms = []
-    for own in np.split(squares, firsts[1:]):
-        own = own.reshape(-1, *logs.shape[1:])
-        best = own.sum(axis=1).argmax(axis=0)
-        terms.append(own[best, :, np.arange(len(best))].T)
+    for candidate in np.split(squares, firsts[1:]):
+        candidate = candidate.reshape(-1, *logs.shape[1:])
+        best = candidate.sum(axis=1).argmax(axis=0)
+        terms.append(candidate[best, :, np.arange(len(best))].T)
     return np.where(is_step, livelier, cuts[:, [1, 3]]), np.array(terms)
 
 
@@ -187,8 +187,12 @@ def _coefficients(series: Series, grid: Grid, ranges: Array) -> list[Array]:
     for span in series.spans:
         windows = windows_of(span, size, size // 2)
         for some in np.split(windows, range(n, len(windows), n)):
-            own = transform(some / scales, 1.0)[..., grid.low :].astype(np.complex64)
-            parts.append([own[..., first:last].copy() for first, last in ranges])
+            coefficients = transform(some / scales, 1.0)[..., grid.low :].astype(
+                np.complex64
+            )
+            parts.append(
+                [coefficients[..., first:last].copy() for first, last in ranges]
+            )
     return [np.concatenate(x) for x in zip(*parts, strict=True)]
 
 
@@ -213,9 +217,9 @@ class LaggedPairs:
         def block_sums(weights: Array) -> Array:
             sums = np.empty((n_blocks, len(entries[0])), np.float32)
             for k, (first, last) in enumerate(pairwise(fences)):
-                own = unit[first:last].transpose(1, 0, 2)
-                weighted = own.imag * weights[first:last, None]
-                products = weighted.reshape(p, -1) @ own.real.reshape(p, -1).T
+                block = unit[first:last].transpose(1, 0, 2)
+                weighted = block.imag * weights[first:last, None]
+                products = weighted.reshape(p, -1) @ block.real.reshape(p, -1).T
                 sums[k] = (products - products.T)[entries]
             return sums
 

@@ -112,10 +112,10 @@ def assess_components(
         errors = np.zeros(sizes.shape)
     leading = corrected[:, single] <= settings.alpha
     for k in np.flatnonzero(leading.any(axis=1)):
-        own = np.flatnonzero(leading[k])
-        size, terms = sizes[k, own], test.terms[k][:, own]
-        leading[k, own] = find_leading(
-            size, size**2 * errors[k, own], terms, test.overlap, settings.alpha
+        marked = np.flatnonzero(leading[k])
+        size, terms = sizes[k, marked], test.terms[k][:, marked]
+        leading[k, marked] = find_leading(
+            size, size**2 * errors[k, marked], terms, test.overlap, settings.alpha
         )
     unknown = np.full(effects.shape, np.nan)
     return Components(
@@ -160,8 +160,8 @@ def find_leading(
     means = np.array([block.mean(axis=0) for block in blocks], float)
     means *= effects / np.maximum(terms.mean(axis=0, dtype=float), np.finfo(float).tiny)
     covariance = np.atleast_2d(np.cov(means.T)) / len(means) + np.diag(variances)
-    own = np.diag(covariance)
-    errors = np.sqrt(np.maximum(own[:, None] + own - 2 * covariance, 0))
+    diagonal = np.diag(covariance)
+    errors = np.sqrt(np.maximum(diagonal[:, None] + diagonal - 2 * covariance, 0))
     critical = stats.t.isf(alpha / max(n_channels - 1, 1), len(means) - 1)
     return np.all(effects[:, None] - effects <= critical * errors + 1e-6, axis=0)
 

@@ -86,8 +86,8 @@ def summarise(observed: Array, replicates: Iterator[Array], step_down: bool) -> 
     ranked, n = scores[0].take(order), 0
     total, counts, beaten = np.zeros((3, observed.size))
     later = ((row, (np.cbrt(row) - centre) / spread) for row in replicates)
-    for row, own in chain(zip(values[1:], scores[1:], strict=True), later):
-        largest = np.maximum.accumulate(own.take(order)) if step_down else own.max()
+    for row, drawn in chain(zip(values[1:], scores[1:], strict=True), later):
+        largest = np.maximum.accumulate(drawn.take(order)) if step_down else drawn.max()
         beaten += largest >= ranked
         counts += np.ravel(row > observed)
         total, n = total + row.ravel(), n + 1
@@ -144,17 +144,17 @@ class Decision:
 
     def choose(self, alpha: float) -> list[Choice]:
         """Take bands before steps, narrow steps before wide ones, and the strongest."""
-        own, gap = self.candidates, Grid.of(self.settings).widths[0]
+        candidates, gap = self.candidates, Grid.of(self.settings).widths[0]
         faint = self.neural & ~(self.swings >= LEAST_SWING)
         left = (self._pvalues <= alpha) & (self._in_alpha | ~faint)
-        order = np.lexsort((-self.strengths, own.widths * own.is_step))
-        lows, highs = own.limits.T
+        order = np.lexsort((-self.strengths, candidates.widths * candidates.is_step))
+        lows, highs = candidates.limits.T
         chosen: list[Choice] = []
         for k in order[left[order]].tolist():
             if not left[k]:
                 continue
             # An edge that comes close to an earlier one, or passes it, is that one.
-            placed, centre = self.place(k).positions, own.cuts[k, 2] - 1 / 2
+            placed, centre = self.place(k).positions, candidates.cuts[k, 2] - 1 / 2
             below = [x.position for x in chosen if x.position < centre]
             above = [x.position for x in chosen if x.position >= centre]
             first, last = max(below, default=-np.inf), min(above, default=np.inf)
@@ -280,7 +280,7 @@ def find_shared_edges(people: list[list[Visit]], settings: Settings) -> EdgeSet:
     """Test on the grid of the ``settings``, and resample the people."""
     grid = Grid.of(settings)
     everyone = (visit for visits in people for visit in visits)
-    model = next(x for own, x in everyone if _grid(own) == _grid(settings))
+    model = next(x for used, x in everyone if _grid(used) == _grid(settings))
     candidates, n = model.candidates, len(model.swings)
     total, largest = np.zeros(model.scores.shape), np.full(model.scores.shape, -np.inf)
     swings = np.empty((len(people), n))
@@ -322,14 +322,14 @@ def _in_hertz(bins: Array, settings: Settings) -> Array:
 
 def _match(candidates: Candidates, settings: Settings, visit: Visit) -> Array:
     """Return a visit's nearest row for each candidate, or -1 if none is near."""
-    own, others = visit[0], visit[1].candidates
+    used, others = visit[0], visit[1].candidates
     # The third coordinate keeps bands and steps apart.
     points, wanted = (
         np.c_[_in_hertz(x.limits, each), x.is_step * settings.fmax]
-        for x, each in ((others, own), (candidates, settings))
+        for x, each in ((others, used), (candidates, settings))
     )
     distances, rows = KDTree(points).query(wanted, p=np.inf)
-    near = np.maximum(candidates.widths / 4 / settings.window, 0.51 / own.window)
+    near = np.maximum(candidates.widths / 4 / settings.window, 0.51 / used.window)
     return np.where(distances <= near, rows, -1)
 
 
@@ -339,7 +339,7 @@ def _profiles(
     """Return each person's profile at ``bins``, none larger than the median one."""
     freqs, profiles = _in_hertz(bins, settings), []
     for visits in people:
-        own = [
+        curves = [
             np.interp(
                 freqs,
                 _in_hertz(x.comodulogram.bins, each),
@@ -348,7 +348,7 @@ def _profiles(
             for each, x in visits
             if (k := int(_match(candidate, settings, (each, x))[0])) >= 0
         ]
-        profiles += [np.mean(own, axis=0)] if own else []
+        profiles += [np.mean(curves, axis=0)] if curves else []
     sizes = np.linalg.norm(profiles, axis=1, keepdims=True)
     return profiles * np.minimum(np.median(sizes) / (sizes + 1e-30), 1)
 

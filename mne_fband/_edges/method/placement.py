@@ -46,7 +46,7 @@ class Placed(NamedTuple):
     curve: Array  # (n_bins,): the smoothed profile
 
 
-class Swings:
+class LogPower:
     """A recording's log power about its mean, in longer windows if it has room."""
 
     def __init__(self, white: Prewhitened) -> None:

@@ -94,11 +94,11 @@ class Prewhitened:
     def _transform(self, series: Series, row: int, out: Array) -> None:
         spans = np.split(series.data[row], np.cumsum(series.lengths)[:-1])
         scale = np.ptp(series.data[row]) + np.finfo(np.float32).tiny
-        for span, own in zip(spans, np.split(out, self._ends), strict=True):
+        for span, part in zip(spans, np.split(out, self._ends), strict=True):
             ramp = np.linspace(-1, 1, len(span))
             span = span - span.mean(dtype=float)
             span = (span - ramp * (span @ ramp / (ramp @ ramp))) / scale
-            own[:] = fft.dct(span.astype(np.float32), norm="ortho")[: len(own)]
+            part[:] = fft.dct(span.astype(np.float32), norm="ortho")[: len(part)]
 
     def _log_spectrum(self, coefficients: Array) -> Array:
         """Smooth the squares as a Hann window would (Daniell's estimator)."""
@@ -285,4 +285,6 @@ class Frames:
             return contrasts.moments(cosines(logs, weighted))[..., : block.shape[1]]
 
         pieces = self.pieces(n_pieces)
-        return np.concatenate([[measure(x, own) for own in pieces] for x in blocks], -1)
+        return np.concatenate(
+            [[measure(x, piece) for piece in pieces] for x in blocks], -1
+        )

@@ -37,7 +37,7 @@ from .decision import (
     summary_of,
 )
 from .edges import SearchData, Wording, curves_of
-from .placement import Placed, Swings, place
+from .placement import LogPower, Placed, place
 from .prewhiten import (
     Frames,
     PhaseSurrogates,
@@ -66,7 +66,7 @@ def find_edges(data: SearchData, settings: Settings, runner: Runner) -> Findings
     # in a brain are the lags known to be short.
     white = Prewhitened(series, grid, N_COMPONENTS if data.neural else 0)
     candidates = scan(grid.n_bins, grid.widths, data.neural)
-    frames, contrasts, swings = Frames(white), Contrasts(candidates), Swings(white)
+    frames, contrasts, swings = Frames(white), Contrasts(candidates), LogPower(white)
     blocks = white.blocks(white.gain())
     moments = frames.moments(contrasts, blocks)[0]
     plain = frames.moments(contrasts, blocks, weighted=False)[0, 2] / (
@@ -110,8 +110,8 @@ def find_edges(data: SearchData, settings: Settings, runner: Runner) -> Findings
 
     found, summary = decision.edges(), None
     if data.for_group:
-        own = swings.comodulogram()
-        summary = summary_of(candidates, scores, decibels, own, data.neural)
+        comodulogram = swings.comodulogram()
+        summary = summary_of(candidates, scores, decibels, comodulogram, data.neural)
     chosen = [x.candidate for x in decision.choose(settings.alpha)]
     width = max(candidates.widths[chosen], default=grid.widths[-1]) / settings.window
     curves = as_curves(candidates, np.array(values), grid.widths, grid.n_bins)
@@ -205,17 +205,17 @@ def cost(
     n_windows = float(outline.lengths.sum()) / grid.hop
     cells, n_pieces = n_windows * grid.n_bins, count_pieces(n_windows / 2, 100)
     memory = 12 * lanes * n_times + 2 * HELD_BYTES
-    own = LANES * (12 * n_times + 8 * cells)  # of a thread
+    per_thread = LANES * (12 * n_times + 8 * cells)  # of a thread
     # Weighted by ten, since the long transform runs that much slower than the kernels.
     work = lanes * (25 * n_times + 5 * n_windows * size) * np.log2(size)
     if n_edges:
         memory += 8 * lanes * cells + 8 * LANES * p * n_windows
-        own += 8 * lanes * cells / n_pieces + 60 * n_edges * p**2
+        per_thread += 8 * lanes * cells / n_pieces + 60 * n_edges * p**2
         work += 30 * n_edges * p**2 * n_windows * grid.widths.max()
     else:
         work += 30 * lanes * cells * len(grid.widths)
         memory += 2400 * lanes * grid.n_bins * len(grid.widths) * (n_pieces > 1)
-    return memory + n_threads * own, work / n_pieces
+    return memory + n_threads * per_thread, work / n_pieces
 
 
 def describe(settings: Settings) -> Wording:

@@ -131,8 +131,8 @@ def as_curves(
         for kind in (candidates.is_step, ~candidates.is_step):
             if len(rows := np.flatnonzero(kind & (candidates.widths == width))):
                 inside = bins[centres[rows[0]] : centres[rows[-1]] + 1]
-                own = values[..., rows[np.searchsorted(centres[rows], inside)]]
-                curves[..., k, inside] = np.fmax(curves[..., k, inside], own)
+                nearest = values[..., rows[np.searchsorted(centres[rows], inside)]]
+                curves[..., k, inside] = np.fmax(curves[..., k, inside], nearest)
     return curves
 
 

@@ -130,7 +130,9 @@ def find_bend(
         bent = fit_aperiodic(axis, spectrum[None], usable, np.array(held))
         # Both are judged where the bent one has found no rhythm.
         clear = bent.weights[0]
-        gain = line.misfit(clear) / np.hypot(bent.misfit(clear), constants.RIPPLE / 4)
+        gain = line.misfit(clear) / np.hypot(
+            bent.misfit(clear), constants.MODEL_ERROR_DB / 4
+        )
         # A fall that is steeper than any background is a filter's, or a rhythm's flank.
         ends = 0, 1 / 2, STEEPEST - 1, STEEPEST
         gain *= np.interp(bent.values[0, 0], ends, [0, 1, 1, 0])
@@ -285,11 +287,11 @@ def apply_priors(table: Array, priors: Priors) -> tuple[Array, list[str]]:
     free, table, warnings = table, table.copy(), []
     covariance = np.nan_to_num(np.cov(free[1:].T))
     for k, prior in enumerate(acting):
-        own = 10 ** (free[:, k] / 20) if k % 2 else free[:, k]
+        values = 10 ** (free[:, k] / 20) if k % 2 else free[:, k]
         if prior is None or (prior.fixed and covariance[k, k] < 1e-16):
             continue
-        warnings += conflict(f"the background's {_NAMES[k]}", prior, own, "")
-        table[:, k] = _in_formula(k, condition(prior, own))
+        warnings += conflict(f"the background's {_NAMES[k]}", prior, values, "")
+        table[:, k] = _in_formula(k, condition(prior, values))
         slopes = covariance[k] / (covariance[k, k] + 1e-12) * [not x for x in acting]
         table += np.outer(table[:, k] - free[:, k], slopes)
     return within_bounds(APERIODIC, table), warnings

@@ -113,8 +113,8 @@ class SmoothBackground(Axis):
         bends = np.subtract.outer(logs, logs).clip(0) * constants.BEND
         bends *= np.sqrt(np.gradient(logs) * (freqs / (freqs + axis.knee)) ** 3)
         covariance = bends @ bends.T + FREE * (1 + np.outer(logs, logs))
-        own = {x.name: getattr(axis, x.name) for x in fields(Axis)}
-        return cls(**own, covariance=covariance, loss=np.zeros(len(freqs)))
+        shared = {x.name: getattr(axis, x.name) for x in fields(Axis)}
+        return cls(**shared, covariance=covariance, loss=np.zeros(len(freqs)))
 
     @cached_property
     def padded(self) -> Array:

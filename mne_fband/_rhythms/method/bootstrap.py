@@ -1,7 +1,7 @@
 """Draws by the Bayesian bootstrap (Rubin 1981, Annals of Statistics 9, 130).
 
-A draw gives each stretch of time a random weight. What is costly to compute for every
-draw is computed once without each stretch, and the jackknife's linear approximation
+A draw gives each segment of time a random weight. What is costly to compute for every
+draw is computed once without each segment, and the jackknife's linear approximation
 (Efron 1982, The Jackknife, the Bootstrap and Other Resampling Plans) does the rest.
 """
 
@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from ..._spectra.segments import FEWEST, SegmentSpectra, pool
+from ..._spectra.segments import FEWEST_BLOCKS, SegmentSpectra, pool
 from ..._spectra.spectrogram import NEPERS
 from ..._utils import Array
 
@@ -20,15 +20,15 @@ _N_STAND_INS = 32
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
-    """Some stretches, and the random weights of the draws."""
+    """Some segments, and the random weights of the draws."""
 
     segments: SegmentSpectra
-    changes: Array  # (n_draws, n_stretches): the weights less the stretches' shares
+    changes: Array  # (n_draws, n_segments): the weights less the segments' shares
     levels: Array  # (n_channels, 1): dB that bring all types to the first one's unit
 
     @cached_property
     def decibels(self) -> Array:
-        """The mean log spectra, of all stretches and then without each one."""
+        """The mean log spectra, of all segments and then without each one."""
         return self._without_each(self.segments.decibels) + self.levels
 
     @cached_property
@@ -40,7 +40,7 @@ class Resampled:
         return np.log(power.clip(1e-9 * power[0])) / NEPERS + bias + self.levels
 
     def spread(self, values: Array) -> Array:
-        """Turn (1 + n_stretches, k) values of those spectra into (1 + n_draws, k)."""
+        """Turn (1 + n_segments, k) values of those spectra into (1 + n_draws, k)."""
         influences = (values[0] - values[1:]) * (1 / self.segments.shares - 1)[:, None]
         return np.vstack([values[0], values[0] + self.changes @ influences])
 
@@ -110,5 +110,5 @@ def _with_stand_ins(data: SegmentSpectra) -> SegmentSpectra:
 
 
 def is_enough(data: SegmentSpectra) -> bool:
-    """Tell whether the spread between stretches can measure the error."""
-    return data.n_times >= FEWEST
+    """Tell whether the spread between segments can measure the error."""
+    return data.n_times >= FEWEST_BLOCKS

@@ -1,4 +1,4 @@
-"""Score a declared model by how well it predicts stretches that it has not seen."""
+"""Score a declared model by how well it predicts segments that it has not seen."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -56,12 +56,12 @@ class _Problem:
 
     def predict(self, point: Array, blur: Array | float) -> Array:
         """Return each channel's curve at the kept bins."""
-        own, start = self.model, self.aperiodic(point)
+        model, start = self.model, self.aperiodic(point)
         curve, slopes = aperiodic_slopes(start, self.axis.freqs)
         values = np.reshape(
             [
                 x.at(z)
-                for x, z in zip(own.rhythms, point[4:].reshape(-1, 5), strict=True)
+                for x, z in zip(model.rhythms, point[4:].reshape(-1, 5), strict=True)
             ],
             (-1, 5),
         )
@@ -74,7 +74,7 @@ class _Problem:
         sizes[:2] -= sizes[:2].mean(axis=1, keepdims=True)
         sizes[2:] -= sizes[2:].mean(axis=1, keepdims=True).clip(max=0)
         for heights, prior, height in zip(
-            sizes[2:], own.rhythms, values[:, 4], strict=True
+            sizes[2:], model.rhythms, values[:, 4], strict=True
         ):
             if prior.height:
                 heights += height - channel_weights(heights) @ heights
@@ -82,22 +82,22 @@ class _Problem:
 
     def fit(self) -> Array:
         """Return each channel's curve under the most probable point."""
-        mean, own = self.spectra.mean(axis=0, keepdims=True), self.model
+        mean, model = self.spectra.mean(axis=0, keepdims=True), self.model
         line, bent = (
             fit_aperiodic(self.axis, mean, 1.0 * self.kept, held).values[0]
-            for held in (STRAIGHT, held_by(own))
+            for held in (STRAIGHT, held_by(model))
         )
         # A bend can stand in for a rhythm and trap the fit, so a line is tried too.
         starts = [np.r_[line[:2], -2, -2]]
-        if own.knee or own.floor:
-            knee = own.knee.score_of(bent[2]) if own.knee else 0
-            floor = own.floor.score_of(10 ** (bent[3] / 20)) if own.floor else 0
+        if model.knee or model.floor:
+            knee = model.knee.score_of(bent[2]) if model.knee else 0
+            floor = model.floor.score_of(10 ** (bent[3] / 20)) if model.floor else 0
             starts.append(np.r_[bent[:2], np.clip([knee, floor], -3, 3)])
         return min(map(self._climb, starts), key=lambda each: each[0])[1]
 
     def _climb(self, start: Array) -> tuple[float, Array]:
-        own, fitted = self.model, self.spectra[:, self.kept]
-        point = np.r_[start, np.zeros(5 * len(own.rhythms))]
+        model, fitted = self.model, self.spectra[:, self.kept]
+        point = np.r_[start, np.zeros(5 * len(model.rhythms))]
         blur = smear(self.aperiodic(start), self.axis.freqs)
         # Only the strongest components of a large montage need be followed closely.
         centred = fitted - fitted.mean(axis=1, keepdims=True)
@@ -108,8 +108,8 @@ class _Problem:
         def costs(point: Array) -> Array:
             left = components @ (fitted - self.predict(point, blur))
             scores = (
-                _score(own.exponent, point[0]),
-                _score(own.amplitude, 10 ** (point[1] / 20)),
+                _score(model.exponent, point[0]),
+                _score(model.amplitude, 10 ** (point[1] / 20)),
             )
             return np.r_[left.ravel(), scores, point[2:]]
 
@@ -142,16 +142,16 @@ def count_parameters(model: Priors) -> int:
     """Count the values that are not fixed; a rhythm's top is one of them."""
     priors = [model.exponent, model.amplitude]
     priors += [x for x in (model.knee, model.floor) if x]
-    priors += [x for own in model.rhythms for x in (*own[1:], None)]
+    priors += [x for rhythm in model.rhythms for x in (*rhythm[1:], None)]
     return sum(x is None or not x.fixed for x in priors)
 
 
-def score_stretches(
+def score_segments(
     data: SegmentSpectra, axis: Axis, kinds: list[str], model: Priors, folds: Array
 ) -> Array:
-    """Score each stretch under a fit to the other ``folds``, less a charge.
+    """Score each segment under a fit to the other ``folds``, less a charge.
 
-    Real spectra depart a little from any formula, and alike in all stretches, so a
+    Real spectra depart a little from any formula, and alike in all segments, so a
     parameter could always pay for itself. It is charged what it can gain from that.
     """
     freqs, kept, scores = axis.freqs, axis.is_flat & ~axis.mask, np.empty(len(folds))
@@ -159,7 +159,7 @@ def score_stretches(
     check_floor(model, decibels.mean(axis=(0, 1)))
     # The variance of a bin of the channels' mean, as if bins were independent.
     variance = data.error[len(freqs) // 2].sum() / data.n_channels
-    error = float(np.sqrt(variance + constants.RIPPLE**2))
+    error = float(np.sqrt(variance + constants.MODEL_ERROR_DB**2))
     for fold in np.unique(folds):
         shares = data.shares * (folds != fold)
         spectra = np.tensordot(shares / shares.sum(), decibels, 1)
@@ -172,6 +172,6 @@ def score_stretches(
         scores[folds == fold] = np.sum((left - levels) ** 2, axis=2).mean(axis=1)
     # A place, a width and a height can soak up the ripple over one rhythm's width.
     n_widths = np.ptp(np.log(freqs + constants.KNEE)) / constants.WIDTH
-    charge = constants.RIPPLE**2 * len(freqs) / (3 * n_widths)
+    charge = constants.MODEL_ERROR_DB**2 * len(freqs) / (3 * n_widths)
     scores += count_parameters(model) * charge
     return -data.shares * scores / (2 * variance)

@@ -10,7 +10,7 @@ BEND = 8.0
 # Hz. Below this, widths and bends stop shrinking in proportion to the frequency.
 KNEE = 4.0
 # dB by which real spectra depart from any smooth curve, however long the recording.
-RIPPLE = 0.2
+MODEL_ERROR_DB = 0.2
 # How many times better than a line a knee or a floor must fit, to be reported.
 BENT = 3.75
 

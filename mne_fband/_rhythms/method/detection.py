@@ -17,7 +17,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation, gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import log_expit, log_ndtr
 
 from ..._spectra.segments import SegmentSpectra
@@ -33,7 +33,7 @@ _WIDTHS = 1.5 ** np.arange(-3, 3)  # the first guesses, in typical widths
 _ORDERS, _CORNERS = (2, 4, 8), 0.08  # of the filters tried, and their spacing in log Hz
 
 
-class Evidence(NamedTuple):
+class PeakEvidence(NamedTuple):
     """What the data say about some shapes, each tried by itself."""
 
     bump: Array  # (n,): the log likelihood ratio of a positive height
@@ -81,20 +81,22 @@ class PeakDetector:
         unusual = values[:, 1] - np.log(self.background.width(peaks))
         return odds + (unusual / constants.UNUSUAL) ** 2 / 2
 
-    def weigh(self, curves: Array, covariance: Array) -> Evidence:
+    def weigh(self, curves: Array, covariance: Array) -> PeakEvidence:
         """Try (n, n_bins) curves as widespread, and as focal in any one channel."""
         data = self.data
         noise = data.error / np.sqrt(data.n_channels) + np.eye(len(covariance))
         filters = np.linalg.solve(covariance + noise, curves.T).T
         filters /= np.sum(filters * curves, axis=1, keepdims=True)
-        smooth = np.sum(filters @ covariance * filters, axis=1) + constants.RIPPLE**2
+        smooth = (
+            np.sum(filters @ covariance * filters, axis=1) + constants.MODEL_ERROR_DB**2
+        )
         heights, bumps, scores = filters @ self.rows.T, [], []
-        for part, own in zip(
+        for part, seen in zip(
             self.parts, np.hsplit(heights, len(self.parts)), strict=True
         ):
             error = np.sum(filters @ part.error * filters, axis=1)
-            wide = _score(own.mean(axis=1), error / part.n_channels, smooth)
-            focal = _score(own.T, error, smooth).T.clip(0) ** 2 / 2
+            wide = _score(seen.mean(axis=1), error / part.n_channels, smooth)
+            focal = _score(seen.T, error, smooth).T.clip(0) ** 2 / 2
             bumps += [
                 wide.clip(0) ** 2 / 2,
                 _log_mean_exp(focal) + np.log(constants.FOCAL),
@@ -102,24 +104,24 @@ class PeakDetector:
             scores.append(wide)
         evidence = np.max(bumps, 0) - np.log(len(self.parts))
         dip = scores[0].clip(max=0) ** 2 / 2
-        return Evidence(evidence, dip, heights)
+        return PeakEvidence(evidence, dip, heights)
 
     def log_presence(self, values: Array, k: int, spectrum: Array) -> float:
         """Return the log probability of bump or dip ``k``.
 
         ``spectrum`` is that of the rows which show it, less the others' curves.
         """
-        freqs, own = self.background.freqs, values[k]
-        others, shape = np.delete(values, k, 0), shapes(own, freqs)
+        freqs, bump = self.background.freqs, values[k]
+        others, shape = np.delete(values, k, 0), shapes(bump, freqs)
         covariance = self.covariance + sum(slack(each, freqs) for each in others)
         curves = shapes(others, freqs)
         evidence = self.weigh(shape[None], covariance + FREE * curves.T @ curves)
-        if own[4] < 0:
+        if bump[4] < 0:
             return float(log_expit(evidence.dip[0] - constants.ODDS))
-        log = log_expit(evidence.bump - self.log_odds(own[None]))[0]
+        log = log_expit(evidence.bump - self.log_odds(bump[None]))[0]
         error = self.data.error_of(channel_weights(evidence.heights[0]))
         covariance = covariance + error
-        low, peak, _ = limits(own)
+        low, peak, _ = limits(bump)
         needed = (
             constants.FLANK
             - constants.FAVOUR / 2 * self.expectation(np.array([peak]))[0]
@@ -157,7 +159,7 @@ def _flank(spectrum: Array, shape: Array, covariance: Array) -> float:
     """Return the height, in standard errors, that one side alone shows."""
     weights = np.linalg.solve(covariance, shape)
     precision = weights @ shape + 1 / FREE**2
-    error = np.sqrt(1 / precision + constants.RIPPLE**2)
+    error = np.sqrt(1 / precision + constants.MODEL_ERROR_DB**2)
     return float(weights @ spectrum / precision / error)
 
 
@@ -200,14 +202,6 @@ class Bumps(NamedTuple):
         values = [refine(self.detector.background, *pair) for pair in pairs]
         return Bumps.of(self.detector, np.reshape(values, (-1, 5)))
 
-    def without_notches(self) -> SmoothBackground:
-        """Return the background, with the bins of deep and narrow dips set aside."""
-        background, (low, peak, high) = self.detector.background, limits(self.values)
-        narrow = high - low < background.width(peak)
-        curves = (self.values[:, 4:] * self.shapes)[narrow]
-        deep = binary_dilation(np.any(curves < -HALF_POWER, axis=0), iterations=2)
-        return replace(background, mask=background.mask | deep)
-
     def tails(self) -> Array:
         """Mark the bumps that no valley parts from a neighbour."""
         detector, freqs = self.detector, self.detector.background.freqs
@@ -229,7 +223,9 @@ class Bumps(NamedTuple):
             passed = above[k, (freqs >= first) & (freqs <= last)][::way]
             climb = (passed - np.minimum.accumulate(passed)).max(initial=0)
             error = np.sqrt(detector.data.error_of(self.weights[k])[0, 0])
-            level[k, j] = climb < constants.THRESHOLD * (error + constants.RIPPLE)
+            level[k, j] = climb < constants.THRESHOLD * (
+                error + constants.MODEL_ERROR_DB
+            )
         # Of two that are each other's tails, the taller stays.
         level |= within | within.T
         return np.any(bumps & level & (~level.T | (heights[:, None] < heights)), axis=1)
@@ -284,13 +280,13 @@ def _place(detector: PeakDetector) -> tuple[PeakDetector, Array]:
     background, covariance = detector.background, detector.covariance
     freqs, grid, placed = background.freqs, _grid(background), []
     curves = shapes(grid, freqs)
-    prices = detector.log_odds(grid)
+    prior_odds = detector.log_odds(grid)
     losses, ends = _filters(freqs)
     (low, peak, high), free = limits(grid), np.ones(len(grid), bool)
     while len(open_ := np.flatnonzero(free)):
         evidence = detector.weigh(curves[open_], covariance)
         deepest = losses.max(axis=1)
-        bump, dip = evidence.bump - prices[open_], evidence.dip - constants.ODDS
+        bump, dip = evidence.bump - prior_odds[open_], evidence.dip - constants.ODDS
         filters = detector.weigh(losses / deepest[:, None], covariance)
         passes = -filters.heights.mean(axis=1) / deepest
         gains = np.where(passes > np.sqrt(0.5), filters.dip - constants.ODDS, -np.inf)
@@ -345,7 +341,7 @@ def _grid(background: SmoothBackground) -> Array:
     return np.vstack(rows)
 
 
-class Found(NamedTuple):
+class FoundPeak(NamedTuple):
     """One bump that is more likely a rhythm than not."""
 
     values: Array  # (5,): roughly its shape and height
@@ -358,11 +354,11 @@ class Found(NamedTuple):
         return low, peak, high
 
 
-def find_bumps(detector: PeakDetector) -> list[Found]:
+def find_bumps(detector: PeakDetector) -> list[FoundPeak]:
     """List the rhythms that the spectra show, in order of frequency."""
     bumps, probabilities = search(detector)
     found = [
-        Found(values, float(probabilities[k]))
+        FoundPeak(values, float(probabilities[k]))
         for k in np.flatnonzero(bumps.values[:, 4] > 0).tolist()
         for values in _split(bumps, k) or [bumps.values[k]]
     ]
@@ -382,13 +378,15 @@ def _split(bumps: Bumps, k: int) -> list[Array]:
     heights, moved = filters @ rows.T
     heights = heights.clip(1e-6)
     moved -= heights * (heights @ moved) / (heights @ heights)
-    noise = filters[1] @ detector.data.error @ filters[1] / 2 + constants.RIPPLE**2
+    noise = (
+        filters[1] @ detector.data.error @ filters[1] / 2 + constants.MODEL_ERROR_DB**2
+    )
     chance = constants.THRESHOLD * n_channels * noise
     if moved @ moved - chance < constants.SLACK**2 * (heights @ heights):
         return []
     twins = []
-    for own in (moved <= moved.min() / 2, moved >= moved.max() / 2):
-        spectrum = channel_weights(own * heights) @ rows
+    for channels in (moved <= moved.min() / 2, moved >= moved.max() / 2):
+        spectrum = channel_weights(channels * heights) @ rows
         twins.append(refine(background, spectrum, values))
     both = np.array(twins)
     low, peak, high = limits(both)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..._spectra.segments import FEWEST, POOL, Chunk, SegmentSpectra
+from ..._spectra.segments import FEWEST_BLOCKS, POOL, Chunk, SegmentSpectra
 from ..._spectra.settings import CENTRES, NEURAL_WINDOWS, Settings
 from ..._spectra.spectrogram import NEPERS
 from ..._utils import Array
@@ -16,7 +16,7 @@ from . import constants
 from .aperiodic import Aperiodic, measure_aperiodic
 from .background import Axis, SmoothBackground
 from .bootstrap import Resampled, is_enough, resample
-from .detection import Found, PeakDetector, find_bumps
+from .detection import FoundPeak, PeakDetector, find_bumps
 from .listing import (
     Listed,
     Names,
@@ -53,9 +53,9 @@ def infer(
     bumps = find_bumps(PeakDetector(data, smooth, tuple(declared)))
     n_draws = max(settings.n_draws, _LEAST_DRAWS)
     parts = resample(data, sensors.kinds, n_draws, spawn(settings.seed, DRAWS))
-    grounds = [measure_aperiodic(part, axis, priors) for part in parts]
+    backgrounds = [measure_aperiodic(part, axis, priors) for part in parts]
     whole, *conditions = (
-        Measurer(part, axis, x.bend) for part, x in zip(parts, grounds, strict=True)
+        Measurer(part, axis, x.bend) for part, x in zip(parts, backgrounds, strict=True)
     )
     listed = (
         list_declared(priors.rhythms, bumps, axis, whole.estimate)
@@ -71,14 +71,16 @@ def infer(
         *(read_condition(x, listed, readings, smooth) for x in conditions),
     ]
     warnings = []
-    for own in every:
-        for k, (row, x) in enumerate(zip(listed, own, strict=True)):
+    for measured in every:
+        for k, (row, x) in enumerate(zip(listed, measured, strict=True)):
             if row.prior and np.isfinite(x.table[0, PEAK]):
-                table, said = apply_shape_priors(x.table, x.curve, row.prior, priors)
+                table, messages = apply_shape_priors(
+                    x.table, x.curve, row.prior, priors
+                )
                 heights = x.channels[0] * table[0, HEIGHT] / x.table[0, HEIGHT]
                 channels = np.vstack([heights, x.channels[1:]])
-                own[k] = x._replace(table=table, channels=channels)
-                warnings += said if own is readings else []
+                measured[k] = x._replace(table=table, channels=channels)
+                warnings += messages if measured is readings else []
 
     names = name_rhythms(listed, readings, data, axis, sensors)
     courses = time_courses(readings, names.wholes, smooth, chunks, data.n_times)
@@ -86,22 +88,24 @@ def infer(
     own_courses = [courses, *np.split(courses, ends[:-1], axis=1)]
     unlisted = [x for x in bumps if not _covered(x, readings)]
     fits = []
-    for part, ground, own, course in zip(
-        parts, grounds, every, own_courses, strict=False
+    for part, background, measured, course in zip(
+        parts, backgrounds, every, own_courses, strict=False
     ):
-        posterior = make_posterior(listed, own, names, course, part, settings.n_draws)
+        posterior = make_posterior(
+            listed, measured, names, course, part, settings.n_draws
+        )
         spectrum = make_spectrum(
-            part, ground, smooth, posterior, unlisted, settings.n_draws
+            part, background, smooth, posterior, unlisted, settings.n_draws
         )
         fits.append((posterior, spectrum))
     for row, x in zip(listed, readings, strict=True):
         if row.whole is None:
-            warnings += of_rhythm(x.table[0], x.weights, data, smooth)
-    warnings += of_model(priors, names.labels, [x.limits[1] for x in unlisted])
-    return fits, warnings + grounds[0].warnings
+            warnings += rhythm_warnings(x.table[0], x.weights, data, smooth)
+    warnings += model_warnings(priors, names.labels, [x.limits[1] for x in unlisted])
+    return fits, warnings + backgrounds[0].warnings
 
 
-def _covered(bump: Found, readings: list[Reading]) -> bool:
+def _covered(bump: FoundPeak, readings: list[Reading]) -> bool:
     return any(x.table[0, LOW] <= bump.limits[1] <= x.table[0, HIGH] for x in readings)
 
 
@@ -125,7 +129,7 @@ def read_condition(
         stays |= bool(row.prior) and holds(
             around(pooled[k].table[0, [LOW, CENTER, HIGH]], smooth), x.table[0]
         )
-        shows[k] = stays and height > _CLEAR * np.hypot(error, constants.RIPPLE)
+        shows[k] = stays and height > _CLEAR * np.hypot(error, constants.MODEL_ERROR_DB)
     others = shapes_of(readings, smooth.freqs)[shows]
     return [
         x if shown else read_absent(data, smooth, like, others)
@@ -186,10 +190,10 @@ def make_posterior(
 
 def make_spectrum(
     part: Resampled,
-    ground: Aperiodic,
+    baseline: Aperiodic,
     smooth: SmoothBackground,
     posterior: Posterior,
-    unlisted: list[Found],
+    unlisted: list[FoundPeak],
     n_draws: int,
 ) -> FittedSpectrum:
     """Draw the smooth background under the rhythms, in each channel's own unit."""
@@ -204,11 +208,13 @@ def make_spectrum(
     ripples = (data.decibels - data.means).mean(axis=1) @ smooth.beside(every).precision
     variance = uniform_filter1d(ripples.var(axis=0, ddof=1) / len(ripples), 9)
     variance = variance.clip(data.error[0, 0] / data.n_channels)
-    channels = ground.table[0, :2, None] + ground.channels
+    channels = baseline.table[0, :2, None] + baseline.channels
     # The offset is that of the first type, whose channels need no change of level.
-    channels[1] -= ground.channels[1, part.levels[:, 0] == 0].mean() + part.levels[:, 0]
-    draws = ground.table[1 : 1 + n_draws].copy()
-    draws[:, 1] += channels[1].mean() - ground.table[0, 1]
+    channels[1] -= (
+        baseline.channels[1, part.levels[:, 0] == 0].mean() + part.levels[:, 0]
+    )
+    draws = baseline.table[1 : 1 + n_draws].copy()
+    draws[:, 1] += channels[1].mean() - baseline.table[0, 1]
     return FittedSpectrum(
         observed=data.means,
         background=background,
@@ -217,30 +223,30 @@ def make_spectrum(
         aperiodic=channels,
         aperiodic_draws=draws,
         power=np.array([welch, smooth.under(welch - welch @ filters.T @ every)]),
-        bend=ground.table[0, 2:],
-        bent=ground.bent[: 1 + n_draws].copy(),
-        span=ground.span,
+        bend=baseline.table[0, 2:],
+        bent=baseline.bent[: 1 + n_draws].copy(),
+        span=baseline.span,
     )
 
 
-def of_length(
+def length_warnings(
     data: SegmentSpectra, seconds: list[float], window: float, neural: bool
 ) -> list[str]:
     """Say how much is needed if the data, or those of a condition, are too short."""
     # Shorter windows make more blocks, but show no more of how a brain varies.
     longest = max(window, NEURAL_WINDOWS[0] * neural)
-    needed = longest * (FEWEST * POOL + 3) / 4
+    needed = longest * (FEWEST_BLOCKS * POOL + 3) / 4
     if all(map(is_enough, data.conditions or [data])) and min(seconds) >= needed:
         return []
     return [
         f"There are too few data{' in a condition' if data.conditions else ''} to "
         "measure how the rhythms vary, so the intervals are probably too narrow. "
         f"Honest ones need {needed:.3g} s of clean data, in one piece or in at least "
-        f"{FEWEST} epochs."
+        f"{FEWEST_BLOCKS} epochs."
     ]
 
 
-def of_rhythm(
+def rhythm_warnings(
     estimate: Array, channels: Array, data: SegmentSpectra, background: SmoothBackground
 ) -> list[str]:
     """Say why a rhythm's numbers may not mean what they seem to."""
@@ -279,13 +285,13 @@ def _drifts(
     curve = max(estimate[HEIGHT], 1) * shapes(parameters_of(estimate), background.freqs)
     filters = background.filters(np.array([curve, np.gradient(curve, background.step)]))
     shifts = channels @ (data.decibels - data.means) @ filters[1]
-    # Noise does not carry over from one stretch to the next.
+    # Noise does not carry over from one segment to the next.
     slow = shifts[1:] @ shifts[:-1] / len(shifts)
     least = (background.width(estimate[PEAK]) / 8) ** 2
     return bool(slow > max(least, 2 * shifts.var() / np.sqrt(len(shifts) + 6)))
 
 
-def of_model(priors: Priors, labels: list[str], peaks: list[float]) -> list[str]:
+def model_warnings(priors: Priors, labels: list[str], peaks: list[float]) -> list[str]:
     """Name the declared rhythms that were not found, and the ``peaks`` of others."""
     others = (
         f" They do show one at {', '.join(map(hertz, peaks))} Hz; fit without a model "

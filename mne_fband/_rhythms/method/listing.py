@@ -19,7 +19,7 @@ from ..._utils import Array, BandName
 from ...model._priors import RhythmPrior
 from . import constants
 from .background import Axis
-from .detection import Found
+from .detection import FoundPeak
 from .measure import Reading
 from .quantities import CENTER, HEIGHT, HIGH, LOW, PEAK
 from .window import PeakWindow, around, named_window
@@ -38,14 +38,14 @@ class Listed(NamedTuple):
     prior: RhythmPrior | None = None
 
 
-def list_found(bumps: list[Found], axis: Axis, estimate: Estimator) -> list[Listed]:
+def list_found(bumps: list[FoundPeak], axis: Axis, estimate: Estimator) -> list[Listed]:
     """List each classical name that has a bump, and the bumps beside or within them."""
     windows = [around(x.limits, axis) for x in bumps]
     windows = [x.among(windows) for x in windows]
-    own = np.reshape([estimate(x) for x in windows], (-1, 5))
+    estimates = np.reshape([estimate(x) for x in windows], (-1, 5))
     # A bump without a valley of its own slides off towards its neighbour.
-    stays = np.array([holds(*x) for x in zip(windows, own, strict=True)], bool)
-    places = np.where(stays, own[:, CENTER], [x.start for x in windows])
+    stays = np.array([holds(*x) for x in zip(windows, estimates, strict=True)], bool)
+    places = np.where(stays, estimates[:, CENTER], [x.start for x in windows])
     wholes: dict[int, PeakWindow] = {}
     listed = []
     for name in CENTRES if axis.neural else ():
@@ -72,32 +72,35 @@ def list_found(bumps: list[Found], axis: Axis, estimate: Estimator) -> list[List
 
 
 def list_declared(
-    priors: tuple[RhythmPrior, ...], bumps: list[Found], axis: Axis, estimate: Estimator
+    priors: tuple[RhythmPrior, ...],
+    bumps: list[FoundPeak],
+    axis: Axis,
+    estimate: Estimator,
 ) -> list[Listed]:
     """List the declared rhythms whose windows come to rest on a bump."""
     windows = [around(x.peak.at(np.array([-2.0, 0, 2])), axis) for x in priors]
     windows = [x.among(windows) for x in windows]
-    own = np.reshape([estimate(x) for x in windows], (-1, 5))
+    estimates = np.reshape([estimate(x) for x in windows], (-1, 5))
     misses = [
         abs(x[CENTER] - window.start) / (window.high - window.low)
-        for window, x in zip(windows, own, strict=True)
+        for window, x in zip(windows, estimates, strict=True)
     ]
     rows: dict[int, Listed] = {}
     for k in np.argsort(misses).tolist():
-        window, (_, low, high, height, centre) = windows[k], own[k]
+        window, (_, low, high, height, centre) = windows[k], estimates[k]
         near = axis.width(centre) / 4
         # Data that put the rhythm somewhat beside its prior contradict that prior.
         expected = window.low <= centre <= window.high or low <= window.start <= high
         expected |= axis.neural and name_of(centre) == name_of(window.start)
-        taken = any(abs(centre - own[j, CENTER]) < near for j in rows)
+        taken = any(abs(centre - estimates[j, CENTER]) < near for j in rows)
         under = list(compress(bumps, _under(bumps, centre, axis)))
-        if under and expected and not taken and height > constants.RIPPLE:
+        if under and expected and not taken and height > constants.MODEL_ERROR_DB:
             probability = max(x.probability for x in under)
             rows[k] = Listed(window, probability, priors[k].name, prior=priors[k])
     return list(rows.values())
 
 
-def _under(bumps: list[Found], frequency: float, axis: Axis) -> Array:
+def _under(bumps: list[FoundPeak], frequency: float, axis: Axis) -> Array:
     """Mark the bumps that reach a frequency with their feet."""
     low, _, high = np.reshape([x.limits for x in bumps], (-1, 3)).T
     foot = axis.width(frequency) / 2
@@ -111,13 +114,14 @@ def holds(window: PeakWindow, estimate: Array) -> bool:
         abs(centre - window.start) <= abs(centre - x.start) for x in window.rivals
     )
     inside = window.low <= centre <= window.high
-    return bool(inside and nearest and estimate[HEIGHT] > constants.RIPPLE)
+    return bool(inside and nearest and estimate[HEIGHT] > constants.MODEL_ERROR_DB)
 
 
 def is_named(name: str, estimate: Array) -> bool:
     """Tell whether the window of a classical name has found a rise of that name."""
     return bool(
-        name_of(estimate[CENTER]) == name and estimate[HEIGHT] > constants.RIPPLE
+        name_of(estimate[CENTER]) == name
+        and estimate[HEIGHT] > constants.MODEL_ERROR_DB
     )
 
 
@@ -265,7 +269,7 @@ def find_harmonics(
     """Return, for each rhythm, the index of the one whose harmonic it is, or -1.
 
     ``limits`` has each one's lower limit, centre and upper limit, and ``weights`` its
-    channels. A harmonic's phase follows that of its fundamental, so the stretches'
+    channels. A harmonic's phase follows that of its fundamental, so the segments'
     ``coupling`` points one way. Otherwise the statistic is nearly exponential, with a
     mean and a deviation of one.
     """

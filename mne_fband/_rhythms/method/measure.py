@@ -29,7 +29,7 @@ from .quantities import (
     QUANTITIES,
     within_bounds,
 )
-from .window import Meter, PeakWindow, around, named_window
+from .window import PeakMeter, PeakWindow, around, named_window
 
 _EXPONENT = np.exp(SHAPE_MEAN[3])  # of the shape that is drawn through peak and limits
 _N_DRAWS = 100  # behind the errors
@@ -58,14 +58,14 @@ class Measurer:
 
     def quickly(self, window: PeakWindow) -> tuple[Array, Array]:
         """Return the first five quantities, and the channels' weights."""
-        meter = Meter(self.axis, window, self.bend)
+        meter = PeakMeter(self.axis, window, self.bend)
         rises = meter.rises(self.data.decibels[0])[0]
         weights = meter.weigh_channels(rises)
         return np.ravel(meter.locate((weights @ rises)[None])[:5]), weights
 
     def read(self, window: PeakWindow) -> Reading:
         """Measure everything."""
-        data, meter = self.data, Meter(self.axis, window, self.bend)
+        data, meter = self.data, PeakMeter(self.axis, window, self.bend)
         rises, welch = meter.rises(data.decibels)[0], meter.rises(data.welch)
         weights = meter.weigh_channels(rises)
         # The lower quartile runs along the foot of the noise, not through its middle.
@@ -86,8 +86,8 @@ class Measurer:
         clear = heights > constants.THRESHOLD * np.sqrt(reader @ noise @ reader)
         each = meter.locate(rises[0])
         powers = meter.power(welch[0][0], welch[1][0], each)[0] - data.levels[:, 0]
-        own = np.where(clear, [each.peak, each.center, powers], np.nan)
-        channels, curve = np.vstack([heights, own]), (meter.freqs, curves[0])
+        local = np.where(clear, [each.peak, each.center, powers], np.nan)
+        channels, curve = np.vstack([heights, local]), (meter.freqs, curves[0])
         return Reading(finish(table), weights[0], channels, curve)
 
 
@@ -116,17 +116,17 @@ def height_reader(background: SmoothBackground, like: Array, others: Array) -> A
     return reader - reader.mean()
 
 
-def absent_table(like: Array, heights: Array, freqs: Array, ground: Array) -> Array:
+def absent_table(like: Array, heights: Array, freqs: Array, background: Array) -> Array:
     """Return the (n, 7) quantities of a rhythm that does not show, at some heights.
 
     It has no frequencies, and at least the power that could have been seen on the
-    ``ground``, which is in dB.
+    ``background``, which is in dB.
     """
     shape = tapered_shapes(parameters_of(like), np.array(1.0), freqs)
-    rises = np.expm1(NEPERS * np.outer(heights.clip(constants.RIPPLE), shape))
+    rises = np.expm1(NEPERS * np.outer(heights.clip(constants.MODEL_ERROR_DB), shape))
     table = np.empty((len(heights), N_QUANTITIES))
     table[:, FREQUENCIES], table[:, HEIGHT] = np.nan, heights
-    power = rises @ np.exp(NEPERS * ground) * (freqs[1] - freqs[0])
+    power = rises @ np.exp(NEPERS * background) * (freqs[1] - freqs[0])
     # Fits of version 0.2 have no power.
     table[:, POWER] = np.log(power) / NEPERS + 0 * like[POWER]
     return table
@@ -139,9 +139,9 @@ def read_absent(
     reader = height_reader(background, like.table[0], others)
     heights = data.decibels @ reader
     weights = channel_weights(like.channels[0])
-    ground = weights @ background.beside(others).under(data.welch[0])
+    baseline = weights @ background.beside(others).under(data.welch[0])
     means = data.spread(heights @ weights[:, None])[:, 0]
-    table = absent_table(like.table[0], means, background.freqs, ground)
+    table = absent_table(like.table[0], means, background.freqs, baseline)
     channels = np.vstack([heights[0], np.full((3, len(weights)), np.nan)])
     return Reading(finish(table), weights, channels, like.curve)
 

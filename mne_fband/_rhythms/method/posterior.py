@@ -221,11 +221,11 @@ def background_head(spectrum: FittedSpectrum) -> Head:
 
 def rhythm_head(posterior: Posterior, k: int, value: str) -> Head:
     """Map one rhythm's heights, centres or peaks."""
-    own = posterior.estimates[k]
+    estimate = posterior.estimates[k]
     values, usual = dict(
         height=(posterior.topographies, 0.0),
-        center=(posterior.channel_centers, own[CENTER]),
-        peak=(posterior.channel_peaks, own[PEAK]),
+        center=(posterior.channel_centers, estimate[CENTER]),
+        peak=(posterior.channel_peaks, estimate[PEAK]),
     )[value]
     usual = float(np.nan_to_num(usual, nan=1.0))
-    return Head(posterior.names[k], own[[LOW, HIGH]], values[k], usual)
+    return Head(posterior.names[k], estimate[[LOW, HIGH]], values[k], usual)

@@ -18,7 +18,7 @@ from .quantities import HEIGHT, PEAK
 def draw_prior(
     posterior: Posterior,
     spectrum: FittedSpectrum,
-    model_priors: Priors,
+    declared_priors: Priors,
     freqs: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
@@ -27,13 +27,13 @@ def draw_prior(
     A value of the background without a prior is NaN. An undeclared rhythm has the
     default priors, with its peak anywhere in its classical range.
     """
-    n, declared = len(posterior.draws), {x.name: x for x in model_priors.rhythms}
+    n, declared = len(posterior.draws), {x.name: x for x in declared_priors.rhythms}
     aperiodic = np.full((n, 4), np.nan)
-    for k, prior in enumerate(model_priors[1:5]):
+    for k, prior in enumerate(declared_priors[1:5]):
         if isinstance(prior, Prior):
-            own = prior.at(rng.standard_normal(n))
-            aperiodic[:, k] = 20 * np.log10(own) if k % 2 else own
-    grounds = aperiodic_curves(_filled(aperiodic, spectrum), freqs)
+            drawn = prior.at(rng.standard_normal(n))
+            aperiodic[:, k] = 20 * np.log10(drawn) if k % 2 else drawn
+    backgrounds = aperiodic_curves(_filled(aperiodic, spectrum), freqs)
     draws = np.empty(posterior.draws.shape)
     for k, (label, peak) in enumerate(
         zip(posterior.labels, posterior.estimates[:, PEAK], strict=True)
@@ -46,13 +46,15 @@ def draw_prior(
         )
         values = priors.at(rng.standard_normal((n, 5)))
         (low, top, high), curves = limits(values), shapes(values, freqs)
-        own = np.exp(NEPERS * grounds) * np.expm1(NEPERS * values[:, 4:] * curves)
-        wide = np.sum(own > own.max(axis=1, keepdims=True) / 2, axis=1)
+        drawn = np.exp(NEPERS * backgrounds) * np.expm1(NEPERS * values[:, 4:] * curves)
+        wide = np.sum(drawn > drawn.max(axis=1, keepdims=True) / 2, axis=1)
         step, squares = freqs[1] - freqs[0], curves**2
-        own = np.c_[np.log(step * own.sum(axis=1).clip(1e-300)) / NEPERS, step * wide]
+        drawn = np.c_[
+            np.log(step * drawn.sum(axis=1).clip(1e-300)) / NEPERS, step * wide
+        ]
         centres = squares @ freqs / squares.sum(axis=1)
         draws[:, k] = np.c_[
-            top, low, high, values[:, 4], centres, own, np.exp(values[:, 3])
+            top, low, high, values[:, 4], centres, drawn, np.exp(values[:, 3])
         ]
     return draws, aperiodic
 
@@ -77,8 +79,8 @@ def predict_spectra(
     rhythms, posterior = rhythms[:, posterior.leaves], posterior.drawn
     patterns = posterior.topographies / posterior.typical_heights.clip(0.1)[:, None]
     heights, curves = rhythms[..., HEIGHT], shapes_through(rhythms, freqs)
-    for row, own, sizes in zip(spectra, curves, heights, strict=True):
-        row += combine(own, sizes[:, None] * patterns).mean(axis=0)
+    for row, shape, sizes in zip(spectra, curves, heights, strict=True):
+        row += combine(shape, sizes[:, None] * patterns).mean(axis=0)
     root = np.linalg.cholesky(correlations(len(freqs)) + 1e-6 * np.eye(len(freqs)))
     return spectra + rng.standard_normal(spectra.shape) @ root.T * spectrum.errors[1]
 

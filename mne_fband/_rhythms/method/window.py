@@ -71,10 +71,10 @@ class Location(NamedTuple):
     height: Array
     center: Array
     near: Array  # (n, n_bins): the rise under the last window
-    own: Array  # (n, n_bins): how far each bin lies on this side of all valleys
+    unparted: Array  # (n, n_bins): how far each bin lies on this side of all valleys
 
 
-class Meter:
+class PeakMeter:
     """Measures one rhythm, on the frequencies around its window.
 
     ``bend`` is what a knee or a floor adds to a straight baseline, in dB.
@@ -126,19 +126,19 @@ class Meter:
         else:
             centres, half = starts[:, None], self._half(starts[:, None])
         for _ in range(_N_STEPS):
-            own = valleys.own(centres)
+            unparted = valleys.weights(centres)
             apart = np.log(freqs / centres) * centres / half
-            near = (curves * own).clip(1e-3) * flat_top(apart)
+            near = (curves * unparted).clip(1e-3) * flat_top(apart)
             centres = _centre(near**2, freqs)[:, None]
             half = self._half(centres)
         # The window is even in log frequency, and so would lift an arithmetic mean.
         centres = np.exp(_centre(near**2, np.log(freqs)))[:, None]
         heights = near.max(axis=1)
         peaks = _centre((near / heights[:, None]) ** _PEAK_POWER, freqs)
-        low, high = self.limits(curves * own, near, centres)
+        low, high = self.limits(curves * unparted, near, centres)
         both = peaks, centres[:, 0]
         low, high = np.min([low, *both], axis=0), np.max([high, *both], axis=0)
-        return Location(peaks, low, high, heights, centres[:, 0], near, own)
+        return Location(peaks, low, high, heights, centres[:, 0], near, unparted)
 
     def limits(self, curves: Array, near: Array, centres: Array) -> tuple[Array, Array]:
         """Return where the curves fall to half of their height, softly.
@@ -170,15 +170,17 @@ class Meter:
         The rises are those of Welch's spectrum, since only in a mean of power does a
         rhythm that comes and goes simply add to the background.
         """
-        centres, ground = found.center[:, None], np.exp(NEPERS * baselines)
+        centres, background = found.center[:, None], np.exp(NEPERS * baselines)
         apart = (self.freqs - centres) / self._half(centres)
-        own = ground * np.expm1(NEPERS * rises) * found.own
+        excess = background * np.expm1(NEPERS * rises) * found.unparted
         # A rhythm that has vanished keeps the least power that could have been seen.
-        least = NEPERS * constants.RIPPLE * ground * flat_top(2 * apart)
+        least = NEPERS * constants.MODEL_ERROR_DB * background * flat_top(2 * apart)
         total = np.maximum(
-            np.sum(own * flat_top(apart / 1.5), axis=1), least.sum(axis=1)
+            np.sum(excess * flat_top(apart / 1.5), axis=1), least.sum(axis=1)
         )
-        low, high = self.limits(own, np.maximum(own * flat_top(apart), least), centres)
+        low, high = self.limits(
+            excess, np.maximum(excess * flat_top(apart), least), centres
+        )
         widths = np.maximum(high - low, self.axis.step)
         return np.log(self.axis.step * total) / NEPERS, widths
 
@@ -203,7 +205,7 @@ class _Valleys:
             for x in self._slopes
         ]
 
-    def own(self, centres: Array) -> Array:
+    def weights(self, centres: Array) -> Array:
         """Return weights that fall with the depth of the valleys around the centres."""
         step = self._freqs[1] - self._freqs[0]
         at = (1 - np.abs(self._freqs - centres) / step).clip(0)

@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import mne_fband as fb
-from mne_fband._utils.statistics import holm, student, welch
+from mne_fband._utils.statistics import holm, student_test, welch_test
 from mne_fband.model import Background, Rhythm
 from mne_fband.simulation import eyes_open_closed
 
@@ -39,9 +39,9 @@ def test_the_statistics_match_scipy_and_statsmodels(seed, n, m):
     a, b = rng.normal(size=(n + 1, 4)), rng.normal(1, 3, (m, 4))
     a[0, :2] = np.nan
     test = stats.ttest_ind(b, a, equal_var=False, nan_policy="omit")
-    assert_allclose(welch(a, b).pvalues, test.pvalue)
-    assert_allclose(welch(a, b).interval, test.confidence_interval())
-    own = student(a)
+    assert_allclose(welch_test(a, b).pvalues, test.pvalue)
+    assert_allclose(welch_test(a, b).interval, test.confidence_interval())
+    own = student_test(a)
     assert_allclose(own.pvalues, stats.ttest_1samp(a, 0, nan_policy="omit").pvalue)
     draws = own.draw(rng.normal(size=(4000, 4)))
     reach = np.ptp(np.quantile(draws, [0.025, 0.975], axis=0), axis=0)
