@@ -1,6 +1,5 @@
 """Public EEG recordings, ready to analyse."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import mne
@@ -171,9 +170,7 @@ def _download(name: str) -> Path:
 
 
 def _find(folder: str | Path, name: str, *subfolders: str) -> Path:
-    places: Iterable[Path] = (
-        Path(folder).expanduser() / below / name for below in ("", *subfolders)
-    )
+    places = (Path(folder).expanduser() / below / name for below in ("", *subfolders))
     if found := next((place for place in places if place.is_file()), None):
         return found
     raise FileNotFoundError(

@@ -130,13 +130,8 @@ def eyes_open_closed(
         pattern=around(-0.095, 0.05, 0.05),
         coherence=0.8,
     )
-    slow = model.Band(
-        0,
-        4,
-        12e-6,
-        course=model.blocks(n_blocks, 1, 0.2),
-        pattern=around(0.095, 0.04, 0.04),
-    )
+    frontal, course = around(0.095, 0.04, 0.04), model.blocks(n_blocks, 1, 0.2)
+    slow = model.Band(0, 4, 12e-6, course=course, pattern=frontal)
     return model.Model(
         (model.Background(1, 6e-6, spread=0.05), rhythm, slow), info=info
     )

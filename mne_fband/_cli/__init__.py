@@ -186,11 +186,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say("warning", message)
 
     try:
-        with (
-            _ending_tidily(),
-            warnings.catch_warnings(),
-            mne.use_log_level("warning" if options.quiet else "info"),
-        ):
+        level = "warning" if options.quiet else "info"
+        with _ending_tidily(), warnings.catch_warnings(), mne.use_log_level(level):
             warnings.simplefilter("default", RuntimeWarning)
             warnings.showwarning = show
             if options.files == ["demo"]:

@@ -166,11 +166,9 @@ class Folder:
                 raise self._cannot_write(failure) from None
 
     def _cannot_write(self, error: OSError) -> OSError:
-        return OSError(
-            f"Cannot write to {self._path} ({error.strerror}); "
-            + ("free some space, or " if error.errno in _FULL else "")
-            + "choose another --out."
-        )
+        remedy = "free some space, or choose" if error.errno in _FULL else "choose"
+        problem = f"Cannot write to {self._path} ({error.strerror})"
+        return OSError(f"{problem}; {remedy} another --out.")
 
     def _remove_empty(self) -> None:
         for folder in self._made:

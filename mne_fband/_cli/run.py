@@ -350,12 +350,10 @@ def print_results(
 ) -> None:
     """Print the edges and named bands, beside the ``truth`` of a simulation."""
     rows = [["Edge (Hz)", "95% interval", "p", "Band", "Top channels"]]
-    for edge, low, high, pvalue, _, label in zip(
-        *bands._edge_columns().values(), strict=True
-    ):
-        top = (
-            ", ".join(marked_channels(contributions, edge)[:4]) or "none is significant"
-        )
+    columns = bands._edge_columns().values()
+    for edge, low, high, pvalue, _, label in zip(*columns, strict=True):
+        leaders = marked_channels(contributions, edge)[:4]
+        top = ", ".join(leaders) or "none is significant"
         p = probability(pvalue, bands.settings.n_bootstraps)
         rows.append([hertz(edge), f"{hertz(low)}-{hertz(high)}", p, label, top])
     if truth is not None:

@@ -114,9 +114,7 @@ def _with_groups(
             f"There is no column {column!r} to compare by. The study has: "
             f"{', '.join(known)}."
         )
-    if all(
-        visit.get(key) == visit.get("session") for visit in visits
-    ):  # always compared
+    if all(x.get(key) == x.get("session") for x in visits):  # always compared
         return visits
     if not 2 <= len(levels := levels_of(visits, key)) <= _MOST_GROUPS:
         raise ValueError(
@@ -151,11 +149,8 @@ def _population(group: GroupRhythms) -> "pandas.DataFrame":
 
     levels = {key: levels_of(group._details, key) for key in ("session", "group")}
     every = {key: "all" for key, values in levels.items() if len(values) > 1}
-    parts = [(every, group)] + [
-        (every | {key: x}, group.select(None, **{key: x}))
-        for key in every
-        for x in levels[key]
-    ]
+    chosen = [{key: level} for key in every for level in levels[key]]
+    parts = [(every, group), *((every | x, group.select(None, **x)) for x in chosen)]
     tables = [
         pd.DataFrame(labels | dict(part.to_data_frame("population")))
         for labels, part in parts
@@ -178,12 +173,11 @@ def write_comparisons(
 
     if isinstance(fit, GroupRhythms) and len(fit.subjects) == 1:
         fit = fit.subjects[0]
-    shown = [
-        x._replace(sides=(aliases.session(x.sides[0]), aliases.session(x.sides[1])))
-        if x.factor == "session"
-        else x._replace(sides=(aliases.text(x.sides[0]), aliases.text(x.sides[1])))
-        for x in contrasts
-    ]
+    shown = []
+    for contrast in contrasts:
+        rename = aliases.session if contrast.factor == "session" else aliases.text
+        first, second = map(rename, contrast.sides)
+        shown.append(contrast._replace(sides=(first, second)))
     results: dict[str, list[Compared]] = {}
     tables: dict[str, list[pd.DataFrame]] = dict(contrasts=[], comparisons=[])
     for contrast, alias, title in zip(contrasts, shown, titles_of(shown), strict=True):
@@ -276,20 +270,14 @@ def account(
     fitted = dict(zip(fits.names, fits.subjects, strict=True)) if fits else {}
     tagged = isinstance(study, Study) and not next(iter(study.values())).events
     rows = []
-    for name, condition, note in zip(
-        names, table["condition"], table.pop("left_out"), strict=True
-    ):
+    notes = table.pop("left_out")
+    for name, condition, note in zip(names, table["condition"], notes, strict=True):
         causes = dict(reasons.get(name, {})) if name else dict.fromkeys(failures, note)
-        if (
-            tagged
-            and name in fitted
-            and pd.notna(condition)
-            and condition not in fitted[name].conditions
-        ):
+        expected = tagged and name in fitted and pd.notna(condition)
+        if expected and condition not in fitted[name].conditions:
             causes["rhythms"] = "Its condition has too few clean data."
-        status = (
-            "left out" if len(causes) == len(failures) else f"no {', '.join(causes)}"
-        )
+        lacking = f"no {', '.join(causes)}"
+        status = "left out" if len(causes) == len(failures) else lacking
         rows.append(
             (status if causes else "analysed", " ".join(dict.fromkeys(causes.values())))
         )
@@ -335,11 +323,8 @@ def write_tracks(
             failures.append(Failure(k, name, tracks))
             warn(f"{name} was not tracked: {tracks}")
             continue
-        whose = {
-            x: cohort.covariates[k][x]
-            for x in ("subject", "session")
-            if x in cohort.covariates[k]
-        }
+        details = cohort.covariates[k]
+        whose = {x: details[x] for x in ("subject", "session") if x in details}
         tables.append(pd.DataFrame(whose | dict(tracks.to_data_frame())))
         named[shown[k]] = cohort.aliases.result(tracks)
     if tables:

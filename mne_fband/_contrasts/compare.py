@@ -134,11 +134,8 @@ def compare_spectra(
     """
     request = _request(fmin, fmax, n_permutations, alpha, rng)
     selection, messages = Selection(picks), list[str]()
-    if (
-        paired is not None
-        and check_flag("paired", paired)
-        and not isinstance(first, GroupRhythms)
-    ):
+    paired = None if paired is None else check_flag("paired", paired)
+    if paired and not isinstance(first, GroupRhythms):
         raise ValueError("Only groups of people can be paired; leave paired out.")
     with mne.use_log_level(verbose), serial_blas():
         if isinstance(first, GroupRhythms) and isinstance(second, GroupRhythms):
@@ -225,9 +222,8 @@ def _compare(
         alpha=request.alpha,
         seed=request.seed,
     )
-    warnings = (
-        both[0].warnings + both[1].warnings + notices("comparison", messages + notes)
-    )
+    warnings = both[0].warnings + both[1].warnings
+    warnings += notices("comparison", messages + notes)
     unit, rows = both[0].unit, commonest_type(info)
     a, b = (np.hstack([x, x[:, rows].mean(1, keepdims=True)]) for x in (first, second))
     result = SpectrumComparison(
@@ -250,9 +246,8 @@ def _check_alike(first: EpochsSpectrum, second: EpochsSpectrum) -> None:
     alike = first.method == second.method and np.isclose(
         *(np.ptp(x.freqs[:2]) for x in (first, second))
     )
-    if "multitaper" in (first.method, second.method) and not (
-        alike and first.sfreq == second.sfreq
-    ):
+    alike = alike and first.sfreq == second.sfreq
+    if "multitaper" in (first.method, second.method) and not alike:
         raise ValueError(
             "Multitaper spectra can be compared only if they come from epochs of one "
             "length and sampling rate. Pass the Epochs themselves."
@@ -318,11 +313,8 @@ def of_spectra(
 ) -> Side:
     """Take each epoch's spectrum, of which the scale need not be known."""
     given = open_spectra(spectra, selection, request.fmin, request.fmax, True)
-    power = [
-        x[kept].mean(axis=0)
-        for x, kept in zip(given.power, given.usable, strict=True)
-        if kept.any()
-    ]
+    epochs = zip(given.power, given.usable, strict=True)
+    power = [x[kept].mean(axis=0) for x, kept in epochs if kept.any()]
     messages = notices("screening", given.warnings)
     passbands, lines = [given.coverage.passband], given.coverage.lines
     return Side(

@@ -91,11 +91,8 @@ def log_spectra(power: Array) -> Array:
     decibels = to_decibels(power)
     deviations = NEPERS * (decibels - decibels.mean(axis=0))
     lag = min(_LAG, (power.shape[2] - 1) // 2)
-    rough = (
-        deviations[..., 2 * lag :]
-        - 2 * deviations[..., lag:-lag]
-        + deviations[..., : -2 * lag]
-    )
+    below, above = deviations[..., : -2 * lag], deviations[..., 2 * lag :]
+    rough = above - 2 * deviations[..., lag:-lag] + below
     variance = np.median(np.mean(rough**2, axis=(0, 1))) / 6 / (1 - 1 / len(power))
     # No spectrum is noisier than a single periodogram.
     return decibels - log_bias(min(variance, np.pi**2 / 6) / NEPERS**2)
@@ -221,11 +218,8 @@ def _broadband(
     if bands and min(quarters) <= abs(size) / 4:
         return []
     ends = np.array([0.0, len(profile) - 1])
-    return [
-        ContrastBand(
-            ends, np.empty((0, 2)), sign * size, pvalue, scores, broadband=True
-        )
-    ]
+    draws = np.empty((0, 2))
+    return [ContrastBand(ends, draws, sign * size, pvalue, scores, broadband=True)]
 
 
 def _place(

@@ -56,9 +56,8 @@ def plot_comparison(
     size, ratios = ((6, 2.5), (1, 2.2)) if layout else ((6, 1.8), (1, 1.2))
     fig, (above, below) = get_axes(axes, 2, size, sharex=True, height_ratios=ratios)
     shift, label = power_axis([kind])
-    for name, mean, colour in zip(
-        sides, means[:, rows].mean(axis=1), COLOURS[2:], strict=False
-    ):
+    spectra = means[:, rows].mean(axis=1)
+    for name, mean, colour in zip(sides, spectra, COLOURS[2:], strict=False):
         above.plot(freqs, mean + shift, c=colour, label=plain(name))
     above.legend(above.lines, map(plain, sides), frameon=False, fontsize="small")
     tidy(above, "", label.replace(" (", "\n("))

@@ -473,13 +473,11 @@ class GroupBands(Members[FrequencyBands], BandSet):
     def _spectra(self, ch_type: str) -> "Densities | None":
         from .plot_edges import Densities
 
-        means = [
-            np.interp(
-                self.freqs, each.freqs, spectra.decibels.mean(axis=0), np.nan, np.nan
-            )
-            for each in self.subjects
-            if (spectra := each._spectra(ch_type)) and len(spectra.decibels)
-        ]
+        means = []
+        for each in self.subjects:
+            if (spectra := each._spectra(ch_type)) and len(spectra.decibels):
+                mean = spectra.decibels.mean(axis=0)
+                means.append(np.interp(self.freqs, each.freqs, mean, np.nan, np.nan))
         return Densities(np.array(means), ch_type, "subject") if means else None
 
     def _check_maps(self, contributions: object) -> None:

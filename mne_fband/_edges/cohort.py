@@ -283,18 +283,10 @@ def compute_group_contributions(
     """
     limits = Limits(max_memory, max_work)
     with mne.use_log_level(verbose):
-        return group_contributions_of(
-            insts,
-            group,
-            [pairs],
-            correction,
-            n_bootstraps,
-            alpha,
-            rng,
-            limits,
-            n_jobs,
-            individual,
-        )[0]
+        test = [pairs], correction, n_bootstraps, alpha, rng
+        return group_contributions_of(insts, group, *test, limits, n_jobs, individual)[
+            0
+        ]
 
 
 def group_contributions_of(
@@ -457,11 +449,8 @@ def _union(infos: list[mne.Info]) -> mne.Info:
     union = largest_info(infos).copy()
     for info in infos:
         rows = rows_of_channels(union.ch_names, info.ch_names)
-        known = {
-            union.ch_names[k]: x
-            for x, k in zip(info.ch_names, rows, strict=True)
-            if k >= 0
-        }
+        matched = zip(info.ch_names, rows, strict=True)
+        known = {union.ch_names[k]: name for name, k in matched if k >= 0}
         newer = {
             old: new for old, new in known.items() if is_old(old) and not is_old(new)
         }

@@ -145,12 +145,8 @@ def _tile(sums: Tile, left: Two, right: Two) -> Tile:
 
 @kernel
 def _two(dft: Array, n: int, i: int, a: int, j: int, b: int) -> Two:
-    return (
-        load(dft, (i, n, a, 0)),
-        load(dft, (i, n, a, 1)),
-        load(dft, (j, n, b, 0)),
-        load(dft, (j, n, b, 1)),
-    )
+    x, xi = load(dft, (i, n, a, 0)), load(dft, (i, n, a, 1))
+    return x, xi, load(dft, (j, n, b, 0)), load(dft, (j, n, b, 1))
 
 
 @kernel

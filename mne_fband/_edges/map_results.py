@@ -225,9 +225,8 @@ class Contributions(ChannelMaps):
             low, high = check_centres(
                 band, dict.fromkeys([*filter(None, names), *CENTRES])
             )
-            centres = (
-                np.empty(0) if swings is None else self.edges[swings.edges].mean(1)
-            )
+            pairs = np.empty((0, 2), int) if swings is None else swings.edges
+            centres = self.edges[pairs].mean(axis=1)
             rows = np.flatnonzero((centres >= low) & (centres <= high))
         if swings is None or not len(rows):
             return None

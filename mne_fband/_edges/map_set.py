@@ -130,12 +130,10 @@ class ChannelMaps(ChannelResult):
             With dimensions (edge, channel_a, channel_b); ``edge`` is in Hz.
         """
         dims = ("edge", "channel_a", "channel_b")
-        return require("xarray").Dataset(
-            {key: (dims, x.copy()) for key, x in self._matrices().items()},
-            coords=dict(
-                zip(dims, (self.edges, self.ch_names, self.ch_names), strict=True)
-            ),
-        )
+        variables = {key: (dims, x.copy()) for key, x in self._matrices().items()}
+        names = self.ch_names
+        coords = dict(edge=self.edges, channel_a=names, channel_b=names)
+        return require("xarray").Dataset(variables, coords)
 
     def plot_topomap(
         self,

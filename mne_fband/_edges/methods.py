@@ -146,11 +146,7 @@ def _cheaper(request: Request, outline: Outline, settings: Settings) -> list[tup
         n_times = int(outline.lengths.sum()) >> n_halvings
         step = float(f"{settings.window / 4 / 1.6**n_halvings:.2g}")
         step = max(step, settings.step)
-        options.append(
-            (
-                f"step={step:g} and {n_times / outline.sfreq:.3g} s of data (tmax)",
-                replace(request, step=step),
-                replace(outline, lengths=np.array([n_times])),
-            )
-        )
+        text = f"step={step:g} and {n_times / outline.sfreq:.3g} s of data (tmax)"
+        shorter = replace(outline, lengths=np.array([n_times]))
+        options.append((text, replace(request, step=step), shorter))
     return options

@@ -158,9 +158,8 @@ def _draw_heads(ax: Axes, maps: Maps, layout: Layout, levels: Array) -> None:
         title = "\n".join(lines[: None if labelled else 1])
         head.set_title(title, fontsize=9 if n <= 4 else 8 if n <= 8 else 6, pad=2)
         texts = [_leaders(maps, k, layout, int(30 * zoom)), *pairs] if labelled else []
-        for i, (text, colour) in enumerate(
-            zip(texts, ("k", *PAIR_COLOURS), strict=False)
-        ):
+        coloured = zip(texts, ("k", *PAIR_COLOURS), strict=False)
+        for i, (text, colour) in enumerate(coloured):
             ax.text(
                 centre,
                 chin - (i + 0.9) * line,
@@ -273,9 +272,8 @@ def plot_discrepancy(
         ax.fill_between(found.freqs, *envelope, color=_colour(k), alpha=0.2, lw=0)
     null = Patch(color=COLOURS[0], alpha=0.2, lw=0, label="Null, central 95%")
     keys: list[Artist] = []
-    for k, (width, curve) in enumerate(
-        zip(found.widths, curves.discrepancy, strict=True)
-    ):
+    rows = zip(found.widths, curves.discrepancy, strict=True)
+    for k, (width, curve) in enumerate(rows):
         label = f"Width {hertz(width)} Hz"
         keys += ax.plot(found.freqs, curve, color=_colour(k), lw=1.4, label=label)
     _draw(ax, found, names, [*keys, null], f"Discrepancy ({unit})")

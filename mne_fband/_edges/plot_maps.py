@@ -253,9 +253,8 @@ def plot_matrices(maps: Maps, axes: AxesLike, show: bool) -> Figure:
     pairs = maps.values[:, ~single]
     scale = maps.scale(pairs if pairs.size else maps.values)
     norm, grid = cast("Normalize", scale.norm), np.ix_(order, order)
-    for ax, title, values, marked in zip(
-        panels, maps.titles, maps.values, maps.marked, strict=True
-    ):
+    matrices = zip(panels, maps.titles, maps.values, maps.marked, strict=True)
+    for ax, title, values, marked in matrices:
         ax.imshow(values[grid], scale.cmap, norm, interpolation="nearest")
         hidden = np.where(np.triu(~marked[grid], 1), 1, np.nan)
         ax.imshow(hidden, ListedColormap(["0.85"]), interpolation="nearest")

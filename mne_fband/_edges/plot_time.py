@@ -51,12 +51,8 @@ def plot_spectrogram(
     hop = max(size // 8, sum(lengths) // _N_COLUMNS, 1)
     freqs = fft.rfftfreq(size, 1 / source.sfreq)
     shown = (freqs >= found.freqs[0] - 1e-9) & (freqs <= found.freqs[-1] + 1e-9)
-    parts = [
-        (times + shifts[segment], density[:, 0, shown] * scale**2)
-        for segment, times, density in densities(
-            recording, np.array([row]), size, hop, found.freqs[-1]
-        )
-    ]
+    windows = densities(recording, np.array([row]), size, hop, found.freqs[-1])
+    parts = [(t + shifts[k], x[:, 0, shown] * scale**2) for k, t, x in windows]
     times, power = map(np.concatenate, zip(*parts, strict=True))
     decibels = 10 * np.log10(power + 1e-12 * power.mean())
 
@@ -64,9 +60,8 @@ def plot_spectrogram(
     limits = source.first_time, source.first_time + starts[-1]
     columns = np.linspace(*limits, _N_COLUMNS)
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, columns)
-    covered = (
-        np.abs(times[nearest] - columns) <= (max(size, hop) + 1) / 2 / source.sfreq
-    )
+    reach = (max(size, hop) + 1) / 2 / source.sfreq
+    covered = np.abs(times[nearest] - columns) <= reach
     image = np.where(covered, decibels[nearest].T, np.nan)
 
     if trace:
@@ -132,11 +127,8 @@ def _draw_trace(
     for span in source.spans:
         data = scale * np.hstack([x[row].copy() for _, x in source.chunks(span)])
         firsts = np.arange(0, len(data), group)
-        at = (
-            source.first_time
-            + shifts[span.segment]
-            + (span.start + firsts) / source.sfreq
-        )
+        start = source.first_time + shifts[span.segment]
+        at = start + (span.start + firsts) / source.sfreq
         extremes = np.c_[
             np.minimum.reduceat(data, firsts), np.maximum.reduceat(data, firsts)
         ]

@@ -103,9 +103,8 @@ def compare_rhythms(
         design, n_draws = "paired" if paired else "unpaired", _N_DRAWS
         fits, people, warnings = match_people(first, second, paired)
     else:
-        design = (
-            "conditions" if fits[0][0]._identity == fits[1][0]._identity else "fits"
-        )
+        same = fits[0][0]._identity == fits[1][0]._identity
+        design = "conditions" if same else "fits"
         people, warnings = ["", ""], []
         if not (n_draws := min(first.settings.n_draws, second.settings.n_draws)):
             raise ValueError("A fit has no draws to compare; fit it with n_draws=1000.")
@@ -184,9 +183,8 @@ def _of_groups(
         # A person has the rhythm if half of their visits show it.
         side[:, len(MEASURED) :] = np.floor(side[:, len(MEASURED) :] + 0.5)
     draws, pvalues = compare_people(first, second, paired, _N_DRAWS, rng)
-    change = (
-        mean_of(maps[1] - maps[0]) if paired else mean_of(maps[1]) - mean_of(maps[0])
-    )
+    a, b = maps
+    change = mean_of(b - a) if paired else mean_of(b) - mean_of(a)
     kept = np.vstack(maps) if len(change) else None
     return Difference(found.label, first, second, draws, change, pvalues, kept)
 
@@ -317,11 +315,7 @@ def _labels(side: object) -> dict[str, str]:
     if isinstance(side, GroupRhythms):
         keys = [*side._columns, "group", "session"]
         values = {key: {x.get(key, "") for x in side._details} for key in keys}
-        shared = {
-            key: distinct.pop()
-            for key, distinct in values.items()
-            if len(distinct) == 1
-        }
+        shared = {key: x.pop() for key, x in values.items() if len(x) == 1}
         return shared | dict(condition=side.condition or "")
     events = [x for x in getattr(side, "event_id", ()) if not x.isdigit()]
     return dict(events=" or ".join(events))

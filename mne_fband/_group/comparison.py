@@ -211,10 +211,8 @@ class Comparison(Result):
 
         chosen = self._chosen(band)
         names = check_quantities(quantities, (*MEASURED, "prevalence", *APERIODIC))
-        if not set(names) & set(APERIODIC):
-            names = (
-                list(APERIODIC[:2]) if means_background(band, self.labels) else names
-            )
+        if means_background(band, self.labels) and not set(names) & set(APERIODIC):
+            names = list(APERIODIC[:2])
         if band is None and set(names) & {*APERIODIC, "prevalence"}:
             chosen = self._all()
         if self._background is None and not set(names) <= set(QUANTITIES[:4]):

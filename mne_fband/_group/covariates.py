@@ -47,21 +47,15 @@ def design_of(
     varying = {
         column_of(key) for x in visits for key in x if key.split()[1:2] == ["in"]
     }
-    split = any(conditions) and (
-        "condition" in keys
-        or "condition" in given.index.names
-        or keys & varying - set(given)
-    )
+    named = "condition" in keys or "condition" in given.index.names
+    split = any(conditions) and (named or keys & varying - set(given))
     rows: list[tuple[int, str | None]] = [
         (k, name)
         for k, each in enumerate(conditions)
         for name in (each if split else [None])
     ]
-    table = pd.DataFrame(
-        [_row(visits[k], name) for k, name in rows],
-        [names[k] for k, _ in rows],
-        dtype=object,
-    )
+    records = [_row(visits[k], name) for k, name in rows]
+    table = pd.DataFrame(records, [names[k] for k, _ in rows], dtype=object)
     if covariates is not None:
         given = _line_up(given, table)
         table = table.drop(columns=given.columns, errors="ignore").assign(**given)
@@ -69,13 +63,11 @@ def design_of(
         table["session"] = pd.Categorical(table["session"], session_order(visits))
     people = pd.factorize(pd.Series([x["subject"] for x in visits]))[0]
     labels = {*_LABELS, *(x for x in keys - set(given) if category_key(x) in visits[0])}
-    table = pd.DataFrame(
-        {
-            name: _typed(_column(table, name), name, column_key(name) in labels).array
-            for name in formula.columns
-        },
-        table.index,
-    )
+    typed = {
+        name: _typed(_column(table, name), name, column_key(name) in labels).array
+        for name in formula.columns
+    }
+    table = pd.DataFrame(typed, table.index)
     complete, warnings = table.notna().all(axis=1).to_numpy(), list[str]()
     for name in table.columns[table.isna().any()]:
         lacking = dict.fromkeys(table.index[table[name].isna()])
@@ -157,9 +149,8 @@ def _line_up(
     """Give each row the covariates of its recording's name, or else of its person."""
     import pandas as pd
 
-    index = (
-        given.index.to_frame(index=False).astype(str).replace(r"\.0$", "", regex=True)
-    )
+    index = given.index.to_frame(index=False).astype(str)
+    index = index.replace(r"\.0$", "", regex=True)
     wanted = table.reindex(columns=index.columns).fillna("")
     wanted["subject"] = np.where(
         table.index.isin(index["subject"]), table.index, table["subject"]

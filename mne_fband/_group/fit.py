@@ -162,15 +162,12 @@ def _fit(
     k: int,
 ) -> Rhythms:
     request = replace(request, seed=subject_seed(request.seed, k))
-    spectra_read = read_fit_data(data, selection, request, design, lenient=True)
+    fit_data = read_fit_data(data, selection, request, design, lenient=True)
     if cache is None:
-        return find_rhythms(spectra_read, priors)
-    (fit,) = cache.fetch(
-        _inputs(spectra_read, priors),
-        _Fit,
-        lambda: _Fit(find_rhythms(spectra_read, priors)),
-    )
-    return restored(fit, spectra_read.info, spectra_read.warnings)
+        return find_rhythms(fit_data, priors)
+    key = _inputs(fit_data, priors)
+    (fit,) = cache.fetch(key, _Fit, lambda: _Fit(find_rhythms(fit_data, priors)))
+    return restored(fit, fit_data.info, fit_data.warnings)
 
 
 def _inputs(data: FitData, declared_priors: Priors) -> list[object]:

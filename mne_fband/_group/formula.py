@@ -80,9 +80,8 @@ class Formula:
 
         def width(factor: "formulaic.parser.types.Factor") -> int:
             used = table[columns_of(factor)]
-            used = (
-                used if factor.expr.startswith("C(") else used.select_dtypes("category")
-            )
+            if not factor.expr.startswith("C("):
+                used = used.select_dtypes("category")
             return most_columns(factor) * math.prod(int(x) - 1 for x in used.nunique())
 
         return sum(math.prod(map(width, term.factors)) for term in self._parsed)

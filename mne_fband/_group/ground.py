@@ -140,14 +140,8 @@ def _levels(fits: list[Rhythms]) -> Array:
     """Return each fit's median density in dB, over the frequencies that all have."""
     low, high = max(x.freqs[0] for x in fits), min(x.freqs[-1] for x in fits)
     shared = [(x.freqs >= low) & (x.freqs <= high) for x in fits]
-    return np.array(
-        [
-            np.median(
-                x._spectrum.power[0][:, bins] if bins.any() else x._spectrum.power[0]
-            )
-            for x, bins in zip(fits, shared, strict=True)
-        ]
-    )
+    spectra = zip((x._spectrum.power[0] for x in fits), shared, strict=True)
+    return np.array([np.median(x[:, bins] if bins.any() else x) for x, bins in spectra])
 
 
 def common_sites(sides: list[list[Rhythms]]) -> set[str]:
@@ -327,11 +321,8 @@ class GroupMeasurer:
         """Return the rhythms that at ``least`` so many people have, slowest first."""
         found, (low, high) = [], self._ground.limits
         for label, rows in self._matches():
-            shown = [
-                x._posterior.estimates[k]
-                for x, k in zip(self._fits, rows, strict=True)
-                if k >= 0 and x._posterior.present[k]
-            ]
+            listed = zip((x._posterior for x in self._fits), rows, strict=True)
+            shown = [x.estimates[k] for x, k in listed if k >= 0 and x.present[k]]
             if not shown or len(set(self._people[rows >= 0])) < least:
                 continue
             usual = np.mean(shown, axis=0)
@@ -382,23 +373,17 @@ class GroupMeasurer:
         usual = np.median(estimates[shows], axis=0), mean_of(maps[shows])
         for k in np.flatnonzero(~listed).tolist():
             visits, fit = shows & (self._people == self._people[k]), self._fits[k]
-            like = (
-                (estimates[visits].mean(0), mean_of(maps[visits]))
-                if visits.any()
-                else usual
-            )
+            like = usual
+            if visits.any():
+                like = estimates[visits].mean(axis=0), mean_of(maps[visits])
             scores = np.append(0, rng.standard_normal(self._n_draws))
             table, heights = self._remainder(k).measure(
                 like[0], match_channels(like[1], self.ch_names, fit.ch_names), scores
             )
             values[k], draws[k] = table[0], table[1:]
             maps[k] = self._spread(fit, heights)
-        plain = [
-            _band_power(fit, limits, drawn[:, POWER] - power, rng)
-            for fit, drawn, power in zip(
-                self._fits, draws, values[:, POWER], strict=True
-            )
-        ]
+        powers = zip(self._fits, draws, values[:, POWER], strict=True)
+        plain = [_band_power(fit, limits, x[:, POWER] - y, rng) for fit, x, y in powers]
         table = np.c_[values, [x[0] for x in plain], shows]
         table = self._withhold(table, [*MEASURED, "prevalence"])
         maps = maps * np.nan if "height" in self._ground.withheld else maps

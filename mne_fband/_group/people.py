@@ -87,12 +87,8 @@ def sample_of(found: list[list[Shown]]) -> Sample:
         [fit._posterior.deviations[k, :N_QUANTITIES] for fit, k in visits]
         for visits in found
     ]
-    return Sample(
-        np.array([np.mean(visits, axis=0) for visits in values]),
-        np.array(
-            [np.sum(np.square(visits), axis=0) / len(visits) ** 2 for visits in errors]
-        ),
-    )
+    variances = [np.sum(np.square(x), axis=0) / len(x) ** 2 for x in errors]
+    return Sample(np.array([np.mean(x, axis=0) for x in values]), np.array(variances))
 
 
 def shared_rhythms(fits: list[Rhythms]) -> dict[str, Array]:
@@ -121,9 +117,8 @@ def shared_rhythms(fits: list[Rhythms]) -> dict[str, Array]:
     for fit, sizes in zip(fits, weights, strict=True):
         for label, weight in zip(fit.labels, sizes, strict=True):
             # One person's lesser alpha is not another's.
-            by_label = (
-                fit._declared or label == "mu" or not (weight or is_lesser(label))
-            )
+            unmatched = not (weight or is_lesser(label))
+            by_label = fit._declared or label == "mu" or unmatched
             if by_label and label not in shared:
                 shared[label] = rows_of(fits, label)
     return shared
@@ -132,12 +127,8 @@ def shared_rhythms(fits: list[Rhythms]) -> dict[str, Array]:
 def _weights(fit: Rhythms) -> Array:
     """Weight the rhythms that are matched by place, each by its height."""
     posterior = fit._posterior
-    left_out = (
-        (posterior.harmonics >= 0)
-        | (posterior.wholes >= 0)
-        | ~posterior.present
-        | bool(fit._declared)
-    )
+    left_out = (posterior.harmonics >= 0) | (posterior.wholes >= 0)
+    left_out |= ~posterior.present | bool(fit._declared)
     if "alpha" in fit.labels:
         left_out |= np.array([label == "mu" for label in fit.labels])
     return np.where(left_out, 0, fit.heights.clip(1))

@@ -108,26 +108,14 @@ def plot_fits(fits: list[Rhythms], names: list[str], show: bool) -> Figure:
             fit._posterior, fit._spectrum, fit.freqs, [*range(len(fit.ch_names))]
         )
         x = column + 0.9 * (fit.freqs - low) / (high - low)
-        for kept, y in zip(
-            curves.values(),
-            (predicted.observed, predicted.fitted, predicted.background),
-            strict=True,
-        ):
-            kept.append(
-                np.c_[
-                    x,
-                    0.7 * (y - predicted.observed.min()) / np.ptp(predicted.observed)
-                    - row,
-                ]
-            )
+        levels = predicted.observed, predicted.fitted, predicted.background
+        for kept, y in zip(curves.values(), levels, strict=True):
+            kept.append(np.c_[x, 0.7 * (y - levels[0].min()) / np.ptp(levels[0]) - row])
         short = name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
         ax.text(column + 0.9, 0.74 - row, plain(short), ha="right", size=7)
-    keys = [
-        ax.add_collection(LineCollection(lines, colors=colour, lw=0.7, label=label))
-        for (label, lines), colour in zip(
-            curves.items(), ("k", COLOURS[1], "0.65"), strict=True
-        )
-    ]
+    colours = zip(curves, ("k", COLOURS[1], "0.65"), strict=True)
+    lines = (LineCollection(curves[x], colors=c, lw=0.7, label=x) for x, c in colours)
+    keys = list(map(ax.add_collection, lines))
     ax.set(xlim=(0, n_columns), ylim=(0.9 - n_rows, 0.95))
     ax.set_axis_off()
     add_keys(fig, [*keys], 3, [f"Power in dB over {hertz_range(low, high)}"])
@@ -144,13 +132,10 @@ def plot_means(parts: dict[str, list[Rhythms]], show: bool) -> Figure:
     shift, label = power_axis([kind])
     for k, (name, fits) in enumerate(parts.items()):
         freqs = max((x.freqs for x in fits), key=len)
-        spectra = [
-            np.interp(
-                freqs, x.freqs, x._spectrum.power[0, rows].mean(0), np.nan, np.nan
-            )
-            for x in fits
-            if (rows := np.equal(x._kinds, kind)).any()
-        ]
+        typed = [x for x in fits if kind in x._kinds]
+        means = (x._spectrum.power[0, np.equal(x._kinds, kind)].mean(0) for x in typed)
+        pairs = zip(typed, means, strict=True)
+        spectra = [np.interp(freqs, x.freqs, mean, np.nan, np.nan) for x, mean in pairs]
         if spectra:
             ax.plot(
                 freqs,

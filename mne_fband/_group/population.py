@@ -16,13 +16,12 @@ import numpy as np
 
 from .._rhythms.method import constants
 from .._rhythms.method.quantities import (
+    FREQUENCIES,
     HIGH,
     LOW,
     N_QUANTITIES,
     PEAK,
     QUANTITIES,
-    SHAPE_UNITS,
-    UNITS,
     condition,
     conflict,
     shape_values,
@@ -30,7 +29,7 @@ from .._rhythms.method.quantities import (
 )
 from .._utils import Array
 from .._utils.statistics import scores_like
-from ..model._priors import RhythmPrior
+from ..model._priors import SHAPE_UNITS, RhythmPrior
 
 _N_SPREADS = 400
 _UNKNOWN = 1e6  # a variance
@@ -89,11 +88,8 @@ def fit_population(
 ) -> Population:
     """Fit the hierarchical model, on a grid of spreads."""
     values, variances = sample.values[:, None], sample.variances[:, None] + 1e-12
-    scales = np.where(
-        [UNITS[name] == "Hz" for name in QUANTITIES],
-        constants.WIDTH * np.median(values[..., PEAK]),
-        constants.SPREAD,
-    )
+    scales = np.full(N_QUANTITIES, constants.SPREAD)
+    scales[FREQUENCIES] = constants.WIDTH * np.median(values[..., PEAK])
     steps = (np.arange(_N_SPREADS)[:, None] + 0.5) / _N_SPREADS
     spreads = steps**2 * np.maximum(4 * scales, 2 * values.std(axis=0))  # (grid, 7)
     weights = 1 / (variances + spreads**2)
@@ -111,9 +107,8 @@ def fit_population(
 
     levels = rng.random((n_draws, 1, 1))
     at = np.minimum((levels > mass.cumsum(axis=0)).sum(axis=1), _N_SPREADS - 1)
-    centres, errors, drawn = (
-        x[at, np.arange(N_QUANTITIES)] for x in (means, error, spreads)
-    )
+    chosen = at, np.arange(N_QUANTITIES)
+    centres, errors, drawn = means[chosen], error[chosen], spreads[chosen]
     # A few people cannot show all the ways in which their values may differ.
     apart = sample.values - sample.values.mean(axis=0)
     apart = np.vstack([apart, np.diag(np.sqrt(np.median(sample.variances, axis=0)))])

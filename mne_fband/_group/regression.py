@@ -116,22 +116,16 @@ class Regression(Result):
 
         terms, rows = np.array(self._design.terms), []
         for each in [*self._rhythms, self._background]:
-            for (name, model), values in zip(
-                each.models.items(), each.values.T, strict=True
-            ):
+            quantities = zip(each.models.items(), each.values.T, strict=True)
+            for (name, model), values in quantities:
                 if np.isnan(model.coefficients).any():
                     continue
                 estimates, used = model.estimates, self._people[np.isfinite(values)]
                 whole = {
                     x: model.test([*np.flatnonzero(terms == x)]) for x in set(terms)
                 }
-                columns = zip(
-                    self.terms,
-                    *estimates,
-                    *estimates.interval,
-                    estimates.pvalues,
-                    strict=True,
-                )
+                numbers = *estimates, *estimates.interval, estimates.pvalues
+                columns = zip(self.terms, *numbers, strict=True)
                 lead = (each.label, name, UNITS[name])
                 counts = (len(set(used)), len(used))
                 pairs = zip(columns, terms, strict=True)

@@ -333,11 +333,9 @@ class GroupRhythms(Members[Rhythms], RhythmSet):
         table = within_bounds(
             APERIODIC, np.vstack([mean, student_test(backgrounds).draw(scores)])
         )
-        return (
-            apply_priors(table, self.subjects[0]._model)
-            if len(backgrounds) > 1
-            else (table, [])
-        )
+        if len(backgrounds) < 2:
+            return table, []
+        return apply_priors(table, self.subjects[0]._model)
 
     def _rows(self, population: Population) -> Array:
         """Return a rhythm's index in each subject's fit, or -1."""

@@ -120,9 +120,8 @@ _NAMING = {
 def _as_notice(text: str, of_group: bool) -> Notice:
     for pattern, kind in _NAMING.items():
         # In one recording's result, only channels and stretches were left out.
-        if (of_group or kind != "left out") and (
-            found := re.fullmatch(pattern, text, re.S)
-        ):
+        found = re.fullmatch(pattern, text, re.S)
+        if found and (of_group or kind != "left out"):
             before, names, after, cause = found.groups()
             template = before + "{names}" + after + ("{cause}" if cause else "")
             return Notice(kind, template, [names], cause)

@@ -210,15 +210,10 @@ class Aliases:
             renamed = (pattern.sub(lambda x: named.get(x[1], ""), x) for x in texts)
             return list(map(self.text, renamed))
 
-        effects = [
-            x._replace(
-                levels=rename(x.levels)
-                if _is_session(x)
-                else list(map(self.text, x.levels)),
-                curves=rename(x.curves),
-            )
-            for x in design.effects
-        ]
+        effects = []
+        for x in design.effects:
+            levels = rename(x.levels) if _is_session(x) else [*map(self.text, x.levels)]
+            effects.append(x._replace(levels=levels, curves=rename(x.curves)))
         terms = dict(
             coefficients=rename(design.coefficients), terms=rename(design.terms)
         )

@@ -188,9 +188,8 @@ class Envelopes:
         lags = np.abs(fft.fftfreq(2 * n, 1 / (2 * n)))
         spectra = fft.fft(fft.irfft(spectra) / (n - lags).clip(1)).real / (2 * n)
         kernel, samples, steady = fft.ifft(self._gains), np.arange(n), []
-        for times in np.array_split(
-            self._times[:, None], len(self._times) * n // CHUNK + 1
-        ):
+        n_parts = len(self._times) * n // CHUNK + 1
+        for times in np.array_split(self._times[:, None], n_parts):
             # The weight of each sample, directly and by way of its mirror image.
             weights = kernel[times - samples]
             weights[:, 1:-1] += kernel[(times + samples[1:-1]) % len(kernel)]

@@ -201,16 +201,12 @@ def _table(
             raise ValueError(problem.text)
     total = _total(people)
     warn(*_notes(people, total))
-    tables = [
-        pd.DataFrame(
-            x.labels
-            | dict(condition=version.condition)
-            | _columns(x, version, picks, regions, total)
-        )
-        for x in people
-        for version in [x.fit.get_condition(name) for name in x.fit.conditions]
-        or [x.fit]
-    ]
+    tables = []
+    for person in people:
+        for version in person.fit._each_condition():
+            labels = person.labels | dict(condition=version.condition)
+            columns = _columns(person, version, picks, regions, total)
+            tables.append(pd.DataFrame(labels | columns))
     table = pd.concat(tables, ignore_index=True).infer_objects()
     return table.assign(total_low=total[0], total_high=total[1])
 
@@ -236,12 +232,8 @@ def _notes(people: list[_Person], total: BandLimits) -> Iterator[str]:
             f"A ratio is missing for {lacking} recording(s), which lack one of its "
             "bands. To use anchored bands instead, pass fallback=True (--fallback)."
         )
-    found = [
-        (band, x.text)
-        for person in people
-        for band, x in person.problems.items()
-        if x.text
-    ]
+    problems = (item for person in people for item in person.problems.items())
+    found = [(band, problem.text) for band, problem in problems if problem.text]
     counts = Counter(band.band for band, _ in found)
     for name, problem in {band.band: text for band, text in found}.items():
         yield f"{problem} It has no value in {counted(counts[name], 'recording')}."
@@ -252,9 +244,8 @@ def _notes(people: list[_Person], total: BandLimits) -> Iterator[str]:
             f"power is a share of {hertz_range(*total)}, and is missing for bands "
             "beyond that."
         )
-    if lines := sorted(
-        {line for x in people for line in x.spectrum.mains.freqs.round(1)}
-    ):
+    hum = {line for x in people for line in x.spectrum.mains.freqs.round(1)}
+    if lines := sorted(hum):
         yield (
             f"A mains line at {', '.join(map(hertz, lines))} Hz was left out of the "
             "power. The background stands in for it."
@@ -272,19 +263,13 @@ def _check_regions(regions: Regions | None, fits: list[Rhythms]) -> None:
         )
     for name, wanted in regions.items():
         rows = np.array([rows_of_channels(x.ch_names, [*wanted]) for x in fits])
-        if unknown := [
-            x for x, found in zip(wanted, rows.T, strict=True) if found.max() < 0
-        ]:
+        if unknown := list(itertools.compress(wanted, rows.max(axis=0) < 0)):
             raise ValueError(
                 f"The region {name!r} names channels that no fit has: {some(unknown)}. "
                 f"Choose from {some(fits[0].ch_names, 20)}."
             )
-        kinds = {
-            x._kinds[k]
-            for x, found in zip(fits, rows, strict=True)
-            for k in found
-            if k >= 0
-        }
+        held = zip(fits, rows, strict=True)
+        kinds = {fit._kinds[k] for fit, found in held for k in found if k >= 0}
         if len(kinds) > 1:
             raise ValueError(f"The region {name!r} mixes channel types; split it.")
 
@@ -309,9 +294,8 @@ def _subjects(
     if isinstance(fits, Rhythms):
         yield "", {"subject": "subject 1"}, fits
         return
-    for name, details, fit in zip(
-        fits.names, fits._details, fits.subjects, strict=True
-    ):
+    members = zip(fits.names, fits._details, fits.subjects, strict=True)
+    for name, details, fit in members:
         yield name, identify(details, fits._details), fit
 
 
@@ -344,11 +328,12 @@ def _columns(
         origins = " and ".join(sorted({x.origin for x in (top, bottom) if x}))
         band = PersonalBand(name, np.nan, np.nan, origins)
         lines.append((band, "ratio", values(top)[0] / values(bottom)[0]))
+    kinds = zip(PersonalBand._fields, (object, float, float, object), strict=True)
     columns = {
-        key: np.array([band[k] for band, *_ in lines], kind).repeat(len(rows))
-        for k, (key, kind) in enumerate(
-            zip(PersonalBand._fields, (object, float, float, object), strict=True)
+        key: np.array([getattr(band, key) for band, *_ in lines], kind).repeat(
+            len(rows)
         )
+        for key, kind in kinds
     }
     return columns | dict(
         channel=np.tile(channels, len(lines)),

@@ -133,21 +133,15 @@ def personal_bands(
         # A fitted limit, or the end of a search, may lie a little outside.
         if origin != "fixed":
             low, high = max(low, start - step / 2), min(high, stop + step / 2)
-        return (
-            PersonalBand(name, float(low), float(high), origin)
-            if high - low > 1e-9
-            else None
-        )
+        band = PersonalBand(name, float(low), float(high), origin)
+        return band if high - low > 1e-9 else None
 
     def lookup(name: str) -> PersonalBand | None:
         if name in limits:
             return within_fit(name, limits[name], origin)
         known = name not in fallback or name in CENTRES
-        if (
-            origin == "rhythm"
-            and known
-            and (k := result._find_fundamental(name)) is not None
-        ):
+        k = result._find_fundamental(name) if origin == "rhythm" and known else None
+        if k is not None:
             return within_fit(name, result.bands[k], origin)
         return fallback.get(name)
 
@@ -201,9 +195,7 @@ class Measurable:
         assert density is not None
         lowest = density.freqs[0]
         # Slower waves than this do not fit into one window.
-        lowest = (
-            self._step if lowest == 0 else min(lowest, fit.freqs[0] - self._step / 2)
-        )
+        lowest = min(lowest, fit.freqs[0] - self._step / 2) if lowest else self._step
         self._held = lowest, fit.freqs[-1] + self._step / 2
         self.mains = coverage.lines[coverage.lines.mains].within(*fit.settings._range)
         low, high = np.clip(fit.settings._range, *self._passband.limits).tolist()

@@ -36,11 +36,8 @@ class ConditionRule(NamedTuple):
             pairs = [(name, name) for name in conditions]
         members = {}
         for name, given in pairs:
-            listed = (
-                [given]
-                if isinstance(given, str) or not np.iterable(given)
-                else [*given]
-            )
+            lone = isinstance(given, str) or not np.iterable(given)
+            listed = [given] if lone else [*given]
             if not all(isinstance(each, str) for each in [name, *listed]):
                 raise _wrong({name: given})
             members[str(name)] = [str(each) for each in listed]
@@ -63,13 +60,8 @@ def locate(
 
     With ``lenient``, a condition that this recording lacks is left out.
     """
-    return _locate(
-        inst,
-        0 if isinstance(inst, mne.io.BaseRaw) else len(inst.times),
-        _marked_spans(inst),
-        design,
-        lenient,
-    )
+    n_times = 0 if isinstance(inst, mne.io.BaseRaw) else len(inst.times)
+    return _locate(inst, n_times, _marked_spans(inst), design, lenient)
 
 
 def locate_epochs(
@@ -104,9 +96,8 @@ def _locate(
         lacking += [
             x for x, matched in zip(members, matches, strict=True) if not matched
         ]
-        if spans := [
-            span for matched in matches for key in matched for span in known[key]
-        ]:
+        keys = [key for matched in matches for key in matched]
+        if spans := [span for key in keys for span in known[key]]:
             if all(span.stop - span.start < 2 for span in spans):
                 raise ValueError(
                     f"The annotations of {name!r} mark instants and have no duration. "

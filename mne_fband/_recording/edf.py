@@ -52,11 +52,10 @@ def _parse(path: Path) -> _Header:
             for key, size in _FIELDS.items()
         }
     counts = [int(count) for count in fields["count"]]
+    rows = zip(fields["label"], fields["unit"], counts, fields["filters"], strict=True)
     signals = [
         Signal(label, unit, count / duration, _cutoff(text, "HP"), _cutoff(text, "LP"))
-        for label, unit, count, text in zip(
-            fields["label"], fields["unit"], counts, fields["filters"], strict=True
-        )
+        for label, unit, count, text in rows
     ]
     width = 3 if path.suffix.lower() == ".bdf" else 2
     return _Header(

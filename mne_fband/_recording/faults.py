@@ -63,11 +63,9 @@ class Faults(NamedTuple):
         still = (steps <= 1e-12 * np.abs(data[:, 1:])) | straight[:, None]
         typical = np.median(steps[:, :: max(steps.shape[1] // 1000, 1)], axis=1)
         steps /= np.where(typical > 0, typical, np.inf)[:, None]
-        return cls(
-            _flat_runs(still, min(least, data.shape[1]), segment, first),
-            _spikes(data, steps, segment, first),
-            _jumps(steps, segment, first),
-        )
+        flats = _flat_runs(still, min(least, data.shape[1]), segment, first)
+        spikes = _spikes(data, steps, segment, first)
+        return cls(flats, spikes, _jumps(steps, segment, first))
 
 
 def _flat_runs(still: Array, least: int, segment: int, first: int) -> list[Finding]:
@@ -93,11 +91,8 @@ def _spikes(data: Array, steps: Array, segment: int, first: int) -> list[Finding
             near = data[channel, max(start - _AROUND, 0) : stop + _AROUND]
             # An epileptic spike takes several samples to rise.
             sudden = np.abs(np.diff(near)).max() > np.ptp(near) * 0.45
-            if (
-                sudden
-                and stop - start < _AROUND
-                and row[run].max() > _ISOLATED * around
-            ):
+            isolated = row[run].max() > _ISOLATED * around
+            if sudden and isolated and stop - start < _AROUND:
                 span = Span(segment, first + start + 1, first + max(stop, start + 1))
                 found.append((int(channel), span))
     return found

@@ -353,9 +353,8 @@ def _join_epochs(parts: list[mne.BaseEpochs]) -> mne.BaseEpochs:
     for part in parts:
         names = {code: name for name, code in part.event_id.items()}
         ranks = len(events) + np.argsort(np.argsort(part.events[:, 0], kind="stable"))
-        for rank, code, annotations in zip(
-            ranks, part.events[:, 2], read_marks(part), strict=True
-        ):
+        trials = zip(ranks, part.events[:, 2], read_marks(part), strict=True)
+        for rank, code, annotations in trials:
             sample = int(rank * stride + round(abs(first.tmin) * info["sfreq"]))
             events.append(
                 (sample, 0, event_id.setdefault(names[code], len(event_id) + 1))
@@ -371,16 +370,10 @@ def _join_epochs(parts: list[mne.BaseEpochs]) -> mne.BaseEpochs:
 
         table = pd.concat(tables, ignore_index=True)
     order = np.argsort([sample for sample, _, _ in events])
-    joined = mne.EpochsArray(
-        data[order],
-        info,
-        np.array(events)[order],
-        first.tmin,
-        event_id,
-        proj=False,
-        metadata=None if table is None else table.iloc[order],
-        verbose=False,
-    )
+    metadata = None if table is None else table.iloc[order]
+    options = dict(proj=False, metadata=metadata, verbose=False)
+    timing = np.array(events)[order], first.tmin, event_id
+    joined = mne.EpochsArray(data[order], info, *timing, **options)
     return joined.set_annotations(_annotations(marks), verbose=False)
 
 

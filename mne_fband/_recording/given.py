@@ -148,9 +148,8 @@ def _power(spectra: Spectra, names: list[str]) -> Array:
             "The spectrum is complex, and a fit needs power. Compute it with "
             "output='power'."
         )
-    data = (
-        data if isinstance(spectra, mne.time_frequency.EpochsSpectrum) else data[None]
-    )
+    if not isinstance(spectra, mne.time_frequency.EpochsSpectrum):
+        data = data[None]
     return np.moveaxis(data if data.ndim == 4 else data[..., None], 3, 1)
 
 
@@ -198,11 +197,8 @@ def _screen(
         ),
         f"{unit} with huge artefacts": np.flatnonzero(huge[kept].any(axis=0)),
     }
-    warnings = [
-        f"{x} were left out: {some(which, 20)}."
-        for x, which in found.items()
-        if len(which)
-    ]
+    listed = {text: some(which, 20) for text, which in found.items() if len(which)}
+    warnings = [f"{text} were left out: {which}." for text, which in listed.items()]
     return kept, usable, warnings
 
 

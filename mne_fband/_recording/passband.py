@@ -92,9 +92,8 @@ def shared_range(passbands: Sequence[Passband]) -> tuple[float, float]:
     inside the tightest corner, which may have halved the amplitude though it looked
     sharp.
     """
-    corners, flats = (
-        np.array([getattr(x, y) for x in passbands]) for y in ("limits", "flat")
-    )
+    corners = np.array([x.limits for x in passbands])
+    flats = np.array([x.flat for x in passbands])
     low, high = flats[:, 0].max(), flats[:, 1].min()
     clear = np.array([x.clear for x in passbands])
     if np.ptp(corners[:, 0]) > 1e-6:
@@ -184,9 +183,8 @@ def _slope(
     # A few bins are read together, so that a line among them does not count.
     size = 2 * int(corner / freqs[1] / 30) + 1
     levels = np.interp(places, freqs, median_filter(decibels, size), right=np.nan)
-    inside, outside = (
-        -np.diff(levels) / (10 * np.log10([_INSIDE, _OUTSIDE])) - side * _BACKGROUND
-    )
+    slopes = -np.diff(levels) / (10 * np.log10([_INSIDE, _OUTSIDE]))
+    inside, outside = slopes - side * _BACKGROUND
     exponent = max((inside + outside) / 2, _GENTLEST / 2)
     # A sharp filter passes all up to its corner, and then falls at once.
     sharp = inside < _GENTLEST / 2 or outside > _GENTLEST * inside or exponent > _SHARP

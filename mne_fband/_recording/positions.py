@@ -63,9 +63,8 @@ def place_channels(inst: Instance, name: str | None) -> dict[str, str]:
     # Caps numbered A1, A2, ... or C1, C2, ... share a few names with 10-05 by chance.
     n_brain = sum(not is_other(channel["ch_name"]) for channel in eeg)
     if len(renaming) < (1 if name else max(n_brain, 1) / 2):
-        problem = (
-            f"{len(renaming)} of {len(eeg)} EEG channel names match {name or DEFAULT}"
-        )
+        problem = f"{len(renaming)} of {len(eeg)} EEG channel names match "
+        problem += name or DEFAULT
         if name:
             raise ValueError(f"{problem}; choose another --montage.")
         logger.info(f"No montage was set, so there are no topomaps: only {problem}")
@@ -102,13 +101,8 @@ def arrange(info: mne.Info) -> tuple[Array, Array, Array]:
     """
     placed, (right, front, up) = _directions(info)
     temporal = (np.abs(right) > 0.75) & (up < 0.3)
-    rules = [
-        ~placed,
-        temporal,
-        front > 0.55,
-        front > -0.3,
-        (front > -0.75) | (up > 0.55),
-    ]
+    parietal = (front > -0.75) | (up > 0.55)
+    rules = [~placed, temporal, front > 0.55, front > -0.3, parietal]
     regions = np.select(rules, np.array(_REGIONS)[[5, 2, 0, 1, 3]], "occipital")
     sides = np.where(np.abs(right) < _MIDDLE, "M", np.where(right < 0, "L", "R"))
     sides[~placed] = ""

@@ -101,9 +101,10 @@ def keep_to(passband: Passband, request: Request) -> Request:
         fmin = max(fmin, passband.low)
     if fmax is not None and passband.stop_high < fmax:
         fmax = min(fmax, passband.high)
-    if (fmin or passband.low) >= (fmax or passband.high) and (
-        (fmin or 0) >= passband.stop_high or (fmax or passband.high) <= passband.low
-    ):
+    beyond = (fmin or 0) >= passband.stop_high or (
+        fmax or passband.high
+    ) <= passband.low
+    if beyond and (fmin or passband.low) >= (fmax or passband.high):
         raise ValueError(
             "fmin and fmax lie outside the pass band of the filters "
             f"({passband.describe()}). Choose a range within it, or filter less."
@@ -131,9 +132,9 @@ def describe_range(
         ]
     if keep_to(passband, request) != request:
         return [f"The range was narrowed to {used}, as the pass band is {band}."]
-    if (stated[0] < passband.low > low - margin and request.fmin is None) or (
-        stated[1] > passband.high < high + margin and request.fmax is None
-    ):
+    raised = stated[0] < passband.low > low - margin and request.fmin is None
+    lowered = stated[1] > passband.high < high + margin and request.fmax is None
+    if raised or lowered:
         return [
             f"The data look filtered to {band}, though info does not say so. Only that "
             "pass band was used."

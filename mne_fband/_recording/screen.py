@@ -44,14 +44,10 @@ def screen(source: Source) -> Screening:
         costly = _unshared(empty + faults.spikes + huge, names)
         odd = by_behaviour(source.info, levels.typical(), costly, dead)
     kept, warnings = np.array([x not in odd for x in names]), describe_foreign(odd)
+    faulty = "Channels with many spikes, artefacts or flat stretches"
     for text, findings, extra, whole in (
         ("Flat channels", empty, 0.0, 0.99),
-        (
-            "Channels with many spikes, artefacts or flat stretches",
-            empty + faults.spikes + huge,
-            _BREAK,
-            np.inf,
-        ),
+        (faulty, empty + faults.spikes + huge, _BREAK, np.inf),
     ):
         shares = np.where(dead, 1, _shares(findings, source, extra))
         if len(rows := np.flatnonzero(kept)[too_costly(shares[kept], whole)]):
@@ -158,11 +154,9 @@ def check_finite(source: Source, segment: int, first: int, data: Array) -> None:
     """Raise at the first NaN or inf in some samples, and say where it is."""
     if not np.isfinite(data).all():
         sample, channel = np.argwhere(~np.isfinite(data.T))[0]
-        remedy = (
-            "Pass the finite stretches as a list of segments"
-            if source.kind == "array"
-            else "Cover it with a BAD annotation (mne.preprocessing.annotate_nan)"
-        )
+        remedy = "Cover it with a BAD annotation (mne.preprocessing.annotate_nan)"
+        if source.kind == "array":
+            remedy = "Pass the finite stretches as a list of segments"
         raise ValueError(
             f"Channel {source.info.ch_names[channel]} has a non-finite sample (NaN or "
             f"inf) at {source.describe(segment, first + sample)}. {remedy}, or leave "

@@ -326,11 +326,8 @@ def _as_segments(data: ArrayData) -> list[Array]:
         _check_real(segment)
     shapes = [x.shape for x in segments]
     segments = [np.atleast_2d(x) for x in segments]
-    if (
-        not sum(x.size for x in segments)
-        or any(x.ndim > 2 for x in segments)
-        or len({len(x) for x in segments}) > 1
-    ):
+    alike = all(x.ndim == 2 and len(x) == len(segments[0]) for x in segments)
+    if not (alike and any(x.size > 0 for x in segments)):
         raise ValueError(
             "data must have shape ([n_epochs,] n_channels, n_times), or be a list of "
             f"segments with the same channels, and not be empty; got {shapes[:4]}."

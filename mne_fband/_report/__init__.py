@@ -147,15 +147,9 @@ def make_report(
         def section(name: str) -> Section:
             return Section(report, prefix + name)
 
-        _add_summary(
-            section("Summary"),
-            edged,
-            fitted,
-            contributions,
-            ([tell_tracks(tracks)] if tracks else [])
-            + tell_effects(titled, regression),
-            results,
-        )
+        told = [tell_tracks(tracks)] if tracks else []
+        told += tell_effects(titled, regression)
+        _add_summary(section("Summary"), edged, fitted, contributions, told, results)
         if edged is not None:
             add_edges(section("Edges"), edged)
         if contributions is not None and len(contributions.edges):
@@ -277,9 +271,9 @@ def _pair_up(
             raise TypeError("Beside tracks, rhythms must be the result of fit_rhythms.")
         return None, rhythms
     if rhythms is None:
-        return (
-            (None, main) if isinstance(main, Rhythms | GroupRhythms) else (main, None)
-        )
+        if isinstance(main, Rhythms | GroupRhythms):
+            return None, main
+        return main, None
     if isinstance(rhythms, GroupRhythms) and isinstance(main, GroupBands):
         return main, rhythms
     if not isinstance(rhythms, Rhythms) or not isinstance(main, FrequencyBands):

@@ -163,12 +163,8 @@ def add_contributions(
     section.text("Leading channels", _leading(maps))
     placed = is_placed(maps.info)
     if not (shown and placed):
-        section.heads(
-            "Topomaps",
-            maps.info,
-            maps.plot_topomap,
-            "Colour is each channel's effect size, and arcs join strong pairs.",
-        )
+        caption = "Colour is each channel's effect size, and arcs join strong pairs."
+        section.heads("Topomaps", maps.info, maps.plot_topomap, caption)
     if not placed:
         section.figure(
             "All pairs",

@@ -153,19 +153,13 @@ def add_regression(section: Section, regression: Regression) -> None:
 
 def _differences(comparison: Comparison) -> str:
     table = comparison.to_data_frame()
-    rows = [
-        (
-            x.rhythm,
-            heading(x.quantity),
-            f"{x.first:.2f}",
-            f"{x.second:.2f}",
-            *_cells(x.difference, x),
-            f"{x.n_first} and {x.n_second}"
-            if comparison.design == "unpaired"
-            else x.n_first,
+    rows, unpaired = [], comparison.design == "unpaired"
+    for x in table.itertuples():
+        means = f"{x.first:.2f}", f"{x.second:.2f}"
+        n = f"{x.n_first} and {x.n_second}" if unpaired else x.n_first
+        rows.append(
+            (x.rhythm, heading(x.quantity), *means, *_cells(x.difference, x), n)
         )
-        for x in table.itertuples()
-    ]
     sides = comparison.sides
     header = "Rhythm", "Quantity", *sides, "Difference (95%)", *_PVALUES, "People"
     lead = f"{_DESIGNS[comparison.design]} {_READING}"
@@ -175,13 +169,11 @@ def _differences(comparison: Comparison) -> str:
 def _cells(value: float, row: "pandas.Series") -> list[str]:
     """Show an estimate with its interval, and its two p-values."""
     pvalues = row.uncorrected_pvalue, row.pvalue
-    return [
-        estimate(value, row.ci_low, row.ci_high, _digits(row.ci_high - row.ci_low)),
-        *(
-            "" if np.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
-            for p in pvalues
-        ),
+    texts = [
+        "" if np.isnan(p) else "< 0.001" if p < 1e-3 else f"{p:.3f}" for p in pvalues
     ]
+    digits = _digits(row.ci_high - row.ci_low)
+    return [estimate(value, row.ci_low, row.ci_high, digits), *texts]
 
 
 def _digits(width: float) -> int:

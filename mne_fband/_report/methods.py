@@ -86,9 +86,7 @@ def describe_methods(
                 "The maps of a band's two edges were compared by flipping the signs of "
                 "blocks of time. "
             )
-    if lagged is not None or (
-        contributions is not None and contributions.pairs == "lagged"
-    ):
+    if any(x is not None and x.pairs == "lagged" for x in (lagged, contributions)):
         text += (
             "For lagged pairs, the imaginary coherency in each band was regressed on "
             "the band's log power, and tested by flipping the signs of blocks of time. "

@@ -64,11 +64,8 @@ def tell_rhythms(fit: Rhythms | GroupRhythms) -> str:
         for text, each in zip(listed, fit._populations, strict=True)
     ]
     none = "The fit finds no rhythm that two people share."
-    return (
-        f"On average over people, the fit finds {'; '.join(listed)}."
-        if listed
-        else none
-    )
+    lead = "On average over people, the fit finds"
+    return f"{lead} {'; '.join(listed)}." if listed else none
 
 
 def add_fit(section: Section, rhythms: Rhythms, bands: FrequencyBands | None) -> None:
@@ -136,9 +133,8 @@ def compare_alpha(bands: FrequencyBands, rhythms: Rhythms) -> str:
             f"{hertz_range(*edged)}, but the spectrum has no alpha peak. Use that band "
             "only to describe the change, and do not report it as this person's alpha."
         )
-    both = (
-        f"{hertz_range(*edged)} from the edges and {hertz_range(*fitted)} from the fit"
-    )
+    both = f"{hertz_range(*edged)} from the edges"
+    both += f" and {hertz_range(*fitted)} from the fit"
     verb = "agree" if overlap_enough(edged, fitted) else "disagree"
     return (
         f"The two alpha bands {verb}: {both}. Use the fitted band as this person's "
@@ -169,15 +165,10 @@ def _summary(rhythms: Rhythms) -> str:
         return paragraph(f"{lead}No rhythm stands above it in {searched}.")
     columns = rhythms._columns()
 
+    chances = ["> 0.99" if x > 0.99 else f"{x:.2f}" for x in rhythms.probabilities]
     rows = [
-        (
-            label,
-            *(cell(columns, name, k) for name in _SHOWN),
-            "> 0.99" if probability > 0.99 else f"{probability:.2f}",
-        )
-        for k, (label, probability) in enumerate(
-            zip(rhythms._posterior.names, rhythms.probabilities, strict=True)
-        )
+        (label, *(cell(columns, name, k) for name in _SHOWN), chances[k])
+        for k, label in enumerate(rhythms._posterior.names)
     ]
     header = "Rhythm", *map(heading, _SHOWN)
     lead += (
@@ -213,13 +204,10 @@ def add_cohort_tracks(section: Section, cohort: Mapping[str, Tracks]) -> None:
     """List each recording's tracks, with their warnings and the method."""
     keys = "Rhythms", "Exponent", "Change over time"
     rows = [(name, *map(tracks._facts().get, keys)) for name, tracks in cohort.items()]
-    lead = (
-        "Each recording was tracked by itself. tracks.tsv has the values at each time."
-    )
+    lead = "Each recording was tracked by itself. tracks.tsv has all the values."
     section.text("Tracks", paragraph(lead) + html_table(rows, ("Recording", *keys)))
-    if messages := [
-        f"{name}: {x}" for name, tracks in cohort.items() for x in tracks.warnings
-    ]:
+    messages = [f"{name}: {x}" for name in cohort for x in cohort[name].warnings]
+    if messages:
         section.text("Warnings about tracks", bullets(messages))
     if cohort:
         first = next(iter(cohort.values()))
@@ -325,14 +313,10 @@ def add_population(section: Section, group: GroupRhythms) -> None:
 
     columns = dict(group.to_data_frame("population"))
     names = "center", "center_sd", "low", "high", "height"
+    keys = [*(["condition"] if group.conditions else []), "rhythm", "n_people"]
     rows = [
-        (
-            *([columns["condition"][k]] if group.conditions else []),
-            label,
-            columns["n_people"][k],
-            *(cell(columns, name, k) for name in names),
-        )
-        for k, label in enumerate(columns["rhythm"])
+        [columns[key][k] for key in keys] + [cell(columns, x, k) for x in names]
+        for k in range(len(columns["rhythm"]))
     ]
     header = (
         *(["Condition"] if group.conditions else []),
@@ -369,7 +353,7 @@ def add_means(section: Section, group: GroupRhythms, shown: bool) -> None:
 
     parts: dict[str, list[Rhythms]] = {}
     for fit, details in zip(group.subjects, group._details, strict=True):
-        for part in [*map(fit.get_condition, fit.conditions)] or [fit]:
+        for part in fit._each_condition():
             name = ", ".join(filter(None, [details.get("group"), part.condition]))
             parts.setdefault(name or "All", []).append(part)
     if shown and len(parts) == 1:

@@ -257,23 +257,20 @@ def compare_models(
     request = Request("rhythms", fmin, fmax, window, seed=seed)
     selection = Selection(picks, exclude, tmin, tmax, proj, reject_by_annotation)
     with mne.use_log_level(verbose), serial_blas():
-        spectra_read = read_fit_data(inst, selection, request, None)
-        data, freqs, info = (
-            spectra_read.segments,
-            spectra_read.settings._freqs,
-            spectra_read.info,
-        )
+        fit_data = read_fit_data(inst, selection, request, None)
+        data, info = fit_data.segments, fit_data.info
+        freqs = fit_data.settings._freqs
         if not is_enough(data):
             raise ValueError(
                 "There are too few data to hold some out: that needs "
                 f"{FEWEST_BLOCKS} epochs or segments, or about 20 s of a recording."
             )
-        coverage = spectra_read.whole.coverage
-        check_width(spectra_read.settings, coverage.passband.flat, is_neural(info))
+        coverage = fit_data.whole.coverage
+        check_width(fit_data.settings, coverage.passband.flat, is_neural(info))
         mask, flat = coverage.lines.mask(freqs), coverage.passband.flat
         axis = Axis.of(freqs, mask, is_neural(info), flat)
         kinds = info.get_channel_types()
-        warn(*spectra_read.warnings)
+        warn(*fit_data.warnings)
         folds = spawn(seed, DRAWS).permutation(len(data.shares)) % N_FOLDS
         scores = np.array([score_segments(data, axis, kinds, x, folds) for x in every])
     short = scores[scores.sum(axis=1).argmax()] - scores

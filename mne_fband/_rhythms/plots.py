@@ -97,9 +97,8 @@ def _draw_rhythm(
     """Shade the whole rhythm lightly, and its band more strongly."""
     centre = frequency_of(posterior.estimates[k])
     low, high = posterior.estimates[k, LIMITS]
-    label = (
-        f"{_name(posterior, k)}\n{hertz(float(centre))} Hz ({hertz_range(low, high)})"
-    )
+    where = f"{hertz(float(centre))} Hz ({hertz_range(low, high)})"
+    label = f"{_name(posterior, k)}\n{where}"
     if posterior.wholes[k] >= 0:
         # A part lies within its whole, and so is only outlined.
         outline = np.where(curve > curve.max() / 20, background + curve, np.nan)
@@ -107,9 +106,8 @@ def _draw_rhythm(
         return
     ax.fill_between(freqs, background, background + curve, fc=_colour(k), alpha=0.18)
     inside = np.linspace(low, high, 60)
-    floor, roof = (
-        np.interp(inside, freqs, y) for y in (background, background + curve)
-    )
+    floor = np.interp(inside, freqs, background)
+    roof = np.interp(inside, freqs, background + curve)
     ax.fill_between(inside, floor, roof, fc=_colour(k), alpha=0.55, label=label)
 
 
@@ -175,9 +173,8 @@ def plot_courses(
     gaps = np.flatnonzero(steps > 1.6 * np.median(steps if len(steps) else 0)) + 1
     ax.axhline(0, c="0.6", lw=0.8)
     for k in chosen:
-        x, y = (
-            np.insert(v[order], gaps, np.nan) for v in (times, posterior.courses[k])
-        )
+        x = np.insert(times[order], gaps, np.nan)
+        y = np.insert(posterior.courses[k, order], gaps, np.nan)
         style = ".-" if len(times) < 200 else "-"
         ax.plot(x, y, style, c=_colour(k), lw=1.2, ms=4, label=_name(posterior, k))
     _legend(ax, outside=axes is None)

@@ -282,7 +282,7 @@ class Rhythms(RhythmExports):
             return pd.DataFrame(self._columns(level))
         frames = [
             pd.DataFrame({"condition": each.condition} | each._columns(level))
-            for each in [self.get_condition(x) for x in self.conditions] or [self]
+            for each in self._each_condition()
         ]
         return pd.concat(frames, ignore_index=True)
 
@@ -310,6 +310,10 @@ class Rhythms(RhythmExports):
             for label, (low, high) in zip(self.labels, self.bands.tolist(), strict=True)
             if np.isfinite(low)
         }
+
+    def _each_condition(self) -> list["Rhythms"]:
+        """Return the conditions as fits, or this one if there are none."""
+        return [self.get_condition(name) for name in self.conditions] or [self]
 
     @property
     def _axis(self) -> Axis:
@@ -368,12 +372,11 @@ class Rhythms(RhythmExports):
         return limits[order], [labels[k] for k in order]
 
     def _facts(self) -> dict[str, str]:
+        named = zip(self._posterior.names, self._estimates, strict=True)
         rhythms = [
             f"{name} at {hertz(float(frequency_of(x)))} Hz "
             f"({hertz_range(*x[LIMITS])}, {x[HEIGHT]:.1f} dB)"
-            for name, x in zip(
-                self._posterior.names, self._posterior.estimates, strict=True
-            )
+            for name, x in named
             if np.isfinite(x[PEAK])
         ]
         return {

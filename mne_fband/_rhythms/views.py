@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import mne
@@ -415,11 +416,8 @@ class RhythmExports(RhythmFigures):
             )
             dims = "chain", "draw", "condition", "rhythm"
             for i, name in enumerate(QUANTITIES):
-                dataset[f"condition_{name}"] = (
-                    dims,
-                    draws[..., i],
-                    dict(units=UNITS[name]),
-                )
+                units = dict(units=UNITS[name])
+                dataset[f"condition_{name}"] = dims, draws[..., i], units
         return dataset
 
     def to_datatree(self) -> "xarray.DataTree":
@@ -447,11 +445,8 @@ class RhythmExports(RhythmFigures):
         """
         if not self.settings.n_draws:
             raise ValueError("This fit has no draws; fit it with n_draws=1000.")
-        xr, rng, spectrum = (
-            require("xarray"),
-            spawn(self.seed, PREDICTIONS),
-            self._spectrum,
-        )
+        xr, rng = require("xarray"), spawn(self.seed, PREDICTIONS)
+        spectrum = self._spectrum
         prior = draw_prior(self._posterior, spectrum, self._model, self.freqs, rng)
         steps = dict(chain=[0], draw=np.arange(self.settings.n_draws))
 
@@ -465,11 +460,7 @@ class RhythmExports(RhythmFigures):
             )
             return spectra(found[None], steps)
 
-        flat = [
-            x
-            for x, value in zip(APERIODIC[:2], prior[1][0], strict=False)
-            if np.isnan(value)
-        ]
+        flat = list(compress(APERIODIC[:2], np.isnan(prior[1][0])))
         groups = dict(
             posterior=self.to_xarray(),
             posterior_predictive=predictions(
@@ -527,21 +518,16 @@ def rhythm_columns(posterior: Posterior) -> Columns:
 def background_columns(table: Array, span: Array) -> Columns:
     """Make one row of an estimate (row 0) and its draws."""
     columns = with_intervals(BACKGROUND, table[:1], table[1:, None])
-    return (
-        {name: columns[name] for name in BACKGROUND[:2]}
-        | dict(range_low=span[:1].copy(), range_high=span[1:].copy())
-        | {name: columns[name] for name in BACKGROUND[2:]}
-        | columns
-    )
+    first = {name: columns[name] for name in BACKGROUND[:2]}
+    first |= dict(range_low=span[:1].copy(), range_high=span[1:].copy())
+    return first | {name: columns[name] for name in BACKGROUND[2:]} | columns
 
 
 def channel_columns(
     posterior: Posterior, spectrum: FittedSpectrum, ch_names: list[str]
 ) -> Columns:
     """Make a row for each channel and rhythm; without any, one for each channel."""
-    labels = (
-        np.array(posterior.labels, object) if posterior.labels else np.array([None])
-    )
+    labels = np.array([*posterior.labels, None], object)[: len(posterior.labels) or 1]
     arrays = dict(
         center=posterior.channel_centers,
         height=posterior.topographies,
@@ -575,14 +561,10 @@ def as_dataset(
         named = named_draws(BACKGROUND[: aperiodic.shape[-1]], aperiodic)
         arrays |= {name: ([], x) for name, x in named.items()}
     more = dict(term=list(terms)) if terms else {}
-    variables = {
-        name: (
-            ["chain", "draw", *dims, *more],
-            x[None].copy(),
-            dict(units=UNITS[name.removesuffix("_sd")]),
-        )
-        for name, (dims, x) in arrays.items()
-    }
+    variables = {}
+    for name, (dims, x) in arrays.items():
+        units = dict(units=UNITS[name.removesuffix("_sd")])
+        variables[name] = ["chain", "draw", *dims, *more], x[None].copy(), units
     coords = dict(chain=[0], draw=np.arange(len(draws)), rhythm=np.array(labels, str))
     attrs = dict(method="rhythms", draws="posterior")
     return require("xarray").Dataset(variables, coords | more, attrs)

@@ -230,9 +230,8 @@ class Tally:
 
     def evidence(self) -> Evidence:
         """Sum it all up."""
-        power, logs, squares, around, around_squares, advances, shared, towers = (
-            self._sums
-        )
+        power, logs, squares, around, around_squares = self._sums[:5]
+        advances, shared, towers = self._sums[5:]
         n, n_pairs, tiny = self._n, max(self._n_pairs, 1), np.finfo(float).tiny
         logs = np.array([np.log(power / n + tiny), logs / n])
         # A few loud windows leave an arithmetic mean no better than those few.
@@ -264,9 +263,6 @@ def with_mean(values: Array) -> Array:
 def is_noiseless(power: Array) -> Array:
     """Mark the (n_channels, n_bins) spectra that hold tones and nothing else."""
     # A running median holds a tone's skirts only, but all of a narrow pass band.
-    near, far = (
-        np.array([median_filter(row, size, mode="mirror").sum() for row in power])
-        / power.sum(axis=1)
-        for size in (11, 81)
-    )
+    medians = ([median_filter(x, n, mode="mirror") for x in power] for n in (11, 81))
+    near, far = (np.sum(x, axis=1) / power.sum(axis=1) for x in medians)
     return (near < 1e-2) & (far < 2e-7)

@@ -323,9 +323,8 @@ def as_segments(power: Array) -> tuple[SegmentSpectra, Array]:
     """Pool (n, n_channels, n_bins) epochs or segments; return the blocks in dB too."""
     if len(power) < FEWEST_BLOCKS:
         mean = power.mean(axis=0)
-        one, every = (
-            roughness(x) for x in (np.log(mean) / NEPERS, np.log(mean).mean(0) / NEPERS)
-        )
+        one = roughness(np.log(mean) / NEPERS)
+        every = roughness(np.log(mean).mean(axis=0) / NEPERS)
         decibels = np.log(mean) / NEPERS - log_bias(one)
         n_channels = float(np.clip(one / every, 1, len(mean)))
         return SegmentSpectra.of_mean(decibels, mean, one, n_channels), decibels[None]
@@ -334,11 +333,8 @@ def as_segments(power: Array) -> tuple[SegmentSpectra, Array]:
         _noise(np.log(power[:MOST_BLOCKS]) / NEPERS)[0, 0]
         / noise_of(POOL).covariance[0]
     )
-    size = max(
-        min(np.ceil(size**0.5), len(power) // FEWEST_BLOCKS),
-        len(power) / MOST_BLOCKS,
-        1,
-    )
+    size = min(np.ceil(size**0.5), len(power) // FEWEST_BLOCKS)
+    size = max(size, len(power) / MOST_BLOCKS, 1)
     blocks = np.array(
         [x.mean(axis=0) for x in np.array_split(power, int(len(power) // size))]
     )
@@ -365,15 +361,8 @@ def _noise(decibels: Array) -> Array:
     n, _, n_bins = decibels.shape
     apart = (decibels - decibels.mean(axis=0)) * np.sqrt(n / (n - 1))
     lags = range(1, min(n_bins // 4, 16) + 1)
-    halves = np.array(
-        [
-            0,
-            *(
-                np.median(np.mean((apart[..., k:] - apart[..., :-k]) ** 2, (0, 1))) / 2
-                for k in lags
-            ),
-        ]
-    )
+    squares = (np.mean((apart[..., k:] - apart[..., :-k]) ** 2, (0, 1)) for k in lags)
+    halves = np.array([0, *map(np.median, squares)]) / 2
     # Slow changes of the whole spectrum go on adding a little at every lag.
     reach = int(np.argmax(halves >= 0.85 * halves[-1]))
     variance = halves[min(reach + 1, len(halves) - 1)]
@@ -388,9 +377,5 @@ def _noise(decibels: Array) -> Array:
 def log_bias(variance: float) -> float:
     """Return the mean in dB of a gamma variable of mean 1, from its variance in dB."""
     shapes = np.geomspace(1e7, 0.5, 200)
-    return float(
-        np.interp(
-            variance * NEPERS**2, polygamma(1, shapes), digamma(shapes) - np.log(shapes)
-        )
-        / NEPERS
-    )
+    biases = digamma(shapes) - np.log(shapes)
+    return float(np.interp(variance * NEPERS**2, polygamma(1, shapes), biases) / NEPERS)

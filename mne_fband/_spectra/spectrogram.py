@@ -149,9 +149,8 @@ def welch(
 def band_widths(freqs: Array, bands: Array) -> Array:
     """Return the Hz of each bin that lie in (n_bands, 2) limits, (n_bins, n_bands)."""
     half = (freqs[1] - freqs[0]) / 2
-    low, high = (
-        np.clip(freqs[:, None] + x, *np.transpose(bands)) for x in (-half, half)
-    )
+    limits = np.transpose(bands)
+    low, high = (np.clip(freqs[:, None] + x, *limits) for x in (-half, half))
     return high - low
 
 

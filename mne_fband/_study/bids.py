@@ -62,12 +62,8 @@ def list_bids(root: Path) -> "pandas.DataFrame":
             f"{root} holds no EEG, MEG or iEEG recording in BIDS form. Give the folder "
             "that has the sub-* folders in it, or a table of files."
         )
-    rows.sort(
-        key=lambda row: (
-            row["subject"],
-            *map(_natural, (row["session"], row[TASK], row[PLACE])),
-        )
-    )
+    order = "session", TASK, PLACE
+    rows.sort(key=lambda row: (row["subject"], *(_natural(row[x]) for x in order)))
     frame = pd.DataFrame(rows, dtype=object)
     # A task that one visit recorded in several ways is that many conditions.
     ways = frame.groupby(["subject", "session", TASK, "_kind"])["condition"].transform(
@@ -94,11 +90,8 @@ def _walk(folder: Path, subject: str, depth: int = 0) -> Iterator[Row]:
     try:
         names = sorted(x for x in os.listdir(folder) if not x.startswith("."))
     except OSError as error:
-        cause = (
-            "It is a link whose target is gone"
-            if folder.is_symlink()
-            else error.strerror
-        )
+        broken = folder.is_symlink()
+        cause = "It is a link whose target is gone" if broken else error.strerror
         row = _row(folder, subject, f"{cause}, so the folder cannot be opened.")
         yield row | {PLACE: f"{subject}/{folder.name}" if depth else subject}
         return
@@ -150,14 +143,13 @@ def _recording(path: Path, subject: str, neighbours: list[str]) -> Iterator[Row]
     elif path.parent.parts[-len(home.parts) :] != home.parts:
         reason = f"By its name, it belongs in the folder {home}."
     version = [found[key] or "" for key in ("acquisition", "run", "recording")]
-    yield _row(
-        path,
-        subject,
-        reason,
-        session=session,
-        condition=f"{task or 'no task'} {version[0]}".strip(),
-        **{TASK: task, "_kind": kind, "_version": " ".join(map(plain_label, version))},
-    )
+    condition = f"{task or 'no task'} {version[0]}".strip()
+    private = {
+        TASK: task,
+        "_kind": kind,
+        "_version": " ".join(map(plain_label, version)),
+    }
+    yield _row(path, subject, reason, session=session, condition=condition, **private)
 
 
 def choose_kind(frame: "pandas.DataFrame") -> "pandas.DataFrame":
@@ -214,9 +206,8 @@ def _describe(root: Path, frame: "pandas.DataFrame") -> "pandas.DataFrame":
 def _categories(root: Path, frame: "pandas.DataFrame") -> list[str]:
     """List the columns whose values are all among the Levels of their sidecar."""
     found = []
-    for path in filter(
-        Path.exists, [root / "participants.json", root / "sessions.json"]
-    ):
+    sidecars = root / "participants.json", root / "sessions.json"
+    for path in filter(Path.exists, sidecars):
         try:
             for name, entry in dict(json.loads(path.read_bytes())).items():
                 levels = entry.get("Levels", ()) if isinstance(entry, dict) else ()
@@ -251,9 +242,8 @@ def _merge(rows: list[dict[str, str]], visit: Row, name: str, by_session: bool) 
             continue
         for key, value in row.items():
             if key == EXTRA and value:
-                merged[ERROR] = (
-                    f"In {name}, the row of {visit['subject']} has too many cells."
-                )
+                who = visit["subject"]
+                merged[ERROR] = f"In {name}, the row of {who} has too many cells."
             elif value and merged.get(key) not in (None, "", value):
                 merged[ERROR] = (
                     f"{name} lists {visit['subject']} more than once, with different "

@@ -61,9 +61,8 @@ def _contrasts(
     factor: str, levels: list[str], people: dict[str, set[str]], within: str
 ) -> Iterator[Contrast]:
     pairs = combinations(levels, 2)
-    for a, b in (
-        pairs if len(levels) <= _ALL_PAIRS else ((levels[0], x) for x in levels[1:])
-    ):
+    with_first = ((levels[0], x) for x in levels[1:])
+    for a, b in pairs if len(levels) <= _ALL_PAIRS else with_first:
         counts, both = (len(people[a]), len(people[b])), len(people[a] & people[b])
         # Pairs are used if they keep at least half of the smaller side.
         paired = both >= min(2, *counts) and 2 * both >= min(counts)
@@ -85,13 +84,11 @@ def describe(visits: Sequence[Details], contrasts: Sequence[Contrast]) -> str:
     """Say how many people there are, and what will be compared."""
     n = len({visit["subject"] for visit in visits})
     lines = [f"Design: {n} {'person' if n == 1 else 'people'}, {len(visits)} visit(s)"]
-    for title, (*_, paired, counts) in zip(
-        titles_of(contrasts), contrasts, strict=True
-    ):
+    titles = titles_of(contrasts)
+    for title, (*_, paired, counts) in zip(titles, contrasts, strict=True):
+        first, second = counts
         how = (
-            f"paired, n = {counts[0]}"
-            if paired
-            else "unpaired, n = {} and {}".format(*counts[::-1])
+            f"paired, n = {first}" if paired else f"unpaired, n = {second} and {first}"
         )
         lines.append(f"  {title}: {how}")
     return "\n".join(lines if contrasts else [*lines, "  Nothing will be compared."])

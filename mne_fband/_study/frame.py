@@ -120,15 +120,12 @@ def _differing(
 
 def notes_on(frame: "pandas.DataFrame") -> list[Notice]:
     """Give a sentence for each reason for which recordings are left out."""
-    return [
-        Notice(
-            "left out",
-            "{names} " + ("was" if len(rows) == 1 else "were") + " left out: {cause}",
-            rows[PLACE],
-            reason,
-        )
-        for reason, rows in frame[frame[REASON] != ""].groupby(REASON, sort=False)
-    ]
+    notes = []
+    for reason, rows in frame[frame[REASON] != ""].groupby(REASON, sort=False):
+        verb = "was" if len(rows) == 1 else "were"
+        text = "{names} " + verb + " left out: {cause}"
+        notes.append(Notice("left out", text, rows[PLACE], reason))
+    return notes
 
 
 def plain_numbers(column: "pandas.Series", name: str, mark: str) -> "pandas.Series":
@@ -162,12 +159,8 @@ def plain_numbers(column: "pandas.Series", name: str, mark: str) -> "pandas.Seri
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """Return the decimal mark that some cells show beyond doubt, if they agree."""
-    marks = {
-        mark
-        for readings in map(_readings, cells)
-        if len(readings) == 1
-        for mark in readings
-    }
+    clear = (x for x in map(_readings, cells) if len(x) == 1)
+    marks = {mark for readings in clear for mark in readings}
     return marks.pop() if len(marks) == 1 else ""
 
 

@@ -57,9 +57,8 @@ Stored = TypeVar("Stored", bound=NamedTuple)
 
 def list_recordings(insts: Recordings) -> list[tuple[str, Entry]]:
     """Check a cohort, and pair each entry with its name."""
-    if isinstance(
-        insts, str | os.PathLike | Instance | Spectra | np.ndarray
-    ) or not np.iterable(insts):
+    single = isinstance(insts, str | os.PathLike | Instance | Spectra | np.ndarray)
+    if single or not np.iterable(insts):
         raise TypeError(
             f"insts must be a list of recordings, got {type(insts).__name__}. Use "
             "compute_bands for a single one."
@@ -214,9 +213,8 @@ def _work(
     selection: Selection, works: list[Callable], entry: Entry, k: int
 ) -> list[object]:
     inst, messages = open_entry(entry)
-    data = (
-        inst if isinstance(inst, Spectra) else open_recording(inst, selection, messages)
-    )
+    given = isinstance(inst, Spectra)
+    data = inst if given else open_recording(inst, selection, messages)
     return [attempt(work, (data, k)) for work in works]
 
 

@@ -67,11 +67,7 @@ class Visit:
     def __call__(self) -> Instance:
         parts = []
         for path, condition in self.files:
-            part = (
-                read_recording(path)
-                if self.root is None
-                else _read_bids(path, self.root)
-            )
+            part = _read_bids(path, self.root) if self.root else read_recording(path)
             parts.append(
                 _tag(part, condition) if condition and not self.events else part
             )
@@ -167,9 +163,8 @@ def _mirror(path: Path, root: Path) -> Path | None:
         for name in [*path.parent.relative_to(root).parts, ""]:
             target.mkdir(exist_ok=True)
             for each in source.iterdir():
-                if each.name != name and not each.name.endswith(
-                    ("participants.tsv", "_scans.tsv")
-                ):
+                unneeded = each.name.endswith(("participants.tsv", "_scans.tsv"))
+                if each.name != name and not unneeded:
                     (target / each.name).symlink_to(each, each.is_dir())
             source, target = source / name, target / name
     except OSError:  # Windows may forbid links
@@ -405,18 +400,13 @@ def _gather(frame: "pandas.DataFrame", empty: Visit) -> Study:
     visits, details = dict[str, Visit](), dict[str, dict[str, str]]()
     for (subject, session), rows in by_visit.items():
         name = f"{subject} {session}".strip() if several else subject
-        names[subject, session] = name = (
-            name if name not in visits else f"{subject} ({session})"
-        )
+        name = name if name not in visits else f"{subject} ({session})"
+        names[subject, session] = name
         visits[name] = replace(
             empty, files=tuple((x["file"], x["condition"]) for x in rows)
         )
         values = {key: {row[key] for row in rows} - {""} for key in covariates}
-        details[name] = {
-            key: "".join(distinct)
-            for key, distinct in values.items()
-            if len(distinct) < 2
-        }
+        details[name] = {key: "".join(x) for key, x in values.items() if len(x) < 2}
         details[name] |= dict(subject=subject) | (
             dict(session=session) if session else {}
         )
@@ -431,9 +421,7 @@ def _gather(frame: "pandas.DataFrame", empty: Visit) -> Study:
 def _listed(name: str, value: str | Sequence[str] | None) -> list[str]:
     if value is None:
         return []
-    listed = (
-        list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-    )
+    listed = [value] if isinstance(value, str) or not np.iterable(value) else [*value]
     if not listed:
         raise ValueError(f"{name} is empty; pass None to keep all.")
     return list(dict.fromkeys(map(str, listed)))

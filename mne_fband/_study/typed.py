@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -68,19 +69,10 @@ def list_table(path: Path) -> "pandas.DataFrame":
         frame[key] = frame[key].fillna("")
     for key in ("condition", "session", "subject", "file"):
         if key in ("file", "subject") or frame[key].any():
-            _refuse(
-                path,
-                frame,
-                frame[key] == "",
-                f"has no {key}. Fill it in, or remove the row.",
-            )
-    _refuse(
-        path,
-        frame,
-        frame[EXTRA] != "",
-        "has more cells than the table has columns. Put quotes around any text that "
-        "contains the separator.",
-    )
+            why = f"has no {key}. Fill it in, or remove the row."
+            _refuse(path, frame, frame[key] == "", why)
+    why = "has more cells than the table has columns. Put quotes around any text that "
+    _refuse(path, frame, frame[EXTRA] != "", why + "contains the separator.")
     frame = tidy_numbers(frame, _DECIMAL_MARKS.get(table.attrs["separator"], "?"))
     return frame.assign(**{TASK: frame["condition"]})
 
@@ -143,11 +135,8 @@ def _fill_down(path: Path, frame: "pandas.DataFrame") -> None:
         blank = column == ""
         blocks = (~blank).cumsum()
         repeats = ~blank & (column == column.shift())
-        if (
-            blank.iloc[0]
-            or repeats.any()
-            or 2 * blocks[blank].nunique() < blocks.iloc[-1]
-        ):
+        seldom = 2 * blocks[blank].nunique() < blocks.iloc[-1]
+        if blank.iloc[0] or repeats.any() or seldom:
             continue
         frame[key] = column[~blank].to_numpy()[blocks - 1]
         if key == "group":
@@ -183,9 +172,8 @@ def find_files(path: Path, frame: "pandas.DataFrame") -> "pandas.DataFrame":
         _check_numbers(path, frame, key)
     names = frame["file"]
     found = [_locate(path.parent, name) for name in names]
-    if not any(
-        x for x, name in zip(found, names, strict=True) if not Path(name).is_absolute()
-    ):
+    relative = [not Path(name).is_absolute() for name in names]
+    if not any(compress(found, relative)):
         nearby = [_locate(Path.cwd(), name) for name in names]
         if all(nearby) and nearby != found:
             found = nearby
@@ -214,9 +202,8 @@ def find_files(path: Path, frame: "pandas.DataFrame") -> "pandas.DataFrame":
 def _check_numbers(path: Path, frame: "pandas.DataFrame", key: str) -> None:
     """Refuse two labels that differ only in how they write one number."""
     seen: dict[tuple[str, int], tuple[str, str]] = {}
-    for label, place in (
-        frame[[key, PLACE]].drop_duplicates(key).itertuples(index=False)
-    ):
+    labels = frame[[key, PLACE]].drop_duplicates(key)
+    for label, place in labels.itertuples(index=False):
         if match := re.fullmatch(
             r"(?:su?b-|ses-|([^\W\d_]+)[ _-]?)?(\d{1,18})", label.lower()
         ):

@@ -203,9 +203,8 @@ def find_episodes(timeline: Timeline) -> list[RoughPath]:
             times, freqs = np.arange(span.start, span.stop), places[states[span]]
             episodes.append(RoughPath(times, freqs, scores[span].sum()))
             near = np.abs(places - freqs[:, None]) < axis.width(freqs[:, None])
-            heights[span] -= (
-                heights[times, states[span], None] * responses[states[span]]
-            )
+            tops = heights[times, states[span], None]
+            heights[span] -= tops * responses[states[span]]
             taken = near | np.isinf(logs[span])
             logs[span] = np.where(
                 taken, -np.inf, log_ratios(heights[span], variances[span])

@@ -301,11 +301,8 @@ def measure_background(
         smooth(x, y / timeline.counts, timeline.elapsed, scale)
         for x, y in zip(seen.T, noise.T, strict=True)
     )
-    offset = Smoothed(
-        level.values + lever * exponent.values,
-        level.variances + lever**2 * exponent.variances,
-        level.pvalue,
-    )
+    variances = level.variances + lever**2 * exponent.variances
+    offset = Smoothed(level.values + lever * exponent.values, variances, level.pvalue)
     return exponent, offset
 
 
@@ -425,11 +422,8 @@ class TrackSet:
         """Take some rows, and put points of NaN into the gaps between them."""
         times, limits = self.times[rows], self.limits[rows]
         gaps = np.flatnonzero((np.diff(spans[rows]) != 0) | (np.diff(rows) > 1))
-        sizes = (
-            np.rint((limits[gaps + 1, 0] - limits[gaps, 1]) / spacing)
-            .clip(1)
-            .astype(int)
-        )
+        seconds = limits[gaps + 1, 0] - limits[gaps, 1]
+        sizes = np.rint(seconds / spacing).clip(1).astype(int)
         fences = [
             np.linspace(limits[k, 1], limits[k + 1, 0], n + 1)
             for k, n in zip(gaps, sizes, strict=True)

@@ -278,14 +278,10 @@ class Tracks(ChannelResult):
         arrays = self._columns(TRACKED, series.rhythms) | self._columns(
             APERIODIC[:2], series.aperiodic
         )
-        variables = {
-            name: (
-                ("time", "rhythm")[: x.ndim],
-                x,
-                dict(units=UNITS.get(name.split("_")[0], "")),
-            )
-            for name, x in (arrays | dict(probability=series.presence.copy())).items()
-        }
+        variables = {}
+        for name, x in (arrays | dict(probability=series.presence.copy())).items():
+            units = dict(units=UNITS.get(name.split("_")[0], ""))
+            variables[name] = ("time", "rhythm")[: x.ndim], x, units
         coords = dict(time=self.times, rhythm=np.array(self.labels, str))
         return require("xarray").Dataset(variables, coords)
 

@@ -73,12 +73,8 @@ def _pointer(
 ) -> ir.Value:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, args[0])
-    index = [
-        context.cast(builder, value, kind, types.intp)
-        for value, kind in zip(
-            cgutils.unpack_tuple(builder, args[1]), index_type, strict=True
-        )
-    ]
+    given = zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in given]
     index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
     first = cgutils.get_item_pointer(context, builder, array_type, array, index)
     kind = Vector(array_type.dtype) if whole else array_type.dtype

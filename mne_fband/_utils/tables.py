@@ -131,9 +131,8 @@ def _split(text: str, path: Path, needed: Collection[str]) -> tuple[Rows, str]:
             rows = _cells(text, separator, width, csv.QUOTE_MINIMAL)
             spanning = (x.count(separator) for row in rows for x in row if "\n" in x)
             # A stray quote swallows rows, and Excel may put whole lines in quotes.
-            if max(spanning, default=-1) < len(start[headers[0]]) - 1 and _headers(
-                rows[:200], needed
-            ):
+            swallowed = max(spanning, default=-1) >= len(start[headers[0]]) - 1
+            if not swallowed and _headers(rows[:200], needed):
                 return rows, separator
         return _cells(text, separator, width, csv.QUOTE_NONE), separator
     return [], ""

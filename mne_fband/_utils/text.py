@@ -31,9 +31,8 @@ def probability(value: float, n_bootstraps: int) -> str:
     """Format a p-value; the least that the replicates allow is only a bound."""
     if not value:
         return f"< {1 / n_bootstraps:.2g}"
-    return (
-        f"p ≤ {value:.2g}" if value * (n_bootstraps + 1) < 1 + 1e-9 else f"{value:.2g}"
-    )
+    least = value * (n_bootstraps + 1) < 1 + 1e-9
+    return f"p ≤ {value:.2g}" if least else f"{value:.2g}"
 
 
 def counted(n: int, noun: str) -> str:

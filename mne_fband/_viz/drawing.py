@@ -83,9 +83,8 @@ def add_keys(
     fig: Figure, keys: list[Artist], n_columns: int, notes: Sequence[str] = ()
 ) -> None:
     """Put a legend under the whole figure, below any notes."""
-    lines = (
-        textwrap.fill(x, int(_LETTERS_AN_INCH * fig.get_figwidth())) for x in notes
-    )
+    n_letters = int(_LETTERS_AN_INCH * fig.get_figwidth())
+    lines = (textwrap.fill(x, n_letters) for x in notes)
     fig.legend(
         handles=keys,
         title=plain("\n".join(lines)) or None,
@@ -111,11 +110,8 @@ def units_of(ch_type: str) -> tuple[float, str, str]:
     """Return MNE's factor and unit for a channel type, and the unit of its power."""
     unit = mne.defaults.DEFAULTS["units"].get(ch_type, "AU")
     squared = f"({unit})²" if "/" in unit else f"{unit}²"
-    return (
-        mne.defaults.DEFAULTS["scalings"].get(ch_type, 1),
-        unit,
-        f"dB re 1 {squared}/Hz",
-    )
+    scale = mne.defaults.DEFAULTS["scalings"].get(ch_type, 1)
+    return scale, unit, f"dB re 1 {squared}/Hz"
 
 
 def label_rows(

@@ -309,9 +309,8 @@ class Model(_Process):
 
     def __post_init__(self) -> None:
         parts = self.parts.parts if isinstance(self.parts, Model) else self.parts
-        if not isinstance(parts, list | tuple) or not all(
-            isinstance(p, Part) for p in parts
-        ):
+        listed = isinstance(parts, list | tuple)
+        if not listed or not all(isinstance(part, Part) for part in parts):
             raise TypeError(
                 "parts must be a list of Rhythm, Band and Background objects."
             )

@@ -98,12 +98,8 @@ class Band(Part):
         power = evaluate("course", self.course, u) ** 2
         probe = np.exp(1j * np.arange(len(weights)))  # lets no two patterns cancel
         others = np.real(weights @ probe - weights * probe)
-        swing = np.stack(
-            [
-                np.outer(weights**2, power),
-                np.outer(weights * others, power * self._shared(u)),
-            ]
-        )
+        pairs = np.outer(weights * others, power * self._shared(u))
+        swing = np.stack([np.outer(weights**2, power), pairs])
         return swing - swing[..., :1]
 
 

@@ -21,6 +21,7 @@ _SCORES = np.linspace(-6, 6, N_SCORES)
 SHAPE_MEAN = np.array([0, np.log(0.3), 0, np.log(2.3)])
 SHAPE_DEVIATION = np.array([0.35, 0.5, 0.3])
 _HEIGHT, _HEIGHT_DEVIATION = 8.0, 0.7  # dB, and of its logarithm
+SHAPE_UNITS = dict(peak=" Hz", width=" Hz", asymmetry="", height=" dB")
 
 
 def limits(parameters: Array) -> tuple[Array, Array, Array]:
@@ -191,9 +192,7 @@ class Priors(NamedTuple):
         priors = [
             (f"{rhythm.name} {key}", getattr(rhythm, key), unit)
             for rhythm in self.rhythms
-            for key, unit in dict(
-                peak=" Hz", width=" Hz", asymmetry="", height=" dB"
-            ).items()
+            for key, unit in SHAPE_UNITS.items()
         ]
         priors += [
             (f"background {key}", getattr(self, key), "")

@@ -17,8 +17,8 @@ from mne_fband._contrasts.method import TwoSides, log_spectra
 from mne_fband.model import Band
 
 from ..helpers import GROUND, NAMES, in_turn
-from ..studies import contrasts
-from ..studies.common import repeat
+from ..validation import contrasts
+from ..validation.common import repeat
 
 INFO = mne.create_info(list(NAMES), 100, "eeg").set_montage("colin27_1020")
 MU = Band(9, 13, 1e-6, pattern=[1, 1, 0, 0])

@@ -11,9 +11,9 @@ from mne_fband.model import Band, Rhythm, blocks, wave
 
 from .. import shared
 from ..helpers import ALPHA, GROUND, QUICK, assert_edges, simulate
-from ..studies import partial_nulls
-from ..studies.common import repeat
-from ..studies.rhythm_signals import NO_RHYTHM, changing_slope
+from ..validation import partial_nulls
+from ..validation.common import repeat
+from ..validation.rhythm_signals import NO_RHYTHM, changing_slope
 
 ON_OFF = blocks(6, 0.1, 1)
 

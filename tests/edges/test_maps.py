@@ -15,8 +15,8 @@ from mne_fband.model import Band, blocks, ramp
 
 from ..formats.samples import FOLDER as SAMPLES
 from ..helpers import GROUND, NAMES, QUICK, TRUTH, simulate, with_data
-from ..studies import band_maps
-from ..studies.common import repeat
+from ..validation import band_maps
+from ..validation.common import repeat
 
 
 def maps_of(raw, **options):

@@ -89,9 +89,8 @@ def find_edges(data: SearchData, settings: Settings, runner: Runner) -> Findings
         profiles=np.full((len(edges), len(freqs)), np.nan),
     )
     # The paper's single W is the widest that added an edge.
-    width = (
-        max((x.width for x in edges), default=int(grid.widths[-1])) / settings.window
-    )
+    widest = max((x.width for x in edges), default=int(grid.widths[-1]))
+    width = widest / settings.window
     summary = _summary(series, grid, scores) if data.for_group else None
     return Findings(found, curves_of(curves, width), summary, settings.n_bootstraps)
 
@@ -235,12 +234,8 @@ def nearby_peaks(evidence: Array, edges: list[Edge]) -> Array:
 
 def recurs(edges: list[Edge], again: list[Edge]) -> Array:
     """Tell which edges a second search found too, within half a width."""
-    return np.array(
-        [
-            any(2 * abs(edge.bin - other.bin) <= edge.width for other in again)
-            for edge in edges
-        ]
-    )
+    bins = np.array([other.bin for other in again])
+    return np.array([np.any(2 * np.abs(bins - x.bin) <= x.width) for x in edges])
 
 
 def plan(request: Request, outline: Outline) -> Settings:

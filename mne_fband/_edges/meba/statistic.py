@@ -94,12 +94,9 @@ class Meba:
         """Share single channels' statistics among windows, to judge their errors."""
         power = self._tapered().astype(float)
         power -= power.mean(axis=0)
-        return np.array(
-            [
-                np.sum((power[:, c - w : c] - power[:, c + w : c : -1]) ** 2, axis=1)
-                for c, w in zip(bins, widths, strict=True)
-            ]
-        )
+        edges = zip(bins, widths, strict=True)
+        apart = (power[:, c - w : c] - power[:, c + w : c : -1] for c, w in edges)
+        return np.array([np.sum(x**2, axis=1) for x in apart])
 
     def _tapered(self) -> Array:
         grid, p = self.grid, self.n_channels

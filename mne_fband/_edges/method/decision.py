@@ -161,9 +161,8 @@ class Decision:
             positions = np.where(placed < first + gap, first, placed)
             positions = np.where(positions > last - gap, last, positions)
             # A faint band counts only as an alpha that stands by itself.
-            if faint[k] and (
-                np.any(positions != placed) or not self._is_alpha(*placed)
-            ):
+            moved = np.any(positions != placed)
+            if faint[k] and (moved or not self._is_alpha(*placed)):
                 continue
             chosen += [Choice(x, k, side) for side, x in enumerate(positions.tolist())]
             left &= (highs <= placed[0] + gap / 3) | (lows >= placed[-1] - gap / 3)
@@ -180,9 +179,8 @@ class Decision:
         opening, closing = np.zeros((2, len(positions) + 1))
         for choice, row in zip(chosen, rows, strict=True):
             placed = self.place(choice.candidate)
-            depths, k = (
-                (opening, row + 1) if placed.opens[choice.side] else (closing, row)
-            )
+            opens = placed.opens[choice.side]
+            depths, k = (opening, row + 1) if opens else (closing, row)
             depths[k] = max(depths[k], placed.depth)
         extents = plain_extents(len(positions))
         extents[np.minimum(opening, closing) <= 0] = -1
@@ -284,7 +282,7 @@ def find_shared_edges(people: list[list[Visit]], settings: Settings) -> EdgeSet:
     candidates, n = model.candidates, len(model.swings)
     total, largest = np.zeros(model.scores.shape), np.full(model.scores.shape, -np.inf)
     swings = np.empty((len(people), n))
-    for visits, own_swings in zip(people, swings, strict=True):
+    for visits, person_swings in zip(people, swings, strict=True):
         rows = [_match(candidates, settings, visit) for visit in visits]
         pairs = list(zip(visits, rows, strict=True))
         counts = np.sum(np.array(rows) >= 0, axis=0)
@@ -293,7 +291,7 @@ def find_shared_edges(people: list[list[Visit]], settings: Settings) -> EdgeSet:
         scores = scores / np.sqrt(counts.clip(1))
         total, largest = total + scores, np.maximum(largest, scores)
         added = sum(x.swings[k] * (k >= 0) for (_, x), k in pairs)
-        own_swings[:] = added / np.where(counts, counts, np.nan)
+        person_swings[:] = added / np.where(counts, counts, np.nan)
     total -= largest * (len(people) > 1)
     # A candidate that most people's range lacks is not tested.
     tested = np.flatnonzero(2 * np.isfinite(swings).sum(axis=0) >= len(people))
@@ -339,15 +337,12 @@ def _profiles(
     """Return each person's profile at ``bins``, none larger than the median one."""
     freqs, profiles = _in_hertz(bins, settings), []
     for visits in people:
-        curves = [
-            np.interp(
-                freqs,
-                _in_hertz(x.comodulogram.bins, each),
-                x.comodulogram.profile(x.candidates.take([k])),
-            )
-            for each, x in visits
-            if (k := int(_match(candidate, settings, (each, x))[0])) >= 0
-        ]
+        curves = []
+        for used, summary in visits:
+            if (k := int(_match(candidate, settings, (used, summary))[0])) >= 0:
+                profile = summary.comodulogram.profile(summary.candidates.take([k]))
+                known = _in_hertz(summary.comodulogram.bins, used)
+                curves.append(np.interp(freqs, known, profile))
         profiles += [np.mean(curves, axis=0)] if curves else []
     sizes = np.linalg.norm(profiles, axis=1, keepdims=True)
     return profiles * np.minimum(np.median(sizes) / (sizes + 1e-30), 1)

@@ -86,11 +86,9 @@ class LogPower:
         lags = np.abs(n * np.arange(kept // n)[:, None] + np.arange(1 - n, n))
         shares = (n - np.abs(np.arange(1 - n, n))) / n**2
         noise = np.interp(lags, range(len(NOISE)), NOISE, right=0) @ shares
-        return Comodulogram(
-            self._bins[:kept].reshape(-1, n).mean(axis=1),
-            (total / len(self._starts) / len(self._white.signals)).astype(np.float32),
-            noise,
-        )
+        bins = self._bins[:kept].reshape(-1, n).mean(axis=1)
+        covariance = total / len(self._starts) / len(self._white.signals)
+        return Comodulogram(bins, covariance.astype(np.float32), noise)
 
     def _logs(self, block: Array) -> Array:
         logs = self._spectra.log_power(block, self._starts)[..., : block.shape[1]]
@@ -171,12 +169,11 @@ def half_heights(
 ) -> Array:
     """Follow each path to halfway between the top ``inside`` and that path's base."""
     heights = curves[:, inside].max(axis=1)
-    return np.transpose(
-        [
-            _crossing(bins[path], curves[:, path] - (heights + base)[:, None] / 2)
-            for path, base in zip(paths, bases, strict=True)
-        ]
-    )
+    found = []
+    for path, base in zip(paths, bases, strict=True):
+        levels = (heights + base)[:, None] / 2
+        found.append(_crossing(bins[path], curves[:, path] - levels))
+    return np.transpose(found)
 
 
 def _band(

@@ -72,13 +72,9 @@ def find_edges(data: SearchData, settings: Settings, runner: Runner) -> Findings
     plain = frames.moments(contrasts, blocks, weighted=False)[0, 2] / (
         frames.n_frames - 1
     )
-    replicates = Replicates(
-        PhaseSurrogates(blocks, white.size, white.size),
-        partial(frames.moments, contrasts),
-        frames.n_frames,
-        settings,
-        REPLICATES,
-    )
+    surrogates = PhaseSurrogates(blocks, white.size, white.size)
+    measure = partial(frames.moments, contrasts)
+    replicates = Replicates(surrogates, measure, frames.n_frames, settings, REPLICATES)
     del blocks
     weights = _by_signal(moments, candidates, p) ** 2 + 1e-20
     values, noise = [_pool(moments, candidates, p)], np.zeros(plain.shape)

@@ -158,9 +158,8 @@ def cosines(frames: Array, weighted: bool = True) -> Array:
 
 def _dct(rows: Array, weighted: bool) -> Array:
     courses = fft.dct(rows, axis=0, norm="ortho")[1:]
-    return (
-        courses * np.sqrt(cosine_weights(len(rows)))[:, None] if weighted else courses
-    )
+    weights = np.sqrt(cosine_weights(len(rows)))[:, None]
+    return courses * weights if weighted else courses
 
 
 @lru_cache(8)

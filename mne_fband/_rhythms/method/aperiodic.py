@@ -173,9 +173,8 @@ class _Fitter(NamedTuple):
         self, values: Array, left: Array, slopes: list[Array], weights: Array
     ) -> Array:
         slopes[2] = slopes[2] * np.nan_to_num(values[:, 2:3])
-        design = (
-            np.stack(np.broadcast_arrays(*slopes, left)[:-1], 1) * self.free[:, None]
-        )
+        design = np.stack(np.broadcast_arrays(*slopes, left)[:-1], 1)
+        design = design * self.free[:, None]
         weighted = design * (weights / weights.sum(axis=1, keepdims=True))[:, None]
         gram = weighted @ design.mT + 1e-6 * np.eye(4)
         steps = np.linalg.solve(gram, weighted @ left[..., None])[..., 0]

@@ -48,23 +48,15 @@ class _Problem:
     def aperiodic(self, point: Array) -> Array:
         """Return the background's four values at a point."""
         knee, floor = self.model.knee, self.model.floor
-        return np.r_[
-            point[:2],
-            knee.at(point[2]) if knee else np.nan,
-            20 * np.log10(floor.at(point[3])) if floor else np.nan,
-        ]
+        level = 20 * np.log10(floor.at(point[3])) if floor else np.nan
+        return np.r_[point[:2], knee.at(point[2]) if knee else np.nan, level]
 
     def predict(self, point: Array, blur: Array | float) -> Array:
         """Return each channel's curve at the kept bins."""
         model, start = self.model, self.aperiodic(point)
         curve, slopes = aperiodic_slopes(start, self.axis.freqs)
-        values = np.reshape(
-            [
-                x.at(z)
-                for x, z in zip(model.rhythms, point[4:].reshape(-1, 5), strict=True)
-            ],
-            (-1, 5),
-        )
+        scores = zip(model.rhythms, point[4:].reshape(-1, 5), strict=True)
+        values = np.reshape([rhythm.at(z) for rhythm, z in scores], (-1, 5))
         shapes = tapered_shapes(values, values[:, 4].clip(1, 40), self.axis.freqs)
         curve = (curve + blur)[self.kept]
         basis = np.vstack([*slopes[:2], shapes])[:, self.kept]
@@ -73,9 +65,8 @@ class _Problem:
         # The means over channels are the model's own, and no rhythm is a dip.
         sizes[:2] -= sizes[:2].mean(axis=1, keepdims=True)
         sizes[2:] -= sizes[2:].mean(axis=1, keepdims=True).clip(max=0)
-        for heights, prior, height in zip(
-            sizes[2:], model.rhythms, values[:, 4], strict=True
-        ):
+        rhythms = zip(sizes[2:], model.rhythms, values[:, 4], strict=True)
+        for heights, prior, height in rhythms:
             if prior.height:
                 heights += height - channel_weights(heights) @ heights
         return curve + sizes.T @ basis

@@ -87,13 +87,11 @@ class PeakDetector:
         noise = data.error / np.sqrt(data.n_channels) + np.eye(len(covariance))
         filters = np.linalg.solve(covariance + noise, curves.T).T
         filters /= np.sum(filters * curves, axis=1, keepdims=True)
-        smooth = (
-            np.sum(filters @ covariance * filters, axis=1) + constants.MODEL_ERROR_DB**2
-        )
+        smooth = np.sum(filters @ covariance * filters, axis=1)
+        smooth += constants.MODEL_ERROR_DB**2
         heights, bumps, scores = filters @ self.rows.T, [], []
-        for part, seen in zip(
-            self.parts, np.hsplit(heights, len(self.parts)), strict=True
-        ):
+        by_part = np.hsplit(heights, len(self.parts))
+        for part, seen in zip(self.parts, by_part, strict=True):
             error = np.sum(filters @ part.error * filters, axis=1)
             wide = _score(seen.mean(axis=1), error / part.n_channels, smooth)
             focal = _score(seen.T, error, smooth).T.clip(0) ** 2 / 2
@@ -378,9 +376,8 @@ def _split(bumps: Bumps, k: int) -> list[Array]:
     heights, moved = filters @ rows.T
     heights = heights.clip(1e-6)
     moved -= heights * (heights @ moved) / (heights @ heights)
-    noise = (
-        filters[1] @ detector.data.error @ filters[1] / 2 + constants.MODEL_ERROR_DB**2
-    )
+    noise = filters[1] @ detector.data.error @ filters[1] / 2
+    noise += constants.MODEL_ERROR_DB**2
     chance = constants.THRESHOLD * n_channels * noise
     if moved @ moved - chance < constants.SLACK**2 * (heights @ heights):
         return []

@@ -54,14 +54,12 @@ def infer(
     n_draws = max(settings.n_draws, _LEAST_DRAWS)
     parts = resample(data, sensors.kinds, n_draws, spawn(settings.seed, DRAWS))
     backgrounds = [measure_aperiodic(part, axis, priors) for part in parts]
-    whole, *conditions = (
-        Measurer(part, axis, x.bend) for part, x in zip(parts, backgrounds, strict=True)
-    )
-    listed = (
-        list_declared(priors.rhythms, bumps, axis, whole.estimate)
-        if declared
-        else list_found(bumps, axis, whole.estimate)
-    )
+    pairs = zip(parts, backgrounds, strict=True)
+    whole, *conditions = (Measurer(part, axis, x.bend) for part, x in pairs)
+    if declared:
+        listed = list_declared(priors.rhythms, bumps, axis, whole.estimate)
+    else:
+        listed = list_found(bumps, axis, whole.estimate)
     rows = [(x, whole.read(x.window)) for x in listed]
     rows += lone_mu(rows, sensors)
     rows.sort(key=lambda each: each[1].table[0, PEAK])
@@ -85,12 +83,11 @@ def infer(
     names = name_rhythms(listed, readings, data, axis, sensors)
     courses = time_courses(readings, names.wholes, smooth, chunks, data.n_times)
     ends = np.cumsum([part.n_times for part in data.conditions], dtype=int)
-    own_courses = [courses, *np.split(courses, ends[:-1], axis=1)]
+    part_courses = [courses, *np.split(courses, ends[:-1], axis=1)]
     unlisted = [x for x in bumps if not _covered(x, readings)]
     fits = []
-    for part, background, measured, course in zip(
-        parts, backgrounds, every, own_courses, strict=False
-    ):
+    each_part = zip(parts, backgrounds, every, part_courses, strict=False)
+    for part, background, measured, course in each_part:
         posterior = make_posterior(
             listed, measured, names, course, part, settings.n_draws
         )
@@ -210,9 +207,8 @@ def make_spectrum(
     variance = variance.clip(data.error[0, 0] / data.n_channels)
     channels = baseline.table[0, :2, None] + baseline.channels
     # The offset is that of the first type, whose channels need no change of level.
-    channels[1] -= (
-        baseline.channels[1, part.levels[:, 0] == 0].mean() + part.levels[:, 0]
-    )
+    levels = part.levels[:, 0]
+    channels[1] -= baseline.channels[1, levels == 0].mean() + levels
     draws = baseline.table[1 : 1 + n_draws].copy()
     draws[:, 1] += channels[1].mean() - baseline.table[0, 1]
     return FittedSpectrum(

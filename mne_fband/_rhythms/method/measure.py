@@ -71,9 +71,8 @@ class Measurer:
         # The lower quartile runs along the foot of the noise, not through its middle.
         sag = np.sqrt(data.segments.error[0, 0]) / 2
         welch = welch[0] - sag, welch[1] + sag
-        curves, above, baselines = (
-            data.spread(np.einsum("sc,scf->sf", weights, x)) for x in (rises, *welch)
-        )
+        means = (np.einsum("sc,scf->sf", weights, x) for x in (rises, *welch))
+        curves, above, baselines = map(data.spread, means)
         found = meter.locate(curves)
         table = np.c_[*found[:5], *meter.power(above, baselines, found)]
         # The maximum of a noisy curve is somewhat too high besides.

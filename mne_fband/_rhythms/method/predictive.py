@@ -35,9 +35,8 @@ def draw_prior(
             aperiodic[:, k] = 20 * np.log10(drawn) if k % 2 else drawn
     backgrounds = aperiodic_curves(_filled(aperiodic, spectrum), freqs)
     draws = np.empty(posterior.draws.shape)
-    for k, (label, peak) in enumerate(
-        zip(posterior.labels, posterior.estimates[:, PEAK], strict=True)
-    ):
+    peaks = posterior.estimates[:, PEAK]
+    for k, (label, peak) in enumerate(zip(posterior.labels, peaks, strict=True)):
         usual = np.clip(
             CENTRES.get(name_of(peak) or "", (0, np.inf)), freqs[0], freqs[-1]
         )

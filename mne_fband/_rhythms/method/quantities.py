@@ -8,10 +8,9 @@ from scipy.special import ndtr
 
 from ..._spectra.spectrogram import NEPERS
 from ..._utils import Array
-from ...model._priors import Prior, Priors, RhythmPrior
+from ...model._priors import SHAPE_UNITS, Prior, Priors, RhythmPrior
 
 _SURPRISE = 0.005  # the chance, in one tail, at which data contradict a prior
-SHAPE_UNITS = dict(peak=" Hz", width=" Hz", asymmetry="", height=" dB")
 
 
 class Quantity(NamedTuple):

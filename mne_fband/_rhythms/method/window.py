@@ -88,12 +88,8 @@ class PeakMeter:
         self.bins = (axis.freqs > low - 1e-9) & (axis.freqs < high + axis.step / 2)
         self.axis = axis.of_bins(self.bins)
         self.freqs = self.axis.freqs
-        self.inside = np.clip(
-            np.minimum(self.freqs - window.low, window.high - self.freqs) / axis.step
-            + 1,
-            0,
-            1,
-        )
+        depth = np.minimum(self.freqs - window.low, window.high - self.freqs)
+        self.inside = np.clip(depth / axis.step + 1, 0, 1)
         # Tukey's twicing smooths the noise, and lowers a peak less than one pass.
         once = self.axis.smoother(constants.SMOOTHING * self._half(np.array(start)))
         self.smoother = 2 * once - once @ once

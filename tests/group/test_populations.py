@@ -12,7 +12,7 @@ from mne_fband._group import fit as jobs
 from mne_fband._group.population import Sample, fit_population
 from mne_fband.model import Rhythm
 
-from ...helpers import GROUND, QUICK, person, simulate
+from ..helpers import GROUND, QUICK, person, simulate
 
 PEAKS = np.array([9.0, 9.6, 10.0, 10.3, 11.1])
 

@@ -13,7 +13,7 @@ from mne_fband._utils.statistics import holm, student_test, welch_test
 from mne_fband.model import Background, Rhythm
 from mne_fband.simulation import eyes_open_closed
 
-from ...helpers import GROUND, NAMES, QUICK, in_turn, person, simulate
+from ..helpers import GROUND, NAMES, QUICK, in_turn, person, simulate
 
 INFO = person().info
 

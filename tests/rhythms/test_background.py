@@ -16,8 +16,8 @@ import mne_fband as fb
 from mne_fband._rhythms.method.aperiodic import aperiodic_slopes
 from mne_fband.model import Background, Band, Rhythm
 
-from ... import shared
-from ...helpers import ALPHA, GROUND, NAMES, in_turn, person, resting
+from .. import shared
+from ..helpers import ALPHA, GROUND, NAMES, in_turn, person, resting
 
 INFO = resting(1).info
 fit = partial(fb.fit_rhythms, rng=0)

@@ -34,7 +34,7 @@ EEG = (
 COMMAND = """
 from mne_fband.__main__ import main
 assert not main()
-from tests.studies.benchmark import peak_gigabytes
+from tests.validation.benchmark import peak_gigabytes
 print(peak_gigabytes())
 """
 FIRST_USE = """

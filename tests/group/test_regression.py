@@ -12,7 +12,7 @@ from scipy import stats
 import mne_fband as fb
 from mne_fband._group.linear import fit_linear
 
-from ...helpers import GROUND, in_turn, person
+from ..helpers import GROUND, in_turn, person
 
 PEOPLE = pd.DataFrame(
     dict(age=np.linspace(20, 75, 12), sex=[*"fm", *"mf"] * 3),

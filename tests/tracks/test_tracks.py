@@ -23,8 +23,8 @@ from mne_fband._tracks.kernels import (
 )
 from mne_fband.model import Background, Band, Rhythm
 
-from ...studies import tracks as study
-from ...studies.common import repeat
+from ..validation import tracks as study
+from ..validation.common import repeat
 
 NAMES = ["O1", "O2", "Cz", "Fz"]
 

@@ -15,11 +15,11 @@ import mne_fband as fb
 from mne_fband._rhythms.method import inference
 from mne_fband.model import Background, Band, Rhythm, blocks
 
-from ... import shared
-from ...helpers import ALPHA, GROUND, resting, with_data
-from ...studies import rhythm_signals as signals
-from ...studies.common import repeat
-from ...studies.rhythm_simulations import beside_a_line, parted
+from .. import shared
+from ..helpers import ALPHA, GROUND, resting, with_data
+from ..validation import rhythm_signals as signals
+from ..validation.common import repeat
+from ..validation.rhythm_simulations import beside_a_line, parted
 
 
 def fit(inst, model=None, **options):

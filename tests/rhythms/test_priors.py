@@ -8,7 +8,7 @@ from scipy import signal, stats
 import mne_fband as fb
 from mne_fband.model import Background, Rhythm, blocks
 
-from ...helpers import GROUND, resting
+from ..helpers import GROUND, resting
 
 
 def fit(raw, *parts):

@@ -16,8 +16,8 @@ from mne_fband.model import Background, Band, blocks
 
 from .. import shared
 from ..helpers import QUICK, TRUTH, assert_edges, simulate
-from ..studies.cohorts import weak_outcome
-from ..studies.common import repeat
+from ..validation.cohorts import weak_outcome
+from ..validation.common import repeat
 
 OPTIONS = QUICK | dict(n_bootstraps=99, n_draws=10)
 MONTAGE = "colin27_1020"

@@ -12,7 +12,7 @@ import mne_fband as fb
 from mne_fband._power.band_change import Envelopes
 from mne_fband.model import Rhythm
 
-from ...helpers import GROUND, NAMES, in_turn, person
+from ..helpers import GROUND, NAMES, in_turn, person
 
 
 def values(table, band, measure):

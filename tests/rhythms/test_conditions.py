@@ -13,9 +13,9 @@ from mne_fband._recording.conditions import within
 from mne_fband._recording.source import Span
 from mne_fband.model import Rhythm
 
-from ... import shared
-from ...helpers import GROUND, in_turn, person
-from ...studies.experiments import covered
+from .. import shared
+from ..helpers import GROUND, in_turn, person
+from ..validation.experiments import covered
 
 
 @pytest.fixture(scope="module")
