@@ -1,4 +1,4 @@
-"""A program written against any release keeps working."""
+"""A program that follows the last release's manual works, less the upgrade steps."""
 
 import gc
 import json
@@ -10,14 +10,15 @@ import mne_fband as fb
 
 from .releases import surface
 
-RELEASES = [json.loads(path.read_text()) for path in surface.FOLDER.glob("*.json")]
-# A fixed 1000 replicates became as many as the test needs; any number is still taken.
-# plot() shows the statistic that was tested, and still takes "discrepancy".
-NEW_DEFAULTS = {
-    ("n_bootstraps", "1000"): "None",
-    ("paired", "False"): "None",
-    ("statistic", "'discrepancy'"): "None",
+RELEASE = json.loads((surface.FOLDER / "0.3.0.json").read_text())
+
+# Each of these is a step in doc/upgrading.rst.
+MOVED_TO_MODEL = ("Background", "Band", "Model", "Rhythm", "blocks", "ramp", "wave")
+CHANGED_ARGUMENTS = {
+    "mne_fband.compare_rhythms": ["paired"],
+    "mne_fband.track_rhythms": ["n_draws", "rng"],
 }
+REMOVED_COLUMNS = {"role"}
 
 
 def broken_calls(old, new):
@@ -33,7 +34,6 @@ def broken_calls(old, new):
             reachable = new_kind in (kind, "POSITIONAL_OR_KEYWORD")
         else:
             reachable = new_kind == kind and ("VAR" in kind or new_position == position)
-        default = NEW_DEFAULTS.get((name, default), default)
         if not reachable or default not in (None, new_default):
             broken.append(name)
     return broken + [
@@ -59,23 +59,30 @@ def test_breaks_are_recognised(new, expected):
 
 
 def test_names_and_arguments():
-    now = surface.names(fb)
-    assert RELEASES
-    for release in RELEASES:
-        assert set(release["names"]) <= set(now)
-        for name, old in release["names"].items():
-            if old is not None:
-                assert broken_calls(old, now[name] or []) == [], name
+    now, broken = surface.names(fb), {}
+    for name, old in RELEASE["names"].items():
+        if name.split(".")[-1] == "sample" and old[-1][0] == "kwargs":
+            old = RELEASE["names"]["mne_fband.model.Model.sample"]  # which took those
+        for moved in MOVED_TO_MODEL:
+            name = name.replace(f"simulation.{moved}", f"model.{moved}")
+        assert name in now
+        if old is not None and (arguments := broken_calls(old, now[name] or [])):
+            broken[name] = arguments
+    assert broken == CHANGED_ARGUMENTS
+
+
+def test_each_break_has_its_upgrade_step():
+    steps = (surface.FOLDER.parents[1] / "doc" / "upgrading.rst").read_text("utf-8")
+    arguments = [x for own in CHANGED_ARGUMENTS.values() for x in own]
+    for name in (*MOVED_TO_MODEL, *arguments, *REMOVED_COLUMNS):
+        assert f"``{name}" in steps
 
 
 def test_flags():
     now = surface.flags()
-    for release in RELEASES:
-        for flag, old in release["flags"].items():
-            assert set(old["choices"]) <= set(now[flag]["choices"]), flag
-            if flag in ("--n-bootstraps", "--replicates"):
-                old = old | dict(default=None)
-            assert now[flag] | dict(choices=old["choices"]) == old, flag
+    for flag, old in RELEASE["flags"].items():
+        assert set(old["choices"]) <= set(now[flag]["choices"]), flag
+        assert now[flag] | dict(choices=old["choices"]) == old, flag
 
 
 def test_a_program_can_call_the_command_with_its_own_arguments(tmp_path, capsys):
@@ -88,6 +95,5 @@ def test_a_program_can_call_the_command_with_its_own_arguments(tmp_path, capsys)
 
 def test_columns_and_files():
     now = surface.columns()
-    for release in RELEASES:
-        for name, old in release["columns"].items():
-            assert [each for each in now[name] if each in old] == old, name
+    for name, old in RELEASE["columns"].items():
+        assert set(old) - REMOVED_COLUMNS <= set(now[name]), name

@@ -30,6 +30,12 @@ def test_draws_and_intervals(demo):
     assert table.label.tolist() == ["", "alpha, lower edge", "alpha, upper edge"]
 
 
+@pytest.mark.parametrize("name", ["lower alpha", "alpha lower"])
+def test_an_edge_has_one_spelling(demo, name):
+    with pytest.raises(ValueError, match="alpha, lower edge"):
+        demo[2].get_top_channels(name)
+
+
 def test_arviz_reads_the_draws(demo):
     with warnings.catch_warnings(action="ignore"):
         import arviz

@@ -3,18 +3,15 @@
 import warnings
 from functools import partial
 
-import joblib
 import mne
 import numpy as np
-import pandas as pd
 from scipy import signal
 
-import mne_fband as fb
 from mne_fband.model import Background, Band, Rhythm, blocks
 
 from .. import shared
 from . import rhythm_people
-from .common import parse_options, publish, repeat
+from .common import averager, each, parse_options, publish
 from .rhythm_common import fit, icc, specparam_fit
 
 INFO = mne.create_info(8, 128, "eeg")
@@ -149,103 +146,7 @@ def knees(rng):
     ]
 
 
-ONE = Background() + Rhythm("alpha", (7, 14))
-TWO = Background() + Rhythm("alpha", (7, 10.5)) + Rhythm("alpha 2", (10, 14))
-TWINS = Rhythm("a", (8.5, 9.5), 1.8, height=(6, 10)) + Rhythm(
-    "b", (11, 12), 1.8, height=(6, 10)
-)
 # The truth, the simpler model and the richer one.
-CHOICES = {
-    "A knee, if there is one at 5 Hz": (
-        Background((1.5, 3), knee=5) + ALPHA,
-        ONE,
-        KNEE + ONE.parts[1],
-    ),
-    "A knee, if there is none": (Background((1, 3)) + ALPHA, ONE, KNEE + ONE.parts[1]),
-    "Two alphas, if there are two": (Background((1, 2)) + TWINS, ONE, TWO),
-    "Two alphas, if there is one": (Background((1, 2)) + ALPHA, ONE, TWO),
-}
-
-
-def prefers_richer(name, seconds, n_channels, rng):
-    truth, simple, rich = CHOICES[name]
-    raw = truth.sample(seconds, sfreq=100, n_channels=n_channels, rng=rng)
-    return (
-        fb.compare_models(raw, dict(simple=simple, rich=rich), rng=rng).index[0]
-        == "rich"
-    )
-
-
-INPUTS = {
-    "Raw, Welch, MNE's defaults": lambda raw: raw.compute_psd(),
-    "Raw, Welch, Hann windows of 4 s": lambda raw: raw.compute_psd(
-        n_fft=round(4 * raw.info["sfreq"]),
-        n_overlap=round(2 * raw.info["sfreq"]),
-        window="hann",
-    ),
-    "Raw, Welch's segments of 4 s": lambda raw: raw.compute_psd(
-        n_fft=round(4 * raw.info["sfreq"]), average=False
-    ),
-    "Epochs of 4 s, Welch": lambda raw: mne.make_fixed_length_epochs(
-        raw, 4
-    ).compute_psd("welch"),
-}
-
-
-def agreement(path):
-    """Tell whether each spectrum gives the Raw's centre and exponent, to 0.25."""
-    with mne.use_log_level("error"):
-        raw = rhythm_people.read(path)
-        fits = [
-            fit(raw, n_draws=0),
-            *(fit(make(raw), n_draws=0) for make in INPUTS.values()),
-        ]
-        centres, exponents = np.array(
-            [(x.get_center("alpha"), x.exponent) for x in fits], float
-        ).T
-    apart = np.abs(centres[1:] - centres[0])
-    same = (apart <= 0.25) | (np.isnan(centres[1:]) & np.isnan(centres[0]))
-    bent = fits[0].bent_exponent is not None
-    return np.c_[
-        same,
-        np.where(np.isnan(apart), np.nan, same),
-        np.abs(exponents[1:] - exponents[0]) <= 0.25,
-        0 * same + bent,
-    ]
-
-
-def read_spectra(name):
-    """Return a table of the shared data as a list of spectra."""
-    table = pd.read_csv(
-        shared.ROOT / "data" / "spectra" / f"{name}.tsv", sep="\t", index_col=0
-    )
-    freqs = table.columns.to_numpy(float)
-    info = mne.create_info(["Cz"], 2 * freqs[-1] + 10, "eeg")
-    return [
-        mne.time_frequency.SpectrumArray(1e-12 * row[None], info, freqs)
-        for row in table.to_numpy()
-    ]
-
-
-def real_spectra():
-    rat = np.load(shared.ROOT / "data" / "other" / "rat_lfp.npy")[None].astype(float)
-    sets = {
-        name: read_spectra(name)
-        for name in ("children_closed", "propofol_before", "propofol_after")
-    }
-    sets["The rat, 1-150 Hz"] = [
-        mne.io.RawArray(1e-6 * rat, mne.create_info(1, 1000, "seeg"), verbose=False)
-    ]
-    for name, every in sets.items():
-        options = dict(fmax=150 if "rat" in name else None, n_draws=0)
-        lines, bends = (
-            [fit(x, model, **options) for x in every] for model in (None, KNEE)
-        )
-        bent = sum(x.bent_exponent is not None for x in lines)
-        numbers = [
-            (a.exponent, b.exponent, b.knee) for a, b in zip(lines, bends, strict=True)
-        ]
-        yield [name, f"{bent} of {len(every)}", *np.median(numbers, axis=0)]
 
 
 def pyrasa_halves(path):
@@ -256,99 +157,27 @@ def pyrasa_halves(path):
         ]
 
 
+def measure(options):
+    mean = averager(options)
+    for name in BESIDE:
+        errors = mean(straight, name, 60, True, runs=options.runs // 5)[1:]
+        yield f"Bias: {name[0].lower()}{name[1:]}", *(f"{x:+z.2f}" for x in errors)
+    errors = mean(knees)[:3]
+    yield "With a knee: its mean error (Hz)", *errors[:, 0]
+    yield "With a knee: the exponent's mean error", *errors[:, 1]
+    for name in ("Nothing", "Alpha and a broad beta"):
+        shares = (mean(straight, name, x, False, runs=100)[0] for x in (30, 600))
+        label = f"Inside the interval in 30 s and 10 min: {name.lower()}"
+        yield label, "{:.2f}, {:.2f}".format(*shares), "", ""
+    sets = (each(options, pyrasa_halves, shared.list_set(x)) for x in shared.SETS)
+    repeats = np.mean([icc(np.array(halves)) for halves in sets])
+    yield "ICC between the halves of real people", "above", "above", repeats
+
+
 def main():
-    options = parse_options(__doc__, runs=100, people=1)
-    run = partial(repeat, seed=options.seed, jobs=options.jobs)
-    parallel = joblib.Parallel(options.jobs)
-    if n := options.runs:
-        rows = (
-            [
-                name,
-                *(
-                    f"{x:+z.2f}"
-                    for x in np.mean(
-                        run(partial(straight, name, 60, True), name, n // 5), 0
-                    )[1:]
-                ),
-            ]
-            for name in BESIDE
-        )
-        publish(
-            options,
-            "exponent",
-            ["Beside the law", "Ours", "specparam", "PyRASA"],
-            rows,
-        )
-        rows = (
-            [
-                name,
-                *(
-                    np.mean(
-                        run(partial(straight, name, x, False), f"{name} {x}", 3 * n), 0
-                    )[0]
-                    for x in (30, 120, 600)
-                ),
-            ]
-            for name in ("Nothing", "Alpha and a broad beta", "Three that overlap")
-        )
-        publish(
-            options,
-            "exponent-coverage",
-            ["Beside the law", "30 s", "2 min", "10 min"],
-            rows,
-        )
-        names = (
-            "Ours: mean error",
-            "specparam: mean error",
-            "PyRASA: mean error",
-            "Ours: inside the interval",
-        )
-        rows = (
-            [x, *y]
-            for x, y in zip(names, np.mean(run(knees, "knees", n), 0), strict=True)
-        )
-        publish(options, "knees", ["Measure", "Knee (Hz)", "Exponent"], rows)
-        rows = (
-            [
-                name,
-                *(
-                    np.mean(run(partial(prefers_richer, name, *x), name, n // 2))
-                    for x in ((60, 1), (120, 8))
-                ),
-            ]
-            for name in CHOICES
-        )
-        publish(
-            options,
-            "choice",
-            ["Runs that prefer", "1 min, 1 channel", "2 min, 8 channels"],
-            rows,
-        )
-    if options.people:
-        sets = [shared.list_set(name) for name in shared.SETS]
-        shares = np.nanmean(
-            parallel(joblib.delayed(agreement)(x) for own in sets for x in own), 0
-        )
-        rows = [[name, *own[:3]] for name, own in zip(INPUTS, shares, strict=True)]
-        header = ["Spectrum", "Centre", "Centre, if both find alpha", "Exponent"]
-        publish(options, "spectra-in", header, rows)
-        header = [
-            "Data",
-            "Found a bend",
-            "Exponent of a line",
-            "Above the knee",
-            "Knee (Hz)",
-        ]
-        publish(options, "bends", header, list(real_spectra()))
-        scores = [
-            icc(np.array(parallel(map(joblib.delayed(pyrasa_halves), own))))
-            for own in sets
-        ]
-        rows = (
-            ["PyRASA's exponent: ICC between halves", np.mean(scores)],
-            ["Our fits that find a bend", shares[0, 3]],
-        )
-        publish(options, "pyrasa", ["Real people", "Figure"], rows)
+    options = parse_options(__doc__, runs=60)
+    header = ["Measure", "Ours", "specparam", "PyRASA"]
+    publish(options, "exponent", header, measure(options))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import joblib
 import numpy as np
 
 import mne_fband as fb
@@ -10,7 +9,13 @@ from mne_fband.model import Background, Band, blocks
 
 from .. import shared
 from . import partial_nulls, rhythm_signals
-from .common import DOC, is_correct, parse_options, publish, repeat
+from .common import (
+    DOC,
+    averager,
+    is_correct,
+    parse_options,
+    publish,
+)
 from .false_edges import CASES
 
 N_SUBJECTS = 14
@@ -65,77 +70,39 @@ def false_outcome(kind, k, n_subjects, rng):
     return np.any(distances.min(axis=1, initial=np.inf) > partial_nulls.TOLERANCE)
 
 
-def false_group_edges(options):
-    def count(kind, n_subjects, n_runs):
-        tasks = (
-            joblib.delayed(repeat)(
-                partial(false_outcome, kind, k, n_subjects),
-                f"{kind} {k} {n_subjects}",
-                n_runs,
-                options.seed,
-            )
-            for k in range(len(nulls()[kind]))
-        )
-        false = np.ravel(joblib.Parallel(options.jobs)(tasks))
-        return f"{false.sum()} of {len(false)}"
-
-    n = options.nulls
-    rows = [[kind, count(kind, 10, 9 * n), count(kind, 50, n)] for kind in nulls()]
-    header = ["Cohorts with a false edge", "10 people", "50 people"]
-    publish(options, "group-nulls", header, rows)
+def simulations(options):
+    mean = averager(options)
+    for n_subjects, runs in ((10, 5), (50, 1)):
+        shares = [
+            mean(false_outcome, kind, k, n_subjects, runs=runs)
+            for kind, signals in nulls().items()
+            for k in range(len(signals))
+        ]
+        count = f"{round(runs * sum(shares))} of {runs * len(shares)}"
+        yield f"Cohorts of {n_subjects} with a false edge", count
+    correct, alone = mean(weak_outcome)
+    yield f"Cohorts of {N_SUBJECTS} that show both edges of a weak band", correct
+    yield "Their people who show two edges alone", alone
 
 
-def shared_subjects(options):
+def draw_the_real_cohort(options):
     cohort = {
         f"S{subject:03d}": partial(
             fb.datasets.load_eegbci, subject, path=shared.EEGMMIDB
         )
         for subject in shared.list_subjects()
     }
-    common = dict(n_bootstraps=options.bootstraps, n_jobs=options.jobs)
-    group = fb.compute_group_bands(cohort, rng=options.seed, **common)
-    contributions = fb.compute_group_contributions(cohort, group, **common)
-    rows = [
-        [
-            row.edge,
-            f"{row.ci_low:.2f}-{row.ci_high:.2f}",
-            row.stability,
-            row.label or "none",
-            ", ".join(contributions.get_top_channels(row.edge)),
-            ", ".join(map("-".join, contributions.get_top_pairs(row.edge, 2))),
-        ]
-        for row in group.to_data_frame().query("level == 'group'").itertuples()
-    ]
-    header = [
-        "Edge (Hz)",
-        "95% interval",
-        "Stability",
-        "Band",
-        "Top channels",
-        "Top pairs",
-    ]
-    publish(options, "shared-cohort", header, rows)
-    if options.write:
-        group.plot(show=False).savefig(DOC / "_static" / "cohort_edges.png", dpi=110)
-        fig = group.plot_spectrum(contributions, show=False)
-        fig.savefig(DOC / "_static" / "cohort_spectrum.png", dpi=130)
+    group = fb.compute_group_bands(cohort, rng=options.seed, n_jobs=options.jobs)
+    contributions = fb.compute_group_contributions(cohort, group, n_jobs=options.jobs)
+    fig = group.plot_spectrum(contributions, show=False)
+    fig.savefig(DOC / "_static" / "cohort_spectrum.png", dpi=130)
 
 
 def main():
-    options = parse_options(__doc__, runs=100, bootstraps=200, nulls=1)
-    if options.runs:
-        run = partial(repeat, n_runs=options.runs, seed=options.seed, jobs=options.jobs)
-        correct, alone = np.mean(run(weak_outcome, "weak"), axis=0)
-        rows = [
-            ["Weak band: both edges within 0.5 Hz, and no other", correct],
-            ["Weak band: subjects who show two edges alone", alone],
-            ["Stationary: any group edge", np.mean(run(stationary_outcome, "none"))],
-        ]
-        publish(options, "cohorts", ["14 subjects", "Share"], rows)
-    if options.nulls:
-        false_group_edges(options)
-    if options.bootstraps:
-        shared_subjects(options)
+    options = parse_options(__doc__, runs=30)
+    publish(options, "cohorts", ["Measure", "Figure"], simulations(options))
+    if options.write:
+        draw_the_real_cohort(options)
 
 
 if __name__ == "__main__":

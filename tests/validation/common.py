@@ -3,6 +3,7 @@
 import argparse
 import re
 import zlib
+from functools import partial
 from pathlib import Path
 
 import joblib
@@ -39,6 +40,28 @@ def repeat(function, name, n_runs, seed=0, jobs=1):
     return joblib.Parallel(jobs)(joblib.delayed(_quietly)(function, s) for s in seeds)
 
 
+def averager(options):
+    """Return a function that averages ``function(*args, rng)`` over seeded runs."""
+
+    def mean(function, *args, runs=options.runs, **kwargs):
+        job, name = partial(function, *args, **kwargs), f"{function.__name__} {args}"
+        return np.nanmean(repeat(job, name, runs, options.seed, options.jobs), axis=0)
+
+    return mean
+
+
+def each(options, function, cases, *args):
+    """Call ``function(case, *args)`` for every case, on the study's workers."""
+    calls = (joblib.delayed(function)(case, *args) for case in cases)
+    return joblib.Parallel(options.jobs)(calls)
+
+
+def span(values):
+    """Write the range of some shares, as in "0.02 to 0.07"."""
+    low, high = (f"{x:.2f}" for x in (np.min(values), np.max(values)))
+    return low if low == high else f"{low} to {high}"
+
+
 def is_correct(edges, truth, tolerance):
     return len(edges) == len(truth) and bool(np.all(np.abs(edges - truth) <= tolerance))
 
@@ -61,9 +84,7 @@ def publish(options, name, header, rows):
     )
     print(table, end="\n\n", flush=True)
     if options.write:
-        marks = re.compile(rf"(\.\. table {name}\n).*?(\.\. end of table\n)", re.S)
-        (path,) = (x for x in DOC.glob("*.rst") if marks.search(x.read_text("utf-8")))
-        text = marks.sub(
-            lambda m: f"{m[1]}\n{table}\n\n{m[2]}", path.read_text("utf-8")
-        )
+        old = re.compile(rf"(?<=\.\. table {name}\n\n)(.+\n)+")
+        (path,) = (x for x in DOC.glob("*.rst") if old.search(x.read_text("utf-8")))
+        text = old.sub(lambda _: table + "\n", path.read_text("utf-8"))
         path.write_text(text, "utf-8")

@@ -11,7 +11,8 @@ from mne_fband._group.formula import Formula
 from mne_fband._group.linear import fit_linear
 from mne_fband.model import Background, Rhythm
 
-from .common import parse_options, publish, repeat
+from . import experiments
+from .common import averager, parse_options, publish, repeat, span
 
 # The formula, each group's size and scatter, and the number of visits.
 DESIGNS = {
@@ -79,20 +80,31 @@ def treated(name, rng):
     return (table["pvalue"] <= 0.05).any(), table["difference"]["exponent"], told
 
 
-def main():
-    options = parse_options(__doc__, runs=1000, cohorts=40)
-    run = partial(repeat, seed=options.seed, jobs=options.jobs)
-    rows = [
-        [name, f"{np.mean(run(partial(is_false, *own), name, options.runs)):.3f}"]
+def measure(options):
+    mean, few = averager(options), options.cohorts
+    runs = partial(repeat, seed=options.seed, jobs=options.jobs)
+    false = [
+        np.mean(runs(partial(is_false, *own), name, options.runs))
         for name, own in DESIGNS.items()
     ]
-    publish(options, "scatter", ["Design", "False findings"], rows)
-    rows = [
-        [name, *np.mean(run(partial(treated, name), name, options.cohorts), axis=0)]
-        for name in TREATMENTS
-    ]
-    header = ["One group has", "Any finding", "Exponent's bias", "The summary says so"]
-    publish(options, "filters", header, rows)
+    yield f"A false term, in {len(false)} regressions with unequal scatter", span(false)
+    filters = [x for x in TREATMENTS if x != "Nothing"]
+    false, bias, _ = np.transpose([mean(treated, x, runs=few) for x in filters])
+    yield f"Any finding, if one group has one of {len(filters)} filters", span(false)
+    yield "The largest mean difference in the exponent there", np.abs(bias).max()
+    cases = (0, 0), (0.5, 0), (0, 3)
+    covered = [mean(experiments.contrast, *x, runs=100)[2:] for x in cases]
+    yield "Two conditions of one fit: the interval holds the difference", span(covered)
+    covered = mean(experiments.population_covered, runs=100)
+    yield (
+        "12 people: intervals hold the population's mean and spread",
+        span(covered),
+    )
+
+
+def main():
+    options = parse_options(__doc__, runs=1000, cohorts=40)
+    publish(options, "confounds", ["Measure", "Figure"], measure(options))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 from functools import cache, partial
 
-import joblib
 import mne
 import numpy as np
 
@@ -10,7 +9,7 @@ import mne_fband as fb
 
 from .. import shared
 from . import real_alpha
-from .common import parse_options, publish, repeat
+from .common import averager, each, parse_options, publish, span
 from .experiments import deepest
 
 MOVERS = (1, 3, 5, 7, 9, 11)
@@ -135,41 +134,32 @@ def eyes(subject):
     return [real_alpha.score(band, *truth) for band in bands]
 
 
+def measure(options):
+    mean = averager(options)
+    shares = {name: mean(differs, name)[1] for name in NULLS}
+    drift = shares.pop("Not dealt: the first half against the second")
+    unequal = [shares.pop(x) for x in ("Epochs of 4 s against 2 s", "Their spectra")]
+    yield f"A false difference, in {len(shares)} designs", span([*shares.values()])
+    yield "The same, for epochs of 4 s against 2 s and for their spectra", span(unequal)
+    yield "The first half of a recording differs from the second", drift
+    false = [mean(louder, x)[0] for x in (1, 3)]
+    yield (
+        "A gain of 1 and of 3 dB gives a band",
+        "{:.2f} and {:.2f}".format(*false),
+    )
+    held = np.hstack(each(options, holds_the_fall, MOVERS)) > 0
+    yield "Moving a fist: a band holds the fall", f"{sum(held)} of {len(held)}"
+    scores = [x for x in each(options, eyes, shared.list_subjects()) if x]
+    overlaps = "{:.2f} and {:.2f}".format(*np.mean(scores, axis=0)[:, 0])
+    yield (
+        "Closing the eyes: the overlap, for Raws and for Epochs",
+        overlaps,
+    )
+
+
 def main():
     options = parse_options(__doc__, runs=200)
-    run = partial(repeat, n_runs=options.runs, seed=options.seed, jobs=options.jobs)
-    rows = ([x, *np.mean(run(partial(differs, x), x), axis=0)] for x in NULLS)
-    publish(
-        options, "contrast-level", ["Dealt at random", "A band", "Or broadband"], rows
-    )
-
-    rows = (
-        [f"{x} dB", *np.mean(run(partial(louder, x), "gain"), 0)] for x in (1, 3, 6)
-    )
-    publish(options, "contrast-gain", ["Gain", "A band", "Broadband"], rows)
-
-    def effects():
-        parallel = joblib.Parallel(options.jobs)
-        held = np.hstack(parallel(map(joblib.delayed(holds_the_fall), MOVERS))) > 0
-        yield "Moving a fist", "", f"{sum(held)} of {len(held)}"
-        scores = [
-            x for x in parallel(map(joblib.delayed(eyes), shared.list_subjects())) if x
-        ]
-        for name, own in zip(
-            ("Raws", "Epochs"), np.swapaxes(scores, 0, 1), strict=True
-        ):
-            yield (
-                f"Closing the eyes: {name}",
-                own[:, 0].mean(),
-                f"{own[:, 1].sum():.0f} of {len(own)}",
-            )
-
-    publish(
-        options,
-        "contrast-effects",
-        ["Contrast", "Overlap", "Holds the peak"],
-        effects(),
-    )
+    publish(options, "contrasts", ["Measure", "Figure"], measure(options))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import mne_fband as fb
 from mne_fband.model import Background, Band, blocks, wave
 from mne_fband.simulation import paper_scheme
 
-from .common import is_correct, parse_options, publish, repeat
+from .common import averager, is_correct, parse_options, publish, span
 
 SCHEMES = ("L3B", "S3B", "M3B-1", "M3B-2")
 ON_OFF = blocks(6, 0.2, 1)
@@ -104,43 +104,28 @@ def interval_outcomes(method, amplitude, seconds, rng):
 
 
 def main():
-    options = parse_options(__doc__, runs=100)
-
-    def run(function, *args):
-        name, n_runs = f"{function.__name__} {args}", options.runs
-        job = partial(function, *args)
-        return np.array(repeat(job, name, n_runs, options.seed, options.jobs), float)
-
-    def show(name, header, rows):
-        publish(options, name, header, rows)
-
-    rows = []
-    for n_times in (200, 500, 1000):
-        rates = [run(scheme_correct, name, n_times).mean() for name in SCHEMES]
-        rows.append([n_times, *rates, np.mean(rates)])
-    show("schemes", ["T", *SCHEMES, "Mean"], rows)
-
-    rows = [[name, run(band_correct, name).mean()] for name in BANDS]
-    rows.append(["Sleep spindles in 30 min", run(spindles_correct).mean()])
-    show("bands", ["Model", "Every edge within 0.75 Hz, and no other"], rows)
-
-    false, found = run(contribution_errors).mean(axis=0)
-    header = ["Runs with a false channel or pair", "True channels found"]
-    show("contributions", header, [[f"{false:.3f}", found]])
-
-    rows = []
-    for method, amplitude, seconds in (
-        ("relative", 0.5, 75),
-        ("relative", 1.0, 75),
-        ("relative", 1.0, 300),
-        ("relative", 4.0, 75),
-        ("meba", 1.0, 75),
-    ):
-        covered, lengths = run(interval_outcomes, method, amplitude, seconds).T
-        decibels = f"{10 * np.log10(10 * amplitude**2):.0f} dB, {seconds} s"
-        rows.append([method, decibels, covered.mean(), np.nanmedian(lengths)])
-    header = ["Method", "Rhythm over background", "Coverage", "Median length (Hz)"]
-    show("intervals", header, rows)
+    options = parse_options(__doc__, runs=60)
+    mean = averager(options)
+    rows = [
+        [
+            f"The paper's four schemes, {n} samples",
+            span([mean(scheme_correct, name, n) for name in SCHEMES]),
+        ]
+        for n in (200, 500, 1000)
+    ]
+    bands = [*(mean(band_correct, name) for name in BANDS), mean(spindles_correct)]
+    rows.append([f"Every edge of {len(bands)} hard cases of EEG", span(bands)])
+    cases = (0.5, 75), (1.0, 75), (1.0, 300), (4.0, 75)
+    covered, lengths = np.transpose(
+        [mean(interval_outcomes, "relative", *x).mean(axis=0) for x in cases]
+    )
+    published = mean(interval_outcomes, "meba", 1.0, 75).mean(axis=0)
+    rows += [
+        ["The 95% interval holds the edge", span(covered)],
+        ["Its mean length (Hz)", span(lengths)],
+        ['Both for "meba", at 10 dB', "{:.2f} and {:.2f}".format(*published)],
+    ]
+    publish(options, "found", ["Measure", "Figure"], rows)
 
 
 if __name__ == "__main__":

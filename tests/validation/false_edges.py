@@ -10,7 +10,8 @@ import mne_fband as fb
 from mne_fband.model import Background
 
 from .. import shared
-from .common import parse_options, publish, repeat
+from . import long_recordings, partial_nulls, rhythm_signals
+from .common import averager, parse_options, publish, repeat
 
 SFREQ, N_TIMES, N_CHANNELS = 128, 60 * 128, 8
 
@@ -109,6 +110,7 @@ CASES = {
     "Phase-randomised real EEG": randomised_eeg,
     "Six 0.5 s bursts of sevenfold gain": bursts,
 }
+SMOOTH = {"A changing slope": 0, "Muscle": 0, "Blinks": 8}  # Hz, above which none lies
 SETTINGS = {
     "relative": dict(n_bootstraps=39),
     "meba": dict(n_bootstraps=200, step=0.25),
@@ -126,35 +128,40 @@ def rate(name, method, n_runs, seed=0, jobs=1):
 
 
 def at_the_defaults(seconds, n_channels, rng):
-    """Tell whether 1/f noise gets an edge, and how many replicates that took."""
+    """Tell whether 1/f noise gets an edge when the search may stop early."""
     raw = Background().sample(seconds, sfreq=100, n_channels=n_channels, rng=rng)
-    bands = fb.compute_bands(raw, n_draws=0, rng=rng)
-    return len(bands.edges) > 0, bands.settings.n_bootstraps
+    return len(fb.compute_bands(raw, n_draws=0, rng=rng).edges) > 0
+
+
+def under_smooth_change(name, rng):
+    raw = rhythm_signals.NO_RHYTHM[name](rng, (8, 120))
+    bands = fb.compute_bands(raw, n_bootstraps=99, n_draws=0, rng=rng)
+    return np.any(bands.edges > SMOOTH[name])
 
 
 def main():
-    options = parse_options(__doc__, runs=300, meba=20)
-    rows = []
-    for name in CASES:
-        sizes = dict(relative=options.runs, meba=options.meba)
-        rates = [
-            rate(name, *size, options.seed, options.jobs) for size in sizes.items()
-        ]
-        rows.append([name, f"{rates[0]:.3f}", rates[1]])
-        print(*rows[-1], flush=True)
-    publish(options, "false-edges", ["Data", "relative", "meba"], rows)
-    rows = []
-    for name, size in (
-        ("1 min, 4 channels", (60, 4)),
-        ("14 min, 2 channels", (840, 2)),
-    ):
-        job = partial(at_the_defaults, *size)
-        found, n = np.mean(
-            repeat(job, name, options.runs, options.seed, options.jobs), 0
-        )
-        rows.append([name, f"{found:.3f}", round(n)])
-    header = ["1/f noise", "Any edge", "Mean number of replicates"]
-    publish(options, "stopping", header, rows)
+    options = parse_options(__doc__, runs=100, meba=10)
+    mean, how = averager(options), (options.seed, options.jobs)
+    rates = {
+        "Signals without an edge": [
+            rate(x, "relative", options.runs, *how) for x in CASES
+        ],
+        'The same, with "meba"': [rate(x, "meba", options.meba, *how) for x in CASES],
+        "A changing slope, muscle or blinks": [
+            mean(under_smooth_change, x) for x in SMOOTH
+        ],
+        "A steady rhythm beside a changing one": [
+            mean(partial_nulls.outcome, *x)[0] for x in partial_nulls.CASES
+        ],
+        "1/f noise, with early stopping": [
+            mean(at_the_defaults, *x) for x in ((60, 4), (840, 2))
+        ],
+        "Steady signals of 35 min": [
+            mean(long_recordings.any_edge, x) for x in long_recordings.CASES
+        ],
+    }
+    rows = [[name, len(x), np.mean(x), np.max(x)] for name, x in rates.items()]
+    publish(options, "false-edges", ["Data", "Kinds", "Mean", "Worst kind"], rows)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,16 @@
 """Measure what the maps say: which channels lead, and which pairs are lagged."""
 
-from functools import partial
+from itertools import chain
 
-import joblib
-import mne
 import numpy as np
 
 import mne_fband as fb
-from mne_fband.model import Background, Band, ramp
+from mne_fband.model import Background, Band
 
 from .. import shared
-from . import real_alpha
-from .common import parse_options, publish, repeat
-from .detection import ON_OFF, alpha_band, off_grid, some_channels
+from . import band_maps, long_recordings
+from .common import averager, each, parse_options, publish, span
+from .detection import ON_OFF, alpha_band, contribution_errors, off_grid, some_channels
 
 LATE = np.arange(8) >= 4
 
@@ -45,77 +43,46 @@ def lagged_pairs(amplitude, lag, rng):
     return flagged[:, ~across].any(), flagged[true][:, across].sum() / (2 * 32)
 
 
-def unbacked(rng):
-    """Count the edges of a faint, slow band, and those without a significant entry."""
-    faint = Band(*off_grid(rng), 0.33, course=ramp(0.1, 1), coherence=0)
-    maps = analyse(Background() + faint, 8, rng)[0]
-    return len(maps.edges), np.sum(~maps.significant.any(axis=(1, 2)))
+def real_people(options):
+    people = each(options, band_maps.person, shared.list_rest(), options.seed)
+    people = [x for x in people if x is not None]
+    n_channels = max(x.shape[-1] for x in people)
+    maps = np.array([x for x in people if x.shape[-1] == n_channels])
+    scores = [band_maps.likeness(maps[:, :, k])[1] for k in (0, 1)]
+    yield (
+        f"Alpha's map, and that of its edges, point to their owner among {len(maps)}",
+        "{:.2f} and {:.2f}".format(*scores),
+    )
+    counts = each(options, band_maps.lagged_again, shared.list_rest(), options.seed)
+    *_, marked, alike = np.sum(counts, axis=0)
+    yield "A lagged pair has the same leader in the other stretch", alike / marked
 
 
-def real_maps(subject, n_bootstraps):
-    with mne.use_log_level("error"):
-        raw = real_alpha.read(subject)
-        if real_alpha.yardstick(raw) is None:
-            return None
-        options = dict(n_bootstraps=n_bootstraps, rng=subject)
-        bands = fb.compute_bands(raw, n_draws=0, **options)
-        maps = fb.compute_contributions(raw, bands, **options)
-    backed = maps.significant.any(axis=(1, 2))
-    if (alpha := bands.get_band("alpha")) is None:
-        return False, np.nan, np.nan, backed.sum(), len(backed)
-    k = list(maps.edges).index(alpha[1])
-    posterior = sum(name[0] in "POI" for name in maps.get_top_channels(alpha[1], 6))
-    shares = np.diag(maps.significant[k]).mean(), maps.leading[k].mean()
-    return posterior >= 4, *shares, backed.sum(), len(backed)
+def simulations(options):
+    mean, few = averager(options), options.runs // 4
+    false = [mean(contribution_errors)[0]]
+    false += [mean(long_recordings.any_entry, x, "all") for x in long_recordings.CASES]
+    yield "Runs with a false channel or pair", span(false)
+    false = [mean(lagged_pairs, x, 0)[0] for x in (0.5, 1.0, 4.0)]
+    false += [mean(long_recordings.any_entry, "steady", "lagged")]
+    yield "Runs with a false lagged pair", span(false)
+    yield "Pairs with a lag of 30 ms that are found", mean(lagged_pairs, 0.5, 0.03)[1]
+    false = [mean(leaders, x)[0] for x in (0.5, 1.0)]
+    yield "Runs in which a channel without the band leads", span(false)
+    covered = [
+        mean(band_maps.swing_covered, x, 60, runs=few) for x in band_maps.COURSES
+    ]
+    yield "A channel's 95% interval holds its swing", span(covered)
+    false = [mean(band_maps.told_apart, 1, x, 120)[0] for x in (10, 20)]
+    yield "One dipole: compare_edges is significant", span(false)
+    found = [mean(band_maps.told_apart, 2, x, 120, runs=few)[0] for x in (10, 20)]
+    yield "The same for two, at 10 and at 20 dB", "{:.2f} and {:.2f}".format(*found)
 
 
 def main():
-    options = parse_options(__doc__, runs=100, bootstraps=199)
-
-    def run(function, *args):
-        name, job = f"{function.__name__} {args}", partial(function, *args)
-        return np.mean(repeat(job, name, options.runs, options.seed, options.jobs), 0)
-
-    def decibels(amplitude):
-        return f"{10 * np.log10(10 * amplitude**2):.0f} dB"
-
-    rows = [[decibels(a), *run(leaders, a)] for a in (0.5, 1.0)]
-    header = [
-        "Rhythm over background",
-        "Runs in which another leads",
-        "Carriers that lead",
-    ]
-    publish(options, "leading", header, rows)
-
-    rows = [
-        [decibels(a), run(lagged_pairs, a, 0)[0], *run(lagged_pairs, a, 0.03)]
-        for a in (0.5, 1.0, 4.0)
-    ]
-    header = [
-        "Rhythm",
-        "No lag: any pair",
-        "30 ms: a pair within a half",
-        "30 ms: pairs across",
-    ]
-    publish(options, "lagged", header, rows)
-
-    tasks = (
-        joblib.delayed(real_maps)(s, options.bootstraps) for s in shared.list_subjects()
-    )
-    people = np.array([x for x in joblib.Parallel(options.jobs)(tasks) if x], float)
-    posterior, significant, leading, backed, n_edges = people.T
-    n_faint, n_without = run(unbacked)
-    rows = [
-        [
-            f"Four of the top six channels are posterior ({len(people)} people)",
-            posterior.mean(),
-        ],
-        ["Channels that are significant (median)", np.nanmedian(significant)],
-        ["Channels that lead (median)", np.nanmedian(leading)],
-        ["All edges: a channel or pair is significant", backed.sum() / n_edges.sum()],
-        ["The same, for a faint and slow simulated band", 1 - n_without / n_faint],
-    ]
-    publish(options, "real-maps", ["Measure", "Share"], rows)
+    options = parse_options(__doc__, runs=100)
+    rows = chain(real_people(options), simulations(options))
+    publish(options, "maps", ["Measure", "Share"], rows)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,18 @@
 """Put a steady rhythm beside one that changes, and see whether it borrows edges."""
 
-from functools import partial
+from itertools import product
 
 import numpy as np
 
 import mne_fband as fb
 
 from . import rhythm_signals as signals
-from .common import parse_options, publish, repeat
 
 CHANGING = {"Theta": 6.5, "Alpha": 10.5, "Beta": 20.0}  # Hz
 OFFSETS = (-5, -3, -2, 2, 3, 5)  # Hz
 QUIET, LOUD = 0.2, 1.2  # the changing rhythm's amplitudes
 TOLERANCE = 1.0  # Hz
+CASES = list(product(CHANGING.values(), OFFSETS, (False, True)))
 
 
 def recording(centre, offset, apart, rng, seconds=120):
@@ -46,22 +46,3 @@ def outcome(centre, offset, apart, rng):
     return judge(
         fb.compute_bands(raw, n_bootstraps=59, n_draws=0, rng=rng).edges, truth
     )
-
-
-def main():
-    options = parse_options(__doc__, runs=100)
-    rows = []
-    for name, centre in CHANGING.items():
-        for apart in (False, True):
-            rows.append([name, "Other" if apart else "The same"])
-            for offset in OFFSETS:
-                case = centre, offset, apart
-                job = partial(outcome, *case)
-                runs = repeat(job, str(case), options.runs, options.seed, options.jobs)
-                rows[-1].append("{:.2f} ({:.2f})".format(*np.mean(runs, axis=0)))
-    header = ["Changing", "Channels", *(f"{x:+} Hz" for x in OFFSETS)]
-    publish(options, "partial", header, rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import joblib
 import mne
@@ -13,7 +14,7 @@ import mne_fband as fb
 from mne_fband._recording.channels import site
 
 from .. import shared
-from .common import parse_options, publish
+from .common import parse_options, publish, span
 
 SETS = "rest19", "eegmmidb", "students"
 SITES = [
@@ -155,57 +156,33 @@ def shuffled(people, empty, repeated, n, seed):
 
 
 def main():
-    options = parse_options(__doc__, runs=400, planted=50)
+    options = parse_options(__doc__, runs=150, planted=50)
     paths = [path for name in SETS for path in shared.list_set(name)]
     people = joblib.Parallel(options.jobs)(
         joblib.delayed(person)(x, options.seed + k) for k, x in enumerate(paths)
     )
     noise = fb.model.Background().sample(30, sfreq=100, n_channels=1, rng=0)
     empty = fb.fit_group_rhythms([noise], rng=0, verbose="error")
-    print(len(people), "people")
 
-    rows, any_rows = [], []
-    for paired in (True, False):
-        for n in (12, 40):
-            design = f"{'Paired' if paired else 'Unpaired'}, {n}"
-            runs, wrong = zip(
-                *(
-                    outcome(
-                        people,
-                        empty,
-                        paired,
-                        n,
-                        k < options.planted,
-                        [options.seed, paired, n, k],
-                    )
-                    for k in range(options.runs)
-                ),
-                strict=True,
-            )
-            runs = np.array(runs, float)
-            means, widest = np.nanmean(runs, axis=0), np.nanmax(runs[..., 3], axis=0)
-            for effect, (false, power, bias, _), ratio in zip(
-                EFFECTS, means, widest, strict=True
-            ):
-                rows.append(
-                    [design, effect, f"{false:.3f}", power, f"{bias:+z.2f}", ratio]
-                )
-            any_rows.append(
-                [f"Comparison: {design.lower()}", "", "", f"{np.mean(wrong):.3f}"]
-            )
-    header = ["Design", "Planted", "False", "Found", "Bias", "Width"]
-    publish(options, "planted", header, rows)
-
-    for repeated in (False, True):
-        for n in (12, 40):
-            runs = [
-                shuffled(people, empty, repeated, n, [options.seed, n, k])
-                for k in range(options.runs // 2)
-            ]
-            name = f"Regression: {'two visits' if repeated else 'one visit'}, {n}"
-            any_rows.append([name, *(f"{x:.3f}" for x in np.mean(runs, axis=0))])
-    header = ["Design", "Age", "Arm", "Any corrected p-value"]
-    publish(options, "shuffled", header, any_rows)
+    rows = []
+    for paired, n in product((True, False), (12, 40)):
+        seeds = ([options.seed, paired, n, k] for k in range(options.runs))
+        runs = [
+            outcome(people, empty, paired, n, k < options.planted, seed)
+            for k, seed in enumerate(seeds)
+        ]
+        figures, wrong = (np.array(x, float) for x in zip(*runs, strict=True))
+        false, found, bias, _ = np.nanmean(figures, axis=0).T
+        cells = (f"{x:.2f} ({y:+z.2f})" for x, y in zip(found, bias, strict=True))
+        name = f"{'Paired' if paired else 'Unpaired'}, {n}"
+        rows.append([name, span(false), wrong.mean(), *cells])
+    for repeated, n in product((False, True), (12, 40)):
+        seeds = ([options.seed, n, k] for k in range(options.runs // 2))
+        runs = [shuffled(people, empty, repeated, n, seed) for seed in seeds]
+        *false, wrong = np.mean(runs, axis=0)
+        name = f"Regression, {n} {'twice' if repeated else 'once'}"
+        rows.append([name, span(false), wrong, "", "", ""])
+    publish(options, "planted", ["Design", "False", "Any row", *EFFECTS], rows)
 
 
 if __name__ == "__main__":

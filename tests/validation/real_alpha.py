@@ -2,7 +2,6 @@
 
 import warnings
 
-import joblib
 import mne
 import numpy as np
 from scipy import ndimage, signal
@@ -10,7 +9,7 @@ from scipy import ndimage, signal
 import mne_fband as fb
 
 from .. import shared
-from .common import parse_options, publish
+from .common import each, parse_options, publish
 from .rhythm_common import overlap
 
 POSTERIOR = ["O1", "Oz", "O2", "PO7", "PO3", "POz", "PO4", "PO8"]
@@ -89,35 +88,25 @@ def evaluate(subject, options):
     raw = read(subject)
     if (truth := yardstick(raw)) is None:
         return None
+    seed = options.seed + subject
     with mne.use_log_level("error"):
         bands = {
-            "relative": relative_band(raw, options.seed + subject, options.bootstraps),
+            "Our default": relative_band(raw, seed, options.bootstraps),
             "Fixed 8-12 Hz": (8, 12),
-            "Fixed 8-13 Hz": (8, 13),
             "FOOOF 1.1": fooof_alpha(raw),
-            "meba": meba_band(raw, options.seed + subject),
+            '"meba"': meba_band(raw, seed),
         }
-    scores = {name: score(band, *truth) for name, band in bands.items()}
-    if scores["relative"][0] < 0.6 or not scores["relative"][1]:
-        print(
-            f"Subject {subject}: found {bands['relative']}, reactive {truth}",
-            flush=True,
-        )
-    return scores
+    return {name: score(band, *truth) for name, band in bands.items()}
 
 
 def main():
     options = parse_options(__doc__, bootstraps=None)
-    tasks = (joblib.delayed(evaluate)(s, options) for s in shared.list_subjects())
-    kept = [scores for scores in joblib.Parallel(options.jobs)(tasks) if scores]
+    kept = [x for x in each(options, evaluate, shared.list_subjects(), options) if x]
     rows = []
     for name in kept[0]:
         overlaps, inside = np.array([scores[name] for scores in kept], float).T
-        halves = overlaps[::2].mean(), overlaps[1::2].mean()
-        count = f"{inside.mean():.2f} ({inside.sum():.0f} of {len(kept)})"
-        rows.append([name, overlaps.mean(), *halves, count])
-    header = ["Band", "Overlap", "Tuning half", "Other half", "Peak inside"]
-    publish(options, "real-alpha", header, rows)
+        rows.append([name, overlaps.mean(), f"{inside.sum():.0f} of {len(kept)}"])
+    publish(options, "real-alpha", ["Band", "Overlap", "Holds the reactive peak"], rows)
 
 
 if __name__ == "__main__":

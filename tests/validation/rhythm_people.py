@@ -202,10 +202,10 @@ def over_sets(scores):
 
 
 def main():
-    options = parse_options(__doc__, shakes=3)
+    options = parse_options(__doc__, shakes=4)
     run, methods = joblib.Parallel(options.jobs), (ours, plain, specparam)
     runs = []
-    for shake in (0, *(options.seed + 1 + k for k in range(options.shakes))):
+    for shake in options.seed + 1 + np.arange(options.shakes):
         task = joblib.delayed(partial(person, methods, seed=options.seed, shake=shake))
         runs.append([run(map(task, shared.list_set(x))) for x in shared.SETS])
     columns = [

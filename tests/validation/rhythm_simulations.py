@@ -1,18 +1,15 @@
 """Measure false rhythms, the intervals' coverage, and what is told apart."""
 
-from functools import partial
-
 import numpy as np
 
 from . import rhythm_signals as signals
-from .common import parse_options, publish, repeat
+from .common import averager, parse_options, publish
 from .rhythm_common import fit, specparam_fit
 
 SIZES = {"8 channels, 120 s": (8, 120), "4 channels": (4, 120), "30 s": (8, 30)}
 SIZES["1 channel, 30 s"] = (1, 30)
 LENGTHS = {"30 s": 30, "2 min": 120, "10 min": 600}
 KEYS = ("center", "peak", "low", "high", "height", "power", "bandwidth")
-HEADS = ("Centre", "Peak", "Low", "High", "Height", "Power", "Bandwidth")
 OWN = "The model's family"
 
 
@@ -58,18 +55,6 @@ def parted(profile, rng, seconds=120, picks=None, peer=False):
     return len(found) == 2 and np.abs(np.sort(found) - centres).max() <= 0.4
 
 
-def harmonic(locked, seconds, rng):
-    return any(fit(signals.doubled(rng, seconds, locked), n_draws=0).harmonic_of)
-
-
-def pulled(centre, decibels, seconds, rng):
-    """Return the error of a faint rhythm's centre, or NaN if it is not found."""
-    own = signals.bump("Gaussian in power", centre, 1.2, decibels)
-    data = signals.noise(rng, (4, seconds), lambda f: signals.pink(f) + own(f))
-    found = fit(signals.as_raw(data), n_draws=0).get_center((6, 15))
-    return (found or np.nan) - signals.truth_of(own, signals.pink)["center"]
-
-
 def beside_a_line(decibels, place, rng):
     """Tell whether a line is named, and how far it moves an alpha at 10 Hz."""
     own = signals.bump("Gaussian in power", 10, 1, 8)
@@ -87,77 +72,31 @@ def beside_a_line(decibels, place, rng):
     return named, abs(lined.get_center("alpha") - plain.get_center("alpha"))
 
 
+def coverage(options):
+    """Give the centre's share, and in brackets the mean of all seven quantities."""
+    mean = averager(options)
+
+    def cell(shares):
+        return f"{shares[0]:.2f} ({np.mean(shares[: len(KEYS)]):.2f})"
+
+    for name in ("Gaussian in power", "Lorentzian", "Flat band"):
+        shares = (mean(covered, name, (4, x)) for x in LENGTHS.values())
+        yield name, "The truth", *map(cell, shares)
+        shares = mean(covers_the_long_run, name, runs=options.runs // 2)
+        yield name, "Two hours", *map(cell, shares)
+
+
+def false_rhythms(options):
+    mean = averager(options)
+    for name in signals.NO_RHYTHM:
+        peer = mean(any_rhythm, name, (8, 120), peer=True, runs=options.runs // 2)
+        yield name, *(mean(any_rhythm, name, x) for x in SIZES.values()), peer
+
+
 def main():
-    options = parse_options(__doc__, runs=100, intervals=300, nulls=300)
-
-    def mean(function, *args, runs=options.runs, **kwargs):
-        task = partial(function, *args, **kwargs)
-        return np.nanmean(repeat(task, str(args), runs, options.seed, options.jobs), 0)
-
-    rows = (
-        [name, length, *mean(covered, name, (4, seconds), runs=runs)]
-        for name, runs in (
-            (OWN, options.intervals),
-            ("Gaussian in power", options.intervals),
-            ("Lorentzian", options.runs),
-            ("Flat band", options.runs),
-        )
-        for length, seconds in LENGTHS.items()
-    )
-    publish(options, "coverage", ["Rhythm", "Length", *HEADS, "Width (Hz)"], rows)
-
-    rows = (
-        [name, length, *shares]
-        for name in (OWN, "Lorentzian", "Flat band")
-        for length, shares in zip(
-            LENGTHS, mean(covers_the_long_run, name, runs=50), strict=True
-        )
-    )
-    publish(options, "long-run", ["Rhythm", "Length", *HEADS], rows)
-
-    rows = (
-        [
-            name,
-            *(mean(any_rhythm, name, x, runs=options.nulls) for x in SIZES.values()),
-            mean(any_rhythm, name, (8, 120), peer=True),
-        ]
-        for name in signals.NO_RHYTHM
-    )
-    publish(options, "false", ["Signal", *SIZES, "specparam"], rows)
-
-    variants = {
-        "16 channels, 120 s": {},
-        "4 channels": dict(picks=["C3", "C4", "O1", "O2"]),
-        "30 s": dict(seconds=30),
-        "specparam": dict(peer=True),
-    }
-    rows = (
-        [name, *(mean(parted, name, **variant) for variant in variants.values())]
-        for name in signals.PROFILES
-    )
-    publish(options, "mu", ["Rhythms", *variants], rows)
-
-    rows = (
-        [name, *(mean(harmonic, locked, seconds) for seconds in LENGTHS.values())]
-        for name, locked in (("A harmonic", True), ("An independent rhythm", False))
-    )
-    publish(options, "harmonics", ["The faster wave is", *LENGTHS], rows)
-
-    places = (8, 13)
-    rows = (
-        [f"{decibels} dB, {length}"]
-        + [f"{mean(pulled, x, decibels, LENGTHS[length]):+z.2f}" for x in places]
-        for decibels in (3, 6)
-        for length in ("30 s", "2 min")
-    )
-    publish(options, "faint", ["Rhythm", *(f"At {x} Hz" for x in places)], rows)
-
-    rows = (
-        [f"{decibels} dB at {place} Hz", *mean(beside_a_line, decibels, place, runs=50)]
-        for decibels in (2, 4, 20)
-        for place in (11.6, 16.1)
-    )
-    publish(options, "lines", ["Line", "Named", "Alpha's centre moves (Hz)"], rows)
+    options = parse_options(__doc__, runs=100)
+    publish(options, "coverage", ["Rhythm", "Target", *LENGTHS], coverage(options))
+    publish(options, "false", ["Signal", *SIZES, "specparam"], false_rhythms(options))
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
 import time
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 
-import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from mne_fband.model import Background, Rhythm
 from .. import shared
 from . import real_alpha
 from . import rhythm_signals as signals
-from .common import parse_options, publish, repeat
+from .common import averager, each, parse_options, publish, repeat, span
 
 SFREQ, SECONDS = 200, 60
 CLOCK = np.arange(SFREQ * SECONDS) / SFREQ
@@ -262,101 +262,50 @@ def rise(subject):
     return tracks.times[closed & (heights > half)][0] - onset
 
 
-def main():
-    options = parse_options(__doc__, runs=200)
-    run = partial(repeat, seed=options.seed, jobs=options.jobs)
-    parallel = joblib.Parallel(options.jobs)
+def challenges(options):
     names = (
-        "Exponent",
-        "Alpha's peak (Hz)",
-        "Beta's peak (Hz)",
-        "Peaks (Hz)",
-        "Wrongly absent",
-        "Wrongly there",
-        "Seconds of work",
-        "Wrongly absent or there",
+        "exponent",
+        "alpha's peak (Hz)",
+        "beta's peak (Hz)",
+        "peaks (Hz)",
+        "wrongly absent",
+        "wrongly there",
     )
-    rows = []
-    for name, challenge, shown in (
-        ("I", first_challenge, (0, 1, 2, 7, 4, 5, 6)),
-        ("II", second_challenge, (0, 3, 7, 4, 5, 6)),
+    for label, challenge, shown in (
+        ("I", first_challenge, (0, 1, 2, 4, 5)),
+        ("II", second_challenge, (0, 3, 4, 5)),
     ):
-        runs = run(partial(contest, challenge), name, options.runs // 2)
-        sums = np.sum(runs, axis=0)
-        # Each worker's first run loads the kernels.
-        sums[:, -1] = np.median(runs, axis=0)[:, -1]
-        means = sums[..., 0] / sums[..., 1].clip(1)
-        own, peer = np.c_[means, means[:, 4:6].mean(axis=1)]
-        rows += [
-            [name, names[k], f"{own[k]:.3f}", f"{peer[k]:.3f}", own[k] / peer[k]]
-            for k in shown
-        ]
-    for minutes in 3, 10:
-        own, peer = np.median(run(partial(race, minutes), "race", 5), axis=0)
-        name = f"I, for {minutes} min"
-        rows.append([name, names[6], f"{own:.3f}", f"{peer:.3f}", own / peer])
-    publish(
-        options,
-        "challenges",
-        ["Challenge", "Mean error", "Ours", "specparam", "Ratio"],
-        rows,
-    )
+        job = partial(contest, challenge)
+        sums = np.sum(repeat(job, label, options.runs, options.seed, options.jobs), 0)
+        errors = sums[..., 0] / sums[..., 1].clip(1)
+        for k in shown:
+            yield f"Challenge {label}: {names[k]}", *errors[:, k]
+    seconds = repeat(partial(race, 10), "race", 5, options.seed)
+    yield "Seconds of work for 10 min of challenge I", *np.median(seconds, axis=0)
 
-    rows = []
-    for height in (0, 10):
-        for seconds, n in (60, 1), (60, 8), (600, 1):
-            name = f"{'Alpha' if height else 'Noise'}, {seconds // 60} min, "
-            name += f"{n} channel{'s' * (n > 1)}"
-            shares = np.mean(
-                run(partial(steady, height, seconds, n), name, options.runs), axis=0
-            )
-            rows.append([name, *("" if np.isnan(x) else x for x in shares)])
-    header = [
-        "Signal",
-        "Exponent",
-        "Offset",
-        "Centre",
-        "Peak",
-        "Height",
-        "A change",
-        "A false rhythm",
-    ]
-    publish(options, "steady", header, rows)
 
-    def cell(name, n):
-        shares = np.mean(run(partial(invented, name, n), name, options.runs // 2), 0)
-        return "{:.2f} ({:.2f})".format(*shares)
+def steady_signals(options):
+    mean = averager(options)
+    sizes = (60, 1), (60, 8), (600, 1)
+    shares = np.array([mean(steady, 10, *size) for size in sizes])
+    yield "A steady alpha: inside the 95% intervals", span(shares[:, :5]), ""
+    yield "A steady alpha: a change is reported", span(shares[:, 5]), ""
+    false = [mean(invented, name, n)[0] for name in NO_RHYTHM for n in (1, 8)]
+    yield f"{len(NO_RHYTHM)} signals without a rhythm: one is reported", span(false), ""
 
-    rows = ([name, cell(name, 8), cell(name, 1)] for name in NO_RHYTHM)
-    publish(options, "invented", ["Signal", "8 channels", "1 channel"], rows)
 
+def operations(options):
     paths = sorted((shared.ROOT / "data" / "surgery").glob("*.edf"))
-    ranks, misses = zip(*parallel(map(joblib.delayed(surgery), paths)), strict=True)
-    (centre, plain, exponent), misses = np.median(ranks, axis=0), np.vstack(misses)
-    agree = np.mean(np.abs(misses) <= [0.5, 0.2], axis=0)
-    fast = np.mean(run(running, "running", 20), axis=0)
-    delays = np.array(
-        [
-            x
-            for x in parallel(map(joblib.delayed(rise), shared.list_subjects()))
-            if x is not None
-        ]
-    )
-    rows = [
-        ["Rank correlation with the index: centre of the 6-16 Hz rhythm", centre],
-        ["The same: a plain sliding centre, at the same times", plain],
-        ["The same: exponent", exponent],
-        [f"Centres within 0.5 Hz of the fit's ({len(misses)} stretches)", agree[0]],
-        ["Exponents within 0.2 of the fit's", agree[1]],
-        ["A simulated theta that moves fast: rank correlation", fast[0]],
-        ["The same: a plain sliding centre", fast[1]],
-        [
-            f"Median seconds until alpha is half way up ({len(delays)} people)",
-            np.median(delays),
-        ],
-        ["Share in whom that takes 3 s or less", np.mean(delays <= 3)],
-    ]
-    publish(options, "real-tracks", ["Measure", "Figure"], rows)
+    ranks, misses = zip(*each(options, surgery, paths), strict=True)
+    yield "Anaesthesia: correlation with the index", *np.median(ranks, axis=0)[:2]
+    agree = np.mean(np.abs(np.vstack(misses)) <= [0.5, 0.2], axis=0)
+    yield "Anaesthesia: centres within 0.5 Hz of a fit's", agree[0], ""
+
+
+def main():
+    options = parse_options(__doc__, runs=100)
+    rows = chain(challenges(options), steady_signals(options), operations(options))
+    publish(options, "tracks", ["Measure", "Ours", "Peer"], rows)
 
 
 if __name__ == "__main__":
