@@ -14,8 +14,8 @@ bands = fb.compute_bands(raw, rng=0, n_jobs=-1)
 bands.get_band("alpha")
 
 # %%
-# The band covers the alpha peak of the spectrum. Its edges are the frequencies at which
-# the power starts and stops rising and falling together.
+# The upper curve shows how far each frequency rises and falls with the band. The edges
+# lie where that has fallen to half, and they frame the alpha peak of the spectrum.
 fig = bands.plot_spectrum()
 
 # %%
@@ -24,9 +24,9 @@ fig = bands.plot_spectrum()
 bands.to_data_frame().round(3)
 
 # %%
-# This is the evidence. The score says how differently the two sides of a frequency
-# behave over time. It peaks at both ends of the band, and falls back inside it. The
-# lower peaks in the beta range pass the threshold, but are too gradual to be edges.
+# This is the evidence. The score says how far a band around each frequency rises and
+# falls against its flanks. Other places pass the threshold too, but their bands overlap
+# alpha or swing by under 3 dB, and so are left out.
 fig = bands.plot()
 
 # %%

@@ -21,7 +21,7 @@ fig = group.plot()
 # %%
 # People are the units of the comparison, and each is compared with themselves.
 change = fb.compare_rhythms(*map(group.get_condition, group.conditions), paired=True)
-fig = change.plot("alpha")
+fig = change.plot("alpha", quantities=["center", "height"])
 
 # %%
 fig = change.plot_topomap("alpha")

@@ -27,8 +27,8 @@ fig = group.plot()
 {name: group[name].get_band("alpha") for name in group.names}
 
 # %%
-# The heads show the mean effect at each of the group's edges. Trust an edge only if it
-# is stable and has a clear map.
+# The heads show the median swing at each of the group's edges. Trust an edge only if it
+# is stable and has a clear map. Six people are too few for that, so these are dashed.
 contributions = fb.compute_group_contributions(cohort, group, **options)
 fig = group.plot_spectrum(contributions)
 

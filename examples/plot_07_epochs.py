@@ -37,6 +37,7 @@ alpha = (
 fig, ax = plt.subplots(figsize=(8, 2.5), layout="constrained")
 ax.plot(alpha.times, alpha.get_data(units="uV")[0], color="k", lw=0.4)
 ax.set(xlabel="Time (s)", ylabel="Oz (µV)", title=f"{low:.1f}-{high:.1f} Hz")
+plt.show()
 
 # %%
 # The power of each epoch comes as a tidy table, ready for statistics.

@@ -24,7 +24,7 @@ bands.to_data_frame()
 
 # %%
 # Each grey line is an artificial recording in which nothing comes and goes. The real
-# one looks like them everywhere but around the edges.
+# one looks like them everywhere but in the band.
 fig = bands.plot_null()
 
 # %%
@@ -42,8 +42,7 @@ estimates = [
 ]
 fig, ax = plt.subplots(figsize=(5.5, 3.2), layout="constrained")
 ax.plot(durations, [each.power for each in estimates], "o-", label="Both edges found")
-ax.plot(
-    durations, [each.false_edge_rate for each in estimates], "s--", label="A false edge"
-)
+wrong = [each.false_edge_rate for each in estimates]
+ax.plot(durations, wrong, "s--", label="A false or misplaced edge")
 ax.set(xlabel="Duration (s)", ylabel="Share of 20 runs", ylim=(-0.03, 1.03))
 legend = ax.legend()

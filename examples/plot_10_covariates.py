@@ -46,4 +46,4 @@ rows[["term", "estimate", "ci_low", "ci_high", "pvalue", "n_people"]]
 # %%
 # Each panel shows one effect, with the people's values adjusted for the other.
 
-fit.plot("alpha", quantities=["center"])
+fig = fit.plot("alpha", quantities=["center"])

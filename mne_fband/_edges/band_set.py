@@ -217,10 +217,11 @@ class BandSet(Result):
 
         The lower panel is the spectrum. Grey lines are the channels, or in a group the
         subjects, and the black one is their mean. The curve above it shows how far each
-        frequency swings over time with the bands. An edge is a vertical line, which is
-        dashed if its stability is under 0.9, and the bar is its 95% interval. Under
-        each head stand its leading channels and its three strongest pairs. An arrow
-        points away from the channel that leads.
+        frequency swings over time with the bands. That is in the channels which show
+        them best, or for a group in all channels, where it is lower. An edge is a
+        vertical line, which is dashed if its stability is under 0.9, and the bar is its
+        95% interval. Under each head stand its leading channels and its three strongest
+        pairs. An arrow points away from the channel that leads.
 
         Parameters
         ----------
