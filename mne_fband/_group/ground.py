@@ -19,6 +19,8 @@ from .._rhythms.method.measure import Remainder, aperiodic_again, measure_again
 from .._rhythms.method.posterior import Posterior
 from .._rhythms.method.quantities import (
     APERIODIC,
+    BANDWIDTH,
+    CENTER,
     HEIGHT,
     HIGH,
     LOW,
@@ -244,18 +246,22 @@ def _without(fit: Rhythms, names: list[str]) -> Rhythms:
 
 
 def _moved(whole: Rhythms, part: Rhythms) -> Posterior:
-    """Move each estimate by as much as keeping a part of the spectra changes it."""
+    """Move each estimate by as much as keeping a part of the spectra changes it.
+
+    A rhythm that is then no band any more cannot be measured in that part, and is gone.
+    """
     old = part._posterior
     before = measure_again(old, whole._spectrum, whole._axis, whole._kinds)
     fewer = len(part._kinds) < len(whole._kinds)
     after = measure_again(old, part._spectrum, part._axis, part._kinds, errors=fewer)
     shifts = after[0] - before[0]
-    return replace(
-        old,
-        estimates=old.estimates + shifts,
-        deviations=after[1],
-        draws=old.draws + shifts,
-    )
+    estimates, draws = old.estimates + shifts, old.draws + shifts
+    low, high = estimates[:, [LOW]], estimates[:, [HIGH]]
+    middles = estimates[:, [PEAK, CENTER]]
+    lost = np.any((middles < low) | (middles > high), axis=1)
+    lost |= estimates[:, BANDWIDTH] <= 0
+    moved = replace(old, estimates=estimates, deviations=after[1], draws=draws)
+    return moved.keeping(~lost)
 
 
 def _within(

@@ -9,11 +9,13 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import mne_fband as fb
+from mne_fband._group.ground import _within
 from mne_fband._utils.statistics import holm, student_test, welch_test
 from mne_fband.model import Background, Rhythm
 from mne_fband.simulation import eyes_open_closed
 
 from ..helpers import GROUND, NAMES, QUICK, in_turn, person, simulate
+from ..validation import planted
 
 INFO = person().info
 
@@ -134,6 +136,15 @@ def test_sides_are_put_on_one_range():
     with pytest.warns(RuntimeWarning, match="differ in range|No rhythm"):
         row = rows(wide, narrow, paired=True).loc["background", "exponent"]
     assert row["difference"] == pytest.approx(0, abs=0.01)
+
+
+def test_a_narrower_range_leaves_only_true_bands(shared_root):
+    # This person's theta lies so near the new limit that it cannot be measured there.
+    whole = planted.person(shared_root / "data/eegmmidb/S087R02.edf", 0)[None, 1]
+    part = _within(whole, 3.55, 28.74, (3.55, 28.74))
+    assert (whole.labels[0], part.labels) == ("theta", ["alpha", "beta"])
+    low, high = part.bands.T
+    assert np.all((low < part.centers) & (part.centers < high))
 
 
 def test_clusters_lie_where_the_change_is():
