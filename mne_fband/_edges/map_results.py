@@ -333,7 +333,8 @@ class GroupContributions(ChannelMaps):
         return {name: getattr(self, name) for name in (*names, *lagged)}
 
     def _marked(self) -> tuple[Array, str]:
-        return self.share_significant >= 0.5, "significant in half or more"
+        # People's edges lie apart, so few entries are significant in most of them.
+        return self.share_significant >= 0.25, "significant in a quarter or more"
 
     def _facts(self) -> dict[str, str]:
         return {"Subjects": str(self.n_subjects.max(initial=0))} | self._edge_facts()

@@ -156,7 +156,7 @@ class ChannelMaps(ChannelResult):
         the others that are significant. Arcs join the strongest significant pairs
         that are not neighbours, with at most two at a channel. A note says whether a
         band's two maps differ by more than chance. For a group, significant means in
-        at least half of the subjects.
+        at least a quarter of the subjects.
 
         Parameters
         ----------

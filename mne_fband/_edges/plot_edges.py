@@ -80,7 +80,8 @@ def plot_spectrum(
         _draw_swing(ax.inset_axes((0, levels[0], 1, levels[1] - levels[0])), found)
     if maps is not None and layout is not None:
         _draw_heads(ax, maps, layout, levels[1:4])
-        keys += [*channel_keys(maps), pair_key(maps)]
+        keys += channel_keys(maps)
+        keys += [pair_key(maps)] if np.triu(maps.marked, 1).any() else []
     if axes is None:
         n_columns = len(keys) if len(keys) <= 4 else -(-len(keys) // 2)
         notes = maps.verdicts if maps is not None and layout is not None else []

@@ -1,4 +1,4 @@
-"""Measure the background beside specparam and PyRASA, and the choice of models."""
+"""Measure the background beside specparam and PyRASA."""
 
 import warnings
 from functools import partial

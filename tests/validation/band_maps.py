@@ -1,4 +1,4 @@
-"""Measure whether maps repeat, and whether their intervals and tests are honest."""
+"""Whether maps repeat, and whether their intervals and tests are honest."""
 
 from dataclasses import replace
 

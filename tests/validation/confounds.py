@@ -1,4 +1,4 @@
-"""Count false findings under unequal scatter, and under unequal filters or windows."""
+"""Count false findings under unequal scatter or filters, and check intervals."""
 
 from functools import partial
 

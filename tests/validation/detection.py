@@ -1,4 +1,4 @@
-"""Whether the default method finds true edges, true channels and true intervals."""
+"""Measure whether the default method finds true edges, with honest intervals."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""Measure conditions, populations and comparisons, on real and simulated people."""
+"""Conditions and populations of real and simulated people, for other studies."""
 
 from dataclasses import replace
 
@@ -77,7 +77,9 @@ def two_conditions(first, second, rng):
 def contrast(shift, rise, rng):
     ground = Background(1, 1e-6)
     # The shape of the top is drawn from its prior, and must be the same in both.
-    first = Rhythm("alpha", 10, 3, asymmetry=0.5, height=8)._settle([ground], rng)
+    first = Rhythm("alpha", 10, 3, asymmetry=0.5, height=8)._draw_parameters(
+        [ground], rng
+    )
     parameters = first.parameters + np.log([1 + shift / 10, 1, 1, 1])
     second = replace(first, parameters=parameters, height=8 + rise)
     found = two_conditions(ground + first, ground + second, rng)

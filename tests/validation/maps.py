@@ -1,4 +1,4 @@
-"""Measure what the maps say: which channels lead, and which pairs are lagged."""
+"""Measure whether maps repeat, and whether their tests hold the level."""
 
 from itertools import chain
 

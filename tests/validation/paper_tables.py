@@ -1,4 +1,4 @@
-"""Repeat the paper's Tables 1 to 4 with the published method."""
+"""Repeat the paper's simulations of ten channels with the published method."""
 
 from functools import partial
 

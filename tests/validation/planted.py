@@ -1,14 +1,13 @@
 """Deal real people into two sides, plant a known effect in one, and compare them."""
 
 from dataclasses import replace
-from functools import partial
 from itertools import product
 
 import joblib
 import mne
 import numpy as np
 import pandas as pd
-from scipy import fft, signal, stats
+from scipy import fft, signal
 
 import mne_fband as fb
 from mne_fband._recording.channels import site
@@ -96,20 +95,6 @@ def row_of(comparison, rhythm, quantity):
     )
 
 
-def width_ratio(comparison, rhythm, quantity):
-    """Divide the interval's width by that of SciPy's t-test on the same estimates."""
-    own, row = comparison._find(rhythm), row_of(comparison, rhythm, quantity)
-    a, b = (x[:, own.quantities.index(quantity)] for x in (own.first, own.second))
-    test = (
-        stats.ttest_rel
-        if comparison.design == "paired"
-        else partial(stats.ttest_ind, equal_var=False)
-    )
-    return (row.ci_high - row.ci_low) / np.ptp(
-        test(b, a, nan_policy="omit").confidence_interval()
-    )
-
-
 def outcome(people, empty, paired, n, planted, seed):
     found = compare(
         people,
@@ -122,11 +107,11 @@ def outcome(people, empty, paired, n, planted, seed):
     table, rows = found[None].to_data_frame(), []
     for effect, (*key, size) in EFFECTS.items():
         null = row_of(found[None], *key)
-        rows.append([null.ci_low * null.ci_high > 0, np.nan, np.nan, np.nan])
+        rows.append([null.ci_low * null.ci_high > 0, np.nan, np.nan])
         if planted:
             own, size = row_of(found[effect], *key), size or 0.03 * null["second"]
             bias = (own.difference - null.difference) / size - 1
-            rows[-1][1:] = own.ci_low > 0, bias, width_ratio(found[effect], *key)
+            rows[-1][1:] = own.ci_low > 0, bias
     return rows, (table["pvalue"] <= 0.05).any()
 
 
@@ -172,7 +157,7 @@ def main():
             for k, seed in enumerate(seeds)
         ]
         figures, wrong = (np.array(x, float) for x in zip(*runs, strict=True))
-        false, found, bias, _ = np.nanmean(figures, axis=0).T
+        false, found, bias = np.nanmean(figures, axis=0).T
         cells = (f"{x:.2f} ({y:+z.2f})" for x, y in zip(found, bias, strict=True))
         name = f"{'Paired' if paired else 'Unpaired'}, {n}"
         rows.append([name, span(false), wrong.mean(), *cells])

@@ -1,4 +1,4 @@
-"""Measure false rhythms, the intervals' coverage, and what is told apart."""
+"""Measure false rhythms, and how often a rhythm's intervals hold their target."""
 
 import numpy as np
 
