@@ -154,7 +154,7 @@ class ChannelMaps(ChannelResult):
 
         Colour shows single channels. Large dots mark those that lead, and small ones
         the others that are significant. Arcs join the strongest significant pairs
-        that are not neighbours, with at most two at a channel. A note says whether a
+        that are not neighbours, with at most one at a channel. A note says whether a
         band's two maps differ by more than chance. For a group, significant means in
         at least a quarter of the subjects.
 
