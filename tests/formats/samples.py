@@ -101,6 +101,8 @@ def describe(value):
         kinds = value.get_channel_types()
         return describe([value.ch_names, kinds, value["sfreq"], places])
     if isinstance(value, fb.NullModel):
+        if not value._samples.size:  # as in every file since format 4
+            return None
         drawn = value.sample(0)
         data = drawn if isinstance(drawn, np.ndarray) else drawn.get_data()
         return [type(drawn).__name__, list(data.shape), float(data.std())]
@@ -126,11 +128,14 @@ def main():
         result.save(draft)
         with h5py.File(draft) as file:
             path = FOLDER / f"v{file.attrs['format_version']}-{name}.h5"
+            read = getattr(fb, f"read_{file.attrs['kind']}")
         if path.exists():
             draft.unlink()
         else:
             draft.rename(path)
-            path.with_suffix(".json").write_text(json.dumps(describe(result)) + "\n")
+            saved = read(path)  # without the samples and the names of folders
+            assert saved == result
+            path.with_suffix(".json").write_text(json.dumps(describe(saved)) + "\n")
 
 
 if __name__ == "__main__":
