@@ -42,6 +42,7 @@ from .contributions import check_pairs, find_contributions, retest, site_of
 from .map_results import Contributions, GroupContributions
 from .method.components import Targets, check_correction
 from .method.decision import Summary, Visit, enough, find_shared_edges
+from .method.edges import labels_of
 from .methods import MAX_MEMORY, MAX_WORK, Limits, get_method
 
 
@@ -284,9 +285,10 @@ def compute_group_contributions(
     limits = Limits(max_memory, max_work)
     with mne.use_log_level(verbose):
         test = [pairs], correction, n_bootstraps, alpha, rng
-        return group_contributions_of(insts, group, *test, limits, n_jobs, individual)[
-            0
-        ]
+        (found,) = group_contributions_of(
+            insts, group, *test, limits, n_jobs, individual
+        )
+    return found
 
 
 def group_contributions_of(
@@ -316,15 +318,10 @@ def group_contributions_of(
             f"insts has {len(entries)} recordings, but the group came from "
             f"{len(group.subjects) + len(group.failures)}; pass the same ones."
         )
-    places = np.delete(
-        np.arange(len(entries)), [each.position for each in group.failures]
-    )
-    labels = [f"{individual}, {side} edge" for side in ("lower", "upper")]
-    labels = labels if individual else group._edge_labels()
+    positions = places(len(group.names), group.failures)
+    labels = labels_of({individual: (0, 1)}, 2) if individual else group._edge_labels()
     tasks, names, people, warnings = [], [], [], []
-    members = zip(
-        places.tolist(), group.names, group._people, group.subjects, strict=True
-    )
+    members = zip(positions, group.names, group._people, group.subjects, strict=True)
     # A person's visits are tested in a row, so that only they need be held.
     ranks = {person: k for k, person in enumerate(group._persons)}
     for k, name, person, bands in sorted(members, key=lambda x: ranks[x[2]]):

@@ -50,15 +50,18 @@ _IMPLANTED = {"seeg", "ecog", "dbs"}  # whose names mean another place in each p
 
 def off_scale(fits: list[Rhythms]) -> Array:
     """Mark the fits whose signal is too large or small to be in the others' unit."""
-    levels = _levels(fits)
+    return _is_off_scale(_levels(fits))
+
+
+def _is_off_scale(levels: Array) -> Array:
     return np.abs(levels - median_low(levels)) > _WRONG_UNIT
 
 
 def tell_off_scale(fits: list[Rhythms], names: list[str]) -> list[Notice]:
     """Name those recordings."""
-    if not (wrong := off_scale(fits)).any():
-        return []
     levels = _levels(fits)
+    if not (wrong := _is_off_scale(levels)).any():
+        return []
     factor = 10 ** ((np.median(levels[wrong]) - median_low(levels)) / 20)
     text = (
         f"The amplitude of {{names}} is about {float(f'{factor:.1g}'):g} times that of "
@@ -102,13 +105,14 @@ def find_confounds(fits: list[Rhythms], design: Array) -> Confounds:
             "the shared range was used, but the data may have been treated differently "
             "in other ways too."
         )
-    if (gap := np.ptp(explained(_levels(fits)))) > _OTHER_SCALE:
+    levels = _levels(fits)
+    if (gap := np.ptp(explained(levels))) > _OTHER_SCALE:
         texts.append(
             "The signal's scale goes with the design: its median density differs by "
             f"{gap:.0f} dB. If amplifiers, references or units differ, so will every "
             "power and offset. Heights and frequencies do not depend on the scale."
         )
-    if n := int(off_scale(fits).sum()):
+    if n := int(_is_off_scale(levels).sum()):
         texts.append(
             f"The powers and offsets of {counted(n, 'fit')} are not used, as the scale "
             "is far from that of the others. Check the units."

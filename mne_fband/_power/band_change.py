@@ -17,9 +17,8 @@ from .._utils.text import hertz, hertz_range
 from .bands import check_limits
 
 _ORDER = 3  # of the Butterworth filter, which runs both ways
-_RINGING = (
-    10  # over the band's width in Hz: the seconds after which an end is forgotten
-)
+# Over the band's width in Hz: the seconds after which an end is forgotten.
+_RINGING = 10
 _PER_CYCLE = 16  # times at which the effect of the ends is worked out
 
 

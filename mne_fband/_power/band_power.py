@@ -152,9 +152,8 @@ class _Person(NamedTuple):
     spectrum: Measurable
     bands: list[PersonalBand]
     ratios: dict[str, list[PersonalBand | None]]  # the two bands of each
-    problems: dict[
-        PersonalBand, Problem
-    ]  # of the bands that no rhythm or edge has placed
+    # Of the bands that no rhythm or edge has placed.
+    problems: dict[PersonalBand, Problem]
 
 
 def _table(

@@ -24,9 +24,8 @@ from .._utils.text import hertz_range
 _CLIFF = 40.0  # dB that no spectrum gains or loses within an octave
 _STEEP = 10.0, 20.0  # dB that a brain's spectrum does not gain, and does not lose
 _SHOULDER = 10.0  # dB below the pass band at which an unstated filter has its corner
-_SEEN_TOO_LOW = (
-    1.4  # the factor by which a falling spectrum lowers a high-pass so found
-)
+# The factor by which a falling spectrum lowers a high-pass so found.
+_SEEN_TOO_LOW = 1.4
 _FLAT = 0.5  # dB of loss that may be ignored
 _GENTLEST = 4.0  # the exponent that is assumed for a slope which cannot be seen
 _SHARP = 16.0  # the exponent beyond which a stated corner is taken to be sharp

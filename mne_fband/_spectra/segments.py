@@ -32,9 +32,8 @@ from .spectrogram import (
 POOL = 4  # windows in a block; the mean of four is near enough to log-normal
 MULTIPLES = (2, 3, 4)  # of a rhythm's frequency, at which harmonics are sought
 _N_LAGS = MAIN_LOBE + 1  # a Hann window does not correlate bins that lie further apart
-SEGMENT_BLOCKS = (
-    3  # blocks in a segment; real rhythms wax and wane together for about 12 s
-)
+# Blocks in a segment; real rhythms wax and wane together for about 12 s.
+SEGMENT_BLOCKS = 3
 USUAL_SEGMENTS = 10  # wanted at the least, or Student's t makes intervals very wide
 MOST_SEGMENTS = 32  # a longer recording gets longer ones
 FEWEST_BLOCKS = 4  # blocks whose spread says enough about the error

@@ -202,14 +202,8 @@ def _define(instruction: str, *operators: Callable[..., object]) -> None:
 
 
 _define("fadd", operator.add, operator.iadd)
-
-
 _define("fsub", operator.sub, operator.isub)
-
-
 _define("fmul", operator.mul, operator.imul)
-
-
 _define("fdiv", operator.truediv)
 
 
