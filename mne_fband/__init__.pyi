@@ -4,7 +4,6 @@ from ._contrasts.result import SpectrumComparison, read_spectrum_comparison
 from ._edges.band_results import (
     FrequencyBands,
     GroupBands,
-    NullModel,
     read_bands,
     read_group_bands,
 )
@@ -17,6 +16,7 @@ from ._edges.map_results import (
     read_contributions,
     read_group_contributions,
 )
+from ._edges.null_model import NullModel
 from ._edges.power import PowerEstimate, estimate_power
 from ._group.compare import compare_rhythms
 from ._group.comparison import Comparison, read_comparison

@@ -22,7 +22,7 @@ from .._rhythms.method.quantities import (
     WORDS,
     named_draws,
 )
-from .._rhythms.views import as_dataset
+from .._rhythms.tables import as_dataset
 from .._spectra.settings import Settings
 from .._utils import Array, BandName, ColourLimits, PathLike
 from .._utils.statistics import holm, interval, mean_of, student_test, welch_test

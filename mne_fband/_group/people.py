@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -19,9 +19,6 @@ from .._utils import Array, BandName
 from .._utils.checks import check_option
 from .._utils.statistics import mean_of
 from .population import Sample, match_rhythms
-
-if TYPE_CHECKING:
-    pass
 
 
 class Shown(NamedTuple):

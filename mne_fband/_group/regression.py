@@ -10,7 +10,7 @@ import numpy as np
 from .._io.result import Result
 from .._rhythms.method.listing import means_background
 from .._rhythms.method.quantities import UNITS, named_draws
-from .._rhythms.views import as_dataset
+from .._rhythms.tables import as_dataset
 from .._spectra.settings import Settings
 from .._utils import Array, BandName, PathLike, Seed, Verbose
 from .._utils.checks import check_option, make_seed

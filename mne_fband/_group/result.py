@@ -24,7 +24,8 @@ from .._rhythms.method.quantities import (
     within_bounds,
 )
 from .._rhythms.result import Rhythms
-from .._rhythms.views import RhythmSet, as_dataset, with_intervals
+from .._rhythms.rhythm_set import RhythmSet
+from .._rhythms.tables import as_dataset, with_intervals
 from .._spectra.settings import CENTRES, FIT_DRAWS, Settings, name_of
 from .._utils import Array, BandName, PathLike
 from .._utils.checks import check_option

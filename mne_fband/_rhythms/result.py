@@ -21,15 +21,14 @@ from .method.listing import find_peak, means_background
 from .method.posterior import FittedSpectrum, Posterior, frequency_of
 from .method.predictive import draw_scene, synthesize
 from .method.quantities import BACKGROUND, HEIGHT, LIMITS, PEAK, QUANTITIES, named_draws
-from .views import (
+from .tables import (
     LEVELS,
     Columns,
-    Condition,
-    RhythmExports,
     background_columns,
     channel_columns,
     rhythm_columns,
 )
+from .views import Condition, RhythmExports
 
 if TYPE_CHECKING:
     import pandas

@@ -1,26 +1,22 @@
-"""A fit of rhythms as figures, tables, and objects of MNE and of ArviZ."""
+"""A fit of rhythms as figures, and as objects of MNE and of ArviZ."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
 
-from .._io.result import ChannelResult, Result
+from .._io.result import ChannelResult
 from .._recording.channels import pick_info
 from .._recording.prepare import Coverage
 from .._spectra.spectrogram import Density
-from .._utils import Array, BandName, ColourLimits, Picks
+from .._utils import Array, BandName, Picks
 from .._utils.checks import check_flag, check_option, require
-from .._utils.mne_api import warn
-from .._utils.statistics import interval
 from .._utils.threads import PREDICTIONS, spawn
-from .._viz import AxesLike, Colours, MapStyle, Sphere
+from .._viz import AxesLike
 from ..model._priors import Priors
 from .method.posterior import (
-    VALUES,
     FittedSpectrum,
     Head,
     Posterior,
@@ -29,26 +25,13 @@ from .method.posterior import (
     rhythm_head,
 )
 from .method.predictive import draw_prior, predict_spectra
-from .method.quantities import (
-    APERIODIC,
-    BACKGROUND,
-    BANDWIDTH,
-    CENTER,
-    HEIGHT,
-    LIMITS,
-    PEAK,
-    POWER,
-    QUANTITIES,
-    UNITS,
-    named_draws,
-)
+from .method.quantities import APERIODIC, QUANTITIES, UNITS
+from .rhythm_set import RhythmSet
+from .tables import as_dataset
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
-
-Columns = dict[str, Array]
-LEVELS = "rhythm", "background", "channel"
 
 
 class Condition(NamedTuple):
@@ -60,163 +43,6 @@ class Condition(NamedTuple):
     spectrum: FittedSpectrum
     density: Density | None
     coverage: Coverage
-
-
-class RhythmSet(Result):
-    """The rhythms of one recording, or their means in a population."""
-
-    @property
-    def peaks(self) -> Array:
-        """The peaks in Hz, shape (n_rhythms,)."""
-        return self._estimates[:, PEAK].copy()
-
-    @property
-    def bands(self) -> Array:
-        """Where each rhythm has half its height in dB, in Hz, shape (n_rhythms, 2)."""
-        return self._estimates[:, LIMITS].copy()
-
-    @property
-    def heights(self) -> Array:
-        """The heights in dB in the channels that show them, shape (n_rhythms,)."""
-        return self._estimates[:, HEIGHT].copy()
-
-    @property
-    def centers(self) -> Array:
-        """The centres of gravity in Hz, shape (n_rhythms,)."""
-        return self._estimates[:, CENTER].copy()
-
-    @property
-    def powers(self) -> Array:
-        """Each one's own power in dB above one squared unit, shape (n_rhythms,)."""
-        return self._estimates[:, POWER].copy()
-
-    @property
-    def bandwidths(self) -> Array:
-        """Each one's own width at half its power in Hz, shape (n_rhythms,)."""
-        return self._estimates[:, BANDWIDTH].copy()
-
-    def get_band(self, band: BandName) -> tuple[float, float] | None:
-        """Return the limits of one rhythm.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            A label, a classical name, or the range in Hz in which the peak lies. Of
-            several there, the tallest is taken, and a part or a harmonic only as a
-            last resort.
-
-        Returns
-        -------
-        limits : tuple of float | None
-            The lower and upper limit in Hz, or None without such a rhythm.
-        """
-        if (found := self._estimate(band)) is None:
-            return None
-        low, high = found[LIMITS].tolist()
-        return low, high
-
-    def get_peak(self, band: BandName) -> float | None:
-        """Return the peak of one rhythm.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            The rhythm, as in :meth:`get_band`.
-
-        Returns
-        -------
-        peak : float | None
-            The frequency in Hz, or None without such a rhythm.
-        """
-        found = self._estimate(band)
-        return None if found is None else float(found[PEAK])
-
-    def get_center(self, band: BandName) -> float | None:
-        """Return one rhythm's centre of gravity, which is the frequency to report.
-
-        Parameters
-        ----------
-        band : str | tuple of float
-            The rhythm, as in :meth:`get_band`.
-
-        Returns
-        -------
-        center : float | None
-            The frequency in Hz, or None without such a rhythm.
-
-        Examples
-        --------
-        >>> import mne_fband as fb
-        >>> from mne_fband.model import Background, Rhythm
-        >>> model = Background() + Rhythm("alpha", 9, 3, asymmetry=0.5, height=10)
-        >>> raw = model.sample(120, sfreq=100, n_channels=4, rng=0)
-        >>> round(fb.fit_rhythms(raw, rng=0, verbose=False).get_center("alpha"))
-        9
-        """
-        if (found := self._estimate(band)) is None:
-            return None
-        if np.isnan(found[CENTER]) and np.isfinite(found[PEAK]):
-            warn(
-                "This result was saved by version 0.2, which measured no center, power "
-                "or bandwidth. Fit the recordings again to get them."
-            )
-        return float(found[CENTER])
-
-    def plot_topomap(
-        self,
-        band: BandName | None = None,
-        *,
-        value: str = "height",
-        ch_type: str | None = None,
-        vlim: ColourLimits = (None, None),
-        cmap: Colours = None,
-        sphere: Sphere = None,
-        colorbar: bool = True,
-        axes: AxesLike = None,
-        show: bool = True,
-    ) -> "Figure":
-        """Plot a head for each rhythm, each on its own colour scale.
-
-        A group's map is the mean over the people who have the rhythm.
-
-        Parameters
-        ----------
-        band : str | tuple of float | None
-            One rhythm, as in :meth:`get_band`; by default all.
-        value : "height" | "center" | "peak" | "exponent"
-            Each channel's height in dB, its own centre or peak in Hz, or the exponent
-            of its background. Open dots mark the channels without a clear rhythm.
-        %(ch_type)s
-        %(vlim)s
-        %(cmap)s
-        %(sphere)s
-        %(colorbar)s
-        %(head_axes)s
-        %(show)s
-
-        Returns
-        -------
-        %(figure)s
-        """
-        from .plots import plot_heads
-
-        check_option("value", value, VALUES)
-        info, heads = self._heads(band, value)
-        style = MapStyle(ch_type, vlim, cmap, sphere, colorbar)
-        return plot_heads(heads, info, value, style, axes, show)
-
-    @property
-    @abstractmethod
-    def _estimates(self) -> Array:
-        """The (n_rhythms, n_quantities) estimates."""
-
-    @abstractmethod
-    def _estimate(self, band: BandName) -> Array | None:
-        """Return those of one rhythm, if there is one."""
-
-    @abstractmethod
-    def _heads(self, band: BandName | None, value: str) -> tuple[mne.Info, list[Head]]:
-        """Return the channels, and the maps on them."""
 
 
 class RhythmFigures(RhythmSet, ChannelResult):
@@ -492,79 +318,3 @@ class RhythmExports(RhythmFigures):
     def _dataset(self, draws: Array, aperiodic: Array) -> "xarray.Dataset":
         labels = self._posterior.labels
         return as_dataset(draws, QUANTITIES if labels else (), labels, aperiodic)
-
-
-def with_intervals(names: Sequence[str], estimates: Array, draws: Array) -> Columns:
-    """Name (n_rows, k) estimates, and the intervals of (n_draws, n_rows, k) draws."""
-    ends, columns = interval(draws), {}
-    for k, name in enumerate(names):
-        columns[name] = estimates[:, k].copy()
-        columns[f"{name}_ci_low"], columns[f"{name}_ci_high"] = ends[..., k]
-    return columns
-
-
-def rhythm_columns(posterior: Posterior) -> Columns:
-    """Make a row for each rhythm."""
-    labels = np.array([*posterior.labels, None], object)
-    return dict(
-        rhythm=labels[:-1],
-        **with_intervals(QUANTITIES, posterior.estimates, posterior.draws),
-        probability=posterior.probabilities.copy(),
-        harmonic_of=labels[posterior.harmonics],
-        part_of=labels[posterior.wholes],
-    )
-
-
-def background_columns(table: Array, span: Array) -> Columns:
-    """Make one row of an estimate (row 0) and its draws."""
-    columns = with_intervals(BACKGROUND, table[:1], table[1:, None])
-    first = {name: columns[name] for name in BACKGROUND[:2]}
-    first |= dict(range_low=span[:1].copy(), range_high=span[1:].copy())
-    return first | {name: columns[name] for name in BACKGROUND[2:]} | columns
-
-
-def channel_columns(
-    posterior: Posterior, spectrum: FittedSpectrum, ch_names: list[str]
-) -> Columns:
-    """Make a row for each channel and rhythm; without any, one for each channel."""
-    labels = np.array([*posterior.labels, None], object)[: len(posterior.labels) or 1]
-    arrays = dict(
-        center=posterior.channel_centers,
-        height=posterior.topographies,
-        power=posterior.channel_powers,
-    )
-    missing = np.full(len(ch_names), np.nan)
-    return dict(
-        channel=np.repeat(np.array(ch_names, object), len(labels)),
-        rhythm=np.tile(labels, len(ch_names)),
-        **{
-            k: x.T.flatten() if posterior.labels else missing for k, x in arrays.items()
-        },
-        exponent=np.repeat(spectrum.aperiodic[0], len(labels)),
-        offset=np.repeat(spectrum.aperiodic[1], len(labels)),
-    )
-
-
-def as_dataset(
-    draws: Array,
-    names: Sequence[str],
-    labels: list[str],
-    aperiodic: Array | None,
-    terms: Sequence[str] = (),
-) -> "xarray.Dataset":
-    """Wrap (n_draws, n_rhythms, n_names) draws, and the background's, as one chain.
-
-    With ``terms``, both have a further axis for those, before that of the names.
-    """
-    arrays = {name: (["rhythm"], draws[..., i]) for i, name in enumerate(names)}
-    if aperiodic is not None:
-        named = named_draws(BACKGROUND[: aperiodic.shape[-1]], aperiodic)
-        arrays |= {name: ([], x) for name, x in named.items()}
-    more = dict(term=list(terms)) if terms else {}
-    variables = {}
-    for name, (dims, x) in arrays.items():
-        units = dict(units=UNITS[name.removesuffix("_sd")])
-        variables[name] = ["chain", "draw", *dims, *more], x[None].copy(), units
-    coords = dict(chain=[0], draw=np.arange(len(draws)), rhythm=np.array(labels, str))
-    attrs = dict(method="rhythms", draws="posterior")
-    return require("xarray").Dataset(variables, coords | more, attrs)
